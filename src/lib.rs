@@ -1,0 +1,27 @@
+//! rufus turns an interpreter into a compiler. It takes a WebAssembly snapshot of an interpreter with its bytecode
+//! loaded, specializes the interpreter to each bytecode function, and writes a module in which those are real code.
+//!
+//! ```
+//! # fn main() -> anyhow::Result<()> {
+//! # let snapshot = b"(module)";
+//! let output = rufus::Specializer::new(rufus::Options::default()).run(snapshot)?;
+//! for warning in output.report.warnings() {
+//!     eprintln!("warning: {warning}");
+//! }
+//! # Ok(())
+//! # }
+//! ```
+
+#![warn(missing_docs)]
+
+mod cache;
+mod driver;
+mod options;
+mod report;
+mod request;
+
+pub use cache::Cache;
+pub use driver::{Output, Specializer, polyfill};
+pub use options::{Limit, Limits, Mechanism, Options, Selector};
+pub use report::{Outcome, Report, RequestReport, Warning};
+pub use request::{Argument, Request};

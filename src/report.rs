@@ -1,0 +1,88 @@
+//! What became of each request. Names and messages may hold any text that the guest chose: escape them for display.
+
+use std::fmt;
+
+/// All that rufus has to say about one run.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The requests, by number.
+    pub requests: Vec<RequestReport>,
+    /// Warnings that concern no one request.
+    pub module_warnings: Vec<Warning>,
+    /// Remarks for a verbose run: dropped sections, and the output of the `print` intrinsic.
+    pub notes: Vec<String>,
+    /// The bytes of code that were added, shared code included.
+    pub code_size: usize,
+    /// How many functions [`Options::rebuild_all`](crate::Options::rebuild_all) rebuilt. Each failure is a warning.
+    pub rebuilt: usize,
+}
+
+impl Report {
+    /// Every warning: the module's, then each request's.
+    pub fn warnings(&self) -> impl Iterator<Item = &Warning> {
+        self.module_warnings.iter().chain(self.requests.iter().flat_map(|request| &request.warnings))
+    }
+
+    /// How many requests had this outcome.
+    pub fn count(&self, outcome: Outcome) -> usize {
+        self.requests.iter().filter(|request| request.outcome == outcome).count()
+    }
+}
+
+/// What became of one request.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RequestReport {
+    /// The guest's name for it, or else the generic function's name and the request's number.
+    pub name: String,
+    /// Whether it got a function.
+    pub outcome: Outcome,
+    /// Whether the result came from the cache.
+    pub cached: bool,
+    /// The bytes of its function, without shared code.
+    pub code_size: usize,
+    /// The steps of work that it took.
+    pub steps: u64,
+    /// Why it fell back, or what kept it slow.
+    pub warnings: Vec<Warning>,
+    /// Its IR as text, if [`Options::keep_ir`](crate::Options::keep_ir) asked for that.
+    pub ir: Option<String>,
+}
+
+/// The three ends of a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// Its slot holds a new function.
+    Specialized,
+    /// It could not be specialized, and a warning says why. The generic function serves.
+    FellBack,
+    /// The options or the size budget left it out.
+    Skipped,
+}
+
+/// Something that the user should know. Warnings with the same `reason` are of one kind, and can be grouped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Warning {
+    /// What happened and what to do, with nothing that is particular to one request.
+    pub reason: String,
+    /// Where it happened, or empty.
+    pub place: String,
+}
+
+impl Warning {
+    /// A warning with no place.
+    pub fn new(reason: impl Into<String>) -> Self {
+        Self { reason: reason.into(), place: String::new() }
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.place.as_str() {
+            "" => f.write_str(&self.reason),
+            place => write!(f, "{} ({place})", self.reason),
+        }
+    }
+}
