@@ -15,13 +15,16 @@
 #![warn(missing_docs)]
 
 mod cache;
+mod component;
 mod driver;
+mod input;
 mod options;
 mod report;
 mod request;
 
 pub use cache::Cache;
 pub use driver::{Output, Specializer, polyfill};
+pub use input::read_input;
 pub use options::{Limit, Limits, Mechanism, Options, Selector};
 pub use report::{Outcome, Report, RequestReport, Warning};
 pub use request::{Argument, Request};
