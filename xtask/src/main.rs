@@ -1,1 +1,42 @@
-fn main(){}
+//! The project's tasks: `cargo xtask TASK`.
+
+mod build;
+mod shell;
+mod test;
+mod toolchain;
+
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+
+const USAGE: &str = "\
+Usage: cargo xtask TASK
+
+  build [--interpreters]     Build rufus and the interpreters, or only the latter
+  test [--all] [-- ARGS]     Run the tests; with --all, also those that need more than Rust and Python
+
+C is compiled by the wasi-sdk at $WASI_SDK_PATH, else by the zig at $ZIG, else by a zig installed under target/.";
+
+fn run(args: &[&str]) -> Result<()> {
+    match args {
+        ["build"] => build::all(),
+        ["build", "--interpreters"] => build::interpreters(),
+        ["test", rest @ ..] => test::run(rest),
+        [] | ["help" | "--help" | "-h"] => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => bail!("cannot understand `{}`\n\n{USAGE}", args.join(" ")),
+    }
+}
+
+fn main() -> ExitCode {
+    let args: Vec<String> = std::env::args().skip(1).collect();
+    match run(&args.iter().map(String::as_str).collect::<Vec<_>>()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

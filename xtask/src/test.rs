@@ -1,0 +1,90 @@
+//! `cargo xtask test`.
+//!
+//! A test file that needs more than Rust and Python says so in its head comment, on a line like
+//! `//! Needs: shared, node`. It runs only with `--all`, and then a need that is not met is an error.
+
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::build;
+use crate::shell::{self, root};
+
+struct Need {
+    name: &'static str,
+    what: &'static str,
+    is_met: fn() -> bool,
+}
+
+const NEEDS: &[Need] = &[
+    Need { name: "shared", what: "the folder ../shared", is_met: || root().join("../shared").is_dir() },
+    Need { name: "node", what: "Node.js and npm", is_met: || shell::which("node").and(shell::which("npm")).is_some() },
+    Need { name: "browser", what: "chromium", is_met: || shell::which("chromium").is_some() },
+    Need { name: "wasm-target", what: "Rust's wasm32-unknown-unknown target", is_met: has_wasm_target },
+];
+
+/// `WASM_RUSTC` names another compiler, for machines where the usual one cannot get the target.
+fn has_wasm_target() -> bool {
+    let mut rustc = Command::new(std::env::var_os("WASM_RUSTC").unwrap_or_else(|| "rustc".into()));
+    shell::output(rustc.args(["--print", "target-libdir", "--target", "wasm32-unknown-unknown"]))
+        .is_ok_and(|folder| Path::new(folder.trim()).is_dir())
+}
+
+/// One of cargo's test targets: `tests/NAME.rs` or `tests/NAME/main.rs`.
+struct Suite {
+    name: String,
+    needs: Vec<&'static Need>,
+}
+
+fn suites() -> Result<Vec<Suite>> {
+    let mut suites = Vec::new();
+    for path in shell::list(&root().join("tests"))? {
+        let file = if path.is_dir() { path.join("main.rs") } else { path.clone() };
+        if !file.is_file() || file.extension().is_none_or(|extension| extension != "rs") {
+            continue;
+        }
+        let source = shell::read(&file)?;
+        let needs = (source.lines().filter_map(|line| line.strip_prefix("//! Needs:")))
+            .flat_map(|names| names.split(',').map(|name| name.trim().trim_end_matches('.')))
+            .map(|name| {
+                let need = NEEDS.iter().find(|need| need.name == name);
+                need.with_context(|| format!("{} needs `{name}`, which is not in {}", file.display(), file!()))
+            })
+            .collect::<Result<_>>()?;
+        suites.push(Suite { name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(), needs });
+    }
+    Ok(suites)
+}
+
+pub fn run(args: &[&str]) -> Result<()> {
+    let (all, args) = args.strip_prefix(&["--all"]).map_or((false, args), |rest| (true, rest));
+    if args.first().is_some_and(|&first| first != "--") {
+        bail!("usage: cargo xtask test [--all] [-- ARGS]");
+    }
+    let (chosen, left_out): (Vec<_>, Vec<_>) = suites()?.into_iter().partition(|suite| all || suite.needs.is_empty());
+    for suite in &chosen {
+        for need in &suite.needs {
+            ensure!((need.is_met)(), "the suite `{}` needs {}", suite.name, need.what);
+        }
+    }
+
+    build::all()?;
+    let cargo_test = || {
+        let mut command = shell::cargo();
+        command.args(["test", "--release", "--no-fail-fast", "--package", "rufus"]);
+        command
+    };
+    let targets = chosen.iter().flat_map(|suite| ["--test", &suite.name]);
+    shell::run(cargo_test().args(["--lib", "--bins"]).args(targets).args(args))?;
+    shell::run(cargo_test().arg("--doc").args(args))?;
+
+    if !left_out.is_empty() {
+        println!("Left out, to be run by `cargo xtask test --all`:");
+    }
+    for suite in left_out {
+        let needs: Vec<_> = suite.needs.iter().map(|need| need.what).collect();
+        println!("  {} (needs {})", suite.name, needs.join("; "));
+    }
+    Ok(())
+}

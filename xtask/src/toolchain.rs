@@ -1,0 +1,86 @@
+//! The compiler from C to Wasm.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::shell::{self, root, target};
+
+const ZIG_VERSION: &str = "0.15.2";
+
+/// A command that compiles C for wasm32-wasi, with `rufus.h` on its include path.
+pub struct Toolchain {
+    command: Vec<String>,
+}
+
+impl Toolchain {
+    /// Takes the user's wasi-sdk or zig, or else installs zig. Tests read the command from `target/interpreters/cc`,
+    /// which holds one word a line.
+    pub fn find() -> Result<Self> {
+        let (program, flags): (PathBuf, &[&str]) = match (env::var_os("WASI_SDK_PATH"), env::var_os("ZIG")) {
+            (Some(sdk), _) => (Path::new(&sdk).join("bin/clang"), &["--target=wasm32-wasip1"]),
+            (None, zig) => (zig.map_or_else(install_zig, |zig| Ok(zig.into()))?, &["cc", "-target", "wasm32-wasi"]),
+        };
+        let mut command = vec![program.display().to_string()];
+        command.extend(flags.iter().map(ToString::to_string));
+        command.push(format!("-I{}", root().join("include").display()));
+        shell::write(&target("interpreters/cc"), &(command.join("\n") + "\n"))?;
+        Ok(Self { command })
+    }
+
+    /// Compiles and links `sources` into `output`, unless nothing has changed: neither the command, nor a source,
+    /// nor a header beside one or in `include/`.
+    pub fn compile(&self, sources: &[PathBuf], flags: &[&str], output: &Path) -> Result<()> {
+        let stamp = output.with_extension("stamp");
+        let fingerprint = self.fingerprint(sources, flags)?;
+        if output.exists() && shell::read(&stamp).is_ok_and(|old| old == fingerprint) {
+            return Ok(());
+        }
+        eprintln!("   Compiling {}", output.strip_prefix(root()).unwrap_or(output).display());
+        shell::write(&stamp, "")?;
+        let mut command = Command::new(&self.command[0]);
+        shell::run(command.args(&self.command[1..]).args(sources).args(flags).arg("-o").arg(output))?;
+        shell::write(&stamp, &fingerprint)
+    }
+
+    fn fingerprint(&self, sources: &[PathBuf], flags: &[&str]) -> Result<String> {
+        let include = root().join("include");
+        let mut folders: Vec<&Path> = sources.iter().filter_map(|source| source.parent()).chain([&*include]).collect();
+        folders.sort();
+        folders.dedup();
+        let mut inputs = sources.to_vec();
+        for folder in folders {
+            inputs.extend(shell::files(folder, "h")?);
+        }
+
+        let mut hasher = DefaultHasher::new();
+        (&self.command, flags, &inputs).hash(&mut hasher);
+        for input in &inputs {
+            shell::read(input)?.hash(&mut hasher);
+        }
+        Ok(format!("{:016x}\n", hasher.finish()))
+    }
+}
+
+/// Installs the `ziglang` wheel under `target/`, once, and returns its `zig`.
+fn install_zig() -> Result<PathBuf> {
+    let folder = target(&format!("toolchain/ziglang-{ZIG_VERSION}"));
+    let zig = folder.join("ziglang/zig").with_extension(env::consts::EXE_EXTENSION);
+    if !zig.exists() {
+        let python = shell::which("python3").or_else(|| shell::which("python"));
+        let python = python.context("a C compiler for Wasm is needed: install Python, or set WASI_SDK_PATH or ZIG")?;
+        eprintln!("  Installing zig {ZIG_VERSION} under target/");
+        // An interrupted install must not look like a whole one.
+        let partial = target("toolchain/partial");
+        let mut pip = Command::new(python);
+        pip.args(["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--upgrade", "--target"]);
+        shell::run(pip.arg(&partial).arg(format!("ziglang=={ZIG_VERSION}")))
+            .context("cannot install zig with pip; set WASI_SDK_PATH or ZIG to use a compiler of your own")?;
+        fs::rename(&partial, &folder).with_context(|| format!("cannot create {}", folder.display()))?;
+        ensure!(zig.exists(), "the ziglang wheel has no {}", zig.display());
+    }
+    Ok(zig)
+}
