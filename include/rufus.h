@@ -92,10 +92,6 @@ RUFUS_API void *rufus_frame(void *base, uint32_t slots, uint32_t slot_size)
 /* Stores what is delayed and forgets the rest, as a call does. Put it on both sides of an access by another pointer. */
 RUFUS_API void rufus_frame_sync(void) RUFUS_INTRINSIC("frame.sync", (void)0)
 
-/* The `slots` slots from `first` on are dead: each may go back, whole, to what it held at some earlier time. */
-RUFUS_API void rufus_frame_discard(void *first, uint32_t slots)
-    RUFUS_INTRINSIC("frame.discard", (void)first; (void)slots)
-
 /* From rufus_frame_private(1) to rufus_frame_private(0), callees do not read, write or move the frame, nor throw. */
 RUFUS_API void rufus_frame_private(int on) RUFUS_INTRINSIC("frame.private", (void)on)
 

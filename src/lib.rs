@@ -25,6 +25,6 @@ mod request;
 pub use cache::Cache;
 pub use driver::{Output, Specializer, polyfill};
 pub use input::read_input;
-pub use options::{Limit, Limits, Mechanism, Options, Selector};
+pub use options::{Limit, Limits, Mechanism, Options, Promise, Selector};
 pub use report::{Outcome, Report, RequestReport, Warning};
 pub use request::{Argument, Request};

@@ -27,11 +27,17 @@ pub struct Options {
     pub skip: Vec<Selector>,
     /// The most code to add, in bytes. The requests that are likely to pay most come first.
     pub size_budget: Option<usize>,
+    /// Do not rely on this promise. If a wrong result then goes away, the guest breaks it.
+    pub distrust: Option<Promise>,
 }
 
 impl Options {
     pub(crate) fn uses(&self, mechanism: Mechanism) -> bool {
         !self.disabled.contains(&mechanism)
+    }
+
+    pub(crate) fn trusts(&self, promise: Promise) -> bool {
+        self.distrust != Some(promise)
     }
 }
 
@@ -83,6 +89,15 @@ named_enum! {
         Split = "max-split", "Copies made by one specialize.value";
         FunctionSize = "max-function-size", "Bytes of code in one function";
         Locals = "max-locals", "Locals in one function";
+    }
+}
+
+named_enum! {
+    /// Something that the guest promises. Distrust of a later one can hide a breach of an earlier one.
+    Promise {
+        Sync = "sync", "The guest syncs before other code looks at virtual state: a sync.stack may be missing";
+        Ranges = "ranges", "A value given to specialize.value lies in its range";
+        Buffers = "buffers", "A constant buffer never changes after its request";
     }
 }
 
