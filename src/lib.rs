@@ -17,6 +17,8 @@
 mod cache;
 mod component;
 mod driver;
+#[cfg(feature = "host")]
+pub mod host;
 mod input;
 mod options;
 mod report;

@@ -1,1 +1,103 @@
-fn main(){}
+//! The `rufus` command.
+
+mod check;
+mod console;
+mod files;
+mod flags;
+mod pipeline;
+mod run;
+mod specialize;
+mod stats;
+mod weval;
+
+use anyhow::Result;
+use clap::error::ErrorKind;
+use clap::{ArgAction, CommandFactory, Parser, Subcommand};
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const EXAMPLES: &str = "\
+Examples:
+  rufus snapshot.wasm -o out.wasm
+  rufus -w lua.wasm --dir . -o app.wasm -- app.lua";
+
+/// Turns a WebAssembly interpreter into a compiler
+#[derive(Parser)]
+#[command(name = "rufus", version, after_help = EXAMPLES, max_term_width = 100)]
+#[command(override_usage = "rufus [OPTIONS] <INPUT> -o <OUTPUT> [-- <ARGS>...]\n       rufus <COMMAND> ...")]
+#[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true, args_override_self = true)]
+#[command(arg_required_else_help = true, disable_help_flag = true, disable_help_subcommand = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    specialize: specialize::Args,
+    /// Print this help
+    #[arg(short, long, global = true, action = ArgAction::HelpShort, display_order = 1000)]
+    help: Option<bool>,
+    /// Print every option, the limits included
+    #[arg(long, global = true, action = ArgAction::HelpLong, display_order = 1001)]
+    help_all: Option<bool>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Check(check::Args),
+    Weval(weval::Args),
+    /// Print rufus.h
+    #[command(after_help = "Example:\n  rufus header > rufus.h")]
+    Header,
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  rufus completions bash > ~/.local/share/bash-completion/completions/rufus")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Ends the process as clap does, for a mistake that it cannot see by itself.
+fn usage_error(message: impl std::fmt::Display) -> ! {
+    Cli::command().error(ErrorKind::InvalidValue, message).exit()
+}
+
+/// The process's arguments, with `RUFUS_FLAGS` put first for the commands that specialize.
+fn arguments() -> Vec<OsString> {
+    let mut arguments: Vec<_> = std::env::args_os().collect();
+    let at = match arguments.get(1).map(|first| first.to_str()) {
+        None | Some(Some("run" | "header" | "completions")) => return arguments,
+        Some(Some("weval" | "check")) => 2,
+        Some(_) => 1,
+    };
+    if let Some(flags) = std::env::var_os("RUFUS_FLAGS") {
+        let flags = flags.to_str().and_then(shlex::split);
+        let flags = flags.unwrap_or_else(|| usage_error("RUFUS_FLAGS has an open quote, or is not UTF-8"));
+        arguments.splice(at..at, flags.into_iter().map(OsString::from));
+    }
+    arguments
+}
+
+fn dispatch(cli: Cli) -> Result<ExitCode> {
+    match cli.command {
+        Some(Command::Run(args)) => return run::main(args),
+        Some(Command::Check(args)) => return check::main(args),
+        None => specialize::main(cli.specialize)?,
+        Some(Command::Weval(args)) => weval::main(args)?,
+        Some(Command::Header) => console::print(include_bytes!("../../include/rufus.h"))?,
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "rufus", &mut script);
+            console::print(&script)?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn main() -> ExitCode {
+    dispatch(Cli::parse_from(arguments())).unwrap_or_else(|error| {
+        console::error(&format!("{error:#}"));
+        ExitCode::FAILURE
+    })
+}

@@ -1,0 +1,112 @@
+//! From the input file to the output file: what `rufus` and `rufus weval` both do.
+
+use crate::console::{Console, counted, show_size};
+use crate::files::{self, Destination};
+use crate::stats::{self, Times};
+use anyhow::{Context, Result, ensure};
+use rufus::host::{CacheFolder, FunctionCache, Init, Initializer};
+use rufus::{Options, Outcome, Output, Report, Specializer};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+#[derive(clap::Args)]
+pub struct ReportFlags {
+    /// Fail, and write no output, if there is a warning
+    #[arg(long, hide_short_help = true)]
+    deny_warnings: bool,
+    /// Write counts, sizes and times to this file, as JSON
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+    #[command(flatten)]
+    console: Console,
+}
+
+pub struct Pipeline<'a> {
+    pub input: &'a Path,
+    pub output: Option<&'a Path>,
+    pub init: Option<Init>,
+    pub options: Options,
+    pub cache: CacheFolder,
+    /// One more place to look for specialized functions.
+    pub read_only_cache: CacheFolder,
+    pub flags: &'a ReportFlags,
+}
+
+impl Pipeline<'_> {
+    pub fn run(mut self) -> Result<Report> {
+        let (start, console) = (Instant::now(), self.flags.console);
+        let wasm = files::read_wasm(self.input)?;
+        let destination = self.output.map(Destination::for_binary).transpose()?;
+        let stats_destination = self.flags.stats.as_deref().map(Destination::new).transpose()?;
+        if let Some(init) = &mut self.init {
+            init.sandbox.stdout_to_stderr |= destination.iter().chain(&stats_destination).any(Destination::is_stdout);
+        }
+
+        let name = || files::input_name(self.input);
+        let snapshot = snapshot(wasm, self.init.as_ref(), &self.cache, console).with_context(name)?;
+        let before_specializing = start.elapsed();
+        let Output { wasm, report, .. } = self.specialize(&snapshot).with_context(name)?;
+        let times = Times { snapshot: before_specializing, specialize: start.elapsed() - before_specializing };
+
+        console.report(&report);
+        if let Some(destination) = stats_destination {
+            destination.write(stats::json(&report, wasm.len(), &times).as_bytes())?;
+        }
+        let warnings = report.warnings().count();
+        ensure!(warnings == 0 || !self.flags.deny_warnings, "{}, and --deny-warnings", counted(warnings, "warning"));
+        if let Some(destination) = destination {
+            destination.write(&wasm)?;
+        }
+        console.status(&summary(&report, &self.options, start.elapsed()));
+        Ok(report)
+    }
+
+    fn specialize(&self, snapshot: &[u8]) -> Result<Output> {
+        let bar = self.flags.console.bar("specializing");
+        let progress = |_, total: usize| {
+            if !bar.is_hidden() {
+                bar.set_length(total as u64);
+                bar.inc(1);
+            }
+        };
+        let mut cache = FunctionCache::open(&self.cache);
+        cache.also_read(&self.read_only_cache);
+        let specializer = Specializer::new(self.options.clone()).progress(&progress);
+        if cache.is_void() { specializer.run(snapshot) } else { specializer.cache(&cache).run(snapshot) }
+    }
+}
+
+/// Runs the init function, if there is one to run.
+pub fn snapshot(wasm: Vec<u8>, init: Option<&Init>, cache: &CacheFolder, console: Console) -> Result<Vec<u8>> {
+    let Some(init) = init else { return Ok(wasm) };
+    let start = Instant::now();
+    let spinner = console.spinner("compiling, to run the init function");
+    let initializer = Initializer::new(&wasm, init, cache)?;
+    spinner.finish_and_clear();
+    let compiled = start.elapsed();
+    let snapshot = initializer.run()?;
+    let (compile, run) = (compiled.as_secs_f64(), (start.elapsed() - compiled).as_secs_f64());
+    console.note(&format!("compiled in {compile:.2} s; ran the init function and took a snapshot in {run:.2} s"));
+    Ok(snapshot)
+}
+
+fn summary(report: &Report, options: &Options, time: Duration) -> String {
+    let others = [
+        (report.requests.iter().filter(|request| request.cached).count(), "cached"),
+        (report.count(Outcome::FellBack), "fell back"),
+        (report.count(Outcome::Skipped), "skipped"),
+    ];
+    let others: Vec<_> = others.iter().filter(|(n, _)| *n > 0).map(|(n, what)| format!("{n} {what}")).collect();
+    let others = if others.is_empty() { String::new() } else { format!(" ({})", others.join(", ")) };
+    let rebuilt = match options.rebuild_all {
+        true => format!(", rebuilt {}", counted(report.rebuilt, "function")),
+        false => String::new(),
+    };
+    format!(
+        "specialized {} of {}{others}{rebuilt}: {} of code in {:.2} s",
+        report.count(Outcome::Specialized),
+        counted(report.requests.len(), "request"),
+        show_size(report.code_size),
+        time.as_secs_f64()
+    )
+}

@@ -1,0 +1,72 @@
+//! `rufus run`.
+
+use crate::console::{self, Console};
+use crate::files;
+use crate::flags::{CacheFlags, SandboxFlags, parse_size};
+use anyhow::{Context, Result, ensure};
+use rufus::host::{Ending, Program, RunSettings};
+use std::path::Path;
+use std::process::ExitCode;
+
+/// What a shell shows for a program that aborts, and what `wasmtime` gives for a trap.
+pub const TRAP_STATUS: u8 = 134;
+
+const EXAMPLES: &str = "\
+Examples:
+  rufus run --dir . lua.wasm app.lua
+  rufus run --invoke 'greet(\"you\", 3)' component.wasm";
+
+/// Run a WASI program, or one export
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, args_override_self = true)]
+pub struct Args {
+    #[command(flatten)]
+    sandbox: SandboxFlags,
+    /// Call this export and print its results: NAME, with ARGS, or 'NAME(1, 2)'
+    #[arg(long, value_name = "CALL")]
+    invoke: Option<String>,
+    /// The guest's native stack [default: 512K, as in wasmtime]
+    #[arg(long, value_name = "BYTES", value_parser = parse_stack)]
+    max_stack: Option<usize>,
+    /// Write /tmp/perf-PID.map, so that `perf` can name the guest's functions
+    #[arg(long)]
+    perf_map: bool,
+    #[command(flatten)]
+    cache: CacheFlags,
+    /// A module or component, and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_names = ["MODULE", "ARGS"])]
+    command: Vec<String>,
+}
+
+fn parse_stack(text: &str) -> Result<usize> {
+    let size = parse_size(text)?;
+    ensure!((16 << 10..=2 << 30).contains(&size), "it must lie between 16K and 2G");
+    Ok(size)
+}
+
+pub fn main(args: Args) -> Result<ExitCode> {
+    let (path, guest_args) = args.command.split_first().expect("it is required");
+    let path = Path::new(path);
+    let mut settings = RunSettings::default();
+    settings.max_stack = args.max_stack.unwrap_or(settings.max_stack);
+    settings.perf_map = args.perf_map;
+
+    let wasm = files::read_wasm(path)?;
+    let spinner = Console::PLAIN.spinner("compiling");
+    let program = Program::new(&wasm, &settings, &args.cache.folder()).with_context(|| files::input_name(path))?;
+    spinner.finish_and_clear();
+    drop(wasm);
+
+    let ending = program.run(&args.sandbox.sandbox(path, guest_args), args.invoke.as_deref());
+    Ok(match ending.with_context(|| files::input_name(path))? {
+        Ending::Returned(values) => {
+            console::print(values.iter().map(|value| format!("{value}\n")).collect::<String>().as_bytes())?;
+            ExitCode::SUCCESS
+        }
+        Ending::Exited(status) => ExitCode::from(status as u8),
+        Ending::Trapped(why) => {
+            console::error(&format!("the program trapped: {why}"));
+            ExitCode::from(TRAP_STATUS)
+        }
+    })
+}

@@ -1,0 +1,54 @@
+//! The caches on disk: one of specialized functions, and one of the engine's machine code.
+//!
+//! Both are folders of files that appear whole, by a rename, and never change, so builds share them with no lock.
+//! Any failure here is a miss.
+
+mod code;
+mod functions;
+mod shelf;
+
+pub(super) use code::CodeCache;
+pub use functions::FunctionCache;
+
+use shelf::Shelf;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+/// Where the caches are kept, if anywhere.
+#[derive(Clone, Debug)]
+pub struct CacheFolder(Option<PathBuf>);
+
+impl CacheFolder {
+    /// No cache at all.
+    pub fn none() -> Self {
+        Self(None)
+    }
+
+    /// This folder, which is made when it is first written. It holds machine code, so only its user may write to it.
+    pub fn at(path: impl Into<PathBuf>) -> Self {
+        Self(Some(path.into()))
+    }
+
+    /// `$XDG_CACHE_HOME/rufus`, or else `.cache/rufus` in the account's home.
+    pub fn of_user() -> Self {
+        let absolute = |path: &PathBuf| path.is_absolute();
+        let named = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(absolute);
+        let base = named.or_else(|| Some(std::env::home_dir().filter(absolute)?.join(".cache")));
+        Self(base.map(|base| base.join("rufus")))
+    }
+
+    fn shelf(&self, name: &str, max_bytes: u64, max_files: usize) -> Option<Shelf> {
+        Some(Shelf { folder: self.0.as_ref()?.join(name), max_bytes, max_files })
+    }
+}
+
+/// Tells this build of rufus from others of the same version, without the time that it takes to hash the program.
+fn build_id() -> &'static str {
+    static ID: LazyLock<String> = LazyLock::new(|| {
+        let program = std::env::current_exe().and_then(std::fs::metadata).ok();
+        let stamp = program.map(|program| (program.len(), program.modified().ok()));
+        let text = format!("{} {stamp:?}", env!("CARGO_PKG_VERSION"));
+        blake3::hash(text.as_bytes()).to_hex()[..16].to_owned()
+    });
+    &ID
+}

@@ -1,0 +1,65 @@
+//! The engine's settings: for code that runs fast, and for code that is ready soon.
+
+use anyhow::Result;
+use wasmtime::{Config, Engine, OptLevel, ProfilingStrategy, RegallocAlgorithm, Strategy, WasmFeatures};
+
+/// What the host's functions get of a guest's stack, beyond the guest's own share.
+const HOST_STACK: usize = 2 << 20;
+/// Code that is not optimized has large frames.
+const INIT_STACK: usize = 32 << 20;
+
+/// For running programs.
+pub(super) fn fast(max_stack: usize, perf_map: bool) -> Result<Engine> {
+    let mut config = with_stack(max_stack);
+    enable_all_features(&mut config);
+    // Eager tables spare each indirect call a test.
+    config.cranelift_opt_level(OptLevel::Speed).table_lazy_init(false).wasm_branch_hinting(true);
+    if perf_map {
+        config.profiler(ProfilingStrategy::PerfMap);
+    }
+    Ok(Engine::new(&config)?)
+}
+
+/// For init functions: Winch, which compiles soonest, but lacks exceptions, tail calls and GC, and some processors.
+pub(super) fn baseline(interruptible: bool) -> Result<Engine> {
+    let mut config = for_init(interruptible);
+    config.strategy(Strategy::Winch);
+    Ok(Engine::new(&config)?)
+}
+
+/// For the init functions that Winch cannot take.
+pub(super) fn unoptimized(interruptible: bool) -> Result<Engine> {
+    let mut config = for_init(interruptible);
+    enable_all_features(&mut config);
+    config.cranelift_opt_level(OptLevel::None).cranelift_regalloc_algorithm(RegallocAlgorithm::SinglePass);
+    Ok(Engine::new(&config)?)
+}
+
+fn for_init(interruptible: bool) -> Config {
+    let mut config = with_stack(INIT_STACK);
+    config.epoch_interruption(interruptible).generate_address_map(false).memory_init_cow(false);
+    config
+}
+
+fn with_stack(size: usize) -> Config {
+    let mut config = Config::new();
+    config.max_wasm_stack(size).async_stack_size(size.saturating_add(HOST_STACK)).wasm_component_model_async(true);
+    if !cfg!(windows) {
+        config.native_unwind_info(false);
+    }
+    config
+}
+
+fn enable_all_features(config: &mut Config) {
+    let features = WasmFeatures::WASM3 | WasmFeatures::WIDE_ARITHMETIC | WasmFeatures::CUSTOM_PAGE_SIZES;
+    config.wasm_features(features, true).shared_memory(true);
+}
+
+/// Runs a guest's work to its end on this thread.
+pub(super) fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(work);
+    // A guest that was stopped may have left a read blocked.
+    runtime.shutdown_background();
+    result
+}

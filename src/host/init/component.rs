@@ -1,0 +1,94 @@
+//! The snapshot of a component.
+
+use super::sections::Sections;
+use super::{Init, obstacles};
+use crate::component::map_modules;
+use crate::host::cache::CodeCache;
+use crate::host::invoke::{Call, ComponentCall};
+use crate::host::{CacheFolder, wasi};
+use anyhow::{Context, Result, bail};
+use wasmparser::{ComponentExternalKind, Parser, Payload};
+use wasmtime::component::{Component, Val};
+use wasmtime_wasi::WasiCtxBuilder;
+use wasmtime_wizer::{ComponentContext, WasmtimeWizerComponent, Wizer};
+
+pub(super) struct Guest<'a> {
+    function: String,
+    call: ComponentCall,
+    wizer: Wizer,
+    context: ComponentContext<'a>,
+    component: Component,
+    uses_data: bool,
+}
+
+impl<'a> Guest<'a> {
+    pub fn new(wasm: &'a [u8], init: &Init, cache: &CacheFolder) -> Result<Self> {
+        let named = init.function.as_deref().map(|text| Call::parse(text, &[]));
+        let exported = exported_functions(wasm)?;
+        let call = match named {
+            // What an interface holds is not known until the component is compiled.
+            Some(call) if call.name.contains('#') => call,
+            Some(call) => Init::choose(Some(call.name), &exported).map(|_| call)?,
+            None => Call::parse(Init::choose(None, &exported)?, &[]),
+        };
+        obstacles::check_declarations(wasm)?;
+        let uses_data = obstacles::check_code(wasm)?;
+
+        let wizer = init.wizer(call.name);
+        let (context, instrumented) =
+            wizer.instrument_component(wasm).map_err(anyhow::Error::from).context("cannot take a snapshot (-w)")?;
+        let component = init.compile(|engine| CodeCache::new(engine, cache).component(&instrumented));
+        let component = component.context("cannot compile it")?;
+        let (function, call) = (call.name.to_owned(), call.in_component(&component)?);
+        Ok(Self { function, call, wizer, context, component, uses_data })
+    }
+
+    pub async fn snapshot(self, init: &Init, wasi: WasiCtxBuilder) -> Result<Vec<u8>> {
+        let engine = self.component.engine();
+        let mut store = wasi::component_store(engine, wasi);
+        store.set_epoch_deadline(1);
+        let linked = wasi::link_component(&self.component, init.sandbox.interfaces)?;
+        let run = async {
+            let instance = linked.instantiate_async(&mut store).await?;
+            Ok((instance, self.call.make(&mut store, &instance).await?))
+        };
+        let (instance, results) = init.supervise(engine, &self.function, run).await?;
+        if let [error @ Val::Result(Err(_))] = results.as_slice() {
+            bail!("the init function `{}` returned {}", self.function, crate::host::invoke::show_component(error));
+        }
+
+        // Wizer reads the state by calling into the guest, which must not be interrupted any more.
+        store.set_epoch_deadline(2);
+        let mut state = WasmtimeWizerComponent { store: &mut store, instance };
+        let snapshot = self.wizer.snapshot_component(&self.context, &mut state).await?;
+        if self.uses_data {
+            return Ok(snapshot);
+        }
+        map_modules(&snapshot, &mut |module| {
+            let mut sections = Sections::of(module)?;
+            sections.remove_passive_data()?;
+            Ok(Some(sections.finish()))
+        })
+    }
+}
+
+/// The names of the functions that the outermost component exports.
+fn exported_functions(wasm: &[u8]) -> Result<Vec<&str>> {
+    let (mut names, mut depth) = (Vec::new(), 0);
+    for payload in Parser::new(0).parse_all(wasm) {
+        match payload? {
+            Payload::Version { .. } => depth += 1,
+            Payload::End(_) => depth -= 1,
+            Payload::ComponentExportSection(exports) if depth == 1 => {
+                for export in exports {
+                    let export = export?;
+                    if export.kind == ComponentExternalKind::Func {
+                        names.push(export.name.name);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+    Ok(names)
+}

@@ -1,0 +1,27 @@
+//! All that needs an engine or a disk: making snapshots, running programs, checking them, and the caches.
+//!
+//! ```
+//! use rufus::host::{CacheFolder, Init, Initializer};
+//! # fn main() -> anyhow::Result<()> {
+//! # let wasm = rufus::read_input(br#"(module (func (export "wizer-initialize")))"#)?;
+//! let init = Init::default();
+//! let snapshot = Initializer::new(&wasm, &init, &CacheFolder::none())?.run()?;
+//! let output = rufus::Specializer::new(rufus::Options::default()).run(&snapshot)?;
+//! # Ok(())
+//! # }
+//! ```
+
+mod cache;
+mod check;
+mod engine;
+mod failure;
+mod init;
+mod invoke;
+mod run;
+mod wasi;
+
+pub use cache::{CacheFolder, FunctionCache};
+pub use check::{Behaviour, Culprit, Verdict, check};
+pub use init::{Init, Initializer};
+pub use run::{Ending, Program, RunSettings};
+pub use wasi::{Interfaces, Sandbox};

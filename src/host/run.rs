@@ -1,0 +1,125 @@
+//! Running a WASI program, or one export of a module or component.
+
+use super::cache::CodeCache;
+use super::invoke::{self, Call};
+use super::{CacheFolder, Sandbox, engine, failure, wasi};
+use crate::component::is_component;
+use anyhow::{Context, Result, bail};
+use wasmtime::component::{self, Component};
+use wasmtime::{ExternType, Module, Store, Val};
+
+/// How to set up the engine.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RunSettings {
+    /// The bytes of native stack for the guest. The default is wasmtime's.
+    pub max_stack: usize,
+    /// Write `/tmp/perf-PID.map`, so that Linux's `perf` can name the guest's functions.
+    pub perf_map: bool,
+}
+
+impl Default for RunSettings {
+    fn default() -> Self {
+        Self { max_stack: 512 << 10, perf_map: false }
+    }
+}
+
+/// How a run ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// The function returned these values.
+    Returned(Vec<String>),
+    /// The program exited with this status.
+    Exited(i32),
+    /// It trapped, or threw an exception that nothing caught. The text says why and where.
+    Trapped(String),
+}
+
+/// A module or component, compiled. Intrinsics that are still in it do what their polyfills do.
+pub struct Program(Code);
+
+enum Code {
+    Module(Module),
+    Component(Component),
+}
+
+impl Program {
+    /// Compiles binary Wasm, or finds it in the cache.
+    pub fn new(wasm: &[u8], settings: &RunSettings, cache: &CacheFolder) -> Result<Self> {
+        let cache = CodeCache::new(&engine::fast(settings.max_stack, settings.perf_map)?, cache);
+        let code = match is_component(wasm) {
+            true => cache.component(wasm).map(Code::Component),
+            false => cache.module(wasm).map(Code::Module),
+        };
+        code.map(Self).context("cannot compile it")
+    }
+
+    /// Runs it as a command, or makes the call `invoke`. That is `name(1, 2)`, or a name alone, which takes the
+    /// sandbox's arguments. A component's values are written in WAVE.
+    pub fn run(&self, sandbox: &Sandbox, invoke: Option<&str>) -> Result<Ending> {
+        let call = invoke.map(|text| Call::parse(text, sandbox.args.get(1..).unwrap_or_default()));
+        let result = match &self.0 {
+            Code::Module(module) => engine::block_on(run_module(module, sandbox, call))?,
+            Code::Component(component) => engine::block_on(run_component(component, sandbox, call))?,
+        };
+        Ok(result.unwrap_or_else(|error| match failure::exit_status(&error) {
+            Some(status) => Ending::Exited(status),
+            None => Ending::Trapped(failure::describe(&error)),
+        }))
+    }
+}
+
+/// The outer error is the caller's fault, and the inner one the guest's.
+type Attempt = Result<wasmtime::Result<Ending>>;
+
+async fn run_module(module: &Module, sandbox: &Sandbox, call: Option<Call<'_>>) -> Attempt {
+    let is_command = call.is_none();
+    let call = call.unwrap_or_else(|| Call::parse("_start", &[]));
+    let ty = match module.get_export(call.name) {
+        Some(ExternType::Func(ty)) => ty,
+        _ if is_command => bail!("the module exports no `_start`; name a function with --invoke"),
+        _ => bail!("the module exports no function `{}`", call.name),
+    };
+    let arguments = call.core_arguments(&ty)?;
+
+    let mut store = Store::new(module.engine(), sandbox.context(true)?.build_p1());
+    let mut linker = wasi::module_linker(module.engine())?;
+    linker.define_unknown_imports_as_traps(module)?;
+    let linked = linker.instantiate_pre(module)?;
+    let run = async {
+        let instance = linked.instantiate_async(&mut store).await?;
+        if let Some(initialize) = instance.get_func(&mut store, "_initialize").filter(|_| call.name != "_initialize") {
+            initialize.call_async(&mut store, &[], &mut []).await?;
+        }
+        let function = instance.get_func(&mut store, call.name).expect("the module exports it");
+        let mut results = vec![Val::I32(0); ty.results().len()];
+        function.call_async(&mut store, &arguments, &mut results).await?;
+        Ok(Ending::Returned(results.iter().map(invoke::show_core).collect()))
+    };
+    Ok(run.await)
+}
+
+async fn run_component(component: &Component, sandbox: &Sandbox, call: Option<Call<'_>>) -> Attempt {
+    let is_command = call.is_none();
+    let call = match call {
+        Some(call) => call.in_component(component)?,
+        None => {
+            let mut names = invoke::component_functions(component).into_iter().map(|(name, _)| name);
+            let name = names
+                .find(|name| name.starts_with("wasi:cli/run@") && name.ends_with("#run"))
+                .context("the component does not export `wasi:cli/run`; name a function with --invoke")?;
+            Call::parse(&name, &[]).in_component(component)?
+        }
+    };
+
+    let mut store = wasi::component_store(component.engine(), sandbox.context(true)?);
+    let linked = wasi::link_component(component, sandbox.interfaces)?;
+    let run = async {
+        let instance = linked.instantiate_async(&mut store).await?;
+        Ok(match call.make(&mut store, &instance).await?.as_slice() {
+            [component::Val::Result(result)] if is_command => Ending::Exited(result.is_err().into()),
+            results => Ending::Returned(results.iter().map(invoke::show_component).collect()),
+        })
+    };
+    Ok(run.await)
+}
