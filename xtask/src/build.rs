@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use crate::lua;
 use crate::shell::{self, root, target};
 use crate::toolchain::Toolchain;
 
@@ -16,5 +17,6 @@ pub fn all() -> Result<()> {
 pub fn interpreters() -> Result<()> {
     let toolchain = Toolchain::find()?;
     let min = shell::files(&root().join("interpreters/min"), "c")?;
-    toolchain.compile(&min, &[WARNINGS, &["-O2"]].concat(), &target("interpreters/min.wasm"))
+    toolchain.compile(&min, &[WARNINGS, &["-O2"]].concat(), &target("interpreters/min.wasm"))?;
+    lua::build(&toolchain)
 }

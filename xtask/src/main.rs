@@ -1,8 +1,11 @@
 //! The project's tasks: `cargo xtask TASK`.
 
+mod bench;
 mod build;
+mod lua;
 mod shell;
 mod test;
+mod timing;
 mod toolchain;
 
 use std::process::ExitCode;
@@ -14,6 +17,12 @@ Usage: cargo xtask TASK
 
   build [--interpreters]     Build rufus and the interpreters, or only the latter
   test [--all] [-- ARGS]     Run the tests; with --all, also those that need more than Rust and Python
+  demo                       Compile a Lua program, and time it beside the interpreter
+  bench [FOLDER]             Time every Lua script of benches/ or FOLDER, compiled and not
+      --only NAME              only those whose name has this in it
+      --rounds N               the best of so many runs
+      --disable MECHANISM,..   also with each of these switched off
+  lua-patch                  Save the edits in target/lua/patched as interpreters/lua/lua.patch
 
 C is compiled by the wasi-sdk at $WASI_SDK_PATH, else by the zig at $ZIG, else by a zig installed under target/.";
 
@@ -21,6 +30,9 @@ fn run(args: &[&str]) -> Result<()> {
     match args {
         ["build"] => build::all(),
         ["build", "--interpreters"] => build::interpreters(),
+        ["demo"] => bench::demo(),
+        ["bench", rest @ ..] => bench::run(rest),
+        ["lua-patch"] => lua::save_patch(),
         ["test", rest @ ..] => test::run(rest),
         [] | ["help" | "--help" | "-h"] => {
             println!("{USAGE}");

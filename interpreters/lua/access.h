@@ -1,0 +1,122 @@
+/* Shortcuts for the opcodes that read, write and make tables. */
+#ifndef LUAR_ACCESS_H
+#define LUAR_ACCESS_H
+
+#include "run.h"
+
+/* So many elements of a constructor are stored by code of their own. */
+enum { MAX_UNROLLED_ELEMENTS = 16 };
+
+INLINE const TValue *upvalue(const Run *r, int index) { return clLvalue(reg(r, -1))->upvals[index]->v.p; }
+
+INLINE Outcome load(Run *r, const TValue *slot) {
+    setobj(r->L, reg_a(r), slot);
+    return DONE;
+}
+
+INLINE Outcome get_field(Run *r, OpCode op, const TValue *object) {
+    if (ttistable(object)) {
+        const Node *node = guess_node(r->site->cache, hvalue(object));
+        if (holds_key(node, r->site->key) && !isempty(gval(node))) return load(r, gval(node));
+    }
+    return slowly(r, op, luaR_get_field);
+}
+
+/* The table that `t` has for `__index`, if the cache finds it; else NULL. */
+INLINE const Table *class_of(const Run *r, const Table *t) {
+    if (!t->metatable) return NULL;
+    const Node *node = guess_node(r->site->cache + 1, t->metatable);
+    return holds_key(node, r->unit->index_key) && ttistable(gval(node)) ? hvalue(gval(node)) : NULL;
+}
+
+INLINE Outcome get_method(Run *r) {
+    const Site *site = r->site;
+    const TValue *object = reg_b(r);
+    if (!site->key) return delegate(r, OP_SELF, luaR_step);
+    if (ttistable(object)) {
+        Table *self = hvalue(object);
+        const Table *t = self;
+        if (!surely_lacks(t, site->filter_bits) || (t = class_of(r, t))) {
+            const Node *node = guess_node(site->cache, t);
+            if (holds_key(node, site->key) && !isempty(gval(node))) {
+                sethvalue(r->L, reg(r, GETARG_A(r->i) + 1), self);
+                return load(r, gval(node));
+            }
+        }
+    }
+    return slowly(r, OP_SELF, luaR_get_method);
+}
+
+INLINE Outcome get_element(Run *r, OpCode op, lua_Integer index) {
+    const TValue *object = reg_b(r);
+    if (ttistable(object) && in_array(hvalue(object), index)) {
+        const TValue *slot = element(hvalue(object), index);
+        if (!isempty(slot)) return load(r, slot);
+    }
+    return step_slowly(r, op);
+}
+
+/* Stores the instruction's value, unless that takes a metamethod or the collector's barrier. */
+INLINE int store(Run *r, const Table *t, TValue *slot) {
+    const TValue *value = reg_or_constant_c(r);
+    if (isempty(slot) && !lacks_metamethod(t, TM_NEWINDEX)) return 0;
+    if (iscollectable(value) && isblack(t) && iswhite(gcvalue(value))) return 0;
+    setobj(r->L, slot, value);
+    return 1;
+}
+
+INLINE Outcome set_field(Run *r, OpCode op, const TValue *object) {
+    if (ttistable(object)) {
+        Table *t = hvalue(object);
+        Node *node = guess_node(r->site->cache, t);
+        if (holds_key(node, r->site->key) && store(r, t, gval(node))) {
+            if (r->site->event_bit) t->flags &= ~r->site->event_bit;
+            return DONE;
+        }
+    }
+    return slowly(r, op, luaR_set_field);
+}
+
+INLINE Outcome set_element(Run *r, OpCode op, lua_Integer index) {
+    const TValue *object = reg_a(r);
+    if (ttistable(object) && in_array(hvalue(object), index) && store(r, hvalue(object), element(hvalue(object), index)))
+        return DONE;
+    return step_slowly(r, op);
+}
+
+INLINE Outcome new_table(Run *r) {
+    if (!r->site->template) return delegate(r, OP_NEWTABLE, luaR_step);
+    Table *t = PRIVATE(luaR_instantiate(r->L, r->site->template));
+    if (!t) return slowly(r, OP_NEWTABLE, luaR_new_table);
+    sethvalue(r->L, reg_a(r), t);
+    r->pc++;
+    return DONE;
+}
+
+INLINE Outcome set_list(Run *r) {
+    int count = GETARG_B(r->i);
+    if (count == 0 || count > MAX_UNROLLED_ELEMENTS || GETARG_C(r->i) || TESTARG_k(r->i))
+        return delegate(r, OP_SETLIST, luaR_step);
+    const Table *t = hvalue(reg_a(r));
+    if (t->alimit < (unsigned)count || isblack(t)) return step_slowly(r, OP_SETLIST);
+    TValue *array = t->array;
+    UNROLLED(n, count) setobj(r->L, &array[n], reg(r, GETARG_A(r->i) + 1 + n));
+    return DONE;
+}
+
+INLINE Outcome length(Run *r) {
+    const TValue *object = reg_b(r);
+    lua_Integer size;
+    if (ttistable(object) && lacks_metamethod(hvalue(object), TM_LEN)) {
+        Table *t = hvalue(object);
+        size = PRIVATE(luaH_getn(t));
+    } else if (ttisstring(object)) {
+        size = tsslen(tsvalue(object));
+    } else {
+        return step_slowly(r, OP_LEN);
+    }
+    setivalue(reg_a(r), size);
+    return DONE;
+}
+
+#endif

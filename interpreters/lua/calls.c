@@ -1,0 +1,130 @@
+/* The calls that compiled code does not do by itself. */
+#include "calls.h"
+
+#include "builtins.h"
+#include "ldebug.h"
+#include "ldo.h"
+#include "lfunc.h"
+#include "lopcodes.h"
+#include "lvm.h"
+#include "unit.h"
+
+#define TAIL __attribute__((musttail))
+
+INLINE int nresults_of(unsigned want) { return (short)want; }
+
+/* Where the call that just returned has left its results, if it had a frame. */
+INLINE StkId results(lua_State *L) { return L->ci->next->func.p; }
+
+/* What an Entry returns after Lua's own code has ended the call. */
+INLINE int ended(lua_State *L) { return L->hookmask || L->status != LUA_OK ? PENDING : L->top.p - results(L); }
+
+/* Leaves the results of an Entry as Lua's own code expects them. */
+INLINE void adjust_results(lua_State *L, int count, int wanted) {
+    StkId first = results(L);
+    for (; count < wanted; count++) setnilvalue(s2v(first + count));
+    L->top.p = first + (wanted == LUA_MULTRET ? count : wanted);
+}
+
+void luaR_pad_results(lua_State *L, int count, int wanted) { adjust_results(L, count, wanted); }
+
+/* Interprets `ci`, which was just pushed. */
+INLINE int interpret(lua_State *L, CallInfo *ci, int room) {
+    ci->callstatus |= CIST_FRESH;
+    ci->room = room;
+    luaV_execute(L, ci);
+    return ended(L);
+}
+
+/* Takes back `ci`, which Lua's own code just pushed, and gives the call to the function's Entry. */
+#define REENTER(ci)                                                                                 \
+    if (room < 0 || !luaR_can_enter(L, s2v(ci->func.p))) return interpret(L, ci, room);             \
+    L->ci = ci->previous;                                                                           \
+    TAIL return ci_func(ci)->p->entry(L, ci->func.p, want_of(ci->nresults, ci->callstatus), room)
+
+int luaR_interpret(lua_State *L, StkId func, unsigned want, int room) {
+    CallInfo *ci = luaD_precall(L, func, nresults_of(want));
+    ci->callstatus = want >> 16;
+    return interpret(L, ci, room);
+}
+
+int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room) {
+    CallInfo *ci = luaD_precall(L, func, nresults_of(want));
+    ci->callstatus = want >> 16;
+    REENTER(ci);
+}
+
+int luaR_try_yield(lua_State *L, StkId func, int nresults) {
+    CallInfo *ci = L->ci->next;
+    if (!is_builtin(s2v(func), YIELD) || !yieldable(L) || L->nCcalls != L->resumeCcalls || L->hookmask) return 0;
+    if (!ci || L->stack_last.p - L->top.p <= LUA_MINSTACK) return 0;
+    L->ci = ci;
+    ci->func.p = func;
+    ci->top.p = L->top.p + LUA_MINSTACK;
+    ci->nresults = nresults;
+    ci->callstatus = CIST_C;
+    ci->u.c.k = NULL;
+    ci->u2.nyield = L->top.p - func - 1;
+    L->status = LUA_YIELD;
+    return 1;
+}
+
+OUTLINE static int call_with_frame(lua_State *L, StkId func, unsigned want, int room) {
+    if (luaR_try_yield(L, func, nresults_of(want))) return PENDING;
+    CallInfo *ci = luaD_precall(L, func, nresults_of(want));
+    if (!ci) return ended(L);
+    REENTER(ci);
+}
+
+int luaR_call_other(lua_State *L, StkId func, unsigned want, int room) {
+    int count = luaR_call_builtin(L, func);
+    if (count == DECLINED) return call_with_frame(L, func, want, room);
+    for (; count < nresults_of(want); count++) setnilvalue(s2v(func + count));
+    return count;
+}
+
+int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room) {
+    CallInfo *ci = L->ci;
+    /* When it is resumed, the OP_RETURN that follows ends the frame. */
+    if (luaR_try_yield(L, func, LUA_MULTRET)) return PENDING;
+    int moved_by = GETARG_C(instruction) ? ci->u.l.nextraargs + GETARG_C(instruction) : 0;
+    if (TESTARG_k(instruction)) luaF_closeupval(L, ci->func.p + 1);
+    int count = luaR_call_builtin(L, func);
+    if (count != DECLINED) L->top.p = func + count;
+    else count = luaD_pretailcall(L, ci, func, L->top.p - func, moved_by);
+    if (count >= 0) {
+        ci->func.p -= moved_by;
+        luaD_poscall(L, ci, count);
+        return ended(L);
+    }
+    REENTER(ci);
+}
+
+int luaR_enter(lua_State *L, int room) {
+    CallInfo *ci = L->ci;
+    const Proto *p = ci_func(ci)->p;
+    int wanted = ci->nresults, count;
+    if (room < 0 || !luaR_can_enter(L, s2v(ci->func.p))) return 0;
+    if (ci->u.l.savedpc == p->code) {
+        L->ci = ci->previous;
+        count = p->entry(L, ci->func.p, want_of(wanted, ci->callstatus), room);
+    } else if (p->unit->sites[ci->u.l.savedpc - p->code].resume_point && *p->unit->resume) {
+        count = (*p->unit->resume)(L, NULL, 0, room);
+    } else {
+        return 0;
+    }
+    if (count != PENDING) adjust_results(L, count, wanted);
+    return 1;
+}
+
+void luaR_call_from_c(lua_State *L, StkId func, int nresults) {
+    CallInfo *caller = L->ci;
+    int room = caller->room - C_FRAMES;
+    int count = getproto(s2v(func))->entry(L, func, want_of(nresults, CIST_FRESH), room);
+    if (count != PENDING) {
+        adjust_results(L, count, nresults);
+    } else if (L->status == LUA_OK && L->ci != caller) {
+        L->ci->room = room;
+        luaV_execute(L, L->ci);
+    }
+}

@@ -1,0 +1,53 @@
+/* How compiled functions call each other, the interpreter and C.
+ *
+ * A call to an Entry has the function at `func` and its arguments from there up to L->top. The callee pushes its own
+ * CallInfo, and returns the count of the results that it left from `func` on. Or it returns PENDING: then each caller
+ * returns that too, up to the nearest interpreter, which goes on from L->ci. That is how a coroutine yields, and how
+ * running functions come to see a hook. */
+#ifndef LUAR_CALLS_H
+#define LUAR_CALLS_H
+
+#include "inline.h"
+#include "lstate.h"
+
+enum { PENDING = -1 };
+
+/* `want` is the callee's `nresults` and, above it, its `callstatus`. With `func` NULL, L->ci is resumed. */
+typedef int (*Entry)(lua_State *L, StkId func, unsigned want, int room);
+
+INLINE unsigned want_of(int nresults, unsigned callstatus) { return (unsigned short)nresults | callstatus << 16; }
+
+/* A compiled call uses the engine's stack, which a program can neither measure nor outgrow and live. So each frame
+ * takes its estimated size from a `room`, and where that is used up, the interpreter goes on: its calls use none.
+ * The rest of wasmtime's 512 KiB is for the 200 nested C calls that Lua allows. */
+enum { STACK_ROOM = 256 << 10, C_FRAMES = 512 };
+
+/* The entry of a function that is not compiled. */
+int luaR_interpret(lua_State *L, StkId func, unsigned want, int room);
+
+/* The entry of anything but a Lua function. */
+int luaR_call_other(lua_State *L, StkId func, unsigned want, int room);
+
+/* Where a compiled function goes when it lacks arguments, stack, a CallInfo or room. */
+int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room);
+
+/* Does a tail call from L->ci, to anything. `instruction` is the OP_TAILCALL. */
+int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room);
+
+/* Fills in with nil the results that the call which just returned did not give. */
+void luaR_pad_results(lua_State *L, int count, int wanted);
+
+/* Runs the frame L->ci in compiled code, if it can. Returns whether it did; then the frame is gone or PENDING. */
+int luaR_enter(lua_State *L, int room);
+
+/* If `func` is coroutine.yield, with only Lua frames between here and the resume, yields without a throw. */
+int luaR_try_yield(lua_State *L, StkId func, int nresults);
+
+INLINE int luaR_can_enter(lua_State *L, const TValue *func) {
+    return ttisLclosure(func) && getproto(func)->entry != luaR_interpret && !L->hookmask;
+}
+
+/* Does what `luaD_call` does, for a function that passes `luaR_can_enter`. */
+void luaR_call_from_c(lua_State *L, StkId func, int nresults);
+
+#endif

@@ -1,0 +1,125 @@
+/* Shortcuts for the opcodes that call and return. */
+#ifndef LUAR_CONTROL_H
+#define LUAR_CONTROL_H
+
+#include "access.h"
+
+/* Leaves `wanted` results from register `a` on, where there are `count`. */
+INLINE Outcome adjust_results(Run *r, int a, int count, int wanted) {
+    if (wanted == LUA_MULTRET) r->L->top.p = r->base + a + count;
+    else UNROLLED(n, wanted - count) setnilvalue(reg(r, a + count + n));
+    return DONE;
+}
+
+/* Calls register `a`, with the arguments up to L->top. */
+INLINE Outcome call(Run *r, int a, int wanted) {
+    const TValue *callee = reg(r, a);
+    Entry entry = ttisLclosure(callee) ? getproto(callee)->entry : luaR_call_other;
+    r->ci->u.l.savedpc = r->pc;
+    int count = entry(r->L, r->base + a, want_of(wanted, 0), r->ci->room);
+    if (count < (wanted > 0 ? wanted : 0)) {
+        if (count == PENDING) return exit_with(r, PENDING);
+        luaR_pad_results(r->L, count, wanted);
+    }
+    set_base(r, r->ci->func.p + 1);
+    if (wanted == LUA_MULTRET) r->L->top.p = r->base + a + count;
+    return DONE;
+}
+
+/* Does the call here, if it is to the builtin that the site expects. If not, the rest of the site is cold. */
+INLINE int call_builtin(Run *r, int wanted) {
+    int a = GETARG_A(r->i), b = GETARG_B(r->i);
+    if (!r->site->builtin) return 0;
+    if (ttislcf(reg(r, a)) && fvalue(reg(r, a)) == r->site->function) {
+        int nargs = b ? b - 1 : r->L->top.p - (r->base + a + 1);
+        if (inline_builtin(r->site->builtin, r->L, r->base + a, nargs, wanted) != DECLINED)
+            return adjust_results(r, a, 1, wanted), 1;
+    }
+    rufus_cold();
+    return 0;
+}
+
+INLINE void end_arguments(Run *r) {
+    if (GETARG_B(r->i)) r->L->top.p = r->base + GETARG_A(r->i) + GETARG_B(r->i);
+}
+
+INLINE Outcome ordinary_call(Run *r) {
+    int wanted = GETARG_C(r->i) - 1;
+    if (call_builtin(r, wanted)) return DONE;
+    end_arguments(r);
+    return call(r, GETARG_A(r->i), wanted);
+}
+
+/* Whether this return or tail call has upvalues to close or varargs to drop. */
+INLINE int must_tidy(const Run *r) { return TESTARG_k(r->i) || GETARG_C(r->i); }
+
+/* Moves `count` registers, from A on, down to the function's own slot, and pops the frame. */
+INLINE void pop_frame(Run *r, int count) {
+    UNROLLED(n, count) setobj(r->L, reg(r, n - 1), reg(r, GETARG_A(r->i) + n));
+    r->L->ci = r->ci->previous;
+}
+
+INLINE Outcome tail_call(Run *r) {
+    int count = GETARG_B(r->i);
+    /* The OP_RETURN that follows a tail call passes on a builtin's result. */
+    if (call_builtin(r, LUA_MULTRET)) return DONE;
+    if (count && !must_tidy(r) && !r->site->builtin && ttisLclosure(reg_a(r))) {
+        Entry entry = getproto(reg_a(r))->entry;
+        pop_frame(r, count);
+        r->L->top.p = r->base - 1 + count;
+        return exit_to(r, entry, r->base - 1, want_of(r->ci->nresults, r->ci->callstatus | CIST_TAIL));
+    }
+    end_arguments(r);
+    r->ci->u.l.savedpc = r->pc;
+    return exit_to(r, luaR_tail_call, r->base + GETARG_A(r->i), r->i);
+}
+
+INLINE Outcome return_values(Run *r, int count) {
+    pop_frame(r, count);
+    return exit_with(r, count);
+}
+
+INLINE Outcome general_return(Run *r) {
+    int count = GETARG_B(r->i) - 1;
+    if (!must_tidy(r) && count != LUA_MULTRET) return return_values(r, count);
+    if (!must_tidy(r) && r->L->top.p == r->base + GETARG_A(r->i) + 1) return return_values(r, 1);
+    return exit_with(r, luaR_return(r->L, r->site));
+}
+
+INLINE Outcome start_iteration(Run *r) {
+    int closing = GETARG_A(r->i) + 3;
+    if (!l_isfalse(reg(r, closing))) {
+        rufus_cold();
+        r->ci->u.l.savedpc = r->pc;
+        r->L->top.p = r->ci->top.p;
+        luaF_newtbcupval(r->L, r->base + closing);
+    }
+    r->pc += GETARG_Bx(r->i);
+    return DONE;
+}
+
+/* One turn of `ipairs`, within the array part. */
+INLINE int next_element(Run *r, int a) {
+    if (!ttislcf(reg(r, a)) || fvalue(reg(r, a)) != r->site->function) return 0;
+    if (!ttistable(reg(r, a + 1)) || !ttisinteger(reg(r, a + 2))) return 0;
+    const Table *t = hvalue(reg(r, a + 1));
+    lua_Integer index = intop(+, ivalue(reg(r, a + 2)), 1);
+    if (!in_array(t, index) || isempty(element(t, index))) return 0;
+    setobj(r->L, reg(r, a + 5), element(t, index));
+    setivalue(reg(r, a + 4), index);
+    return 1;
+}
+
+INLINE Outcome iterate(Run *r) {
+    int a = GETARG_A(r->i), wanted = GETARG_C(r->i);
+    if (r->site->builtin) {
+        if (r->site->builtin == NEXT ? luaR_next_in_loop(r->base + a) : next_element(r, a))
+            return adjust_results(r, a + 4, 2, wanted);
+        rufus_cold();
+    }
+    for (int n = 0; n < 3; n++) setobj(r->L, reg(r, a + 4 + n), reg(r, a + n));
+    r->L->top.p = r->base + a + 7;
+    return call(r, a + 4, wanted);
+}
+
+#endif

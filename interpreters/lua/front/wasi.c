@@ -1,0 +1,78 @@
+/* The parts of a C library that wasi.h promises, and the run-time half of setjmp. */
+#include "wasi.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#undef fopen
+
+int wasi_tmpnam(char name[LUA_TMPNAMBUFSIZE]) {
+    uint64_t random;
+    if (getentropy(&random, sizeof random)) return 0;
+    snprintf(name, LUA_TMPNAMBUFSIZE, "/tmp/lua_%016" PRIx64, random);
+    int file = open(name, O_WRONLY | O_CREAT | O_EXCL, 0600);
+    return file >= 0 && close(file) == 0;
+}
+
+FILE *wasi_tmpfile(void) {
+    char name[LUA_TMPNAMBUFSIZE];
+    if (!wasi_tmpnam(name)) return NULL;
+    FILE *file = fopen(name, "w+");
+    unlink(name);
+    return file;
+}
+
+/* wasi-libc would open "" as the current folder. */
+FILE *wasi_fopen(const char *path, const char *mode) {
+    if (*path) return fopen(path, mode);
+    errno = ENOENT;
+    return NULL;
+}
+
+/* wasi-libc accepts every name, but has only this locale. */
+char *wasi_setlocale(int category, const char *locale) {
+    (void)category;
+    return !locale || !*locale || !strcmp(locale, "C") || !strcmp(locale, "POSIX") ? "C" : NULL;
+}
+
+static clock_t clock_start;
+
+clock_t clock(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (clock_t)now.tv_sec * CLOCKS_PER_SEC + now.tv_nsec - clock_start;
+}
+
+void wasi_start_clock(void) { clock_start += clock(); }
+
+/* LLVM lowers setjmp and longjmp to Wasm exceptions and these three functions. The contract is SetjmpLongjmp.md, in
+ * the WebAssembly tool conventions. */
+typedef struct {
+    void *invocation;
+    uint32_t label;
+    struct {
+        void *buffer;
+        int value;
+    } thrown;
+} Jump;
+
+enum { LONGJMP_TAG = 1 };
+
+void __wasm_setjmp(Jump *jump, uint32_t label, void *invocation) {
+    jump->invocation = invocation;
+    jump->label = label;
+}
+
+uint32_t __wasm_setjmp_test(const Jump *jump, void *invocation) {
+    return jump->invocation == invocation ? jump->label : 0;
+}
+
+void __wasm_longjmp(Jump *jump, int value) {
+    jump->thrown.buffer = jump;
+    jump->thrown.value = value ? value : 1;
+    __builtin_wasm_throw(LONGJMP_TAG, &jump->thrown);
+}

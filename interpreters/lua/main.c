@@ -1,0 +1,73 @@
+/* lua.wasm: an interpreter when it is run, and a compiler when rufus takes its snapshot. */
+#include <wasi/libc-environ.h>
+#include <wasi/libc.h>
+
+#include "front.h"
+#include "lauxlib.h"
+#include "lualib.h"
+#include "program.h"
+#include "unit.h"
+
+/* In a snapshot: the state, with the script and its name on the stack. */
+static lua_State *program;
+
+static lua_State *open_state(void) {
+    lua_State *L = front_open();
+    L->base_ci.room = STACK_ROOM;
+    luaR_find_builtins(L);
+    return L;
+}
+
+/* package.path and package.cpath come from the variables of this run, not from those of the build. */
+static void reset_paths(lua_State *L) {
+    lua_getglobal(L, LUA_LOADLIBNAME);
+    lua_State *fresh = luaL_newstate();
+    if (!fresh) abort();
+    luaL_requiref(fresh, LUA_LOADLIBNAME, luaopen_package, 0);
+    for (const char *const *field = (const char *const[]){"path", "cpath", NULL}; *field; field++) {
+        lua_getfield(fresh, 1, *field);
+        lua_pushstring(L, lua_tostring(fresh, -1));
+        lua_setfield(L, -2, *field);
+    }
+    lua_close(fresh);
+    lua_pop(L, 1);
+}
+
+int main(int argc, char **argv) {
+    if (program) reset_paths(program);
+    return front_run(program ? program : open_state(), argc, argv);
+}
+
+static int load(lua_State *L) {
+    char **files = lua_touserdata(L, 1);
+    if (!*files) return luaL_error(L, "name the script to compile after --, and then any further modules");
+    luaR_load_program(L, files);
+    lua_pushstring(L, *files);
+    return 2;
+}
+
+static char **arguments(void) {
+    size_t count, size;
+    if (__wasi_args_sizes_get(&count, &size)) abort();
+    char **argv = calloc(count + 1, sizeof *argv);
+    if (!argv || __wasi_args_get((uint8_t **)argv, malloc(size))) abort();
+    return argv + (count > 0);
+}
+
+__attribute__((export_name("wizer-initialize"))) void initialize(void) {
+    lua_State *L = program = open_state();
+    lua_pushcfunction(L, load);
+    lua_pushlightuserdata(L, arguments());
+    if (lua_pcall(L, 1, 2, 0) != LUA_OK) {
+        fprintf(stderr, "lua: %s\n", lua_tostring(L, -1));
+        exit(EXIT_FAILURE);
+    }
+    lua_gc(L, LUA_GCCOLLECT);
+    /* libc has cached the variables and folders of the build. */
+    __wasilibc_deinitialize_environ();
+    __wasilibc_reset_preopens();
+}
+
+void _start(void);
+
+__attribute__((export_name("wizer.resume"))) void resume(void) { _start(); }

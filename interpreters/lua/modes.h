@@ -1,0 +1,108 @@
+/* Included by lvm.c just above its main loop. It redefines the loop's macros so that one body serves three modes. */
+#include "shortcuts.h"
+
+/* A mode from STEP on does one instruction, with the opcode `mode - STEP`, or with any if it is ANY_STEP. */
+enum { INTERPRETED, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
+
+/* The interpreter hands each frame that it starts or returns to over to compiled code, if there is some. */
+#define vmenter()                                                          \
+    if (mode != INTERPRETED) {                                             \
+        trap = 0;                                                          \
+    } else if (ci->room = run->room, ci_func(ci)->p->unit) {               \
+        const CallInfo *last = ci->callstatus & CIST_FRESH ? ci->previous : NULL; \
+        if (luaR_enter(L, run->room)) {                                    \
+            if (L->ci == last || L->status == LUA_YIELD) return;           \
+            ci = L->ci;                                                    \
+            goto startfunc;                                                \
+        }                                                                  \
+    }
+
+#define vmstart() ({                              \
+    if (mode >= STEP) pc = run->site->pc;         \
+    if (mode == COMPILED) {                       \
+        k = (TValue *)run->unit->k;               \
+        pc = run->pc;                             \
+        base = run->base;                         \
+        rufus_push_context((uintptr_t)pc);        \
+    }                                             \
+})
+
+INLINE const Site *site_at(const Unit *unit, const Instruction *pc) { return &unit->sites[pc - unit->code]; }
+
+INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN && GET_OPCODE(i) <= OP_MMBINK; }
+
+/* A step of arithmetic includes the call of its metamethod. */
+#define vmnext() ({                                                                          \
+    if (mode == COMPILED) {                                                                  \
+        rufus_update_context((uintptr_t)pc);                                                 \
+    } else if (mode >= STEP && !(mode == ANY_STEP && is_metamethod_call(*pc))) {             \
+        savepc(L);                                                                           \
+        return;                                                                              \
+    }                                                                                        \
+})
+
+#undef vmfetch
+#define vmfetch() {                                 \
+    if (mode == INTERPRETED && l_unlikely(trap)) {  \
+        trap = luaG_traceexec(L, pc);               \
+        updatebase(ci);                             \
+    }                                               \
+    if (mode == COMPILED) {                         \
+        run->site = site_at(run->unit, pc);         \
+        cl = clLvalue(s2v(base - 1));               \
+    }                                               \
+    i = *pc++;                                      \
+}
+
+#undef vmdispatch
+#define vmdispatch(o) OpCode op; switch (mode >= STEP && mode < ANY_STEP ? (OpCode)(mode - STEP) : (o))
+
+/* Acts on the Outcome of a shortcut. */
+#define vmtry(attempt) {                            \
+    run->base = base, run->pc = pc, run->i = i;     \
+    Outcome outcome = (attempt);                    \
+    base = run->base, pc = run->pc;                 \
+    if (outcome == EXIT) return;                    \
+    if (outcome == DONE) continue;                  \
+}
+
+INLINE int yields(lua_State *L, CallInfo *ci, StkId func, Instruction i, const Instruction *pc) {
+    if (!is_builtin(s2v(func), YIELD)) return 0;
+    if (GETARG_B(i)) L->top.p = func + GETARG_B(i);
+    savepc(L);
+    return luaR_try_yield(L, func, GET_OPCODE(i) == OP_CALL ? GETARG_C(i) - 1 : LUA_MULTRET);
+}
+
+#undef vmcase
+#define vmcase(l)                                                                                       \
+    case l:                                                                                             \
+        op = l;                                                                                         \
+        if (mode == COMPILED) vmtry(shortcut(run, op));                                                 \
+        if (mode == INTERPRETED && (op == OP_CALL || op == OP_TAILCALL) && yields(L, ci, RA(i), i, pc)) return;
+
+/* Whatever Lua protects is a slow path of compiled code, which therefore never has to look for a trap. */
+#undef Protect
+#define Protect(exp) ({                                   \
+    if (mode == COMPILED) vmtry(step_slowly(run, op));    \
+    savestate(L, ci), (exp), updatetrap(ci);              \
+})
+
+#undef updatetrap
+#define updatetrap(ci) (trap = mode == COMPILED ? 0 : ci->u.l.trap)
+
+#undef savestate
+#define savestate(L, ci) (mode == COMPILED ? (void)0 : (void)(savepc(L), L->top.p = ci->top.p))
+
+/* A register never holds the variants of nil that mark empty slots. */
+#undef l_isfalse
+#define l_isfalse(o) (rawtt(o) <= LUA_VFALSE)
+
+/* fmod works a bit at a time, and most operands are whole. */
+OUTLINE static lua_Number float_mod(lua_Number a, lua_Number b) {
+    if (a > 0 && b > 0 && a < 0x1p63 && b < 0x1p63 && floor(a) == a && floor(b) == b)
+        return (lua_Integer)a % (lua_Integer)b;
+    return luaV_modf(NULL, a, b);
+}
+
+#define luaV_modf(L, a, b) (mode == COMPILED ? PRIVATE(float_mod(a, b)) : float_mod(a, b))
+#define pow(a, b) (mode == COMPILED ? PRIVATE(pow(a, b)) : pow(a, b))

@@ -1,0 +1,12 @@
+/* The files of a compiled program. */
+#ifndef LUAR_PROGRAM_H
+#define LUAR_PROGRAM_H
+
+#include "lua.h"
+
+/* Loads the script `files[0]`, the modules `files[1..]` and every module that they require by a literal name. Makes
+ * `require` find them, asks rufus to compile them, and pushes the script's function. Raises an error if one of `files`
+ * does not load. */
+void luaR_load_program(lua_State *L, char **files);
+
+#endif

@@ -1,0 +1,105 @@
+/* One activation of compiled code, and the moves that every shortcut is made of. */
+#ifndef LUAR_RUN_H
+#define LUAR_RUN_H
+
+#include "lopcodes.h"
+#include "rufus.h"
+#include "slow.h"
+
+/* LLVM keeps all of this in locals, and rufus knows `unit`, `site`, `pc` and `i` as constants. */
+typedef struct {
+    lua_State *L;
+    CallInfo *ci;
+    const Unit *unit;
+    const Site *site;
+    StkId base;
+    const Instruction *pc; /* The next instruction. */
+    Instruction i;
+    int room;
+    int result; /* What to return, unless there is a tail call. */
+    struct {
+        int is_due;
+        Entry entry;
+        StkId func;
+        unsigned want;
+    } tail;
+} Run;
+
+typedef enum {
+    UNHANDLED, /* Lua's own handler follows. */
+    DONE,      /* Go on at `pc`. */
+    EXIT       /* Return, or do the tail call. */
+} Outcome;
+
+/* A shortcut may look at so many slots past the last register. */
+enum { SPARE_SLOTS = 2 };
+
+/* `for (int n = 0; n < count; n++)`, which rufus unrolls, so that the registers in it are constant. */
+#define UNROLLED(n, count) \
+    _Pragma("nounroll") \
+    for (int n = (rufus_push_context(0), 0); n < (count) || (rufus_pop_context(), 0); rufus_update_context(++n))
+
+/* An expression that calls functions which leave the frame alone, so that it can stay in locals. */
+#define PRIVATE(expression) \
+    ({ rufus_frame_private(1); __auto_type value_ = (expression); rufus_frame_private(0); value_; })
+
+INLINE TValue *reg(const Run *r, int index) { return s2v(r->base + index); }
+INLINE TValue *reg_a(const Run *r) { return reg(r, GETARG_A(r->i)); }
+INLINE TValue *reg_b(const Run *r) { return reg(r, GETARG_B(r->i)); }
+INLINE const TValue *reg_or_constant_c(const Run *r) {
+    return TESTARG_k(r->i) ? &r->unit->k[GETARG_C(r->i)] : reg(r, GETARG_C(r->i));
+}
+
+/* The frame is the function's own slot and its registers. */
+INLINE void set_base(Run *r, StkId base) {
+    r->base = (StkId)rufus_frame(base - 1, 1 + r->unit->registers + SPARE_SLOTS, sizeof *base) + 1;
+}
+
+INLINE Outcome exit_with(Run *r, int result) {
+    r->result = result;
+    return EXIT;
+}
+
+INLINE Outcome exit_to(Run *r, Entry entry, StkId func, unsigned want) {
+    r->tail.is_due = 1;
+    r->tail.entry = entry;
+    r->tail.func = func;
+    r->tail.want = want;
+    return EXIT;
+}
+
+/* Ends a test: takes the jump that follows it, or skips it. */
+INLINE Outcome end_test(Run *r, int jumps) {
+    r->pc += jumps ? GETARG_sJ(*r->pc) + 1 : 1;
+    return DONE;
+}
+
+/* The slow path of an opcode that has none of its own. */
+INLINE SlowPath *step_for(OpCode op) {
+#define STEP_CASE(name) case OP_##name: return luaR_step_##name;
+    switch (op) {
+        FREQUENT_STEPS(STEP_CASE)
+    default: return luaR_step;
+    }
+}
+
+/* Has `path` do this instruction. */
+INLINE Outcome delegate(Run *r, OpCode op, SlowPath *path) {
+    uintptr_t result = path(r->L, r->site);
+    if (!result) return exit_with(r, PENDING);
+    int is_test = op >= OP_EQ && op <= OP_GEI;
+    set_base(r, (StkId)(is_test || op == OP_FORPREP ? result & ~(uintptr_t)JUMPED : result));
+    if (is_test) return end_test(r, result & JUMPED);
+    if (op == OP_FORPREP && result & JUMPED) r->pc += GETARG_Bx(r->i) + 1;
+    if ((op >= OP_ADDI && op <= OP_SHR) || op == OP_NEWTABLE || (op == OP_SETLIST && TESTARG_k(r->i))) r->pc++;
+    return DONE;
+}
+
+INLINE Outcome slowly(Run *r, OpCode op, SlowPath *path) {
+    rufus_cold();
+    return delegate(r, op, path);
+}
+
+INLINE Outcome step_slowly(Run *r, OpCode op) { return slowly(r, op, step_for(op)); }
+
+#endif

@@ -1,0 +1,101 @@
+/* What compiled code does before Lua's own handler of each opcode.
+ *
+ * A shortcut either does a common case itself, or lets only such operands through to the handler as need no call.
+ * Everything else goes to a slow path, where Lua's handler decides. */
+#ifndef LUAR_SHORTCUTS_H
+#define LUAR_SHORTCUTS_H
+
+#include "control.h"
+
+INLINE Outcome only_if(Run *r, OpCode op, int common) { return common ? UNHANDLED : step_slowly(r, op); }
+
+INLINE int is_zero(const TValue *value) { return ttisinteger(value) && ivalue(value) == 0; }
+
+INLINE int are_like_numbers(const TValue *a, const TValue *b) {
+    return (ttisinteger(a) && ttisinteger(b)) || (ttisfloat(a) && ttisfloat(b));
+}
+
+INLINE Outcome end_comparison(Run *r, int equal) { return end_test(r, equal == GETARG_k(r->i)); }
+
+/* It looks at `b` first, which may be a constant. */
+INLINE Outcome compare(Run *r, OpCode op, const TValue *a, const TValue *b) {
+    if (rawtt(a) != rawtt(b)) {
+        if (!ttisnumber(b) || !ttisnumber(a)) return end_comparison(r, 0);
+    } else if (ttisinteger(b)) {
+        return end_comparison(r, ivalue(a) == ivalue(b));
+    } else if (iscollectable(b)) {
+        int same = gcvalue(a) == gcvalue(b);
+        if (ttisshrstring(b) || same) return end_comparison(r, same);
+        if (ttistable(b) && lacks_metamethod(hvalue(a), TM_EQ) && lacks_metamethod(hvalue(b), TM_EQ))
+            return end_comparison(r, 0);
+    } else if (ttisfloat(b)) {
+        return end_comparison(r, fltvalue(a) == fltvalue(b));
+    } else if (ttype(b) <= LUA_TBOOLEAN) {
+        return end_comparison(r, 1);
+    }
+    return step_slowly(r, op);
+}
+
+INLINE Outcome set_upvalue(Run *r) {
+    const UpVal *variable = clLvalue(reg(r, -1))->upvals[GETARG_B(r->i)];
+    const TValue *value = reg_a(r);
+    if (iscollectable(value) && isblack(variable) && iswhite(gcvalue(value))) return step_slowly(r, OP_SETUPVAL);
+    setobj(r->L, variable->v.p, value);
+    return DONE;
+}
+
+INLINE Outcome shortcut(Run *r, OpCode op) {
+    Instruction i = r->i;
+    int a = GETARG_A(i), b = getarg(i, POS_B, SIZE_B), c = getarg(i, POS_C, SIZE_C);
+    const TValue *k = r->unit->k;
+    switch (op) {
+    case OP_LOADNIL: return adjust_results(r, a, 0, b + 1);
+    case OP_SETUPVAL: return set_upvalue(r);
+
+    case OP_GETTABUP: return get_field(r, op, upvalue(r, b));
+    case OP_GETFIELD: return get_field(r, op, reg(r, b));
+    case OP_SELF: return get_method(r);
+    case OP_GETI: return get_element(r, op, c);
+    case OP_GETTABLE: return ttisinteger(reg(r, c)) ? get_element(r, op, ivalue(reg(r, c))) : step_slowly(r, op);
+    case OP_SETTABUP: return set_field(r, op, upvalue(r, a));
+    case OP_SETFIELD: return set_field(r, op, reg(r, a));
+    case OP_SETI: return set_element(r, op, b);
+    case OP_SETTABLE: return ttisinteger(reg(r, b)) ? set_element(r, op, ivalue(reg(r, b))) : step_slowly(r, op);
+    case OP_NEWTABLE: return new_table(r);
+    case OP_SETLIST: return set_list(r);
+    case OP_LEN: return length(r);
+
+    case OP_MODK: case OP_IDIVK: return only_if(r, op, !is_zero(&k[c]));
+    case OP_MOD: case OP_IDIV: return only_if(r, op, !is_zero(reg(r, c)));
+    case OP_BANDK: case OP_BORK: case OP_BXORK: case OP_SHRI: case OP_SHLI: case OP_BNOT:
+        return only_if(r, op, ttisinteger(reg(r, b)));
+    case OP_BAND: case OP_BOR: case OP_BXOR: case OP_SHL: case OP_SHR:
+        return only_if(r, op, ttisinteger(reg(r, b)) && ttisinteger(reg(r, c)));
+    case OP_MMBIN: case OP_MMBINI: case OP_MMBINK: return step_slowly(r, op);
+
+    case OP_EQ: return compare(r, op, reg(r, a), reg(r, b));
+    case OP_EQK: return compare(r, op, reg(r, a), &k[b]);
+    case OP_LT: case OP_LE: return only_if(r, op, are_like_numbers(reg(r, a), reg(r, b)));
+
+    case OP_CALL: return ordinary_call(r);
+    case OP_TAILCALL: return tail_call(r);
+    case OP_RETURN: return general_return(r);
+    case OP_RETURN0: return return_values(r, 0);
+    case OP_RETURN1: return return_values(r, 1);
+
+    case OP_FORPREP:
+        return only_if(r, op, ttisinteger(reg(r, a)) && ttisinteger(reg(r, a + 1)) && ttisinteger(reg(r, a + 2)) &&
+                                  ivalue(reg(r, a + 2)) != 0);
+    case OP_FORLOOP:
+        if (!r->site->over_floats && !ttisinteger(reg(r, a + 2))) rufus_cold();
+        return UNHANDLED;
+    case OP_TFORPREP: return start_iteration(r);
+    case OP_TFORCALL: return iterate(r);
+
+    case OP_CONCAT: case OP_CLOSE: case OP_TBC: case OP_CLOSURE: case OP_VARARG: case OP_VARARGPREP:
+        return delegate(r, op, step_for(op));
+    default: return UNHANDLED;
+    }
+}
+
+#endif

@@ -1,0 +1,92 @@
+/* The slow paths that do better than Lua's own handler, or do more. */
+#include "slow.h"
+
+#include "ldebug.h"
+#include "lfunc.h"
+#include "lopcodes.h"
+
+INLINE StkId base_of(lua_State *L) { return L->ci->func.p + 1; }
+
+INLINE const TValue *upvalue(lua_State *L, int index) { return ci_func(L->ci)->upvals[index]->v.p; }
+
+/* The key's slot, or NULL. Remembers the place in `cache`, if there is one. */
+INLINE const TValue *search(const Table *t, const TString *key, Cache *cache) {
+    Node *node = gnode(t, lmod(key->hash, sizenode(t)));
+    for (; !holds_key(node, key); node += gnext(node))
+        if (!gnext(node)) return NULL;
+    size_t offset = (char *)node - (char *)t->node;
+    if (cache && offset <= UINT16_MAX) *way(cache, t) = offset;
+    return gval(node);
+}
+
+/* Follows `__index` through tables from `t`, stores what it finds and returns 1; or returns 0 for Lua to do it. */
+INLINE int follow(lua_State *L, const Site *site, const Table *t, StkId result, int is_method) {
+    /* A chain this long is likely a loop, which Lua reports. */
+    for (int hops = 0; hops < 32; hops++) {
+        /* The caches serve the tables that compiled code looks at. */
+        Cache *cache = hops <= is_method ? site->cache : NULL;
+        const TValue *slot = surely_lacks(t, site->filter_bits) ? NULL : search(t, site->key, cache);
+        if (slot && !isempty(slot)) return return_value(result, slot);
+        if (lacks_metamethod(t, TM_INDEX)) return setnilvalue(s2v(result)), 1;
+        slot = search(t->metatable, G(L)->tmname[TM_INDEX], hops < is_method ? site->cache + 1 : NULL);
+        if (!slot || !ttistable(slot)) return 0;
+        t = hvalue(slot);
+    }
+    return 0;
+}
+
+uintptr_t luaR_get_field(lua_State *L, const Site *site) {
+    Instruction i = *site->pc;
+    StkId base = base_of(L);
+    const TValue *object = GET_OPCODE(i) == OP_GETTABUP ? upvalue(L, GETARG_B(i)) : s2v(base + GETARG_B(i));
+    if (ttistable(object) && follow(L, site, hvalue(object), base + GETARG_A(i), 0)) return (uintptr_t)base;
+    return luaR_step(L, site);
+}
+
+uintptr_t luaR_get_method(lua_State *L, const Site *site) {
+    Instruction i = *site->pc;
+    StkId base = base_of(L), result = base + GETARG_A(i);
+    const TValue *object = s2v(base + GETARG_B(i)), *class = object;
+    setobj2s(L, result + 1, object);
+    if (ttisstring(object) && G(L)->mt[LUA_TSTRING]) class = search(G(L)->mt[LUA_TSTRING], G(L)->tmname[TM_INDEX], NULL);
+    if (class && ttistable(class) && follow(L, site, hvalue(class), result, 1)) return (uintptr_t)base;
+    return luaR_step(L, site);
+}
+
+uintptr_t luaR_set_field(lua_State *L, const Site *site) {
+    Instruction i = *site->pc;
+    int is_global = GET_OPCODE(i) == OP_SETTABUP;
+    const TValue *object = is_global ? upvalue(L, GETARG_A(i)) : s2v(base_of(L) + GETARG_A(i));
+    if (ttistable(object) && !surely_lacks(hvalue(object), site->filter_bits))
+        search(hvalue(object), site->key, site->cache);
+    return is_global ? luaR_step(L, site) : luaR_step_SETFIELD(L, site);
+}
+
+/* Collects first, so that a site's tables all come from its template, and have their keys in one order. */
+uintptr_t luaR_new_table(lua_State *L, const Site *site) {
+    int a = GETARG_A(*site->pc);
+    L->ci->u.l.savedpc = site->pc + 2;
+    L->top.p = base_of(L) + a;
+    luaC_checkGC(L);
+    Table *t = luaR_instantiate(L, site->template);
+    if (!t) return luaR_step(L, site);
+    sethvalue2s(L, base_of(L) + a, t);
+    return L->hookmask ? 0 : (uintptr_t)base_of(L);
+}
+
+int luaR_return(lua_State *L, const Site *site) {
+    Instruction i = *site->pc;
+    CallInfo *ci = L->ci;
+    StkId base = base_of(L), first = base + GETARG_A(i);
+    if (L->tbclist.p >= base) {
+        ci->callstatus |= CIST_FRESH;
+        luaR_step(L, site);
+        return L->hookmask ? PENDING : L->top.p - ci->func.p;
+    }
+    int count = GETARG_B(i) ? GETARG_B(i) - 1 : L->top.p - first;
+    if (TESTARG_k(i)) luaF_closeupval(L, base);
+    if (GETARG_C(i)) ci->func.p -= ci->u.l.nextraargs + GETARG_C(i);
+    for (int n = 0; n < count; n++) setobjs2s(L, ci->func.p + n, first + n);
+    L->ci = ci->previous;
+    return count;
+}

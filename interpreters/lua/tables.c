@@ -1,0 +1,70 @@
+/* Building tables: from a template, and by appending. */
+#include "tables.h"
+
+#include <string.h>
+
+#include "ldo.h"
+#include "lmem.h"
+#include "unit.h"
+
+const Template *luaR_new_template(lua_State *L, unsigned array_size, unsigned hash_size, TString **keys, int count) {
+    if (array_size > MAX_SMALL || hash_size > MAX_SMALL) return NULL;
+    Table *t = luaH_new(L); /* The collector is stopped. */
+    luaH_resize(L, t, array_size, hash_size);
+    for (int i = 0; i < count; i++) {
+        TValue key;
+        setsvalue(L, &key, keys[i]);
+        luaH_set(L, t, &key, &key);
+    }
+    for (int i = 0; i < allocsizenode(t); i++) setempty(gval(gnode(t, i)));
+
+    size_t node_bytes = allocsizenode(t) * sizeof(Node), array_bytes = array_size * sizeof(TValue);
+    size_t size = sizeof(Table) + node_bytes + array_bytes;
+    if (size > MAX_SMALL) return NULL;
+    Template *template = luaR_permanent(L, offsetof(Template, table) + size);
+    *template = (Template){size, node_bytes, isdummy(t) ? 0 : (char *)t->lastfree - (char *)t->node, *t};
+    char *nodes = (char *)(&template->table + 1);
+    memcpy(nodes, t->node, node_bytes);
+    if (array_bytes) memcpy(nodes + node_bytes, t->array, array_bytes);
+    return template;
+}
+
+Table *luaR_instantiate(lua_State *L, const Template *template) {
+    global_State *g = G(L);
+    size_t size = template->size;
+    __builtin_assume(size >= sizeof(Table) && size <= MAX_SMALL);
+    Table *t = g->GCdebt > 0 ? NULL : luaR_allocate(size);
+    if (!t) return NULL;
+    copy_grains(t, &template->table, size);
+    char *nodes = (char *)(t + 1);
+    if (template->node_bytes) {
+        t->node = (Node *)nodes;
+        t->lastfree = (Node *)(nodes + template->free_offset);
+    }
+    if (template->table.alimit) t->array = (TValue *)(nodes + template->node_bytes);
+    t->marked = luaC_white(g);
+    t->next = g->allgc;
+    g->allgc = obj2gco(t);
+    g->GCdebt += size;
+    return t;
+}
+
+int luaR_append(lua_State *L, Table *t, const TValue *key, const TValue *value) {
+    unsigned size = isrealasize(t) ? t->alimit : luaH_realasize(t);
+    unsigned doubled = size ? 2 * size : 1;
+    if (!ttisinteger(key) || ivalue(key) != size + 1 || (size & (size - 1))) return 0;
+    if (doubled > MAX_SIZET / sizeof(TValue)) return 0;
+    for (int i = 0; i < allocsizenode(t); i++)
+        if (!keyisshrstr(gnode(t, i)) || isempty(gval(gnode(t, i)))) return 0;
+    for (unsigned i = 0; i < size; i++)
+        if (isempty(&t->array[i])) return 0;
+
+    TValue *array = luaM_reallocvector(L, t->array, size, doubled, TValue);
+    if (!array) luaM_error(L);
+    setobj2t(L, &array[size], value);
+    for (unsigned i = size + 1; i < doubled; i++) setempty(&array[i]);
+    t->array = array;
+    t->alimit = doubled;
+    setrealasize(t);
+    return 1;
+}

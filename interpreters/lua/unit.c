@@ -1,0 +1,217 @@
+/* Makes the unit of each function, and asks rufus to compile it. */
+#include "unit.h"
+
+#include <string.h>
+
+#include "bytecode.h"
+#include "lauxlib.h"
+#include "ldebug.h"
+#include "lfunc.h"
+#include "lopcodes.h"
+
+#define RUFUS_IMPLEMENTATION
+#include "rufus.h"
+
+enum {
+    MAX_TEMPLATE_KEYS = 16,
+    TEMPLATE_HORIZON = 400,
+    /* A chunk without a loop runs each instruction once. Past this size it is data, and not worth compiling. */
+    MAX_STRAIGHT_CHUNK = 2000,
+    MAX_RESUME_POINTS = 200
+};
+
+void *luaR_permanent(lua_State *L, size_t size) {
+    void *memory = calloc(1, size);
+    if (!memory) luaL_error(L, "not enough memory");
+    return memory;
+}
+
+static Builtin callee(const Proto *p, int pc) {
+    return luaR_guess_builtin(luaR_name_in(p, pc, GETARG_A(p->code[pc])));
+}
+
+/* The fields that the table made at `pc` is sure to get, in its constructor or right after. Returns their count. */
+static int find_fields(const Proto *p, int pc, TString *keys[MAX_TEMPLATE_KEYS]) {
+    int table = GETARG_A(p->code[pc]), count = 0, conditional_until = 0;
+    for (int at = pc + 2; at < p->sizecode && at < pc + TEMPLATE_HORIZON && count < MAX_TEMPLATE_KEYS; at++) {
+        Instruction i = p->code[at];
+        OpCode op = GET_OPCODE(i);
+        int a = GETARG_A(i), target = luaR_jump_target(p, at);
+        if (op == OP_SETFIELD && a == table && at >= conditional_until) {
+            keys[count] = tsvalue(&p->k[GETARG_B(i)]);
+            int first = 0;
+            while (keys[first] != keys[count]) first++;
+            count += first == count;
+        } else if (op == OP_CALL && a + 1 == table && callee(p, at) == SETMETATABLE) {
+            table = a;
+        } else if ((op == OP_MOVE || op == OP_SELF) && GETARG_B(i) == table) {
+            /* A key that other code adds would take a field's node, and `next` would give it in an unusual order. */
+            if (op == OP_SELF || luaR_guess_builtin(luaR_name_in(p, at, a - 1)) != SETMETATABLE) break;
+        } else if (((op == OP_SETTABLE || op == OP_SETI) && a == table) || (testAMode(op) && a <= table)) {
+            break;
+        } else if (target > conditional_until) {
+            conditional_until = target;
+        }
+    }
+    return count;
+}
+
+static const Template *template_at(lua_State *L, const Proto *p, int pc) {
+    Instruction i = p->code[pc];
+    if (TESTARG_k(i)) return NULL;
+    TString *keys[MAX_TEMPLATE_KEYS];
+    int count = find_fields(p, pc, keys), declared = GETARG_B(i) ? 1 << (GETARG_B(i) - 1) : 0;
+    return luaR_new_template(L, GETARG_C(i), count > declared ? count : declared, keys, count);
+}
+
+/* The sites of one function that use a key alike share its cache. */
+static void add_cache(lua_State *L, Site *site, const TValue *key, Cache **shared, int caches) {
+    if (!ttisshrstring(key)) return;
+    if (!*shared) *shared = luaR_permanent(L, caches * sizeof(Cache));
+    site->cache = *shared;
+    site->key = tsvalue(key);
+    site->filter_bits = filter_bits(site->key);
+    for (TMS event = 0; event <= TM_EQ; event++)
+        if (site->key == G(L)->tmname[event]) site->event_bit = 1u << event;
+}
+
+static void expect(Site *site, Builtin builtin) {
+    site->builtin = builtin;
+    site->function = luaR_builtins[builtin];
+}
+
+/* What the generic `for` that is prepared at `pc` is likely to call. */
+static Builtin iterator(const Proto *p, int pc) {
+    int at = luaR_last_write(p, pc, GETARG_A(p->code[pc]));
+    if (at < 0 || GET_OPCODE(p->code[at]) != OP_CALL) return callee(p, pc) == NEXT ? NEXT : NO_BUILTIN;
+    return callee(p, at) == IPAIRS ? IPAIRS_STEP : callee(p, at) == PAIRS ? NEXT : NO_BUILTIN;
+}
+
+static int holds_float(const Proto *p, int pc, int reg) {
+    int at = luaR_last_write(p, pc, reg);
+    if (at < 0) return 0;
+    Instruction i = p->code[at];
+    OpCode op = GET_OPCODE(i);
+    return op == OP_LOADF || op == OP_DIV || op == OP_DIVK || (op == OP_LOADK && ttisfloat(&p->k[GETARG_Bx(i)]));
+}
+
+static void describe_sites(lua_State *L, const Proto *p, Site *sites) {
+    Cache *fields[MAXINDEXRK + 1] = {0}, *methods[MAXINDEXRK + 1] = {0};
+    for (int pc = 0; pc < p->sizecode; pc++) {
+        Instruction i = p->code[pc];
+        Site *site = &sites[pc];
+        site->pc = &p->code[pc];
+        switch (GET_OPCODE(i)) {
+        case OP_GETTABUP:
+        case OP_GETFIELD: add_cache(L, site, &p->k[GETARG_C(i)], &fields[GETARG_C(i)], 1); break;
+        case OP_SETTABUP:
+        case OP_SETFIELD: add_cache(L, site, &p->k[GETARG_B(i)], &fields[GETARG_B(i)], 1); break;
+        case OP_SELF:
+            if (GETARG_k(i)) add_cache(L, site, &p->k[GETARG_C(i)], &methods[GETARG_C(i)], 2);
+            break;
+        case OP_NEWTABLE: site->template = template_at(L, p, pc); break;
+        case OP_CALL:
+        case OP_TAILCALL: {
+            Builtin builtin = callee(p, pc);
+            if (!builtin || builtin > LAST_INLINE) break;
+            /* Of the methods, only those of strings are builtins. */
+            if (builtin == BYTE || GET_OPCODE(p->code[luaR_last_write(p, pc, GETARG_A(i))]) != OP_SELF)
+                expect(site, builtin);
+            break;
+        }
+        case OP_TFORPREP: expect(&sites[luaR_jump_target(p, pc)], iterator(p, pc)); break;
+        case OP_FORPREP:
+            sites[luaR_jump_target(p, pc) - 1].over_floats =
+                holds_float(p, pc, GETARG_A(i)) || holds_float(p, pc, GETARG_A(i) + 2);
+            break;
+        default: break;
+        }
+    }
+}
+
+static int is_call(Instruction i) { return GET_OPCODE(i) == OP_CALL || GET_OPCODE(i) == OP_TFORCALL; }
+
+static int has_loop(const Proto *p) {
+    for (int pc = 0; pc < p->sizecode; pc++) {
+        int target = luaR_jump_target(p, pc);
+        if (target >= 0 && target <= pc) return 1;
+    }
+    return 0;
+}
+
+static int calls_yield(const Proto *p) {
+    for (int pc = 0; pc < p->sizecode; pc++)
+        if (GET_OPCODE(p->code[pc]) == OP_CALL && callee(p, pc) == YIELD) return 1;
+    return 0;
+}
+
+/* A coroutine can be suspended in any call but that of a builtin. From other points, the interpreter goes on. */
+static void find_resume_points(lua_State *L, const Proto *p, Unit *unit) {
+    unit->resume_points = luaR_permanent(L, (MAX_RESUME_POINTS + 1) * sizeof *unit->resume_points);
+    for (int pc = 0; pc < p->sizecode && unit->resume_count < MAX_RESUME_POINTS; pc++) {
+        if (!is_call(p->code[pc]) || unit->sites[pc].builtin) continue;
+        Builtin builtin = GET_OPCODE(p->code[pc]) == OP_CALL ? callee(p, pc) : NO_BUILTIN;
+        if (builtin && builtin != YIELD) continue;
+        unit->sites[pc + 1].resume_point = ++unit->resume_count;
+        unit->resume_points[unit->resume_count] = &p->code[pc + 1];
+    }
+}
+
+static size_t unit_size(const Proto *p) { return sizeof(Unit) + p->sizecode * sizeof(Site); }
+
+static void request(lua_State *L, const Proto *p, Entry *slot, int resumes, const char *function) {
+    struct {
+        rufus_request_t request;
+        rufus_arg_t args[3];
+    } *r = luaR_permanent(L, sizeof *r);
+    const char *file = p->source ? getstr(p->source) + 1 : "?";
+    if (!strncmp(file, "./", 2)) file += 2;
+    const char *name = lua_pushfstring(L, "%s:%d %s%s", file, p->linedefined, function, resumes ? " (resumed)" : "");
+    r->args[0] = rufus_arg_memory(p->unit, unit_size(p));
+    r->args[1] = rufus_arg_i32(resumes);
+    r->args[2] = rufus_arg_name(strcpy(luaR_permanent(L, strlen(name) + 1), name));
+    lua_pop(L, 1);
+    rufus_request(&r->request, (rufus_func_t *)slot, (rufus_func_t)luaR_compiled, r->args, 3);
+    r->request.num_globals = 2;
+}
+
+static void compile(lua_State *L, Proto *p, const char *name, int with_coroutines) {
+    Unit *unit = luaR_permanent(L, unit_size(p));
+    Entry *resume = luaR_permanent(L, sizeof *resume);
+    *unit = (Unit){.code = p->code, .k = p->k, .code_size = p->sizecode, .k_size = p->sizek, .resume = resume};
+    unit->index_key = G(L)->tmname[TM_INDEX];
+    unit->numparams = p->numparams;
+    unit->registers = p->maxstacksize;
+    unit->frame_bytes = 96 + 24 * p->maxstacksize + p->sizecode;
+    describe_sites(L, p, unit->sites);
+    p->unit = unit;
+    request(L, p, &p->entry, 0, name);
+
+    /* What is left of a function without a loop is too short to be worth a second copy. */
+    if (with_coroutines && (has_loop(p) || calls_yield(p))) find_resume_points(L, p, unit);
+    if (unit->resume_count) request(L, p, resume, 1, name);
+}
+
+/* The variable or field that receives the closure made at `pc`. */
+static const char *closure_name(const Proto *p, int pc) {
+    Instruction next = p->code[pc + 1];
+    int reg = GETARG_A(p->code[pc]);
+    const char *local = luaF_getlocalname(p, reg + 1, pc + 1);
+    if (local) return local;
+    int is_field = GET_OPCODE(next) == OP_SETFIELD || GET_OPCODE(next) == OP_SETTABUP;
+    return is_field && !GETARG_k(next) && GETARG_C(next) == reg ? getstr(tsvalue(&p->k[GETARG_B(next)])) : "function";
+}
+
+static void compile_children(lua_State *L, const Proto *p, int with_coroutines) {
+    for (int pc = 0; pc < p->sizecode; pc++) {
+        if (GET_OPCODE(p->code[pc]) != OP_CLOSURE) continue;
+        Proto *child = p->p[GETARG_Bx(p->code[pc])];
+        compile(L, child, closure_name(p, pc), with_coroutines);
+        compile_children(L, child, with_coroutines);
+    }
+}
+
+void luaR_request(lua_State *L, Proto *chunk, int with_coroutines) {
+    if (chunk->sizecode <= MAX_STRAIGHT_CHUNK || has_loop(chunk)) compile(L, chunk, "main", with_coroutines);
+    compile_children(L, chunk, with_coroutines);
+}

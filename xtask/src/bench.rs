@@ -1,0 +1,172 @@
+//! `cargo xtask bench` and `cargo xtask demo`: how much faster compiled programs run.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::build::{self, WARNINGS};
+use crate::shell::{self, root, target};
+use crate::timing::{Runner, geometric_mean, race};
+use crate::toolchain::Toolchain;
+
+const USAGE: &str = "usage: cargo xtask bench [FOLDER] [--only NAME] [--rounds N] [--disable MECHANISM]..";
+
+/// Native interpreters that are timed too, where one of their programs is installed.
+const NATIVE: &[(&str, &[&str])] = &[("lua", &["lua5.4", "lua"]), ("luajit", &["luajit"])];
+
+#[derive(Default)]
+struct Options<'a> {
+    folder: Option<&'a str>,
+    only: Vec<&'a str>,
+    rounds: Option<usize>,
+    disabled: Vec<&'a str>,
+}
+
+fn parse<'a>(mut args: &[&'a str]) -> Result<Options<'a>> {
+    let mut options = Options::default();
+    while let [first, rest @ ..] = args {
+        args = rest;
+        let mut value = || args.split_off_first().copied().with_context(|| format!("{first} needs a value\n{USAGE}"));
+        match *first {
+            "--only" => options.only.push(value()?),
+            "--disable" => options.disabled.extend(value()?.split(',')),
+            "--rounds" => {
+                let rounds = value()?.parse().ok().filter(|&rounds| rounds > 0);
+                options.rounds = Some(rounds.context("--rounds needs a number above 0")?);
+            }
+            folder if !folder.starts_with('-') && options.folder.is_none() => options.folder = Some(folder),
+            _ => bail!("cannot understand `{first}`\n{USAGE}"),
+        }
+    }
+    Ok(options)
+}
+
+fn interpreter(name: &str) -> PathBuf {
+    target("interpreters").join(name)
+}
+
+/// `rufus run`, in `folder` and with that folder open to the guest.
+fn rufus_run(label: &str, folder: &Path, module: &Path, args: &[&str]) -> Runner {
+    let mut command = Command::new(shell::rufus());
+    command.current_dir(folder).args(["run", "--dir", "."]).arg(module).args(args);
+    Runner { label: label.to_owned(), command, is_optional: false }
+}
+
+/// Compiles `script` of `folder` with an interpreter, and returns the module.
+fn compile(interpreter: &Path, folder: &Path, script: &str, flags: &[&str]) -> Result<PathBuf> {
+    std::fs::create_dir_all(target("bench"))?;
+    let output = target("bench").join(format!("{script}{}.wasm", flags.concat()));
+    let mut command = Command::new(shell::rufus());
+    command.current_dir(folder).arg("-w").arg(interpreter).args(["--dir", "."]).args(flags).arg("-o").arg(&output);
+    shell::run(command.args(["--", script])).with_context(|| format!("cannot compile {script}"))?;
+    Ok(output)
+}
+
+/// The ways to run a Lua script. The first is the baseline.
+fn lua_runners(folder: &Path, script: &str, disabled: &[&str]) -> Result<Vec<Runner>> {
+    let compiled = |label: &str, flags: &[&str]| {
+        let module = compile(&interpreter("lua.wasm"), folder, script, &[&["-q"], flags].concat())?;
+        anyhow::Ok(rufus_run(label, folder, &module, &[]))
+    };
+    let stock = rufus_run("stock", folder, &interpreter("lua-stock.wasm"), &[script]);
+    let mut runners = vec![stock, compiled("rufus", &[])?, compiled("no-specialize", &["--no-specialize"])?];
+    for mechanism in disabled {
+        runners.push(compiled(&format!("no {mechanism}"), &["--disable", mechanism])?);
+    }
+    for (label, programs) in NATIVE {
+        if let Some(program) = programs.iter().find_map(|program| shell::which(program)) {
+            let mut command = Command::new(program);
+            command.current_dir(folder).arg(script);
+            runners.push(Runner { label: label.to_string(), command, is_optional: true });
+        }
+    }
+    Ok(runners)
+}
+
+fn print_row(first: &str, second: &str, labels: &[String], cells: impl Iterator<Item = String>) {
+    let cells: String = labels.iter().zip(cells).map(|(label, cell)| format!("{cell:>0$}", label.len() + 4)).collect();
+    println!("{first:<16}{second:>9}{cells}");
+}
+
+fn ratio(ratio: Option<f64>) -> String {
+    ratio.map_or("-".to_owned(), |ratio| format!("{ratio:.2}x"))
+}
+
+fn lua_table(folder: &Path, scripts: &[String], options: &Options) -> Result<()> {
+    let (mut labels, mut rows) = (Vec::new(), Vec::new());
+    for script in scripts {
+        let mut runners = lua_runners(folder, script, &options.disabled)?;
+        let seconds = race(&mut runners, options.rounds.unwrap_or(3)).with_context(|| format!("in {script}"))?;
+        if rows.is_empty() {
+            labels = runners[1..].iter().map(|runner| runner.label.clone()).collect();
+            print_row("", "stock", &labels, labels.iter().cloned());
+        }
+        let stock = seconds[0].context("the baseline did not run")?;
+        let row: Vec<_> = seconds[1..].iter().map(|seconds| seconds.map(|seconds| stock / seconds)).collect();
+        print_row(script.trim_end_matches(".lua"), &format!("{stock:.3} s"), &labels, row.iter().copied().map(ratio));
+        rows.push(row);
+    }
+    let means = (0..labels.len()).map(|column| geometric_mean(rows.iter().map(|row| row[column])));
+    print_row("geometric mean", "", &labels, means.map(ratio));
+    println!("Speed over lua-stock.wasm, by the least CPU time of interleaved runs. A dash: it failed there.");
+    Ok(())
+}
+
+/// Min's sum loop beside the same loop in C.
+fn min_sum(rounds: usize) -> Result<()> {
+    const COUNT: &str = "100000000";
+    let in_c = target("bench/sum-in-c.wasm");
+    let flags = [WARNINGS, &["-O2", "-fno-unroll-loops", "-s"]].concat();
+    Toolchain::find()?.compile(&[root().join("benches/sum.c")], &flags, &in_c)?;
+    let (folder, min) = (root().join("interpreters/min"), interpreter("min.wasm"));
+    let mut runners = [
+        rufus_run("in C", &folder, &in_c, &[COUNT]),
+        rufus_run("Min, compiled", &folder, &compile(&min, &folder, "sum.min", &["-q"])?, &[COUNT]),
+        rufus_run("Min, interpreted", &folder, &min, &["sum.min", COUNT]),
+    ];
+    let seconds: Vec<f64> = race(&mut runners, rounds)?.into_iter().flatten().collect();
+    println!("The sum to {COUNT}:");
+    for (runner, time) in runners.iter().zip(&seconds) {
+        println!("  {:<18}{time:.4} s  {:.2} times C's", runner.label, time / seconds[0]);
+    }
+    Ok(())
+}
+
+pub fn run(args: &[&str]) -> Result<()> {
+    let options = parse(args)?;
+    let chosen = |name: &str| options.only.is_empty() || options.only.iter().any(|part| name.contains(part));
+    let folder = options.folder.map_or_else(|| root().join("benches"), PathBuf::from);
+    let scripts = shell::files(&folder, "lua")?;
+    let scripts: Vec<_> = scripts.iter().map(|path| shell::name(path)).filter(|name| chosen(name)).collect();
+    let with_min = options.folder.is_none() && chosen("sum.min");
+    ensure!(with_min || !scripts.is_empty(), "no Lua script to run in {}", folder.display());
+
+    build::all()?;
+    if !scripts.is_empty() {
+        lua_table(&folder, &scripts, &options)?;
+    }
+    if with_min {
+        min_sum(options.rounds.unwrap_or(15))?;
+    }
+    Ok(())
+}
+
+pub fn demo() -> Result<()> {
+    const SCRIPT: &str = "raytrace.lua";
+    build::all()?;
+    let folder = root().join("benches");
+    println!("Compiling benches/{SCRIPT}, a ray tracer, to target/bench/{SCRIPT}.wasm");
+    let module = compile(&interpreter("lua.wasm"), &folder, SCRIPT, &[])?;
+    let mut runners = [
+        rufus_run("Lua on Wasm", &folder, &interpreter("lua-stock.wasm"), &[SCRIPT]),
+        rufus_run("compiled by rufus", &folder, &module, &[]),
+    ];
+    print!("{}", shell::output(&mut runners[1].command)?);
+    let seconds: Vec<f64> = race(&mut runners, 3)?.into_iter().flatten().collect();
+    for (runner, time) in runners.iter().zip(&seconds) {
+        println!("{:<20}{time:.3} s", runner.label);
+    }
+    println!("Speed-up: {:.1}x", seconds[0] / seconds[1]);
+    Ok(())
+}

@@ -1,0 +1,97 @@
+//! Builds Lua from the `lua-src` crate: as it is, and with our patch and runtime.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::build::WARNINGS;
+use crate::shell::{self, root, target};
+use crate::toolchain::Toolchain;
+
+/// The folder of the crate that we build.
+const RELEASE: &str = "lua-5.4.9";
+
+/// For both builds. Lua's errors are `longjmp`s, which become Wasm exceptions.
+const FLAGS: &str = "-O3 -DLUA_COMPAT_5_3 -DLUA_USE_JUMPTABLE=0 -Wl,-z,stack-size=1048576 -Wl,--strip-debug \
+    -mexception-handling -mllvm -wasm-enable-sjlj -mllvm -wasm-use-legacy-eh=false";
+
+/// Lua's tail calls become Wasm's. A fixed seed for string hashes makes a program compile to the same bytes each time.
+const ANNOTATED: &[&str] = &["-mtail-call", "-Dluai_makeseed(L)=0x5eed"];
+
+fn ours(path: &str) -> PathBuf {
+    root().join("interpreters/lua").join(path)
+}
+
+/// Lua's files with the patch applied. To change the patch, edit them and run `cargo xtask lua-patch`.
+fn patched() -> PathBuf {
+    target("lua/patched")
+}
+
+/// Lua's files as cargo unpacked them.
+fn published() -> Result<PathBuf> {
+    let metadata =
+        shell::output(shell::cargo().args(["metadata", "--format-version=1", "--filter-platform=host-tuple"]))?;
+    let metadata: serde_json::Value = serde_json::from_str(&metadata)?;
+    let manifest = (metadata["packages"].as_array().into_iter().flatten())
+        .find(|package| package["name"] == "lua-src")
+        .and_then(|package| package["manifest_path"].as_str())
+        .context("cargo does not know the lua-src crate")?;
+    Ok(Path::new(manifest).with_file_name(RELEASE))
+}
+
+/// Fills [`patched`], unless it was made from this very patch: then it may hold someone's edits.
+fn apply_patch(published: &Path) -> Result<()> {
+    let patch = shell::read(&ours("lua.patch"))?;
+    let stamp = target("lua/applied.patch");
+    if patched().is_dir() && shell::read(&stamp).is_ok_and(|applied| applied == patch) {
+        return Ok(());
+    }
+    let mut parts: Vec<String> = patch.split("--- a/").skip(1).map(|part| format!("--- a/{part}")).collect();
+    for file in shell::list(published)? {
+        let name = shell::name(&file);
+        let mut text = shell::read(&file)?;
+        for part in parts.extract_if(.., |part| part.starts_with(&format!("--- a/{name}\n"))) {
+            text = diffy::apply(&text, &diffy::Patch::from_str(&part)?)
+                .with_context(|| format!("lua.patch does not fit {name}"))?;
+        }
+        shell::write(&patched().join(name), &text)?;
+    }
+    ensure!(parts.is_empty(), "lua.patch changes a file that {RELEASE} does not have");
+    shell::write(&stamp, &patch)
+}
+
+/// `cargo xtask lua-patch`: writes the patch anew from [`patched`].
+pub fn save_patch() -> Result<()> {
+    let mut patch = String::new();
+    for file in shell::list(&published()?)? {
+        let name = shell::name(&file);
+        let (old, new) = (shell::read(&file)?, shell::read(&patched().join(&name))?);
+        if old != new {
+            let mut options = diffy::DiffOptions::new();
+            options.set_context_len(2).set_original_filename(format!("a/{name}"));
+            patch += &options.set_modified_filename(format!("b/{name}")).create_patch(&old, &new).to_string();
+        }
+    }
+    shell::write(&ours("lua.patch"), &patch)?;
+    shell::write(&target("lua/applied.patch"), &patch)
+}
+
+/// Compiles the C files of `folders`, the front end and `more` into `target/interpreters/OUTPUT`.
+fn compile(toolchain: &Toolchain, folders: &[PathBuf], more: &[PathBuf], extra: &[&str], output: &str) -> Result<()> {
+    let mut sources = [&[ours("front/front.c"), ours("front/wasi.c")], more].concat();
+    let mut paths = vec![format!("-include{}", ours("front/wasi.h").display())];
+    paths.push(format!("-I{}", ours("front").display()));
+    for folder in folders {
+        sources.extend(shell::files(folder, "c")?);
+        paths.push(format!("-I{}", folder.display()));
+    }
+    let flags: Vec<&str> = FLAGS.split_whitespace().chain(paths.iter().map(String::as_str)).collect();
+    toolchain.compile(&sources, &[&flags, WARNINGS, extra].concat(), &target("interpreters").join(output))
+}
+
+pub fn build(toolchain: &Toolchain) -> Result<()> {
+    let published = published()?;
+    apply_patch(&published)?;
+    compile(toolchain, &[published], &[ours("front/stock.c")], &[], "lua-stock.wasm")?;
+    compile(toolchain, &[patched(), ours("")], &[], ANNOTATED, "lua.wasm")
+}
