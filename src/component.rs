@@ -6,12 +6,14 @@ use wasmparser::BinaryReader;
 
 const HEADER_SIZE: usize = 8;
 
+type Rewrite<'a> = dyn FnMut(&[u8]) -> Result<Option<Vec<u8>>> + 'a;
+
 pub(crate) fn is_component(wasm: &[u8]) -> bool {
     wasmparser::Parser::is_component(wasm)
 }
 
 /// Replaces each top-level core module for which `f` gives `Some`.
-pub(crate) fn map_modules(component: &[u8], f: &mut dyn FnMut(&[u8]) -> Result<Option<Vec<u8>>>) -> Result<Vec<u8>> {
+pub(crate) fn map_modules(component: &[u8], f: &mut Rewrite) -> Result<Vec<u8>> {
     let mut output = wasm_encoder::Component::new();
     let mut reader = BinaryReader::new(component, 0);
     reader.read_bytes(HEADER_SIZE)?;

@@ -87,9 +87,7 @@ fn is_linked(wasm: &[u8]) -> bool {
     for payload in wasmparser::Parser::new(0).parse_all(wasm).map_while(Result::ok) {
         match payload {
             wasmparser::Payload::ImportSection(imports) => {
-                if imports.into_imports().map_while(Result::ok).any(|import| import.name == "__linear_memory") {
-                    return false;
-                }
+                return !imports.into_imports().map_while(Result::ok).any(|import| import.name == "__linear_memory");
             }
             wasmparser::Payload::MemorySection(_) | wasmparser::Payload::ExportSection(_) => return true,
             _ => {}

@@ -10,10 +10,13 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 #[derive(clap::Args)]
-pub struct ReportFlags {
+pub struct OutputFlags {
     /// Fail, and write no output, if there is a warning
     #[arg(long, hide_short_help = true)]
     deny_warnings: bool,
+    /// Write the snapshot as it is, with its intrinsics and its requests, to be specialized later
+    #[arg(long, requires = "wizen", hide_short_help = true)]
+    snapshot_only: bool,
     /// Write counts, sizes and times to this file, as JSON
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
@@ -29,7 +32,7 @@ pub struct Pipeline<'a> {
     pub cache: CacheFolder,
     /// One more place to look for specialized functions.
     pub read_only_cache: CacheFolder,
-    pub flags: &'a ReportFlags,
+    pub flags: &'a OutputFlags,
 }
 
 impl Pipeline<'_> {
@@ -44,6 +47,10 @@ impl Pipeline<'_> {
 
         let name = || files::input_name(self.input);
         let snapshot = snapshot(wasm, self.init.as_ref(), &self.cache, console).with_context(name)?;
+        if self.flags.snapshot_only {
+            destination.map(|destination| destination.write(&snapshot)).transpose()?;
+            return Ok(Report::default());
+        }
         let before_specializing = start.elapsed();
         let Output { wasm, report, .. } = self.specialize(&snapshot).with_context(name)?;
         let times = Times { snapshot: before_specializing, specialize: start.elapsed() - before_specializing };

@@ -2,7 +2,7 @@
 
 use crate::console::{self, escape};
 use crate::flags::{CacheFlags, InitFlags, OptionFlags, SandboxFlags};
-use crate::pipeline::{Pipeline, ReportFlags};
+use crate::pipeline::{OutputFlags, Pipeline};
 use anyhow::Result;
 use rufus::host::CacheFolder;
 use std::path::{Path, PathBuf};
@@ -25,7 +25,7 @@ pub struct Args {
     #[command(flatten)]
     cache: CacheFlags,
     #[command(flatten)]
-    report: ReportFlags,
+    flags: OutputFlags,
     /// Print the specialized functions; choose them with --only
     #[arg(long, value_name = "FORM", hide_short_help = true)]
     emit: Option<Form>,
@@ -74,7 +74,7 @@ pub fn main(args: Args) -> Result<()> {
         options,
         cache: args.cache.folder(),
         read_only_cache: CacheFolder::none(),
-        flags: &args.report,
+        flags: &args.flags,
     };
     for (number, request) in pipeline.run()?.requests.iter().enumerate() {
         if let Some(ir) = &request.ir {

@@ -2,7 +2,7 @@
 
 use crate::files::Destination;
 use crate::flags::{CacheFlags, InitFlags, OptionFlags};
-use crate::pipeline::{Pipeline, ReportFlags};
+use crate::pipeline::{OutputFlags, Pipeline};
 use crate::{console, stats};
 use anyhow::{Context, Result};
 use rufus::Report;
@@ -54,7 +54,7 @@ pub struct Args {
     #[command(flatten)]
     cache: CacheFlags,
     #[command(flatten)]
-    report: ReportFlags,
+    flags: OutputFlags,
 }
 
 impl Args {
@@ -87,7 +87,7 @@ pub fn main(mut args: Args) -> Result<()> {
         options,
         cache: args.cache.folder(),
         read_only_cache: read_only.map_or_else(CacheFolder::none, CacheFolder::at),
-        flags: &args.report,
+        flags: &args.flags,
     };
     let report = pipeline.run()?;
     if let Some(folder) = &args.output_ir {

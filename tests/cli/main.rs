@@ -1,0 +1,15 @@
+//! The `rufus` command, run as its users run it.
+
+#![cfg(unix)]
+
+mod bad_input;
+mod cache;
+mod check;
+mod components;
+mod guests;
+mod init;
+mod messages;
+mod output;
+mod run;
+mod support;
+mod weval;
