@@ -10,8 +10,12 @@ use crate::toolchain::Toolchain;
 pub const WARNINGS: &[&str] = &["-Wall", "-Wextra", "-Werror"];
 
 pub fn all() -> Result<()> {
-    shell::run(shell::cargo().args(["build", "--release", "--package", "rufus"]))?;
+    tool()?;
     interpreters()
+}
+
+pub fn tool() -> Result<()> {
+    shell::run(shell::cargo().args(["build", "--release", "--package", "rufus"]))
 }
 
 pub fn interpreters() -> Result<()> {

@@ -2,6 +2,8 @@
 
 mod bench;
 mod build;
+#[cfg(unix)]
+mod js;
 mod lua;
 mod shell;
 mod test;
@@ -22,6 +24,9 @@ Usage: cargo xtask TASK
       --only NAME              only those whose name has this in it
       --rounds N               the best of so many runs
       --disable MECHANISM,..   also with each of these switched off
+  bench js                   Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
+      --weval PATH             weval 0.5.1, if it is not on the PATH
+      --reuse                  keep the last run's builds and figures of weval and the plain engine
   lua-patch                  Save the edits in target/lua/patched as interpreters/lua/lua.patch
 
 C is compiled by the wasi-sdk at $WASI_SDK_PATH, else by the zig at $ZIG, else by a zig installed under target/.";
@@ -31,6 +36,10 @@ fn run(args: &[&str]) -> Result<()> {
         ["build"] => build::all(),
         ["build", "--interpreters"] => build::interpreters(),
         ["demo"] => bench::demo(),
+        #[cfg(unix)]
+        ["bench", "js", rest @ ..] => js::run(rest),
+        #[cfg(unix)]
+        ["weval", ..] => js::stand_in(args),
         ["bench", rest @ ..] => bench::run(rest),
         ["lua-patch"] => lua::save_patch(),
         ["test", rest @ ..] => test::run(rest),

@@ -1,0 +1,83 @@
+//! Our JavaScript programs, built by the real componentize-js and js-compute with rufus in weval's place. They must
+//! give what they give in Node.
+//!
+//! Needs: node
+
+use std::path::Path;
+use std::process::Command;
+use std::sync::LazyLock;
+
+const RUFUS: &str = env!("CARGO_BIN_EXE_rufus");
+const HERE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/js");
+
+#[track_caller]
+fn output(command: &mut Command) -> String {
+    let output = command.current_dir(HERE).output().unwrap();
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap().trim_end().to_owned()
+}
+
+/// What three rounds of the programs give in Node. The packages are installed by then.
+static EXPECTED: LazyLock<String> = LazyLock::new(|| {
+    if !Path::new(HERE).join("node_modules/.package-lock.json").exists() {
+        output(Command::new("npm").arg("ci"));
+    }
+    output(
+        Command::new("node").args(["-e", "import('./programs/index.js').then(({ run }) => run(3)).then(console.log)"]),
+    )
+});
+
+/// Runs a build in which Node runs rufus, and gives rufus's figures.
+fn build(folder: &Path, node: impl FnOnce(&mut Command) -> &mut Command) -> serde_json::Value {
+    LazyLock::force(&EXPECTED);
+    let path = folder.join("stats.json");
+    let flags = shlex::try_join(["--verify", "--stats", path.to_str().unwrap()]).unwrap();
+    output(node(Command::new("node").env("RUFUS_FLAGS", flags).env("XDG_CACHE_HOME", folder)));
+    let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+
+    // In each engine, one request for an inline cache reads past the end of its buffer.
+    let functions = stats["functions"].as_array().unwrap();
+    let failed: Vec<_> = functions.iter().filter(|function| function["outcome"] != "specialized").collect();
+    assert!(functions.len() > 1000 && failed.len() <= 1, "{} requests: {failed:#?}", functions.len());
+    stats
+}
+
+fn assert_same(actual: &str) {
+    assert_eq!(actual.split('|').collect::<Vec<_>>(), EXPECTED.split('|').collect::<Vec<_>>());
+}
+
+#[test]
+fn componentize_js_builds_with_rufus() {
+    let folder = tempfile::tempdir().unwrap();
+    let component = folder.path().join("app.wasm");
+    let componentize = |source: &Path, world: &str| {
+        build(folder.path(), |node| node.arg("componentize.js").args([source, &component]).args([world, RUFUS]))
+    };
+    componentize(Path::new("programs/index.js"), "export run: func(rounds: u32) -> string;");
+    let result = output(Command::new(RUFUS).args(["run", "--no-cache", "--invoke", "run(3)"]).arg(&component));
+    assert_same(result.trim_matches('"'));
+
+    // Another program with another import renumbers the engine's functions. Most of its machine code must still serve.
+    let compiled_parts = || std::fs::read_dir(folder.path().join("rufus/code")).unwrap().count();
+    let before = compiled_parts();
+    let other = folder.path().join("other.js");
+    std::fs::write(&other, "import log from 'log'; export function greet(name) { log(name); }").unwrap();
+    let world = "import log: func(text: string); export greet: func(name: string);";
+    componentize(&other, world);
+    assert!(compiled_parts() - before < before / 10, "{before} parts became {}", compiled_parts());
+
+    // After an edit, only the program's own functions are specialized.
+    std::fs::write(&other, "import log from 'log'; export function greet(name) { log(name + '!'); }").unwrap();
+    let stats = componentize(&other, world);
+    assert!(stats["cached"].as_u64().unwrap() + 20 > stats["requests"].as_u64().unwrap(), "{}", stats["cached"]);
+}
+
+#[test]
+fn js_compute_builds_with_rufus() {
+    let folder = tempfile::tempdir().unwrap();
+    let module = folder.path().join("app.wasm");
+    let js_compute = ["node_modules/.bin/js-compute", "--enable-aot", "--weval-bin", RUFUS, "programs/service.js"];
+    build(folder.path(), |node| node.args(js_compute).arg(&module));
+    let response = output(Command::new("node").arg("fastly-host.js").arg(&module).arg("http://localhost/?rounds=3"));
+    assert_same(response.strip_prefix("201 ").expect(&response));
+}
