@@ -6,13 +6,13 @@ use anyhow::{Context, Result, ensure};
 
 use crate::build::WARNINGS;
 use crate::shell::{self, root, target};
-use crate::toolchain::Toolchain;
+use crate::toolchain::{self, Toolchain};
 
 /// The folder of the crate that we build.
 const RELEASE: &str = "lua-5.4.9";
 
 /// For both builds. Lua's errors are `longjmp`s, which become Wasm exceptions.
-const FLAGS: &str = "-O3 -DLUA_COMPAT_5_3 -DLUA_USE_JUMPTABLE=0 -Wl,-z,stack-size=1048576 -Wl,--strip-debug \
+const FLAGS: &str = "-O3 -DLUA_COMPAT_5_3 -DLUA_USE_JUMPTABLE=0 -Wl,-z,stack-size=1048576 \
     -mexception-handling -mllvm -wasm-enable-sjlj -mllvm -wasm-use-legacy-eh=false";
 
 /// Lua's tail calls become Wasm's. A fixed seed for string hashes makes a program compile to the same bytes each time.
@@ -86,7 +86,9 @@ fn compile(toolchain: &Toolchain, folders: &[PathBuf], more: &[PathBuf], extra: 
         paths.push(format!("-I{}", folder.display()));
     }
     let flags: Vec<&str> = FLAGS.split_whitespace().chain(paths.iter().map(String::as_str)).collect();
-    toolchain.compile(&sources, &[&flags, WARNINGS, extra].concat(), &target("interpreters").join(output))
+    let output = target("interpreters").join(output);
+    toolchain.compile(&sources, &[&flags, WARNINGS, extra].concat(), &output)?;
+    toolchain::strip_dwarf(&output)
 }
 
 pub fn build(toolchain: &Toolchain) -> Result<()> {

@@ -65,6 +65,25 @@ impl Toolchain {
     }
 }
 
+/// Drops a module's DWARF, which is most of its bytes. Unlike zig's own stripping, this keeps the functions' names.
+pub fn strip_dwarf(path: &Path) -> Result<()> {
+    const HEADER: usize = 8;
+    let module = fs::read(path)?;
+    let mut kept = module.get(..HEADER).context("the compiler wrote no module")?.to_vec();
+    let mut reader = wasmparser::BinaryReader::new(&module[HEADER..], HEADER);
+    while !reader.eof() {
+        let start = reader.original_position();
+        let (id, mut contents) = (reader.read_u8()?, reader.read_reader()?);
+        if id != 0 || !contents.read_string()?.starts_with(".debug_") {
+            kept.extend(&module[start..reader.original_position()]);
+        }
+    }
+    if kept.len() < module.len() {
+        fs::write(path, kept)?;
+    }
+    Ok(())
+}
+
 /// Installs the `ziglang` wheel under `target/`, once, and returns its `zig`.
 fn install_zig() -> Result<PathBuf> {
     let folder = target(&format!("toolchain/ziglang-{ZIG_VERSION}"));

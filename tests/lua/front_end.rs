@@ -1,0 +1,43 @@
+//! Both interpreters take the command line of `lua`.
+
+use crate::support::{Folder, interpreter};
+
+const BOTH: [&str; 2] = ["lua.wasm", "lua-stock.wasm"];
+
+#[test]
+fn scripts_options_and_arguments() {
+    let folder = Folder::with(&[("a.lua", "print(x, m, arg[-1], arg[0], ...)"), ("m.lua", "return 'module'")]);
+    for lua in BOTH {
+        assert_eq!(folder.interpret(lua, &["-e", "print(1 + 1)"]).ok(), "2\n");
+        let ran = folder.interpret(lua, &["-ex=5", "-l", "m", "--", "a.lua", "-v", "two words"]);
+        assert_eq!(ran.ok(), "5\tmodule\t--\ta.lua\t-v\ttwo words\n");
+        assert!(folder.interpret(lua, &["-v"]).ok().starts_with("Lua 5.4"));
+        assert_eq!(folder.interpret(lua, &["-e", "os.exit(3)"]).code, 3);
+    }
+}
+
+#[test]
+fn mistakes_are_reported() {
+    let folder = Folder::with(&[]);
+    for lua in BOTH {
+        folder.interpret(lua, &["absent.lua"]).fails_with("cannot open absent.lua");
+        folder.interpret(lua, &["-x"]).fails_with("unrecognized option '-x'");
+        folder.interpret(lua, &["-e"]).fails_with("'-e' needs argument");
+        folder.interpret(lua, &["-e", "error 'no'"]).fails_with("(command line):1: no\nstack traceback:");
+        folder.interpret(lua, &["-e", "error {}"]).fails_with("(error object is a table value)");
+    }
+}
+
+#[test]
+fn what_wasi_lacks_is_made_up_for() {
+    let code = r#"
+        local file = io.tmpfile()
+        file:write "text"; file:seek "set"
+        print(file:read "a", os.remove(os.tmpname()), (io.open ""), os.setlocale "pt_BR", os.execute())
+    "#;
+    let folder = Folder::with(&[]);
+    for lua in BOTH {
+        let ran = folder.rufus(&["run", "--dir", ".", "--dir", ".::/tmp", &interpreter(lua), "-e", code]);
+        assert_eq!(ran.ok(), "text\ttrue\tnil\tnil\tfalse\n");
+    }
+}

@@ -1,0 +1,56 @@
+-- The library functions that have shortcuts, on every kind of argument, and other functions under their names.
+local check = require "check"
+local show = check.show
+
+-- The parentheses keep a call from being a tail call, which takes another path.
+check.unary {
+  function(x) return (math.abs(x)), math.abs(x) end,
+  function(x) return (math.floor(x)), math.ceil(x) end,
+  function(x) return math.sqrt(x) end,
+  function(x) return math.sin(x), math.cos(x), math.exp(x) end,
+  function(x) return (type(x)), type(select(1, x)) end,
+  function(x) return assert(x) end,
+  function(x) return string.char(x) end,
+  function(x) return string.len(x), string.byte(x) end,
+  function(x) return select(x, "a", "b") end,
+  function(x) return getmetatable(x) end,
+  function(x) return table.unpack(x) end,
+  function(x) return pairs(x) end,
+  function(x) return ipairs(x) end,
+  function(x)
+    local a, b, c = math.floor(x)
+    return a, b, c
+  end,
+}
+
+check.binary {
+  function(x, y) return (math.min(x, y)), math.max(x, y) end,
+  function(x, y) return assert(x, y) end,
+  function(x, y) return ("hello"):sub(x, y), ("hello"):sub(x) end,
+  function(x, y) return string.byte(x, y) end,
+  function(x, y) return rawequal(x, y), rawget(x, y) end,
+  function(x, y) return getmetatable(setmetatable({}, x)) == x, (ipairs {})(x, y) end,
+}
+
+check.try(function() return type() end)
+check.try(function() return assert() end)
+show(select("#"), select("#", nil, nil), select(-1, 1, 2))
+
+local protected = setmetatable({}, { __metatable = "locked" })
+show(getmetatable(protected))
+check.try(function() setmetatable(protected, {}) end)
+
+local stack = {}
+for i = 1, 40 do table.insert(stack, i % 9 > 0 and { i } or nil) end
+table.insert(stack, 1, "first")
+for _ = 1, 42 do show(table.remove(stack), #stack) end
+table.insert(setmetatable({}, { __newindex = show }), "through __newindex")
+
+local own = { floor = function(x) return "own", x end, abs = math.sqrt, type = setmetatable({}, { __call = show }) }
+show(own.floor(1.5))
+show(own.abs(9), own.type(1))
+do
+  local pairs, ipairs = ipairs, pairs
+  for i, v in pairs { "a", x = 1 } do show(i, v) end
+  for k, v in ipairs { x = 1 } do show(k, v) end
+end
