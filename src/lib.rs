@@ -17,12 +17,23 @@
 mod cache;
 mod component;
 mod driver;
+mod emit;
+mod fallback;
+mod graph;
+mod groups;
 #[cfg(feature = "host")]
 pub mod host;
 mod input;
+mod intrinsics;
+mod ir;
+mod module;
+mod opt;
 mod options;
 mod report;
 mod request;
+mod specialize;
+#[cfg(test)]
+mod testing;
 
 pub use cache::Cache;
 pub use driver::{Output, Specializer, polyfill};

@@ -24,6 +24,11 @@ impl Report {
         self.module_warnings.iter().chain(self.requests.iter().flat_map(|request| &request.warnings))
     }
 
+    pub(crate) fn note_dropped(&mut self, sections: &[String]) {
+        let note = |name| format!("dropped the custom section `{name}`, which no longer describes the code");
+        self.notes.extend(sections.iter().map(note));
+    }
+
     /// How many requests had this outcome.
     pub fn count(&self, outcome: Outcome) -> usize {
         self.requests.iter().filter(|request| request.outcome == outcome).count()

@@ -17,6 +17,15 @@ impl Request {
     pub fn new(function: u32, arguments: Vec<Argument>) -> Self {
         Self { function, globals: Vec::new(), arguments }
     }
+
+    /// The bytes of its buffers: a guess at how much work it is.
+    pub(crate) fn size(&self) -> usize {
+        let size = |argument: &Argument| match argument {
+            Argument::Buffer(bytes) | Argument::Memory(_, bytes) => bytes.len(),
+            _ => 0,
+        };
+        self.globals.iter().chain(&self.arguments).map(size).sum()
+    }
 }
 
 /// What a request promises of one argument.

@@ -1,0 +1,99 @@
+//! The cache of specialized functions, as the library sees it.
+//!
+//! A key covers this build of rufus, the options, the module's declarations, the request and its generic function.
+//! What else the work looked at is known only afterwards, so an entry lists that with a digest, which a hit must match.
+
+mod format;
+
+use crate::driver::Unit;
+use crate::specialize::{Dependency, Program};
+use crate::{Options, Request};
+use std::collections::BTreeSet;
+use std::hash::{Hash, Hasher};
+use std::sync::OnceLock;
+
+/// Keeps bytes under keys, between runs. It may lose or damage any entry: rufus checks what it gets back.
+pub trait Cache: Sync {
+    /// What was last put under this key.
+    fn get(&self, key: &[u8; 32]) -> Option<Vec<u8>>;
+    /// Keeps `entry` under this key, if it can.
+    fn put(&self, key: &[u8; 32], entry: &[u8]);
+}
+
+pub struct Keys<'a> {
+    cache: &'a dyn Cache,
+    program: &'a Program<'a>,
+    common: [u8; 32],
+    functions: Vec<OnceLock<[u8; 32]>>,
+}
+
+impl<'a> Keys<'a> {
+    pub fn new(cache: &'a dyn Cache, program: &'a Program<'a>) -> Self {
+        let module = program.module;
+        let Options { strict, rebuild_all, limits, disabled, distrust, .. } = program.options;
+        let globals: Vec<_> =
+            (0..module.global_count()).map(|g| module.global(g)).map(|g| (g.ty, g.constant)).collect();
+        let declarations: Vec<_> = module.declarations().collect();
+        let build = (format::VERSION, env!("RUFUS_SOURCE_DIGEST"));
+        let memory = module.memory(0).map(|memory| (memory.memory64, memory.shared));
+        let common = digest(&(build, strict, rebuild_all, limits, disabled, distrust, globals, memory, declarations));
+        Self { cache, program, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
+    }
+
+    pub fn get(&self, request: &Request) -> Option<Unit> {
+        let key = self.key(request);
+        let (unit, state) = format::decode(&key, &self.cache.get(&key)?)?;
+        (self.state(&unit.log.dependencies) == state).then_some(unit)
+    }
+
+    pub fn put(&self, request: &Request, unit: &Unit) {
+        let key = self.key(request);
+        self.cache.put(&key, &format::encode(&key, unit, &self.state(&unit.log.dependencies)));
+    }
+
+    fn key(&self, request: &Request) -> [u8; 32] {
+        digest(&(self.common, self.function(request.function), request))
+    }
+
+    /// Covers a function's code and name, and what decides whether its callees are looked at.
+    fn function(&self, function: u32) -> Option<[u8; 32]> {
+        let module = self.program.module;
+        Some(*self.functions.get(function as usize)?.get_or_init(|| {
+            let outline =
+                |f: u32| (module.code(f).map(<[u8]>::len), module.intrinsics_in(f), module.intrinsics_under(f));
+            let callees: Vec<_> = module.references(function).map(outline).collect();
+            digest(&(module.code(function), module.function_name(function), outline(function), callees))
+        }))
+    }
+
+    fn state(&self, dependencies: &BTreeSet<Dependency>) -> [u8; 32] {
+        let Program { module, image, .. } = *self.program;
+        let state = |&dependency: &Dependency| match dependency {
+            Dependency::Function(function) => self.function(function),
+            Dependency::TableEntry(table, index) => {
+                module.fixed_table_entry(table, index).map(|f| digest(&(f, self.function(f))))
+            }
+            Dependency::Memory(start, len) => Some(digest(&image?.read(start, len))),
+        };
+        digest(&dependencies.iter().map(state).collect::<Vec<_>>())
+    }
+}
+
+/// A cryptographic digest of what `Hash` sees.
+pub fn digest(value: &impl Hash) -> [u8; 32] {
+    struct Collector(Vec<u8>);
+
+    impl Hasher for Collector {
+        fn write(&mut self, bytes: &[u8]) {
+            self.0.extend_from_slice(bytes);
+        }
+
+        fn finish(&self) -> u64 {
+            0
+        }
+    }
+
+    let mut collector = Collector(Vec::with_capacity(256));
+    value.hash(&mut collector);
+    blake3::hash(&collector.0).into()
+}

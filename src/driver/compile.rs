@@ -1,0 +1,77 @@
+//! Takes one request from generic code to relocatable Wasm. Whatever goes wrong there stays that request's own.
+
+use crate::emit::emit;
+use crate::fallback::{Attempt, Fallback, Meter};
+use crate::ir::Loops;
+use crate::module::{Body, Digest, Signature};
+use crate::specialize::{Log, Program};
+use crate::{Request, opt};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// All that came of one request.
+pub struct Unit {
+    pub result: Attempt<Compiled>,
+    pub log: Log,
+    pub steps: u64,
+}
+
+pub struct Compiled {
+    pub body: Body,
+    /// The functions that were split off from it, which other requests may have too.
+    pub shared: Vec<(Digest, Body)>,
+    /// How deeply its likely paths nest loops.
+    pub loop_depth: u32,
+    pub ir: Option<String>,
+}
+
+pub fn request<'a>(program: &'a Program<'a>, request: &Request) -> Unit {
+    let attempt = |literal| {
+        let (mut meter, mut log) = (Meter::new(&program.options.limits), Log::default());
+        let result = contained(|| compile(program, request, literal, &mut meter, &mut log));
+        Unit { result, log, steps: meter.steps() }
+    };
+    let first = attempt(false);
+    if first.result.as_ref().is_err_and(|fallback| !fallback.fatal) && first.log.took_liberties {
+        let mut second = attempt(true);
+        if let (Ok(_), Err(mut fallback)) = (&second.result, first.result) {
+            fallback.warning.reason =
+                format!("followed no calls and chose no contexts, because with those it {}", fallback.warning.reason);
+            second.log.warnings.push(fallback.warning);
+        }
+        second.log.dependencies.extend(first.log.dependencies);
+        return second;
+    }
+    first
+}
+
+/// Turns a panic into a fall-back.
+pub fn contained<T>(work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Fallback::internal(message.unwrap_or("a panic")))
+    })
+}
+
+fn compile<'a>(
+    program: &'a Program<'a>,
+    request: &Request,
+    literal: bool,
+    meter: &mut Meter<'a>,
+    log: &mut Log,
+) -> Attempt<Compiled> {
+    let Program { module, options, .. } = *program;
+    let mut function = program.specialize(request, literal, meter, log)?;
+    opt::optimize(&mut function, module, options.strict, options, meter)?;
+    let loop_depth = function.has_loops().then(|| {
+        let (loops, cold) = (Loops::new(&function), function.cold_blocks());
+        // A cycle with several entries is no natural loop, and counts all the same.
+        function.blocks.keys().filter(|&block| !cold[block]).map(|block| loops.depth(block)).fold(1, u32::max)
+    });
+    let body = emit(&function, Signature::Declared(module.type_index(request.function)), &[], options, meter)?;
+    Ok(Compiled {
+        body,
+        shared: Vec::new(),
+        loop_depth: loop_depth.unwrap_or(0),
+        ir: options.keep_ir.then(|| function.to_string()),
+    })
+}

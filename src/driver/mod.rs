@@ -1,0 +1,194 @@
+//! The way of the data: read, find the requests, compile each, link.
+
+mod budget;
+mod compile;
+mod guest;
+mod output;
+mod rebuild;
+
+pub use compile::{Compiled, Unit};
+
+use crate::cache::Keys;
+use crate::intrinsics::requests;
+use crate::module::{Edits, Module};
+use crate::specialize::Program;
+use crate::{Cache, Options, Report, Request, Warning, component, read_input};
+use anyhow::{Context, Result, bail, ensure};
+use guest::Guest;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// A module, and the report on how it was made.
+#[non_exhaustive]
+pub struct Output {
+    /// The module or component, in binary.
+    pub wasm: Vec<u8>,
+    /// What became of each request.
+    pub report: Report,
+}
+
+/// Specializes snapshots. Requests run in parallel on the current rayon pool.
+pub struct Specializer<'a> {
+    options: Options,
+    cache: Option<&'a dyn Cache>,
+    progress: Option<&'a (dyn Fn(usize, usize) + Sync)>,
+    exports: Vec<(String, Request)>,
+}
+
+impl<'a> Specializer<'a> {
+    /// A specializer with no cache.
+    pub fn new(options: Options) -> Self {
+        Self { options, cache: None, progress: None, exports: Vec::new() }
+    }
+
+    /// Looks for specialized functions in `cache`, and leaves new ones there.
+    pub fn cache(mut self, cache: &'a dyn Cache) -> Self {
+        self.cache = Some(cache);
+        self
+    }
+
+    /// Calls `progress(done, total)` after each request, from any thread.
+    pub fn progress(mut self, progress: &'a (dyn Fn(usize, usize) + Sync)) -> Self {
+        self.progress = Some(progress);
+        self
+    }
+
+    /// Adds a request to the module's own. Its result, or the generic function if it falls back, is exported as `name`.
+    pub fn export(mut self, name: impl Into<String>, request: Request) -> Self {
+        self.exports.push((name.into(), request));
+        self
+    }
+
+    /// Specializes a module or a component, given in binary or as text.
+    pub fn run(&self, input: &[u8]) -> Result<Output> {
+        let (input, mut report) = (read_input(input)?, Report::default());
+        let wasm = if component::is_component(&input) {
+            ensure!(self.exports.is_empty(), "a request can be added to a core module only, and this is a component");
+            component::map_modules(&input, &mut |module| self.module(module, &mut report).map(Some))?
+        } else {
+            self.module(&input, &mut report)?
+        };
+        let Options { no_specialize, rebuild_all, .. } = self.options;
+        if report.requests.is_empty() && report.module_warnings.is_empty() && !no_specialize && !rebuild_all {
+            report.module_warnings.push(Warning::new(
+                "nothing was requested; if the guest makes its requests in an init function, run that with -w",
+            ));
+        }
+        Ok(Output { wasm, report })
+    }
+
+    fn module(&self, bytes: &[u8], report: &mut Report) -> Result<Vec<u8>> {
+        let module = Module::read(bytes)?;
+        let guest = if self.options.no_specialize { None } else { Guest::find(&module, &self.options, report)? };
+        let mut tasks = self.tasks(&module, guest.as_ref(), report.requests.len())?;
+        let mut jobs = self.compile(&module, guest.as_ref(), &mut tasks);
+        for task in &tasks {
+            if let Some(Err(fallback)) = task.job.map(|job| &jobs[job].unit.result)
+                && fallback.fatal
+            {
+                bail!("the guest aborted the build in request {}: {}", task.name, fallback.warning);
+            }
+        }
+        if let Some(budget) = self.options.size_budget {
+            budget::apply(budget.saturating_sub(report.code_size), &mut jobs, report);
+        }
+        let wasm = output::link(&module, guest.as_ref(), &tasks, &mut jobs, report)?;
+        if self.options.rebuild_all { rebuild::all(&wasm, &self.options, report) } else { Ok(wasm) }
+    }
+
+    /// The guest's requests, then the caller's. They are numbered from `first`.
+    fn tasks<'m>(&'m self, module: &Module, guest: Option<&'m Guest>, first: usize) -> Result<Vec<Task<'m>>> {
+        let mut tasks = Vec::new();
+        let mut add = |request: &'m Request, name: Option<&String>, destination| {
+            let number = first + tasks.len();
+            let name = name.cloned().unwrap_or_else(|| format!("{} #{number}", module.function_name(request.function)));
+            let chooses =
+                |selectors: &[crate::Selector]| selectors.iter().any(|selector| selector.matches(number, &name));
+            let Options { only, skip, no_specialize, .. } = &self.options;
+            let wanted = (only.is_empty() || chooses(only)) && !chooses(skip) && !no_specialize;
+            tasks.push(Task { request, name, destination, job: wanted.then_some(0) });
+        };
+        for pending in guest.iter().flat_map(|guest| &guest.list.pending) {
+            add(&pending.request, pending.name.as_ref(), Destination::Slot(pending.slot));
+        }
+        for (name, request) in &self.exports {
+            requests::check(module, request).with_context(|| format!("request `{name}`"))?;
+            ensure!(!module.has_export(name), "request `{name}`: the module has an export of that name");
+            add(request, Some(name), Destination::Export(name));
+        }
+        Ok(tasks)
+    }
+
+    /// Compiles each distinct request that is wanted, and points the tasks to the results.
+    fn compile(&self, module: &Module, guest: Option<&Guest>, tasks: &mut [Task]) -> Vec<Job> {
+        let (mut requests, mut numbers) = (Vec::new(), FxHashMap::default());
+        for task in tasks.iter_mut().filter(|task| task.job.is_some()) {
+            task.job = Some(*numbers.entry(task.request).or_insert_with(|| {
+                requests.push(task.request);
+                requests.len() - 1
+            }));
+        }
+        let program = Program::new(module, guest.map(|guest| &guest.image), &self.options);
+        let cache = self
+            .cache
+            .filter(|_| !self.options.keep_ir && !requests.is_empty())
+            .map(|cache| Keys::new(cache, &program));
+        let done = AtomicUsize::new(0);
+        let run = |request: &Request| {
+            let cached = cache.as_ref().and_then(|cache| cache.get(request));
+            let job = Job {
+                cached: cached.is_some(),
+                over_budget: false,
+                unit: cached.unwrap_or_else(|| compile::request(&program, request)),
+            };
+            if let Some(cache) = cache.as_ref().filter(|_| !job.cached) {
+                cache.put(request, &job.unit);
+            }
+            if let Some(progress) = self.progress {
+                progress(done.fetch_add(1, Relaxed) + 1, requests.len());
+            }
+            job
+        };
+
+        // The largest go first, one at a time, so that no thread is left with a big one at the end.
+        let mut order: Vec<usize> = (0..requests.len()).collect();
+        order.sort_by_key(|&job| std::cmp::Reverse(requests[job].size()));
+        let mut jobs: Vec<_> = order.into_iter().par_bridge().map(|job| (job, run(requests[job]))).collect();
+        jobs.sort_unstable_by_key(|&(job, _)| job);
+        jobs.into_iter().map(|(_, job)| job).collect()
+    }
+}
+
+/// A request, and where its result goes.
+struct Task<'a> {
+    request: &'a Request,
+    name: String,
+    destination: Destination<'a>,
+    /// `None` if the options leave it out.
+    job: Option<usize>,
+}
+
+enum Destination<'a> {
+    /// An address in the guest's memory, for a table index.
+    Slot(u32),
+    Export(&'a str),
+}
+
+/// The work that equal requests share.
+struct Job {
+    unit: Unit,
+    cached: bool,
+    over_budget: bool,
+}
+
+/// Replaces the intrinsics of a binary module or component by their polyfills, so that any engine runs it.
+/// Memory, requests and exports stay as they are.
+pub fn polyfill(wasm: &[u8]) -> Result<Vec<u8>> {
+    let module = |bytes: &[u8]| Module::read(bytes)?.link(&Edits::default())?.into_valid();
+    if component::is_component(wasm) {
+        component::map_modules(wasm, &mut |bytes| module(bytes).map(Some))
+    } else {
+        module(wasm)
+    }
+}

@@ -1,0 +1,118 @@
+//! Puts the compiled functions into the module, and reports on each request.
+
+use super::guest::Guest;
+use super::{Compiled, Destination, Job, Task};
+use crate::fallback::Fallback;
+use crate::module::{Body, Edits, Module};
+use crate::{Outcome, Report, RequestReport, Warning};
+use anyhow::Result;
+use rustc_hash::FxHashMap;
+
+impl Job {
+    fn compiled(&self) -> Option<&Compiled> {
+        self.unit.result.as_ref().ok().filter(|_| !self.over_budget)
+    }
+}
+
+/// A function that does not validate makes its requests fall back, and the module is linked again without it.
+pub fn link(
+    module: &Module,
+    guest: Option<&Guest>,
+    tasks: &[Task],
+    jobs: &mut [Job],
+    report: &mut Report,
+) -> Result<Vec<u8>> {
+    loop {
+        let (edits, functions) = plan(module, guest, tasks, jobs);
+        let linked = module.link(&edits)?;
+        let invalid: FxHashMap<u32, &String> =
+            linked.invalid.iter().map(|(function, reason)| (*function, reason)).collect();
+        let fault = |(job, function): (&Job, &Option<u32>)| {
+            let shared = job.compiled()?.shared.iter().filter_map(|(digest, _)| edits.shared.get(digest));
+            function.iter().chain(shared).find_map(|function| invalid.get(function)).map(Fallback::internal)
+        };
+        let faults: Vec<_> = jobs.iter().zip(&functions).map(fault).collect();
+        if faults.iter().all(Option::is_none) {
+            let size = |job: usize| {
+                functions[job].map_or(0, |function| linked.sizes[(function - module.function_count()) as usize])
+            };
+            for task in tasks {
+                describe(task, task.job.map(|job| (&jobs[job], size(job))), report);
+            }
+            report.code_size += linked.sizes.iter().sum::<usize>();
+            report.note_dropped(&linked.dropped_sections);
+            return linked.into_valid();
+        }
+        for (job, fault) in jobs.iter_mut().zip(faults) {
+            if let Some(fault) = fault {
+                job.unit.result = Err(fault);
+            }
+        }
+    }
+}
+
+/// The changes to make, and the function that each job gets. Equal bodies become one function.
+fn plan<'a>(
+    module: &Module,
+    guest: Option<&Guest>,
+    tasks: &[Task<'a>],
+    jobs: &'a [Job],
+) -> (Edits<'a>, Vec<Option<u32>>) {
+    let mut edits = Edits { image: guest.map(|guest| guest.image.clone()), ..Edits::default() };
+    if let Some((guest, image)) = guest.zip(edits.image.as_mut()) {
+        guest.list.retire(image);
+        guest.flags.iter().for_each(|&flag| image.write(flag, &[1]));
+    }
+    let mut functions = vec![None; jobs.len()];
+    let (mut with_body, mut table_indices) = (FxHashMap::<&Body, u32>::default(), FxHashMap::default());
+    let add = |added: &mut Vec<_>, body: &'a Body, name: String| {
+        added.push((body, name));
+        module.function_count() + added.len() as u32 - 1
+    };
+    for task in tasks {
+        let function = task.job.and_then(|job| {
+            let compiled = jobs[job].compiled()?;
+            Some(*functions[job].get_or_insert_with(|| {
+                for (digest, body) in &compiled.shared {
+                    let name = format!("shared #{}", edits.shared.len());
+                    edits.shared.entry(*digest).or_insert_with(|| add(&mut edits.added, body, name));
+                }
+                *with_body
+                    .entry(&compiled.body)
+                    .or_insert_with(|| add(&mut edits.added, &compiled.body, task.name.clone()))
+            }))
+        });
+        match (&task.destination, function, &mut edits.image) {
+            (&Destination::Export(name), ..) => edits.exports.push((name, function.unwrap_or(task.request.function))),
+            (&Destination::Slot(slot), Some(function), Some(image)) => {
+                let index = *table_indices.entry(function).or_insert_with(|| {
+                    edits.table.push(function);
+                    module.first_free_slot() as usize + edits.table.len() - 1
+                });
+                image.write(slot, &(index as u32).to_le_bytes());
+            }
+            _ => {}
+        }
+    }
+    (edits, functions)
+}
+
+fn describe(task: &Task, job: Option<(&Job, usize)>, report: &mut Report) {
+    let (name, warnings) = (task.name.clone(), Vec::new());
+    let mut entry =
+        RequestReport { name, outcome: Outcome::Skipped, cached: false, code_size: 0, steps: 0, warnings, ir: None };
+    if let Some((Job { unit, cached, .. }, code_size)) = job.filter(|(job, _)| !job.over_budget) {
+        let locate = |warning: &Warning| {
+            let place =
+                if warning.place.is_empty() { task.name.clone() } else { format!("{}: {}", task.name, warning.place) };
+            Warning { reason: warning.reason.clone(), place }
+        };
+        let failure = unit.result.as_ref().err().map(|fallback| &fallback.warning);
+        entry.warnings = failure.into_iter().chain(&unit.log.warnings).map(locate).collect();
+        entry.outcome = if failure.is_some() { Outcome::FellBack } else { Outcome::Specialized };
+        entry.ir = unit.result.as_ref().ok().and_then(|compiled| compiled.ir.clone());
+        (entry.cached, entry.code_size, entry.steps) = (*cached, code_size, unit.steps);
+        report.notes.extend(unit.log.notes.iter().map(|note| format!("{}: {note}", task.name)));
+    }
+    report.requests.push(entry);
+}

@@ -1,0 +1,51 @@
+//! The self-test: every function of a module goes through lift, optimize and emit.
+
+use super::compile::contained;
+use crate::emit::emit;
+use crate::fallback::{Attempt, Fallback, Meter};
+use crate::module::{Body, Edits, Module, Signature};
+use crate::specialize::Program;
+use crate::{Options, Report, ir, opt};
+use anyhow::Result;
+use rayon::prelude::*;
+
+/// `wasm` has no intrinsics left.
+pub fn all(wasm: &[u8], options: &Options, report: &mut Report) -> Result<Vec<u8>> {
+    let module = Module::read(wasm)?;
+    let program = Program::new(&module, None, options);
+    let results: Vec<_> =
+        module.defined_functions().into_par_iter().map(|f| (f, contained(|| rebuild(&program, f)))).collect();
+    let mut warn = |function: u32, mut fallback: Box<Fallback>| {
+        let place = format!("{} {}", module.function_name(function), fallback.warning.place);
+        fallback.warning.place = place.trim_end().to_owned();
+        report.module_warnings.push(fallback.warning);
+    };
+    let mut edits = Edits::default();
+    for (function, result) in results {
+        match result {
+            Ok(body) => _ = edits.replaced.insert(function, body),
+            Err(fallback) => warn(function, fallback),
+        }
+    }
+    let mut linked = module.link(&edits)?;
+    if !linked.invalid.is_empty() {
+        for (function, reason) in linked.invalid {
+            edits.replaced.remove(&function);
+            warn(function, Fallback::internal(reason));
+        }
+        linked = module.link(&edits)?;
+    }
+    report.rebuilt += edits.replaced.len();
+    report.note_dropped(&linked.dropped_sections);
+    linked.into_valid()
+}
+
+fn rebuild<'a>(program: &'a Program<'a>, index: u32) -> Attempt<Body> {
+    let Program { module, options, .. } = *program;
+    let meter = &mut Meter::new(&options.limits);
+    let mut function = ir::lift(module, index, meter)?;
+    opt::clean_up(&mut function, true, options)?;
+    function = program.refine(index, function, true, meter)?;
+    opt::optimize(&mut function, module, true, options, meter)?;
+    emit(&function, Signature::Declared(module.type_index(index)), &[], options, meter)
+}

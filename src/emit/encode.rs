@@ -1,0 +1,208 @@
+//! Encodes each block's steps, and the copies on its edges, as pieces.
+
+use super::locals::Locals;
+use super::pieces::{Catch, End, Piece, Pieces, Test};
+use super::trees::{Schedule, Step};
+use crate::ir::{Access, Block, Callee, Edge, ExitKind, Function, Op, ValType, Value};
+use crate::module::{Code, Digest, Symbol};
+use smallvec::SmallVec;
+use wasm_encoder::{Encode, Ieee32, Ieee64};
+
+const CALL: u8 = 0x10;
+const RETURN_CALL: u8 = 0x12;
+const REF_FUNC: u8 = 0xd2;
+
+/// Block `n` starts at piece `n`.
+pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, shared: &[Digest]) -> Pieces {
+    let cold = function.cold_blocks();
+    let mut pieces = Pieces { list: vec![Piece::default(); function.blocks.len()], ..Pieces::default() };
+    let mut selector = None;
+    for (block, data) in &function.blocks {
+        let long_table = match &data.exit.kind {
+            ExitKind::Switch(table) if !Pieces::fits_one_table(table.len()) => {
+                Some((table, *selector.get_or_insert_with(|| locals.add(ValType::I32))))
+            }
+            _ => None,
+        };
+        let encoder = Encoder { function, schedule, locals, shared };
+        let (cold, mut steps) = (cold[block], encoder.after_payload(block).1);
+        let mut covered = &[][..];
+        let mut end = match &data.exit.kind {
+            ExitKind::Jump => End::Jump,
+            ExitKind::Branch => End::Branch(encoder.take_test(&mut steps)),
+            ExitKind::Switch(table) => End::Switch(table[..].into()),
+            ExitKind::Try(_) => {
+                (steps, covered) = steps.split_at(steps.iter().rposition(|&step| step == Step::Try).unwrap_or(0));
+                End::Jump
+            }
+            ExitKind::Return => End::Return,
+            ExitKind::Gone => End::Gone,
+            ExitKind::Trap => End::Trap,
+        };
+        let is_jump = data.exit.kind == ExitKind::Jump;
+        let code = pieces.write(|code| {
+            if block == Block::ENTRY {
+                encoder.fill_pool(code);
+            }
+            encoder.steps(steps, code);
+            if is_jump {
+                encoder.copies(&data.exit.edges[0], code);
+            } else if let Some((_, selector)) = long_table {
+                code.sink().local_set(selector);
+            }
+        });
+        let mut targets = SmallVec::new();
+        for edge in &data.exit.edges {
+            let copies = if is_jump { Default::default() } else { pieces.write(|code| encoder.copies(edge, code)) };
+            let copies = Piece::jump(copies, edge.to.as_u32(), cold || edge.rare);
+            targets.push(if copies.size() == 0 { edge.to.as_u32() } else { pieces.add(copies) });
+        }
+
+        if let Some((table, selector)) = long_table {
+            let entries: Vec<u32> = table.iter().map(|&edge| targets[edge as usize]).collect();
+            (end, targets) = (End::Jump, [pieces.add_switch(selector, &entries)].into_iter().collect());
+        } else if let ExitKind::Try(handlers) = &data.exit.kind {
+            let catches = handlers.iter().zip(&data.exit.edges[1..]).map(|(&handler, edge)| Catch {
+                handler,
+                payload: function.result_types(function[edge.to].insts[0]).to_vec(),
+                receive: pieces.write(|code| encoder.steps(encoder.after_payload(edge.to).0, code)),
+            });
+            let end = End::Try(catches.collect());
+            let code = pieces.write(|code| encoder.steps(covered, code));
+            targets = [pieces.add(Piece { code, end, targets, cold })].into_iter().collect();
+        }
+        pieces.list[block.as_u32() as usize] = Piece { code, end, targets, cold };
+    }
+    pieces
+}
+
+struct Encoder<'a> {
+    function: &'a Function,
+    schedule: &'a Schedule,
+    locals: &'a Locals,
+    shared: &'a [Digest],
+}
+
+impl<'a> Encoder<'a> {
+    /// Splits a block's steps into those that receive an exception's payload, and the rest.
+    fn after_payload(&self, block: Block) -> (&'a [Step], &'a [Step]) {
+        let steps = self.schedule.steps(block);
+        match steps.first() {
+            Some(&Step::Inst(inst)) if self.function[inst].op == Op::Payload => {
+                steps.split_at(1 + usize::from(self.function[inst].results))
+            }
+            _ => (&[], steps),
+        }
+    }
+
+    fn take_test(&self, steps: &mut &[Step]) -> Test {
+        if let Some((&Step::Inst(inst), rest)) = steps.split_last()
+            && let Op::Int(op, width) = self.function[inst].op
+            && op.is_test()
+        {
+            *steps = rest;
+            return Test::Int(op, width);
+        }
+        Test::NonZero
+    }
+
+    fn local(&self, value: Value) -> u32 {
+        self.locals.of(value).expect("a value that is set has a local")
+    }
+
+    fn fill_pool(&self, code: &mut Code) {
+        for &constant in &self.locals.pooled {
+            self.constant(constant, code);
+            code.sink().local_set(self.local(constant));
+        }
+    }
+
+    /// The operand stack makes the copies simultaneous.
+    fn copies(&self, edge: &Edge, code: &mut Code) {
+        let pairs = edge.args.iter().zip(&self.function[edge.to].params);
+        let pairs = pairs.filter(|&(&arg, &param)| self.locals.of(arg) != self.locals.of(param));
+        pairs.clone().for_each(|(&arg, _)| self.push(arg, code));
+        pairs.rev().for_each(|(_, &param)| _ = code.sink().local_set(self.local(param)));
+    }
+
+    fn steps(&self, steps: &[Step], code: &mut Code) {
+        let mut steps = steps.iter().copied().peekable();
+        while let Some(step) = steps.next() {
+            match step {
+                Step::Constant(value) | Step::Get(value) => self.push(value, code),
+                Step::Inst(inst) => self.inst(inst, code),
+                Step::Set(value) if steps.next_if_eq(&Step::Get(value)).is_none() => {
+                    code.sink().local_set(self.local(value));
+                }
+                Step::Set(value) | Step::Tee(value) => {
+                    code.sink().local_tee(self.local(value));
+                    self.restore_type(value, code);
+                }
+                Step::Drop => _ = code.sink().drop(),
+                Step::Try => {}
+            }
+        }
+    }
+
+    fn push(&self, value: Value, code: &mut Code) {
+        let Some(local) = self.locals.of(value) else { return self.constant(value, code) };
+        code.sink().local_get(local);
+        self.restore_type(value, code);
+    }
+
+    fn restore_type(&self, value: Value, code: &mut Code) {
+        if self.function[value].ty.as_reference_type().is_some_and(|reference| !reference.is_nullable()) {
+            code.sink().ref_as_non_null();
+        }
+    }
+
+    fn constant(&self, value: Value, code: &mut Code) {
+        let bits = self.function.as_constant(value).expect("a value with no local is a constant");
+        match self.function[value].ty {
+            ValType::I32 => _ = code.sink().i32_const(bits as i32),
+            ValType::F32 => _ = code.sink().f32_const(Ieee32::new(bits as u32)),
+            ValType::F64 => _ = code.sink().f64_const(Ieee64::new(bits)),
+            ValType::Ref(_) => {
+                code.bytes.push(REF_FUNC);
+                code.refer(Symbol::Function(bits as u32));
+            }
+            _ => _ = code.sink().i64_const(bits as i64),
+        }
+    }
+
+    fn inst(&self, inst: Value, code: &mut Code) {
+        let node = &self.function[inst];
+        match node.op {
+            Op::Int(op, width) => code.bytes.push(op.opcode(width)),
+            Op::Float(op, width) => code.bytes.push(op.opcode(width)),
+            Op::Convert(conversion) => conversion.encode(&mut code.bytes),
+            Op::Select if node.ty.is_reference_type() => _ = code.sink().typed_select(super::encoded(node.ty)),
+            Op::Select => _ = code.sink().select(),
+            Op::Load(Access { kind, offset, .. }) | Op::Store(Access { kind, offset, .. }) => {
+                code.bytes.extend([kind.opcode(matches!(node.op, Op::Store(_))), kind.bytes().ilog2() as u8]);
+                offset.encode(&mut code.bytes);
+            }
+            Op::GlobalGet(global) => _ = code.sink().global_get(global),
+            Op::GlobalSet(global) => _ = code.sink().global_set(global),
+            Op::Call(call) => {
+                let mut direct = |symbol| {
+                    code.bytes.push(if call.tail { RETURN_CALL } else { CALL });
+                    code.refer(symbol);
+                };
+                match (call.callee, call.tail) {
+                    (Callee::Direct(function), _) => direct(Symbol::Function(function)),
+                    (Callee::Shared(number), _) => direct(Symbol::Shared(self.shared[number as usize])),
+                    (Callee::Indirect { ty, table }, false) => _ = code.sink().call_indirect(table, ty),
+                    (Callee::Indirect { ty, table }, true) => _ = code.sink().return_call_indirect(table, ty),
+                    (Callee::Reference { ty }, false) => _ = code.sink().call_ref(ty),
+                    (Callee::Reference { ty }, true) => _ = code.sink().return_call_ref(ty),
+                }
+            }
+            Op::Opaque(opaque) => code.bytes.extend(self.function.encoding(opaque)),
+            Op::Payload => {}
+            Op::Param | Op::Extra(_) | Op::Const(_) | Op::Nowhere | Op::Intrinsic(_) => {
+                unreachable!("{:?} is no instruction of Wasm", node.op)
+            }
+        }
+    }
+}

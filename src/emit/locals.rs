@@ -1,0 +1,224 @@
+//! Gives a local to each value that needs one. In SSA form a greedy walk in dominance order uses the fewest; a value
+//! prefers the local of the block parameter that it flows into, so that most edges copy nothing.
+
+use super::trees::{Schedule, Step};
+use crate::fallback::{Attempt, Meter};
+use crate::groups::Groups;
+use crate::ir::{BitSet, Block, Function, Table, ValType, Value, Width, live_in};
+use rustc_hash::FxHashMap;
+use wasm_encoder::Encode;
+
+const NONE: u32 = u32::MAX;
+
+/// How many edges ahead a value looks for the local that it will end up in.
+const LOOKAHEAD: usize = 6;
+
+pub struct Locals {
+    of_value: Table<Value, u32>,
+    /// The types of all locals, parameters first.
+    types: Vec<ValType>,
+    params: usize,
+    /// Long constants that are used often enough to be worth a local, which the function sets when it starts.
+    pub pooled: Vec<Value>,
+}
+
+impl Locals {
+    pub fn assign(function: &Function, schedule: &Schedule, meter: &mut Meter) -> Attempt<Self> {
+        let live = live_in(function, &function.predecessors(), meter)?;
+        let mut allocator = Allocator::new(function);
+        for block in function.blocks.keys() {
+            allocator.block(block, schedule.steps(block), &live);
+        }
+        let mut locals = allocator.locals;
+        locals.pool_constants(function, schedule);
+        locals.renumber(schedule);
+        Ok(locals)
+    }
+
+    pub fn of(&self, value: Value) -> Option<u32> {
+        Some(self.of_value[value]).filter(|&local| local != NONE)
+    }
+
+    pub fn count(&self) -> u32 {
+        self.types.len() as u32
+    }
+
+    /// Wasm wants a local to have a default value, so a reference is kept as nullable.
+    pub fn add(&mut self, ty: ValType) -> u32 {
+        self.types.push(ty.as_reference_type().map_or(ty, |reference| reference.nullable().into()));
+        self.count() - 1
+    }
+
+    pub fn declare(&self, out: &mut Vec<u8>) {
+        let runs = self.types[self.params..].chunk_by(|a, b| a == b);
+        runs.clone().count().encode(out);
+        for run in runs {
+            run.len().encode(out);
+            super::encoded(run[0]).encode(out);
+        }
+    }
+
+    fn pool_constants(&mut self, function: &Function, schedule: &Schedule) {
+        const MOST: usize = 32;
+        let mut saved = FxHashMap::<Value, u32>::default();
+        let size = |value: Value| match (function.as_constant(value), function[value].ty) {
+            (Some(bits), ty @ (ValType::I32 | ValType::I64)) => {
+                let signed = Width::of(ty).signed(bits);
+                2 + (64 - (signed ^ signed >> 63).leading_zeros()) / 7
+            }
+            _ => 0,
+        };
+        let operands =
+            schedule.all().iter().filter_map(|step| if let Step::Constant(c) = *step { Some(c) } else { None });
+        let arguments = function.blocks.values().flat_map(|block| &block.exit.edges).flat_map(|edge| &edge.args);
+        for constant in operands.chain(arguments.copied()).filter(|&constant| size(constant) > 3) {
+            *saved.entry(constant).or_default() += size(constant) - 2;
+        }
+        let mut worthwhile: Vec<_> =
+            saved.into_iter().filter(|&(constant, saved)| saved > size(constant) + 3).collect();
+        worthwhile.sort_unstable_by_key(|&(constant, saved)| (std::cmp::Reverse(saved), constant));
+        for &(constant, _) in worthwhile.iter().take(MOST) {
+            self.of_value[constant] = self.add(function[constant].ty);
+            self.pooled.push(constant);
+        }
+    }
+
+    /// Puts locals of one type together, and the busiest ones where an index takes one byte.
+    fn renumber(&mut self, schedule: &Schedule) {
+        let mut order: Vec<usize> = (self.params..self.types.len()).collect();
+        let short = 128usize.saturating_sub(self.params).min(order.len());
+        if short < order.len() {
+            let mut uses = vec![0u32; self.types.len()];
+            for step in schedule.all() {
+                if let Step::Constant(value) | Step::Get(value) | Step::Set(value) | Step::Tee(value) = *step
+                    && let Some(local) = self.of(value)
+                {
+                    uses[local as usize] += 1;
+                }
+            }
+            order.sort_by_key(|&local| std::cmp::Reverse(uses[local]));
+        }
+        let (short, long) = order.split_at_mut(short);
+        short.sort_by_key(|&local| self.types[local]);
+        long.sort_by_key(|&local| self.types[local]);
+
+        let mut numbers: Vec<u32> = (0..self.count()).collect();
+        let old_types = self.types.clone();
+        for (new, &old) in (self.params..).zip(&order) {
+            (numbers[old], self.types[new]) = (new as u32, old_types[old]);
+        }
+        self.of_value.values_mut().filter(|local| **local != NONE).for_each(|local| *local = numbers[*local as usize]);
+    }
+}
+
+struct Allocator<'a> {
+    function: &'a Function,
+    locals: Locals,
+    /// The locals of each type. Those of values that cross edges are kept apart (`true`), or temporaries would take
+    /// them just when they are wanted.
+    classes: Vec<((ValType, bool), BitSet)>,
+    busy: BitSet,
+    /// A parameter that each value is passed to.
+    flows_into: Table<Value, Value>,
+    /// The last block in which a value was found to be needed further on.
+    needed_in: Table<Value, Block>,
+    /// For each step of the current block, whether its value is not needed after it.
+    dies: Vec<bool>,
+}
+
+impl<'a> Allocator<'a> {
+    fn new(function: &'a Function) -> Self {
+        let params = &function[Block::ENTRY].params;
+        let types = params.iter().map(|&param| function[param].ty).collect();
+        let mut allocator = Self {
+            function,
+            locals: Locals { of_value: function.value_table(NONE), types, params: params.len(), pooled: Vec::new() },
+            classes: Vec::new(),
+            busy: BitSet::default(),
+            flows_into: function.value_table(Value::NONE),
+            needed_in: function.value_table(Block::NONE),
+            dies: Vec::new(),
+        };
+        for (local, &param) in params.iter().enumerate() {
+            allocator.locals.of_value[param] = local as u32;
+            let class = allocator.class(param);
+            allocator.classes[class].1.insert(local);
+        }
+        for edge in function.blocks.values().flat_map(|block| &block.exit.edges) {
+            for (&arg, &param) in edge.args.iter().zip(&function[edge.to].params).filter(|(arg, param)| arg != param) {
+                allocator.flows_into[arg] = param;
+            }
+        }
+        allocator
+    }
+
+    fn class(&mut self, value: Value) -> usize {
+        let node = &self.function[value];
+        let key = (node.ty, node.op == crate::ir::Op::Param || self.flows_into[value] != Value::NONE);
+        self.classes.iter().position(|(class, _)| *class == key).unwrap_or_else(|| {
+            self.classes.push((key, BitSet::default()));
+            self.classes.len() - 1
+        })
+    }
+
+    fn block(&mut self, block: Block, steps: &[Step], live: &Groups<Value>) {
+        let data = &self.function[block];
+        for edge in &data.exit.edges {
+            live[edge.to].iter().chain(&edge.args).for_each(|&value| self.needed_in[value] = block);
+        }
+        self.dies.clear();
+        self.dies.extend(steps.iter().rev().map(|step| match *step {
+            Step::Get(value) => std::mem::replace(&mut self.needed_in[value], block) != block,
+            _ => false,
+        }));
+
+        self.busy.clear();
+        live[block].iter().for_each(|&value| self.busy.insert(self.locals.of_value[value] as usize));
+        // Parameters that an earlier value chose a local for go first.
+        let (wished, others): (Vec<Value>, Vec<Value>) =
+            data.params.iter().partition(|&&p| self.locals.of(p).is_some());
+        for param in wished.into_iter().chain(others) {
+            if block != Block::ENTRY {
+                self.define(param);
+            } else if self.needed_in[param] == block {
+                self.busy.insert(self.locals.of_value[param] as usize);
+            }
+        }
+        for (number, step) in steps.iter().enumerate() {
+            match *step {
+                Step::Get(value) if self.dies[steps.len() - 1 - number] => {
+                    self.busy.remove(self.locals.of_value[value] as usize);
+                }
+                Step::Set(value) | Step::Tee(value) => self.define(value),
+                _ => {}
+            }
+        }
+        for edge in data.exit.edges.iter().filter(|edge| edge.to > block) {
+            for (&arg, &param) in edge.args.iter().zip(&self.function[edge.to].params) {
+                if self.locals.of(param).is_none() {
+                    self.locals.of_value[param] = self.locals.of_value[arg];
+                }
+            }
+        }
+    }
+
+    /// Until a parameter is defined, its entry in `of_value` is only a wish.
+    fn define(&mut self, value: Value) {
+        let class = self.class(value);
+        let members = &mut self.classes[class].1;
+        let ahead = |&value: &Value| Some(self.flows_into[value]).filter(|&param| param != Value::NONE);
+        let chain = std::iter::successors(Some(value), ahead).take(LOOKAHEAD);
+        let mut wishes = chain.clone().filter_map(|related| self.locals.of(related)).map(|local| local as usize);
+        let local = wishes.find(|&local| members.contains(local) && !self.busy.contains(local));
+        let local = local.or_else(|| members.first_outside(&self.busy));
+        let local = local.unwrap_or_else(|| self.locals.add(self.function[value].ty) as usize);
+        members.insert(local);
+        self.busy.insert(local);
+        self.locals.of_value[value] = local as u32;
+        for param in chain.skip(1) {
+            if self.locals.of(param).is_none() {
+                self.locals.of_value[param] = local as u32;
+            }
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! From the IR to Wasm.
+//!
+//! SSA form ends first: `trees` orders each block for the operand stack, `locals` gives the other values a home, and
+//! `encode` makes *pieces* of finished code. From there on a piece can be merged (`tails`), copied or rerouted
+//! (`reducible`) with no repair, and `structure` nests the pieces into blocks and loops.
+
+mod encode;
+mod locals;
+mod pieces;
+mod reducible;
+mod structure;
+mod tails;
+mod trees;
+
+use crate::fallback::{Attempt, Meter};
+use crate::ir::Function;
+use crate::module::{Body, Code, Digest, Signature};
+use crate::{Limit, Mechanism, Options};
+
+/// `function` must be sorted. `shared` names the functions that were split off from it.
+pub fn emit(
+    function: &Function,
+    signature: Signature,
+    shared: &[Digest],
+    options: &Options,
+    meter: &mut Meter,
+) -> Attempt<Body> {
+    let schedule = trees::Schedule::new(function);
+    let mut locals = locals::Locals::assign(function, &schedule, meter)?;
+    let mut pieces = encode::encode(function, &schedule, &mut locals, shared);
+    pieces.skip_empty();
+    if options.uses(Mechanism::Sharing) {
+        tails::merge(&mut pieces);
+    }
+    pieces.sort();
+    reducible::make_reducible(&mut pieces, &mut locals);
+    meter.check(Limit::Locals, locals.count().into())?;
+
+    let mut code = Code::default();
+    locals.declare(&mut code.bytes);
+    structure::write(&pieces, !function.results.is_empty(), &mut code);
+    meter.check(Limit::FunctionSize, code.size() as u64)?;
+    Ok(Body { signature, code })
+}
+
+/// The types of the IR all name types of the module, so each has an encoding.
+pub fn encoded(ty: wasmparser::ValType) -> wasm_encoder::ValType {
+    ty.try_into().expect("the IR holds no type of the validator's own")
+}

@@ -1,0 +1,292 @@
+//! Nests a reducible graph into Wasm's blocks, loops and ifs, following its dominator tree.
+//!
+//! A piece with one way in is written where that edge is. Any other *follows* its dominator: it comes after a `block`
+//! that holds all the edges to it. What leaves a loop follows the whole loop, which keeps loop bodies small for the
+//! engine.
+
+use super::pieces::{Catch, End, Pieces, Test};
+use crate::graph::{Dominators, Graph, Loops};
+use crate::groups::Groups;
+use crate::module::{Code, Symbol};
+use wasm_encoder::BlockType;
+use wasmparser::FuncType;
+
+const BLOCK: u8 = 0x02;
+
+/// `pieces` must be sorted and reducible.
+pub fn write(pieces: &Pieces, has_results: bool, code: &mut Code) {
+    let mut nester = Nester::new(pieces);
+    nester.tasks.push(Task::Piece(0, None));
+    while let Some(task) = nester.tasks.pop() {
+        match task {
+            Task::Piece(piece, next) => nester.piece(piece, next),
+            Task::Edge(from, to, next) => nester.edge(from, to, next),
+            Task::Token(token) => nester.tokens.push(token),
+        }
+    }
+    let Nester { mut tokens, used, .. } = nester;
+    match tokens.last() {
+        Some(Token::Return) => _ = tokens.pop(),
+        // Control never comes here, but the validator cannot know.
+        Some(Token::End | Token::Close(_)) if has_results => tokens.push(Token::Trap),
+        _ => {}
+    }
+    encode(pieces, &tokens, &used, code);
+}
+
+/// The end of the block before a piece, or the start of the loop that it heads.
+#[derive(Clone, Copy)]
+struct Label(usize);
+
+impl Label {
+    fn of(piece: usize, is_loop: bool) -> Self {
+        Self(2 * piece + usize::from(is_loop))
+    }
+
+    fn of_edge(from: usize, to: usize) -> Self {
+        Self::of(to, to <= from)
+    }
+
+    fn is_loop(self) -> bool {
+        self.0 % 2 == 1
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Token<'a> {
+    /// A label that nothing branches to is left out.
+    Open(Label),
+    Close(Label),
+    Code(usize),
+    Br(Label),
+    /// The flag turns the test around.
+    BrIf(Test, bool, Label),
+    If(Test, bool),
+    Else,
+    End,
+    Table(usize, &'a [u32]),
+    /// A block for each handler, then the piece's code in a `try_table`.
+    Try(usize, &'a [Catch]),
+    Receive(&'a Catch),
+    Return,
+    Trap,
+}
+
+/// `next` is the piece that control comes to if it runs off the end of what the task writes.
+enum Task<'a> {
+    Piece(usize, Option<usize>),
+    Edge(usize, usize, Option<usize>),
+    Token(Token<'a>),
+}
+
+struct Nester<'a> {
+    pieces: &'a Pieces,
+    dominators: Dominators,
+    loops: Loops,
+    /// Keyed by the label of the piece that they follow: its loop label for those that follow its loop.
+    followers: Groups<usize>,
+    follows: Vec<bool>,
+    tasks: Vec<Task<'a>>,
+    tokens: Vec<Token<'a>>,
+    used: Vec<bool>,
+}
+
+impl<'a> Nester<'a> {
+    fn new(pieces: &'a Pieces) -> Self {
+        let dominators = Dominators::new(pieces);
+        let loops = Loops::new(pieces, &dominators);
+        let mut ways_in = vec![0u32; pieces.len()];
+        for (from, piece) in pieces.list.iter().enumerate() {
+            // A table can only name labels.
+            let weight = 1 + u32::from(matches!(piece.end, End::Switch(_)));
+            pieces.successors(from).filter(|&to| to > from).for_each(|to| ways_in[to] += weight);
+        }
+        let (mut followers, mut follows) = (Vec::new(), vec![false; pieces.len()]);
+        for piece in 1..pieces.len() {
+            let (parent, depth) = (dominators.parent(piece), loops.depth(piece) - u32::from(loops.is_header(piece)));
+            let left_loops = std::iter::successors(loops.around(parent), |&header| loops.outer(header));
+            let stays = ways_in[piece] == 1 && (pieces.list[piece].cold || loops.depth(parent) <= depth);
+            if !stays {
+                let left = left_loops.take_while(|&header| loops.depth(header) > depth).last();
+                followers.push((Label::of(left.unwrap_or(parent), left.is_some()).0, piece));
+                follows[piece] = true;
+            }
+        }
+        let (followers, used) = (Groups::new(2 * pieces.len(), &followers), vec![false; 2 * pieces.len()]);
+        Self { pieces, dominators, loops, followers, follows, tasks: Vec::new(), tokens: Vec::new(), used }
+    }
+
+    /// Opens the blocks of these followers, and arranges for them to be written later. Gives the new `next`.
+    fn open_followers(&mut self, of: Label, mut next: Option<usize>) -> Option<usize> {
+        for &follower in self.followers[of.0].iter().rev() {
+            self.tokens.push(Token::Open(Label::of(follower, false)));
+            self.tasks.extend([Task::Piece(follower, next), Task::Token(Token::Close(Label::of(follower, false)))]);
+            next = Some(follower);
+        }
+        next
+    }
+
+    /// Tasks run last in, first out; this takes them in order.
+    fn then<const N: usize>(&mut self, tasks: [Task<'a>; N]) {
+        self.tasks.extend(tasks.into_iter().rev());
+    }
+
+    fn label(&mut self, from: usize, to: usize) -> Label {
+        let label = Label::of_edge(from, to);
+        self.used[label.0] = true;
+        label
+    }
+
+    fn is_inline(&self, from: usize, to: usize) -> bool {
+        to > from && !self.follows[to]
+    }
+
+    fn edge(&mut self, from: usize, to: usize, next: Option<usize>) {
+        if self.is_inline(from, to) {
+            self.tasks.push(Task::Piece(to, next));
+        } else if next != Some(to) {
+            let label = self.label(from, to);
+            self.tokens.push(Token::Br(label));
+        }
+    }
+
+    fn piece(&mut self, index: usize, mut next: Option<usize>) {
+        if self.loops.is_header(index) {
+            next = self.open_followers(Label::of(index, true), next);
+            self.tokens.push(Token::Open(Label::of(index, true)));
+            self.tasks.push(Task::Token(Token::Close(Label::of(index, true))));
+        }
+        next = self.open_followers(Label::of(index, false), next);
+
+        let piece = &self.pieces.list[index];
+        let target = |number: usize| piece.targets[number] as usize;
+        self.tokens.push(if let End::Try(catches) = &piece.end {
+            Token::Try(index, catches)
+        } else {
+            Token::Code(index)
+        });
+        match &piece.end {
+            End::Jump => self.edge(index, target(0), next),
+            End::Branch(test) => self.branch(index, *test, [target(0), target(1)], next),
+            End::Switch(table) => {
+                piece.targets.iter().for_each(|&to| _ = self.label(index, to as usize));
+                self.tokens.push(Token::Table(index, table));
+            }
+            End::Try(catches) => {
+                for (number, catch) in catches.iter().enumerate().rev() {
+                    self.then([Task::Token(Token::Receive(catch)), Task::Edge(index, target(number + 1), next)]);
+                    next = None;
+                    self.tasks.push(Task::Token(Token::Trap));
+                }
+                self.edge(index, target(0), next);
+            }
+            End::Return => self.tokens.push(Token::Return),
+            End::Gone => {}
+            End::Trap => self.tokens.push(Token::Trap),
+        }
+    }
+
+    /// Engines lay out the target of a `br_if` and the first arm of an `if` late, so a cold arm should be there.
+    fn branch(&mut self, from: usize, test: Test, targets: [usize; 2], next: Option<usize>) {
+        /// An arm of so many pieces or fewer does not nest too deeply as an `else`.
+        const SMALL: u32 = 12;
+        let [taken, other] = targets.map(|to| (self.is_inline(from, to), self.pieces.list[to].cold));
+        let weight = targets.map(|to| self.dominators.weight(to));
+        let negate = match (taken, other) {
+            ((_, cold), (_, other_cold)) if cold != other_cold => other_cold,
+            ((true, _), (true, _)) => weight[0] > SMALL && weight[0] > 8 * weight[1],
+            ((true, _), (false, _)) => next != Some(targets[1]),
+            ((false, _), (inline, _)) => next == Some(targets[0]) && !inline,
+        };
+        let [first, second] = if negate { [targets[1], targets[0]] } else { targets };
+        if !self.is_inline(from, first) {
+            let label = self.label(from, first);
+            self.tokens.push(Token::BrIf(test, negate, label));
+            return self.edge(from, second, next);
+        }
+        self.tokens.push(Token::If(test, negate));
+        let end = Task::Token(Token::End);
+        if next == Some(second) {
+            self.then([Task::Piece(first, next), end]);
+        } else if next.is_some() && self.is_inline(from, second) && self.dominators.weight(second) <= SMALL {
+            self.then([Task::Piece(first, next), Task::Token(Token::Else), Task::Piece(second, next), end]);
+        } else {
+            let after = Some(second).filter(|&second| second > from && self.follows[second]);
+            self.then([Task::Piece(first, after), end, Task::Edge(from, second, next)]);
+        }
+    }
+}
+
+fn encode(pieces: &Pieces, tokens: &[Token], used: &[bool], code: &mut Code) {
+    let (mut depth, mut depths) = (0, vec![0; used.len()]);
+    for &token in tokens {
+        let distance = |label: Label| depth - depths[label.0];
+        match token {
+            Token::Open(label) | Token::Close(label) if !used[label.0] => {}
+            Token::Open(label) => {
+                let mut sink = code.sink();
+                _ = if label.is_loop() { sink.loop_(BlockType::Empty) } else { sink.block(BlockType::Empty) };
+                depth += 1;
+                depths[label.0] = depth;
+            }
+            Token::Close(_) | Token::End => {
+                code.sink().end();
+                depth -= 1;
+            }
+            Token::Code(piece) => code.append(&pieces.code, &pieces.list[piece].code),
+            Token::Br(label) => _ = code.sink().br(distance(label)),
+            Token::BrIf(test, negate, label) => {
+                test.encode(negate, &mut code.bytes);
+                code.sink().br_if(distance(label));
+            }
+            Token::If(test, negate) => {
+                test.encode(negate, &mut code.bytes);
+                code.sink().if_(BlockType::Empty);
+                depth += 1;
+            }
+            Token::Else => _ = code.sink().else_(),
+            Token::Table(from, table) => {
+                let to =
+                    |&edge: &u32| distance(Label::of_edge(from, pieces.list[from].targets[edge as usize] as usize));
+                code.sink().br_table(table[..table.len() - 1].iter().map(to), to(&table[table.len() - 1]));
+            }
+            Token::Try(piece, catches) => {
+                open_handlers(catches, code);
+                code.append(&pieces.code, &pieces.list[piece].code);
+                code.sink().end();
+                depth += catches.len() as u32;
+            }
+            Token::Receive(catch) => {
+                code.sink().end();
+                code.append(&pieces.code, &catch.receive);
+                depth -= 1;
+            }
+            Token::Return => _ = code.sink().return_(),
+            Token::Trap => _ = code.sink().unreachable(),
+        }
+    }
+    code.sink().end();
+}
+
+fn open_handlers(catches: &[Catch], code: &mut Code) {
+    for catch in catches.iter().rev() {
+        match catch.payload[..] {
+            [] => _ = code.sink().block(BlockType::Empty),
+            [ty] => _ = code.sink().block(BlockType::Result(super::encoded(ty))),
+            _ => {
+                code.bytes.push(BLOCK);
+                code.refer(Symbol::BlockType(Box::new(FuncType::new([], catch.payload.iter().copied()))));
+            }
+        }
+    }
+    let clause = |(label, catch): (usize, &Catch)| {
+        let label = label as u32;
+        match (catch.handler.tag, catch.handler.with_reference) {
+            (Some(tag), false) => wasm_encoder::Catch::One { tag, label },
+            (Some(tag), true) => wasm_encoder::Catch::OneRef { tag, label },
+            (None, false) => wasm_encoder::Catch::All { label },
+            (None, true) => wasm_encoder::Catch::AllRef { label },
+        }
+    };
+    code.sink().try_table(BlockType::Empty, catches.iter().enumerate().map(clause));
+}

@@ -1,0 +1,50 @@
+//! A list for each of many small keys, in two allocations.
+
+pub struct Groups<T> {
+    starts: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T: Copy> Groups<T> {
+    /// Groups items by their keys, which are below `keys`. Each group keeps the order of `pairs`.
+    pub fn new<K: Key>(keys: usize, pairs: &[(K, T)]) -> Self {
+        let mut starts = vec![0u32; keys + 2];
+        for (key, _) in pairs {
+            starts[key.number() + 2] += 1;
+        }
+        for key in 2..starts.len() {
+            starts[key] += starts[key - 1];
+        }
+        let mut items = pairs.first().map_or_else(Vec::new, |pair| vec![pair.1; pairs.len()]);
+        for &(key, item) in pairs {
+            let next = &mut starts[key.number() + 1];
+            items[*next as usize] = item;
+            *next += 1;
+        }
+        Self { starts, items }
+    }
+}
+
+impl<K: Key, T> std::ops::Index<K> for Groups<T> {
+    type Output = [T];
+
+    fn index(&self, key: K) -> &[T] {
+        &self.items[self.starts[key.number()] as usize..self.starts[key.number() + 1] as usize]
+    }
+}
+
+pub trait Key: Copy {
+    fn number(self) -> usize;
+}
+
+impl Key for usize {
+    fn number(self) -> usize {
+        self
+    }
+}
+
+impl Key for u32 {
+    fn number(self) -> usize {
+        self as usize
+    }
+}

@@ -1,0 +1,139 @@
+//! The guest ABI: the intrinsics' names and types, their polyfills, and the list of requests. See `docs/abi.md`.
+
+pub mod polyfill;
+pub mod requests;
+
+use anyhow::{Result, bail, ensure};
+use wasmparser::FuncType;
+use wasmparser::ValType::{self, I32, I64};
+
+/// The import modules and export prefixes of the ABI.
+pub const PREFIXES: [&str; 2] = ["rufus", "weval"];
+
+/// How many registers an activation has.
+pub const REGISTERS: u32 = 256;
+
+macro_rules! intrinsics {
+    ($($variant:ident $name:literal [$($param:ident)*] -> [$($result:ident)*];)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub enum Intrinsic { $($variant),* }
+
+        const TABLE: &[(Intrinsic, &str, &[ValType], &[ValType])] =
+            &[$((Intrinsic::$variant, $name, &[$($param),*], &[$($result),*])),*];
+    };
+}
+
+intrinsics! {
+    PushContext "push.context" [I32] -> [];
+    UpdateContext "update.context" [I32] -> [];
+    PopContext "pop.context" [] -> [];
+    ContextBucket "context.bucket" [I32] -> [];
+    SpecializeValue "specialize.value" [I32 I32 I32] -> [I32];
+    ReadReg "read.reg" [I64] -> [I64];
+    WriteReg "write.reg" [I64 I64] -> [];
+    ReadSpecializationGlobal "read.specialization.global" [I32] -> [I64];
+    PushStack "push.stack" [I32 I64] -> [];
+    PopStack "pop.stack" [I32] -> [I64];
+    ReadStack "read.stack" [I32 I32] -> [I64];
+    WriteStack "write.stack" [I32 I32 I64] -> [];
+    ReadLocal "read.local" [I32 I32] -> [I64];
+    WriteLocal "write.local" [I32 I32 I64] -> [];
+    SyncStack "sync.stack" [] -> [];
+    AssertConst32 "assert.const32" [I32 I32] -> [];
+    AssertSpecialized "assert.specialized" [I32] -> [];
+    TraceLine "trace.line" [I32] -> [];
+    AbortSpecialization "abort.specialization" [I32 I32] -> [];
+    Print "print" [I32 I32 I32] -> [];
+    ReadGlobal0 "read.global.0" [] -> [I64];
+    ReadGlobal1 "read.global.1" [] -> [I64];
+    WriteGlobal0 "write.global.0" [I64] -> [];
+    WriteGlobal1 "write.global.1" [I64] -> [];
+    AssumeConstMemory "assume.const.memory" [I32] -> [I32];
+    AssumeConstMemoryTransitive "assume.const.memory.transitive" [I32] -> [I32];
+    AssertConstMemory "assert.const.memory" [I32 I32] -> [];
+    // From here on, under `rufus` only.
+    InSpecialized "in.specialized" [] -> [I32];
+    IsConstant "is.constant" [I64] -> [I32];
+    ConstMemory "const.memory" [I32 I32] -> [I32];
+    Cold "cold" [] -> [];
+    Leave "leave" [] -> [];
+    Frame "frame" [I32 I32 I32] -> [I32];
+    FrameSync "frame.sync" [] -> [];
+    FramePrivate "frame.private" [I32] -> [];
+}
+
+impl Intrinsic {
+    /// The intrinsic that an import stands for, or `None` if it is an ordinary import. `ty` is `None` for what is no
+    /// function.
+    pub fn of_import(module: &str, name: &str, ty: Option<&FuncType>) -> Result<Option<Self>> {
+        if !PREFIXES.contains(&module) {
+            return Ok(None);
+        }
+        let Some(&(intrinsic, _, params, results)) = TABLE.iter().find(|row| row.1 == name) else {
+            bail!("unknown intrinsic `{module}.{name}`: is the guest built for a later rufus?");
+        };
+        ensure!(
+            module == "rufus" || intrinsic < Self::InSpecialized,
+            "unknown intrinsic `{module}.{name}`: import it from `rufus`"
+        );
+        let expected = FuncType::new(params.iter().copied(), results.iter().copied());
+        ensure!(ty == Some(&expected), "the intrinsic `{module}.{name}` must be imported as {expected}");
+        Ok(Some(intrinsic))
+    }
+
+    pub fn name(self) -> &'static str {
+        TABLE[self as usize].1
+    }
+
+    pub fn params(self) -> &'static [ValType] {
+        TABLE[self as usize].2
+    }
+
+    pub fn results(self) -> &'static [ValType] {
+        TABLE[self as usize].3
+    }
+}
+
+/// A set of intrinsics.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Intrinsics(u64);
+
+impl Intrinsics {
+    pub const CONTEXTS: Self = Self::of(&[Intrinsic::PushContext, Intrinsic::UpdateContext, Intrinsic::PopContext]);
+    pub const GLOBALS: Self =
+        Self::of(&[Intrinsic::ReadGlobal0, Intrinsic::ReadGlobal1, Intrinsic::WriteGlobal0, Intrinsic::WriteGlobal1]);
+    pub const STACK: Self = Self::of(&[
+        Intrinsic::PushStack,
+        Intrinsic::PopStack,
+        Intrinsic::ReadStack,
+        Intrinsic::WriteStack,
+        Intrinsic::ReadLocal,
+        Intrinsic::WriteLocal,
+        Intrinsic::SyncStack,
+    ]);
+
+    pub const fn of(members: &[Intrinsic]) -> Self {
+        let (mut bits, mut i) = (0, 0);
+        while i < members.len() {
+            bits |= 1 << members[i] as u32;
+            i += 1;
+        }
+        Self(bits)
+    }
+
+    pub fn contains(self, intrinsic: Intrinsic) -> bool {
+        self.meets(Self::of(&[intrinsic]))
+    }
+
+    pub fn meets(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}

@@ -1,0 +1,110 @@
+//! The shape of the graph: order, predecessors, dominators, loops and cold blocks.
+//!
+//! The analyses need a *sorted* function: every block is reachable, and the numbering is a reverse postorder.
+
+use super::{Block, Function, Table};
+use crate::graph::{self, Graph};
+use crate::groups::Groups;
+use cranelift_entity::EntityRef;
+
+/// For each block, the edges that lead to it: the source, and the edge's number there.
+pub type Predecessors = Groups<(Block, u32)>;
+
+impl Graph for Function {
+    fn len(&self) -> usize {
+        self.blocks.len()
+    }
+
+    fn successor(&self, node: usize, number: usize) -> Option<usize> {
+        // The first one visited comes last in the order, so that is where a rare edge goes.
+        let edges = &self[Block::new(node)].exit.edges;
+        let swap = edges.len() == 2 && edges[1].rare && number < 2;
+        Some(edges.get(number ^ usize::from(swap))?.to.index())
+    }
+}
+
+impl Function {
+    /// Drops the unreachable blocks, and renumbers the others in reverse postorder.
+    pub fn sort(&mut self) {
+        let order = graph::reverse_postorder(self, [0]);
+        let mut numbers = self.block_table(Block::NONE);
+        for (new, &old) in order.iter().enumerate() {
+            numbers[Block::from_u32(old)] = Block::new(new);
+        }
+        let blocks = order.iter().map(|&old| std::mem::take(&mut self.blocks[Block::from_u32(old)]));
+        self.blocks = blocks.collect();
+        for edge in self.blocks.values_mut().flat_map(|block| &mut block.exit.edges) {
+            edge.to = numbers[edge.to];
+        }
+    }
+
+    pub fn predecessors(&self) -> Predecessors {
+        let mut pairs = Vec::with_capacity(2 * self.blocks.len());
+        for (block, data) in &self.blocks {
+            pairs.extend(data.exit.successors().zip(0..).map(|(to, number)| (to, (block, number))));
+        }
+        Groups::new(self.blocks.len(), &pairs)
+    }
+
+    pub fn predecessor_counts(&self) -> Table<Block, u32> {
+        let mut counts = self.block_table(0);
+        self.blocks.values().flat_map(|block| block.exit.successors()).for_each(|to| counts[to] += 1);
+        counts
+    }
+
+    /// The blocks that cannot be reached without taking a rare edge.
+    pub fn cold_blocks(&self) -> Table<Block, bool> {
+        let mut cold = self.block_table(true);
+        let mut work = vec![Block::ENTRY];
+        while let Some(block) = work.pop() {
+            if std::mem::take(&mut cold[block]) {
+                work.extend(self[block].exit.edges.iter().filter(|edge| !edge.rare).map(|edge| edge.to));
+            }
+        }
+        cold
+    }
+
+    pub fn has_loops(&self) -> bool {
+        self.blocks.iter().any(|(block, data)| data.exit.successors().any(|to| to <= block))
+    }
+}
+
+pub struct Dominators(graph::Dominators);
+
+impl Dominators {
+    pub fn new(function: &Function) -> Self {
+        Self(graph::Dominators::new(function))
+    }
+
+    /// A block dominates itself.
+    pub fn dominates(&self, above: Block, below: Block) -> bool {
+        self.0.dominates(above.index(), below.index())
+    }
+
+    /// The entry is its own parent.
+    pub fn parent(&self, block: Block) -> Block {
+        Block::new(self.0.parent(block.index()))
+    }
+}
+
+/// The natural loops. A loop is named by its header.
+pub struct Loops(graph::Loops);
+
+impl Loops {
+    pub fn new(function: &Function) -> Self {
+        Self(graph::Loops::new(function, &graph::Dominators::new(function)))
+    }
+
+    /// The innermost loop around a block. A header is in its own.
+    pub fn around(&self, block: Block) -> Option<Block> {
+        self.0.around(block.index()).map(Block::new)
+    }
+
+    pub fn depth(&self, block: Block) -> u32 {
+        self.0.depth(block.index())
+    }
+
+    pub fn has_inner(&self, header: Block) -> bool {
+        self.0.has_inner(header.index())
+    }
+}

@@ -1,0 +1,42 @@
+//! Which values are live into each block. The work is in proportion to the answer.
+
+use super::{Block, Function, Predecessors, Value};
+use crate::fallback::{Attempt, Meter};
+use crate::groups::Groups;
+
+/// For each block of a sorted function, the values that it or a later block uses and an earlier one defines, in
+/// increasing order. Constants are never live.
+pub fn live_in(function: &Function, predecessors: &Predecessors, meter: &mut Meter) -> Attempt<Groups<Value>> {
+    // In a sorted function, a definition comes before its uses.
+    let mut home = function.value_table(Block::NONE);
+    let mut uses = Vec::new();
+    for (block, data) in &function.blocks {
+        data.params.iter().for_each(|&param| home[param] = block);
+        for &inst in &data.insts {
+            function.results_of(inst).for_each(|result| home[result] = block);
+        }
+        let mut note = |value: Value| {
+            if home[value] != block && home[value] != Block::NONE {
+                uses.push((value, block));
+            }
+        };
+        data.insts.iter().flat_map(|&inst| function.args(inst)).for_each(|&arg| note(arg));
+        data.exit.uses().for_each(note);
+    }
+    uses.sort_unstable();
+
+    let mut last_marked = function.block_table(Value::NONE);
+    let (mut live, mut work) = (Vec::new(), Vec::new());
+    for (value, user) in uses {
+        let before = live.len();
+        work.push(user);
+        while let Some(block) = work.pop() {
+            if block != home[value] && std::mem::replace(&mut last_marked[block], value) != value {
+                live.push((block, value));
+                work.extend(predecessors[block].iter().map(|&(from, _)| from));
+            }
+        }
+        meter.spend(2 * (live.len() - before))?;
+    }
+    Ok(Groups::new(function.blocks.len(), &live))
+}

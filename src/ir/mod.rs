@@ -1,0 +1,418 @@
+//! The IR: a control-flow graph in SSA form, with block parameters.
+//!
+//! An instruction and its first result are one [`Value`]; further results are the values that follow it. Constants
+//! belong to no block. Exceptions are edges: a call that has handlers ends its block.
+
+mod bits;
+mod cfg;
+mod flow;
+pub mod fold;
+mod lift;
+mod liveness;
+mod numeric;
+mod op;
+mod text;
+mod variables;
+mod verify;
+
+pub use bits::BitSet;
+pub use cfg::{Dominators, Loops, Predecessors};
+pub use flow::Flow;
+pub use lift::lift;
+pub use liveness::live_in;
+#[cfg(test)]
+pub use numeric::numeric_operators;
+pub use numeric::{Conversion, FloatOp, IntOp, Width};
+pub use op::{Access, AccessKind, Call, Callee, Effect, Op, Opaque, Region};
+pub use variables::Variables;
+pub use wasmparser::ValType;
+
+use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
+use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
+use std::ops::{Index, IndexMut};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Value(u32);
+entity_impl!(Value, "v");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Block(u32);
+entity_impl!(Block, "b");
+
+impl Value {
+    pub const NONE: Self = Self(u32::MAX);
+}
+
+impl Block {
+    pub const ENTRY: Self = Self(0);
+    pub const NONE: Self = Self(u32::MAX);
+}
+
+impl crate::groups::Key for Value {
+    fn number(self) -> usize {
+        self.index()
+    }
+}
+
+impl crate::groups::Key for Block {
+    fn number(self) -> usize {
+        self.index()
+    }
+}
+
+pub type Values = SmallVec<[Value; 4]>;
+
+/// A dense table with an entry for every value or block that the function had when the table was made.
+pub type Table<K, T> = PrimaryMap<K, T>;
+
+#[derive(Clone, Default)]
+pub struct Function {
+    pub results: Vec<ValType>,
+    pub blocks: PrimaryMap<Block, BlockData>,
+    values: PrimaryMap<Value, Node>,
+    constants: FxHashMap<(ValType, u64), Value>,
+    /// The operands of instructions that have more than two.
+    long_args: Vec<Value>,
+    /// The encodings of opaque instructions.
+    encodings: Vec<u8>,
+}
+
+/// Where an instruction came from.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct Origin {
+    /// Its offset in the input module.
+    pub offset: u32,
+    /// The context in which it was specialized.
+    pub context: u32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Node {
+    pub op: Op,
+    pub ty: ValType,
+    pub origin: Origin,
+    pub results: u16,
+    arity: u16,
+    /// The operands, or where they start in `long_args`.
+    args: [Value; 2],
+}
+
+#[derive(Clone, Default)]
+pub struct BlockData {
+    pub params: Values,
+    pub insts: Vec<Value>,
+    pub exit: Exit,
+}
+
+/// How a block ends.
+#[derive(Clone, Default)]
+pub struct Exit {
+    pub kind: ExitKind,
+    pub args: Values,
+    pub edges: SmallVec<[Edge; 2]>,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub enum ExitKind {
+    Jump,
+    /// Takes the first edge if its argument is not zero.
+    Branch,
+    /// Its argument picks an entry, the last one by default, and that is the number of an edge.
+    Switch(Box<[u32]>),
+    /// Covers the block's last instruction. The first edge is the normal one. Each other one belongs to a handler,
+    /// and is the only way into a block that starts with [`Op::Payload`].
+    Try(Box<[Handler]>),
+    Return,
+    /// The last instruction does not come back: a tail call or a throw.
+    Gone,
+    #[default]
+    Trap,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Handler {
+    /// `None` catches all.
+    pub tag: Option<u32>,
+    /// Whether the payload ends with an `exnref`.
+    pub with_reference: bool,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Edge {
+    pub to: Block,
+    pub args: Values,
+    /// Seldom taken. A block that only such edges lead to is cold.
+    pub rare: bool,
+}
+
+impl Edge {
+    pub fn to(to: Block) -> Self {
+        Self { to, args: Values::new(), rare: false }
+    }
+}
+
+impl Exit {
+    pub fn new(kind: ExitKind, args: &[Value], edges: impl IntoIterator<Item = Edge>) -> Self {
+        Self { kind, args: args.into(), edges: edges.into_iter().collect(), origin: Origin::default() }
+    }
+
+    pub fn jump(to: Block, args: Values) -> Self {
+        Self { kind: ExitKind::Jump, edges: smallvec![Edge { to, args, rare: false }], ..Self::default() }
+    }
+
+    pub fn from(self, origin: Origin) -> Self {
+        Self { origin, ..self }
+    }
+
+    pub fn successors(&self) -> impl DoubleEndedIterator<Item = Block> {
+        self.edges.iter().map(|edge| edge.to)
+    }
+
+    /// Its own arguments, then those of its edges.
+    pub fn uses(&self) -> impl Iterator<Item = Value> {
+        self.args.iter().chain(self.edges.iter().flat_map(|edge| &edge.args)).copied()
+    }
+
+    /// The number of the edge that a branch or a switch takes for this argument.
+    pub fn choose(&self, selector: u64) -> usize {
+        match &self.kind {
+            ExitKind::Switch(table) => table[(selector as usize).min(table.len() - 1)] as usize,
+            _ => usize::from(selector == 0),
+        }
+    }
+}
+
+impl Function {
+    /// A function whose entry block takes these parameters. No edge ever leads to that block.
+    pub fn new(params: &[ValType], results: &[ValType]) -> Self {
+        let mut function = Self { results: results.to_vec(), ..Self::default() };
+        function.add_block_with(params);
+        function
+    }
+
+    pub fn add_block(&mut self) -> Block {
+        self.blocks.push(BlockData::default())
+    }
+
+    pub fn add_block_with(&mut self, params: &[ValType]) -> Block {
+        let params = params.iter().map(|&ty| self.new_param(ty)).collect();
+        self.blocks.push(BlockData { params, ..BlockData::default() })
+    }
+
+    /// A parameter that is not yet in any block.
+    pub fn new_param(&mut self, ty: ValType) -> Value {
+        self.new_inst(Op::Param, &[], &[ty], Origin::default())
+    }
+
+    pub fn constant(&mut self, ty: ValType, bits: u64) -> Value {
+        if let Some(&value) = self.constants.get(&(ty, bits)) {
+            return value;
+        }
+        let value = self.new_inst(Op::Const(bits), &[], &[ty], Origin::default());
+        self.constants.insert((ty, bits), value);
+        value
+    }
+
+    /// An instruction that is not yet in any block.
+    pub fn new_inst(&mut self, op: Op, args: &[Value], results: &[ValType], origin: Origin) -> Value {
+        let ty = results.first().copied().unwrap_or(ValType::I32);
+        let node = Node { op, ty, origin, results: results.len() as u16, arity: 0, args: [Value::NONE; 2] };
+        let inst = self.values.push(node);
+        self.set_args(inst, args);
+        for &ty in results.iter().skip(1) {
+            self.values.push(Node { op: Op::Extra(inst), ty, results: 1, ..node });
+        }
+        inst
+    }
+
+    pub fn append(&mut self, block: Block, op: Op, args: &[Value], results: &[ValType], origin: Origin) -> Value {
+        let inst = self.new_inst(op, args, results, origin);
+        self.blocks[block].insts.push(inst);
+        inst
+    }
+
+    pub fn set_args(&mut self, inst: Value, args: &[Value]) {
+        let node = &mut self.values[inst];
+        node.arity = args.len() as u16;
+        match *args {
+            [] => {}
+            [a] => node.args[0] = a,
+            [a, b] => node.args = [a, b],
+            _ => {
+                node.args[0] = Value::new(self.long_args.len());
+                self.long_args.extend_from_slice(args);
+            }
+        }
+    }
+
+    pub fn args(&self, inst: Value) -> &[Value] {
+        let node = &self.values[inst];
+        match node.arity as usize {
+            arity @ ..=2 => &node.args[..arity],
+            arity => &self.long_args[node.args[0].index()..][..arity],
+        }
+    }
+
+    pub fn args_mut(&mut self, inst: Value) -> &mut [Value] {
+        let node = &mut self.values[inst];
+        match node.arity as usize {
+            arity @ ..=2 => &mut node.args[..arity],
+            arity => &mut self.long_args[node.args[0].index()..][..arity],
+        }
+    }
+
+    pub fn results_of(&self, inst: Value) -> impl DoubleEndedIterator<Item = Value> + use<> {
+        (inst.0..inst.0 + u32::from(self[inst].results)).map(Value)
+    }
+
+    pub fn result_types(&self, inst: Value) -> SmallVec<[ValType; 4]> {
+        self.results_of(inst).map(|result| self[result].ty).collect()
+    }
+
+    /// The instruction that gives this value.
+    pub fn producer(&self, value: Value) -> Value {
+        if let Op::Extra(inst) = self[value].op { inst } else { value }
+    }
+
+    pub fn as_constant(&self, value: Value) -> Option<u64> {
+        if let Op::Const(bits) = self[value].op { Some(bits) } else { None }
+    }
+
+    pub fn is_constant(&self, value: Value) -> bool {
+        matches!(self[value].op, Op::Const(_))
+    }
+
+    /// An operator that rufus carries through as these bytes.
+    pub fn opaque(&mut self, encoding: &[u8], effect: Effect) -> Op {
+        let start = self.encodings.len() as u32;
+        self.encodings.extend_from_slice(encoding);
+        Op::Opaque(Opaque { start, len: encoding.len() as u8, effect })
+    }
+
+    pub fn encoding(&self, opaque: Opaque) -> &[u8] {
+        &self.encodings[opaque.start as usize..][..opaque.len.into()]
+    }
+
+    /// An operator of `other`, for use in this function.
+    pub fn import(&mut self, other: &Function, op: Op) -> Op {
+        if let Op::Opaque(opaque) = op { self.opaque(other.encoding(opaque), opaque.effect) } else { op }
+    }
+
+    pub fn value_count(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Every instruction that is in a block.
+    pub fn insts(&self) -> impl Iterator<Item = Value> {
+        self.blocks.values().flat_map(|block| &block.insts).copied()
+    }
+
+    pub fn value_table<T: Clone>(&self, fill: T) -> Table<Value, T> {
+        vec![fill; self.values.len()].into()
+    }
+
+    pub fn block_table<T: Clone>(&self, fill: T) -> Table<Block, T> {
+        vec![fill; self.blocks.len()].into()
+    }
+
+    /// How often each value is used.
+    pub fn use_counts(&self) -> Table<Value, u32> {
+        let mut counts = self.value_table(0);
+        for block in self.blocks.values() {
+            for &inst in &block.insts {
+                self.args(inst).iter().for_each(|&arg| counts[arg] += 1);
+            }
+            block.exit.uses().for_each(|value| counts[value] += 1);
+        }
+        counts
+    }
+
+    /// Rewrites every use of a value.
+    pub fn map_uses(&mut self, mut map: impl FnMut(Value) -> Value) {
+        let mut blocks = std::mem::take(&mut self.blocks);
+        for block in blocks.values_mut() {
+            for &inst in &block.insts {
+                self.args_mut(inst).iter_mut().for_each(|arg| *arg = map(*arg));
+            }
+            let Exit { args, edges, .. } = &mut block.exit;
+            args.iter_mut().for_each(|arg| *arg = map(*arg));
+            edges.iter_mut().flat_map(|edge| &mut edge.args).for_each(|arg| *arg = map(*arg));
+        }
+        self.blocks = blocks;
+    }
+
+    /// Keeps the parameters that `keep` accepts, with their arguments. The entry block keeps all.
+    pub fn retain_params(&mut self, keep: impl Fn(Value) -> bool) {
+        for block in self.blocks.keys() {
+            let mut edges = std::mem::take(&mut self[block].exit.edges);
+            for edge in edges.iter_mut().filter(|edge| !edge.args.is_empty()) {
+                let mut params = self[edge.to].params.iter();
+                edge.args.retain(|_| params.next().is_some_and(|&param| keep(param)));
+            }
+            self[block].exit.edges = edges;
+        }
+        for block in self.blocks.values_mut().skip(1) {
+            block.params.retain(|param| keep(*param));
+        }
+    }
+}
+
+impl Index<Value> for Function {
+    type Output = Node;
+    fn index(&self, value: Value) -> &Node {
+        &self.values[value]
+    }
+}
+
+impl IndexMut<Value> for Function {
+    fn index_mut(&mut self, value: Value) -> &mut Node {
+        &mut self.values[value]
+    }
+}
+
+impl Index<Block> for Function {
+    type Output = BlockData;
+    fn index(&self, block: Block) -> &BlockData {
+        &self.blocks[block]
+    }
+}
+
+impl IndexMut<Block> for Function {
+    fn index_mut(&mut self, block: Block) -> &mut BlockData {
+        &mut self.blocks[block]
+    }
+}
+
+/// Records that values stand for others, until all are replaced at once.
+pub struct Aliases(Table<Value, Value>);
+
+impl Aliases {
+    pub fn new(function: &Function) -> Self {
+        Self(function.value_table(Value::NONE))
+    }
+
+    pub fn set(&mut self, value: Value, stands_for: Value) {
+        self.0[value] = stands_for;
+    }
+
+    pub fn has(&self, value: Value) -> bool {
+        self.0.get(value).is_some_and(|&alias| alias != Value::NONE)
+    }
+
+    pub fn resolve(&mut self, mut value: Value) -> Value {
+        while self.has(value) {
+            let next = self.0[value];
+            if self.has(next) {
+                self.0[value] = self.0[next];
+            }
+            value = next;
+        }
+        value
+    }
+
+    pub fn apply(mut self, function: &mut Function) {
+        function.map_uses(|value| self.resolve(value));
+    }
+}

@@ -1,0 +1,85 @@
+//! Relocatable code: encoded instructions, with gaps where the linker writes the indices that it chooses.
+
+use std::ops::Range;
+use wasm_encoder::InstructionSink;
+use wasmparser::FuncType;
+
+/// Names a shared function by its content.
+pub type Digest = [u8; 16];
+
+/// A function's type.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Signature {
+    /// One of the input's types.
+    Declared(u32),
+    /// One that the linker finds or adds.
+    New(FuncType),
+}
+
+/// What goes in a gap.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Symbol {
+    /// A function, by its index in the input.
+    Function(u32),
+    /// A function that specialized functions share.
+    Shared(Digest),
+    /// The type of a block with several results.
+    BlockType(Box<FuncType>),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Code {
+    pub bytes: Vec<u8>,
+    /// Each symbol goes before the byte at its offset.
+    pub symbols: Vec<(u32, Symbol)>,
+}
+
+/// A stretch of some [`Code`].
+#[derive(Clone, Debug, Default)]
+pub struct Span {
+    pub bytes: Range<u32>,
+    pub symbols: Range<u32>,
+}
+
+/// A whole function: its locals, then its instructions.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Body {
+    pub signature: Signature,
+    pub code: Code,
+}
+
+impl Code {
+    pub fn sink(&mut self) -> InstructionSink<'_> {
+        InstructionSink::new(&mut self.bytes)
+    }
+
+    pub fn refer(&mut self, symbol: Symbol) {
+        self.symbols.push((self.bytes.len() as u32, symbol));
+    }
+
+    /// At least its size once linked: no module has so many functions that an index takes four bytes.
+    pub fn size(&self) -> usize {
+        self.bytes.len() + 3 * self.symbols.len()
+    }
+
+    pub fn whole(&self) -> Span {
+        Span { bytes: 0..self.bytes.len() as u32, symbols: 0..self.symbols.len() as u32 }
+    }
+
+    /// What was added since `earlier` was the whole.
+    pub fn since(&self, earlier: &Span) -> Span {
+        let now = self.whole();
+        Span { bytes: earlier.bytes.end..now.bytes.end, symbols: earlier.symbols.end..now.symbols.end }
+    }
+
+    pub fn slice(&self, Span { bytes, symbols }: &Span) -> (&[u8], &[(u32, Symbol)]) {
+        let wide = |range: &Range<u32>| range.start as usize..range.end as usize;
+        (&self.bytes[wide(bytes)], &self.symbols[wide(symbols)])
+    }
+
+    pub fn append(&mut self, other: &Code, span: &Span) {
+        let (start, (bytes, symbols)) = (self.bytes.len() as u32, other.slice(span));
+        self.symbols.extend(symbols.iter().map(|(at, symbol)| (at - span.bytes.start + start, symbol.clone())));
+        self.bytes.extend_from_slice(bytes);
+    }
+}

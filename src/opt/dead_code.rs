@@ -1,0 +1,17 @@
+//! Removes the instructions and block parameters whose values nothing needs.
+
+use crate::ir::{Effect, Flow, Function, Op, Value};
+
+/// With `strict`, an unused load stays, since it may trap.
+pub fn remove(function: &mut Function, strict: bool) {
+    let must_stay = |&inst: &Value| match function.effect(inst) {
+        Effect::Pure => false,
+        Effect::Reads => strict && matches!(function[inst].op, Op::Load(_)),
+        Effect::Ordered | Effect::Writes => true,
+    };
+    let exits = function.blocks.values().flat_map(|block| &block.exit.args).copied();
+    // An instruction with several results always stays, so marking a value is enough.
+    let needed = Flow::new(function).backward(function.insts().filter(must_stay).chain(exits).collect(), |_, _| true);
+    function.blocks.values_mut().for_each(|block| block.insts.retain(|&inst| needed[inst]));
+    function.retain_params(|param| needed[param]);
+}

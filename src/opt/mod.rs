@@ -1,0 +1,56 @@
+//! Passes over the IR. Each takes a sorted function and leaves it so.
+
+mod blocks;
+mod dead_code;
+mod dead_stores;
+mod floats;
+mod params;
+mod shadow_stack;
+mod threading;
+
+use crate::fallback::{Attempt, Meter};
+use crate::ir::Function;
+use crate::module::Module;
+use crate::{Mechanism, Options};
+
+/// Runs the verifier, if the options ask for that. `pass` is what ran last.
+pub fn checked(function: &Function, pass: &str, options: &Options) -> Attempt<()> {
+    if options.verify { function.verify(pass) } else { Ok(()) }
+}
+
+/// Removes what lifting or specializing leaves behind. The function need not be sorted yet.
+pub fn clean_up(function: &mut Function, strict: bool, options: &Options) -> Attempt<()> {
+    function.sort();
+    checked(function, "construction", options)?;
+    params::remove_trivial(function);
+    checked(function, "removing trivial parameters", options)?;
+    dead_code::remove(function, strict);
+    checked(function, "removing dead code", options)?;
+    if blocks::simplify(function) {
+        dead_code::remove(function, strict);
+    }
+    checked(function, "simplifying blocks", options)
+}
+
+/// The passes that come after specialization.
+pub fn optimize(
+    function: &mut Function,
+    module: &Module,
+    strict: bool,
+    options: &Options,
+    meter: &mut Meter,
+) -> Attempt<()> {
+    let mut changed = threading::thread_jumps(function);
+    checked(function, "jump threading", options)?;
+    if !strict {
+        changed |= shadow_stack::drop_frame(function, module, meter)?;
+        checked(function, "dropping the shadow-stack frame", options)?;
+    }
+    if !strict && options.uses(Mechanism::Forwarding) {
+        changed |= dead_stores::remove(function);
+        checked(function, "removing dead stores", options)?;
+    }
+    changed |= floats::retype_params(function);
+    checked(function, "retyping parameters", options)?;
+    if changed { clean_up(function, strict, options) } else { Ok(()) }
+}

@@ -1,0 +1,94 @@
+//! Contexts (the paper's section 3.1): the guest's stack of them, interned so that each is one number.
+
+use crate::ir::Value;
+use cranelift_entity::{PrimaryMap, entity_impl};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Context(u32);
+entity_impl!(Context);
+
+/// Pushes need not balance, and in a loop they would never repeat. Past this depth a push replaces the top.
+const MAX_DEPTH: u32 = 256;
+
+/// One entry of the stack.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Entry {
+    /// A constant, or an offset from a buffer's address.
+    At(Value, u64),
+    /// What the guest gave was not constant.
+    Unknown,
+    /// One of the copies that `specialize.value` makes.
+    Split(u32),
+    /// With no annotations: a digest of the live pointers into constant buffers, and how far in the furthest is.
+    Implicit(u64, u32),
+    /// One version of a loop.
+    Version(u32),
+}
+
+struct Data {
+    parent: Context,
+    entry: Option<Entry>,
+    depth: u32,
+    rank: (u32, u32),
+}
+
+pub struct Contexts {
+    all: PrimaryMap<Context, Data>,
+    known: FxHashMap<(Context, Entry), Context>,
+}
+
+impl Context {
+    pub const ROOT: Self = Self(0);
+}
+
+impl Contexts {
+    pub fn new() -> Self {
+        let root = Data { parent: Context::ROOT, entry: None, depth: 0, rank: (u32::MAX, u32::MAX) };
+        Self { all: [root].into_iter().collect(), known: FxHashMap::default() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.all.len()
+    }
+
+    /// Evaluating contexts in this order visits most blocks once, since bytecode mostly jumps forward: by the
+    /// outermost value, then the innermost, and nested ones before their parent.
+    pub fn rank(&self, context: Context) -> (u32, u32) {
+        self.all[context].rank
+    }
+
+    pub fn push(&mut self, mut parent: Context, entry: Entry) -> Context {
+        if self.all[parent].depth >= MAX_DEPTH || (entry == Entry::Unknown && self.all[parent].entry == Some(entry)) {
+            parent = self.all[parent].parent;
+        }
+        *self.known.entry((parent, entry)).or_insert_with(|| {
+            let Data { depth, rank, .. } = self.all[parent];
+            let rank = match entry {
+                Entry::At(_, value) if rank.0 == u32::MAX => (value as u32, u32::MAX),
+                Entry::At(_, value) => (rank.0, value as u32),
+                Entry::Implicit(_, furthest) => (furthest, 0),
+                Entry::Unknown | Entry::Split(_) | Entry::Version(_) => rank,
+            };
+            self.all.push(Data { parent, entry: Some(entry), depth: depth + 1, rank })
+        })
+    }
+
+    /// Leaves the guest's innermost context, and the splits made in it.
+    pub fn pop(&self, mut context: Context) -> Context {
+        while let Some(Entry::Split(_)) = self.all[context].entry {
+            context = self.all[context].parent;
+        }
+        self.all[context].parent
+    }
+
+    /// The innermost value that the guest gave: as a rule, the offset of a bytecode.
+    pub fn position(&self, context: Context) -> Option<u64> {
+        let outward = |&context: &Context| (context != Context::ROOT).then(|| self.all[context].parent);
+        std::iter::successors(Some(context), outward).find_map(|context| match self.all[context].entry? {
+            Entry::At(_, value) => Some(value),
+            Entry::Implicit(_, furthest) => Some(furthest.into()),
+            _ => None,
+        })
+    }
+}

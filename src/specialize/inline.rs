@@ -1,0 +1,212 @@
+//! Calls. One that is followed starts an *activation*: the callee is specialized in place, and its returns lead back
+//! to the block after the call. A tail call replaces the activation that makes it, and so becomes a jump.
+
+use super::Dependency;
+use super::context::Context;
+use super::evaluator::{Evaluator, Step};
+use super::generic::Generic;
+use super::residual::Abs;
+use super::state::Place;
+use crate::Limit;
+use crate::fallback::Attempt;
+use crate::intrinsics::{Intrinsic, Intrinsics};
+use crate::ir::{Block, Call, Callee, ExitKind, Op, Value, Values};
+use crate::module::Module;
+use cranelift_entity::{PrimaryMap, entity_impl};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use std::hash::BuildHasher;
+
+/// Code sizes in bytes: a callee that is worth following for constant arguments alone, and a helper, as opposed to an
+/// interpreter in its own right.
+const SMALL: usize = 120;
+const HELPER: usize = 4096;
+const MAX_DEPTH: u16 = 200;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Activation(u32);
+entity_impl!(Activation);
+
+/// The call that an activation returns to.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct CallSite {
+    activation: Activation,
+    /// The block after the call.
+    block: Block,
+    /// These keep apart the calls whose callers must not be merged.
+    context: Context,
+    key: u64,
+    /// A digest of the callee and its pointers into constant memory. Recursion that repeats it would not end.
+    arguments: u64,
+}
+
+pub struct ActivationData<'a> {
+    pub generic: &'a Generic,
+    caller: Option<CallSite>,
+    pub depth: u16,
+    /// A bit for each parameter that points into constant memory.
+    pub buffer_params: u64,
+}
+
+#[derive(Default)]
+pub struct Activations<'a> {
+    all: PrimaryMap<Activation, ActivationData<'a>>,
+    known: FxHashMap<(Option<CallSite>, u32, u64), Activation>,
+}
+
+impl<'a> Activations<'a> {
+    pub fn root(&mut self, generic: &'a Generic, buffer_params: u64) -> Activation {
+        self.intern(None, generic, buffer_params)
+    }
+
+    fn intern(&mut self, caller: Option<CallSite>, generic: &'a Generic, buffer_params: u64) -> Activation {
+        *self.known.entry((caller, generic.index, buffer_params)).or_insert_with(|| {
+            let depth = caller.map_or(0, |caller| self.all[caller.activation].depth + 1);
+            self.all.push(ActivationData { generic, caller, depth, buffer_params })
+        })
+    }
+
+    pub fn followed_any(&self) -> bool {
+        self.all.len() > 1
+    }
+}
+
+impl<'a> std::ops::Index<Activation> for Activations<'a> {
+    type Output = ActivationData<'a>;
+
+    fn index(&self, activation: Activation) -> &Self::Output {
+        &self.all[activation]
+    }
+}
+
+/// Whether a function is small enough that its caller's contexts may be its own.
+pub fn is_helper(module: &Module, function: u32) -> bool {
+    module.code(function).is_some_and(|code| code.len() <= HELPER)
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn call(&mut self, mut call: Call, inst: Value) -> Attempt<Step> {
+        let mut args = self.generic.function.args(inst);
+        if let Some(function) = self.resolve_callee(call.callee, args) {
+            (call.callee, args) = (Callee::Direct(function), &args[..args.len() - 1]);
+        }
+        if let Callee::Direct(function) = call.callee
+            && self.follows_calls
+            && let Some(step) = self.follow(function, call.tail, args)
+        {
+            return Ok(step);
+        }
+
+        call.spares_frame |= !call.tail && self.path.storage.get(Place::FramePrivate).is_some();
+        self.clobber_all(call.spares_frame);
+        let args = self.residual_values(args);
+        if !call.tail || self.activations[self.activation].caller.is_none() {
+            self.copy(inst, Op::Call(call), &args);
+            return Ok(Step::Next);
+        }
+        let types = self.program.module.callee_type(call.callee).results();
+        let call = self.out.inst(Op::Call(Call { tail: false, ..call }), &args, types);
+        Ok(self.return_with(self.out.function.results_of(call).map(|result| self.out.abs(result)).collect()))
+    }
+
+    /// The function that an indirect call is sure to reach.
+    fn resolve_callee(&mut self, callee: Callee, args: &[Value]) -> Option<u32> {
+        let module = self.program.module;
+        let function = match callee {
+            Callee::Direct(_) | Callee::Shared(_) => return None,
+            Callee::Reference { .. } => self.get(*args.last()?).as_constant()? as u32,
+            Callee::Indirect { ty, table } => {
+                let index = self.get(*args.last()?).as_constant()?;
+                self.dependencies.insert(Dependency::TableEntry(table, index));
+                module.fixed_table_entry(table, index).filter(|&function| module.has_type(function, ty))?
+            }
+        };
+        module.intrinsic(function).is_none().then_some(function)
+    }
+
+    fn follow(&mut self, function: u32, tail: bool, args: &[Value]) -> Option<Step> {
+        let generic = self.generic;
+        if generic.cold[self.path.block] || !(tail || generic.ends_in_call(self.path.block, self.path.position)) {
+            return None;
+        }
+        let args: Vec<Abs> = args.iter().map(|&arg| self.get(arg)).collect();
+        let pointers = args.iter().enumerate().filter(|&(_, &arg)| self.is_static_pointer(arg));
+        let buffer_params = pointers.clone().fold(0, |bits, (number, _)| bits | 1u64.unbounded_shl(number as u32));
+        let arguments = FxBuildHasher.hash_one((function, pointers.collect::<Vec<_>>()));
+        let callee = self.worth_following(function, tail, &args, buffer_params != 0)?;
+
+        let mut values = self.callers.clone();
+        let mut caller = self.activations[self.activation].caller;
+        if !tail {
+            let mut outer = std::iter::successors(caller, |site| self.activations[site.activation].caller);
+            let out_of_budget = self.meter.steps() > self.program.options.limits[Limit::Steps] / 8;
+            if out_of_budget
+                || self.activations[self.activation].depth >= MAX_DEPTH
+                || outer.any(|site| site.arguments == arguments)
+            {
+                return None;
+            }
+            let block = generic.function[self.path.block].exit.edges[0].to;
+            let typed = |&value: &Value| Abs { ty: generic.function[value].ty, ..self.raw(value) };
+            values.extend(generic.live[block].iter().map(typed));
+            let (key, _) = self.key(self.activation, generic, block, &values[self.callers.len()..]);
+            caller = Some(CallSite { activation: self.activation, block, context: self.path.context, key, arguments });
+        } else {
+            self.drop_registers();
+        }
+        // The callee's stack and locals are its own, and may be what this activation's are in memory.
+        if self.program.module.intrinsics_under(function).meets(Intrinsics::STACK) || tail {
+            self.sync_stack();
+        }
+        values.extend(args);
+        let activation = self.activations.intern(caller, callee, buffer_params);
+        Some(self.arrive(activation, Block::ENTRY, values))
+    }
+
+    fn worth_following(&mut self, function: u32, tail: bool, args: &[Abs], has_pointer: bool) -> Option<&'a Generic> {
+        let module = self.program.module;
+        let (size, reached) = (module.code(function)?.len(), module.intrinsics_under(function));
+        let root = self.activations[Activation(0)].generic.index;
+        let has_constant = args.iter().any(|&arg| self.is_static(arg));
+        let wanted = if reached.contains(Intrinsic::PushContext) {
+            // Another interpreter: follow it from a wrapper, and leave it be where a slow path hands over to it.
+            let from_wrapper = !module.intrinsics_in(root).meets(Intrinsics::CONTEXTS);
+            has_pointer && (from_wrapper || is_helper(module, function)) && (function != root || !tail)
+        } else if has_pointer && (self.implicit || tail) {
+            true
+        } else if !reached.is_empty() {
+            !module.intrinsics_in(function).is_empty()
+                && (has_pointer || (is_helper(module, function) && !self.implicit))
+        } else {
+            has_constant && size <= SMALL
+        };
+        if !wanted {
+            return None;
+        }
+        self.dependencies.insert(Dependency::Function(function));
+        let callee = self.program.generic(function).ok()?;
+        let decides = |(number, &arg): (usize, &Abs)| self.is_static(arg) && callee.decides.contains(number);
+        let pays =
+            !reached.is_empty() || (has_pointer && (self.implicit || tail)) || args.iter().enumerate().any(decides);
+        pays.then_some(callee)
+    }
+
+    pub fn return_with(&mut self, results: smallvec::SmallVec<[Abs; 2]>) -> Step {
+        let Some(caller) = self.activations[self.activation].caller else {
+            self.sync_frame();
+            let results: Values = results.into_iter().map(|result| self.out.value(result)).collect();
+            return self.end_path(ExitKind::Return, &results);
+        };
+        let own = self.program.module.intrinsics_under(self.generic.index);
+        self.drop_registers();
+        if own.meets(Intrinsics::STACK) {
+            self.sync_stack();
+        }
+        // The caller promised nothing about the callee's frame.
+        if own.contains(Intrinsic::Frame) && self.path.storage.frame().is_some() {
+            self.request_frame_sync();
+            self.end_frame();
+        }
+        let values = self.callers.iter().copied().chain(results).collect();
+        self.arrive(caller.activation, caller.block, values)
+    }
+}

@@ -1,0 +1,186 @@
+//! Where paths meet (the paper's section 3.4). A block's entry state names the residual values that dominate it as
+//! they are. Only where two edges disagree does it get a parameter, and values that differ alike share one.
+
+use super::fact::Fact;
+use super::memory::slot_access;
+use super::residual::{Abs, Residual};
+use super::state::{Cell, Place, State, Storage};
+use crate::ir::{Block, Exit, ValType, Value, Values};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// How to merge one edge into a block.
+pub struct Policy<'a> {
+    /// Give up facts that change, so that a loop settles.
+    pub widen: bool,
+    /// Let the edge load the frame slots that it lacks and store those that only it has changed.
+    pub edge_adapts: bool,
+    /// Whether a frame slot may be read before it is written again.
+    pub is_live: &'a dyn Fn(Place) -> bool,
+}
+
+/// Weakens `entry` until it also describes `incoming`. `params` are the block's own, old and new, in increasing order.
+pub fn merge(
+    entry: &State,
+    params: &mut Vec<Value>,
+    incoming: &State,
+    policy: &Policy,
+    residual: &mut Residual,
+) -> State {
+    let mut merger =
+        Merger { entry, params, incoming, policy, residual, classes: FxHashMap::default(), facts: Vec::new() };
+    let values = entry.values.iter().zip(&incoming.values).map(|(&old, &new)| merger.value(old, new)).collect();
+    let storage = merger.storage();
+    let Merger { mut facts, params, residual, .. } = merger;
+    for &(value, old) in entry.facts.iter().filter(|(value, _)| params.binary_search(value).is_err()) {
+        let abs = Abs { base: value, ty: residual.function[value].ty, offset: 0 };
+        let joined = join(old, incoming.fact(abs, residual), abs, policy);
+        // Widening may fall below what the definition says.
+        let joined = joined.and(residual.fact(abs), abs.width()).filter(|_| joined != old).unwrap_or(joined);
+        facts.extend((joined != residual.fact(abs)).then_some((value, joined)));
+    }
+    facts.sort_unstable_by_key(|&(value, _)| value);
+    State { values, storage, facts }
+}
+
+fn join(old: Fact, new: Fact, of: Abs, policy: &Policy) -> Fact {
+    if policy.widen { old.widen(new, of.width()) } else { old.or(new, of.width()) }
+}
+
+struct Merger<'a, 'r> {
+    entry: &'a State,
+    params: &'a mut Vec<Value>,
+    incoming: &'a State,
+    policy: &'a Policy<'a>,
+    residual: &'a mut Residual<'r>,
+    /// For each way in which two values differ: the parameter that stands for it, and what it had on entry.
+    classes: FxHashMap<Class, (Value, u64)>,
+    facts: Vec<(Value, Fact)>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum Class {
+    Pair {
+        old: Abs,
+        new: Abs,
+    },
+    /// Marks an old parameter as spoken for.
+    Taken(Value),
+}
+
+impl Merger<'_, '_> {
+    fn value(&mut self, old: Abs, new: Abs) -> Abs {
+        let is_param = self.params.binary_search(&old.base).is_ok();
+        if old == new && !is_param {
+            return old;
+        }
+        // Pointers that keep their distance on both edges, such as a stack pointer and the entries above it, are one
+        // class. Constants are not shifted: what is known of their bits would be lost.
+        let shift = if old.base != Value::NONE && new.base != Value::NONE { old.offset.wrapping_neg() } else { 0 };
+        let class = Class::Pair { old: old.plus(shift), new: new.plus(shift) };
+        if let Some(&(param, offset)) = self.classes.get(&class) {
+            return Abs { base: param, ..old }.plus(offset.wrapping_neg());
+        }
+        let reuse = is_param && self.classes.insert(Class::Taken(old.base), (old.base, 0)).is_none();
+        let (param, offset) = if reuse { (old.base, 0) } else { (self.residual.new_param(old.ty), old.offset) };
+        self.params.extend((!reuse).then_some(param));
+        self.classes.insert(class, (param, offset));
+
+        let result = Abs { base: param, ..old }.plus(offset.wrapping_neg());
+        if old.is_int() && self.residual.learns {
+            let [old, new] = [old, new].map(|abs| abs.plus(result.offset.wrapping_neg()));
+            let fact =
+                join(self.entry.fact(old, self.residual), self.incoming.fact(new, self.residual), old, self.policy);
+            self.facts.extend((fact != Fact::any(old.width())).then_some((param, fact)));
+        }
+        result
+    }
+
+    fn storage(&mut self) -> Storage {
+        let (old, new) = (&self.entry.storage, &self.incoming.storage);
+        let same_frame = old.frame().zip(new.frame()).is_some_and(|(old, new)| old.1 == new.1);
+        let mut cells = Vec::with_capacity(old.cells.len());
+        for (place, old, new) in pair_up(&old.cells, &new.cells) {
+            let zero = Cell::clean(place, Abs::constant(ValType::I64, 0));
+            let adapts = self.policy.edge_adapts;
+            cells.push(match (place, old, new) {
+                (Place::Register { .. }, ..) => {
+                    Cell::clean(place, self.value(old.unwrap_or(zero).value, new.unwrap_or(zero).value))
+                }
+                (Place::Slot { .. }, ..) if !same_frame => continue,
+                (Place::Slot { .. }, Some(old), None) if adapts && (self.policy.is_live)(place) => {
+                    // Nothing else is known of what the edge will load.
+                    let loaded = self.residual.new_param(old.value.ty);
+                    Cell { value: self.value(old.value, Abs { base: loaded, ty: old.value.ty, offset: 0 }), ..old }
+                }
+                (Place::Slot { .. }, Some(old), Some(new)) => {
+                    let live = (self.policy.is_live)(place);
+                    let dirty = old.dirty || (new.dirty && !adapts);
+                    if !live && old.value != new.value && !(old.dirty && new.dirty) {
+                        continue;
+                    }
+                    Cell { value: self.value(old.value, new.value), dirty, ..old }
+                }
+                (Place::Global(_), Some(old), Some(new)) if old.value != new.value => continue,
+                (_, Some(old), Some(new)) => Cell {
+                    value: self.value(old.value, new.value),
+                    address: self.value(old.address, new.address),
+                    ..old
+                },
+                _ => continue,
+            });
+        }
+        let mut storage = old.clone();
+        if *storage.cells != cells {
+            storage.cells = Rc::new(cells);
+        }
+        storage.forget_contents(|content| !new.contents.contains(content));
+        storage
+    }
+}
+
+/// Each place that either list has, with its cell in each.
+fn pair_up<'a>(mut a: &'a [Cell], mut b: &'a [Cell]) -> impl Iterator<Item = (Place, Option<Cell>, Option<Cell>)> {
+    std::iter::from_fn(move || {
+        let place = a.first().into_iter().chain(b.first()).map(|cell| cell.place).min()?;
+        let take = |list: &mut &'a [Cell]| {
+            list.first().filter(|cell| cell.place == place).and_then(|_| list.split_off_first())
+        };
+        Some((place, take(&mut a).copied(), take(&mut b).copied()))
+    })
+}
+
+/// Ends an edge's block with a jump into a block whose entry state describes the edge's. On the way it stores what
+/// the merge lost, and loads what the merge added. `params` are in increasing order.
+pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, residual: &mut Residual) {
+    let (have, want) = (&incoming.storage, &entry.storage);
+    let frame = have.frame().map_or(Abs::NONE, |(base, _)| base);
+    for (_, cell, kept) in pair_up(&have.cells, &want.cells) {
+        if let Some(cell) = cell.filter(|cell| cell.dirty && !kept.is_some_and(|kept| kept.dirty)) {
+            residual.write_back(&cell, frame);
+        }
+    }
+
+    let mut args: Values = params.iter().map(|_| Value::NONE).collect();
+    let mut pass = |residual: &mut Residual, wanted: Abs, given: &dyn Fn(&mut Residual) -> Abs| {
+        if let Ok(index) = params.binary_search(&wanted.base)
+            && args[index] == Value::NONE
+        {
+            let given = given(residual).plus(wanted.offset.wrapping_neg());
+            args[index] = residual.value(given);
+        }
+    };
+    for (&wanted, &given) in entry.values.iter().zip(&incoming.values) {
+        pass(residual, wanted, &|_| given);
+    }
+    for (place, wanted, given) in pair_up(&want.cells, &have.cells) {
+        let Some(wanted) = wanted else { continue };
+        pass(residual, wanted.value, &|residual| match (given, place) {
+            (Some(given), _) => given.value,
+            (None, Place::Slot { offset, bytes }) => residual.plain_load(slot_access(offset, bytes), frame),
+            (None, _) => Abs::constant(ValType::I64, 0),
+        });
+        pass(residual, wanted.address, &|_| given.map_or(Abs::NONE, |given| given.address));
+    }
+    residual.function[residual.block].exit = Exit::jump(to, args);
+}

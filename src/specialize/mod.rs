@@ -1,0 +1,214 @@
+//! The specializer: a partial evaluator from a generic function and a request to a residual function.
+//!
+//! It runs once on the generic code, where it unrolls the interpreter by its contexts. It may then run again on its
+//! own result, whose loops and liveness are known by then, to keep the frame in locals and make block versions.
+
+mod arithmetic;
+mod assume;
+mod context;
+mod edge;
+mod evaluator;
+mod fact;
+mod fixpoint;
+mod frame;
+mod generic;
+mod hints;
+mod inline;
+mod intrinsic;
+mod memory;
+mod merge;
+mod nowhere;
+mod order;
+mod prepare;
+mod residual;
+mod split;
+mod state;
+mod steering;
+mod versions;
+mod virtual_state;
+
+use crate::fallback::{Attempt, Fallback, Meter};
+use crate::intrinsics::{Intrinsic, Intrinsics};
+use crate::ir::{Block, Function, Op, ValType, Value};
+use crate::module::{Image, Module};
+use crate::{Argument, Mechanism, Options, Promise, Request, Warning, opt};
+use context::{Context, Contexts};
+use cranelift_entity::packed_option::ReservedValue;
+use evaluator::{Evaluator, Path};
+use generic::Generic;
+use residual::{Abs, Residual};
+use std::collections::BTreeSet;
+use std::sync::OnceLock;
+
+/// What all requests on one module share.
+pub struct Program<'a> {
+    pub module: &'a Module<'a>,
+    pub image: Option<&'a Image>,
+    pub options: &'a Options,
+    generics: Vec<OnceLock<Attempt<Box<Generic>>>>,
+}
+
+/// A part of the module that a result depends on, beyond its generic function and the declarations.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Dependency {
+    Function(u32),
+    TableEntry(u32, u64),
+    /// An address and a length.
+    Memory(u32, u32),
+}
+
+/// What the evaluator has to say about a path.
+pub enum Remark {
+    Warning(Warning),
+    Note(String),
+    Failure(Box<Fallback>),
+}
+
+/// What is left of an attempt, whether or not it gave a function.
+#[derive(Default)]
+pub struct Log {
+    pub warnings: Vec<Warning>,
+    pub notes: Vec<String>,
+    pub dependencies: BTreeSet<Dependency>,
+    /// Whether it followed calls or chose its own contexts. Without that, it might succeed where it failed.
+    pub took_liberties: bool,
+}
+
+impl<'a> Program<'a> {
+    pub fn new(module: &'a Module<'a>, image: Option<&'a Image>, options: &'a Options) -> Self {
+        Self { module, image, options, generics: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
+    }
+
+    fn generic(&self, function: u32) -> Attempt<&Generic> {
+        let lift = || Generic::lift(self.module, function, self.options).map(Box::new);
+        self.generics[function as usize].get_or_init(lift).as_deref().map_err(Clone::clone)
+    }
+
+    /// The residual function of a request, cleaned up. `literal` keeps to what the guest's annotations ask for.
+    pub fn specialize(
+        &self,
+        request: &Request,
+        literal: bool,
+        meter: &mut Meter<'a>,
+        log: &mut Log,
+    ) -> Attempt<Function> {
+        let (generic, options) = (self.generic(request.function)?, self.options);
+        let mut evaluator = Evaluator::new(self, generic, meter.clone());
+        let values = evaluator.bind(request);
+        let has_buffer = !evaluator.out.buffers.is_empty() || !evaluator.constant_memory.is_empty();
+        let annotated = self.module.intrinsics_under(request.function).meets(Intrinsics::CONTEXTS);
+        evaluator.implicit = !literal && has_buffer && !annotated && options.uses(Mechanism::ImplicitContexts);
+        evaluator.follows_calls = !literal && options.uses(Mechanism::Inlining);
+        let mut function = evaluator.run(values, meter, log)?;
+        opt::clean_up(&mut function, options.strict, options)?;
+        nowhere::resolve(&mut function)?;
+
+        let declares_frame =
+            |inst: Value| matches!(function[inst].op, Op::Intrinsic(Intrinsic::Frame | Intrinsic::FrameSync));
+        let tests_tags = || versions::find_tags(&function).values().any(Option::is_some);
+        if function.insts().any(declares_frame)
+            || (options.uses(Mechanism::Versions) && function.has_loops() && tests_tags())
+        {
+            function = self.refine(request.function, function, options.strict, meter)?;
+        }
+        Ok(function)
+    }
+
+    /// The second pass, on a function with no intrinsics but those of the frame.
+    pub fn refine(&self, index: u32, function: Function, strict: bool, meter: &mut Meter<'a>) -> Attempt<Function> {
+        let generic = Generic::residual(index, function, self.options, meter)?;
+        let request = Request::new(index, Vec::new());
+        let mut evaluator = Evaluator::new(self, &generic, meter.clone());
+        let values = evaluator.bind(&request);
+        let mut function = evaluator.run(values, meter, &mut Log::default())?;
+        opt::clean_up(&mut function, strict, self.options)?;
+        Ok(function)
+    }
+}
+
+impl<'a> Evaluator<'a> {
+    fn new(program: &'a Program<'a>, generic: &'a Generic, meter: Meter<'a>) -> Self {
+        let options = program.options;
+        let signature = program.module.function_type(generic.index);
+        let mut out = Residual::new(Function::new(signature.params(), signature.results()));
+        (out.learns, out.reuses) = (options.uses(Mechanism::Facts), options.uses(Mechanism::Forwarding));
+        Self {
+            program,
+            meter,
+            out,
+            contexts: Contexts::new(),
+            activations: Default::default(),
+            fixpoint: Default::default(),
+            dependencies: BTreeSet::new(),
+            globals: Vec::new(),
+            constant_memory: Default::default(),
+            strict: options.strict,
+            forwards: options.uses(Mechanism::Forwarding)
+                && program.module.memory(0).is_some_and(|memory| !memory.shared),
+            follows_calls: false,
+            implicit: false,
+            node: ReservedValue::reserved_value(),
+            activation: ReservedValue::reserved_value(),
+            generic,
+            callers: Vec::new(),
+            env: generic.function.value_table(Abs::NONE),
+            path: Path::new(Block::ENTRY, Context::ROOT, Default::default(), false),
+            forks: Vec::new(),
+        }
+    }
+
+    /// Takes in the request's promises. Gives the values of the parameters.
+    fn bind(&mut self, request: &'a Request) -> Vec<Abs> {
+        self.globals = request.globals.iter().map(|global| self.argument(global, None)).collect();
+        let params = self.out.function[Block::ENTRY].params.clone();
+        let bind = |(number, param): (usize, _)| {
+            let known = request.arguments.get(number).and_then(|argument| self.argument(argument, Some(param)));
+            known.unwrap_or_else(|| self.out.abs(param))
+        };
+        params.into_iter().enumerate().map(bind).collect()
+    }
+
+    /// The value of a parameter, or with no `param` of a specialization global.
+    fn argument(&mut self, argument: &'a Argument, param: Option<Value>) -> Option<Abs> {
+        let ty = param.map_or(ValType::I64, |param| self.out.function[param].ty);
+        let trusted = self.program.options.trusts(Promise::Buffers);
+        Some(match *argument {
+            Argument::Runtime => return None,
+            Argument::I32(bits) | Argument::F32(bits) => Abs::constant(ty, bits.into()),
+            Argument::I64(bits) | Argument::F64(bits) => Abs::constant(ty, bits),
+            Argument::Buffer(ref bytes) => {
+                let address = trusted.then(|| self.out.add_buffer(bytes, param))?;
+                Abs { base: address[usize::from(ty == ValType::I64)], ty, offset: 0 }
+            }
+            Argument::Memory(address, ref bytes) => {
+                if trusted {
+                    self.add_constant_memory(address.into(), bytes.clone());
+                }
+                Abs::constant(ty, address.into())
+            }
+        })
+    }
+
+    fn run(mut self, values: Vec<Abs>, meter: &mut Meter<'_>, log: &mut Log) -> Attempt<Function> {
+        let pointers = values.iter().enumerate().filter(|&(_, &value)| self.is_static_pointer(value));
+        let buffer_params = pointers.fold(0, |bits, (number, _)| bits | 1u64.unbounded_shl(number as u32));
+        self.activation = self.activations.root(self.generic, buffer_params);
+        self.arrive(self.activation, Block::ENTRY, values);
+        let remarks = self.run_to_fixpoint().and_then(|()| self.connect_edges());
+
+        meter.add((self.meter.steps() - meter.steps()) as usize);
+        log.dependencies.append(&mut self.dependencies);
+        log.took_liberties = self.implicit || self.activations.followed_any();
+        let mut failure: Option<Box<Fallback>> = None;
+        for remark in remarks? {
+            match remark {
+                Remark::Warning(warning) if log.warnings.iter().any(|other| other.reason == warning.reason) => {}
+                Remark::Warning(warning) => log.warnings.push(warning),
+                Remark::Note(note) => log.notes.push(note),
+                Remark::Failure(fallback) if fallback.fatal || failure.is_none() => failure = Some(fallback),
+                Remark::Failure(_) => {}
+            }
+        }
+        failure.map_or(Ok(self.out.function), Err)
+    }
+}

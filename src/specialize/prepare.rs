@@ -1,0 +1,107 @@
+//! Readies a lifted function for specialization: which edges are rare, which accesses miss the declared frame, and
+//! where a followed call returns to.
+
+use crate::fallback::Attempt;
+use crate::intrinsics::Intrinsic;
+use crate::ir::{Aliases, Dominators, Exit, ExitKind, Flow, Function, Op, Region, Value};
+use crate::module::Module;
+use crate::{Mechanism, Options, opt};
+
+pub fn prepare(function: &mut Function, module: &Module, options: &Options) -> Attempt<()> {
+    opt::clean_up(function, options.strict || options.rebuild_all, options)?;
+    if options.uses(Mechanism::SlowPaths) {
+        mark_rare_edges(function);
+    }
+    if module.imported_intrinsics().contains(Intrinsic::Frame) {
+        mark_regions(function);
+    }
+    end_blocks_at_calls(function);
+    opt::checked(function, "preparation", options)
+}
+
+fn calls(function: &Function, inst: Value, intrinsics: &[Intrinsic]) -> bool {
+    matches!(function[inst].op, Op::Intrinsic(intrinsic) if intrinsics.contains(&intrinsic))
+}
+
+/// An edge is rare if it cannot avoid a `cold` or a trap, and another edge of its block can.
+fn mark_rare_edges(function: &mut Function) {
+    let mut doomed = function.block_table(false);
+    for block in function.blocks.keys().rev() {
+        let data = &function[block];
+        let marked = data.insts.iter().any(|&inst| calls(function, inst, &[Intrinsic::Cold, Intrinsic::Leave]));
+        let mut likely = data.exit.edges.iter().filter(|edge| !edge.rare).peekable();
+        let all_doomed = likely.peek().is_some() && likely.all(|edge| doomed[edge.to]);
+        doomed[block] = marked || all_doomed || data.exit.kind == ExitKind::Trap;
+        if !all_doomed {
+            function[block].exit.edges.iter_mut().for_each(|edge| edge.rare |= doomed[edge.to]);
+        }
+    }
+}
+
+/// After a `frame`, the guest promises that an access through any other pointer misses the frame.
+fn mark_regions(function: &mut Function) {
+    let declarations: Vec<Value> =
+        function.insts().filter(|&inst| calls(function, inst, &[Intrinsic::Frame])).collect();
+    if declarations.is_empty() {
+        return;
+    }
+    let flow = Flow::new(function);
+    let is_load = |value: Value| matches!(function[value].op, Op::Load(_));
+    let globals = function.insts().filter(|&inst| matches!(function[inst].op, Op::GlobalGet(_)));
+    let on_shadow_stack =
+        flow.forward(globals.collect(), |value, _| matches!(function[value].op, Op::Int(..) | Op::Param));
+    let mut from_frame = flow.forward(declarations.clone(), |value, _| !is_load(value));
+
+    // The guest cannot help its compiler keeping the pointer on the shadow stack, and registers are locals too.
+    let is_hidden_home = |inst: Value| match function[inst].op {
+        Op::Load(_) | Op::Store(_) => on_shadow_stack[function.args(inst)[0]],
+        _ => calls(function, inst, &[Intrinsic::ReadReg, Intrinsic::WriteReg]),
+    };
+    let homes: Vec<Value> = function.insts().filter(|&inst| is_hidden_home(inst)).collect();
+    if homes.iter().any(|&inst| function.args(inst).get(1).is_some_and(|&value| from_frame[value])) {
+        from_frame = flow.forward([declarations, homes].concat(), |value, _| !is_load(value));
+    }
+
+    let dominators = Dominators::new(function);
+    let mut declared = function.block_table(false);
+    for block in function.blocks.keys() {
+        declared[block] = declared[dominators.parent(block)];
+        for inst in function[block].insts.clone() {
+            declared[block] |= calls(function, inst, &[Intrinsic::Frame]);
+            let outside = declared[block] && function.args(inst).first().is_some_and(|&address| !from_frame[address]);
+            if let (true, Op::Load(access) | Op::Store(access)) = (outside, &mut function[inst].op) {
+                access.region = Region::Outside;
+            }
+        }
+    }
+}
+
+/// Gives each call that has no handlers a block of its own to return to, whose parameters are its results.
+fn end_blocks_at_calls(function: &mut Function) {
+    let mut aliases = Aliases::new(function);
+    for first in function.blocks.keys() {
+        let data = &mut function[first];
+        let (insts, exit) = (std::mem::take(&mut data.insts), std::mem::take(&mut data.exit));
+        let ends_block = matches!(exit.kind, ExitKind::Try(_) | ExitKind::Gone);
+        let mut block = first;
+        for (position, &inst) in insts.iter().enumerate() {
+            if !matches!(function[inst].op, Op::Call(_)) || (ends_block && position + 1 == insts.len()) {
+                function[block].insts.push(inst);
+                continue;
+            }
+            // A copy makes the call, so that all uses of the old results can become uses of the parameters.
+            let (node, args, types) = (function[inst], function.args(inst).to_vec(), function.result_types(inst));
+            let (call, next) =
+                (function.append(block, node.op, &args, &types, node.origin), function.add_block_with(&types));
+            function[block].exit = Exit::jump(next, function.results_of(call).collect());
+            block = next;
+            function
+                .results_of(inst)
+                .zip(&function[block].params)
+                .for_each(|(result, &param)| aliases.set(result, param));
+        }
+        function[block].exit = exit;
+    }
+    aliases.apply(function);
+    function.sort();
+}
