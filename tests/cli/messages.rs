@@ -83,7 +83,8 @@ fn each_limit_has_a_flag_and_a_line_in_the_docs() {
     let body = "(local.set $op (call $specialize.value (local.get $x) (i32.const 0) (i32.const 3)))
         (local.set $pc (call $slot (local.get $op)))
         (local.set $sum (call $slot (local.get $pc)))
-        (i32.add (i32.mul (local.get $pc) (local.get $sum)) (i32.add (local.get $op) (i32.mul (local.get $x) (local.get $sum))))";
+        (i32.add (i32.mul (local.get $pc) (local.get $sum))
+          (i32.add (local.get $op) (i32.mul (local.get $x) (local.get $sum))))";
     let folder = Folder::with(Guest::of(&[body]).text());
     for limit in Limit::ALL.iter().map(|limit| limit.name()) {
         assert!(include_str!("../../docs/cli.md").contains(&format!("`--{limit}`")), "{limit}");

@@ -40,7 +40,8 @@ fn intrinsics_are_polyfilled() {
 #[test]
 fn an_export_can_be_invoked() {
     let folder = Folder::with(
-        r#"(module (func (export "flip") (param i32 i64 f64) (result f64 i64 i32) local.get 2 local.get 1 local.get 0))"#,
+        r#"(module (func (export "flip") (param i32 i64 f64) (result f64 i64 i32)
+        local.get 2 local.get 1 local.get 0))"#,
     );
     for line in ["--invoke flip in.wat 0xffffffff -7 1.5", "--invoke 'flip(-1, -7, 1.5)' in.wat"] {
         assert_eq!(folder.rufus(&format!("run {line}")).succeeds().stdout(), "1.5\n-7\n-1\n");

@@ -70,7 +70,7 @@ function typescript() {
     export function run(rounds) {
       let sum = 0;
       for (let round = 0; round < rounds; round++) {
-        const source = 'enum E { A } class C<T> { constructor(private x: T) {} async f(a = ' + round + ') { await a?.b } }';
+        const source = 'enum E { A } class C { constructor(private x) {} async f(a = ' + round + ') { await a?.b } }';
         const { outputText } = ts.transpileModule(source, { compilerOptions: { target: ts.ScriptTarget.ES2015 } });
         for (const c of outputText) sum = (sum * 31 + c.charCodeAt(0)) >>> 0;
       }

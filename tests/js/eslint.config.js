@@ -1,4 +1,6 @@
 import js from '@eslint/js';
 import globals from 'globals';
 
-export default [js.configs.recommended, { languageOptions: { globals: { ...globals.node, ...globals.serviceworker } } }];
+const languageOptions = { globals: { ...globals.node, ...globals.serviceworker } };
+
+export default [js.configs.recommended, { languageOptions }];

@@ -44,7 +44,8 @@ const FUNCTIONS = {
     bodies[body].push(Buffer.from(bytes(at, length)));
     put(written, length);
   },
-  'wasi_snapshot_preview1.clock_time_get': (_clock, _precision, at) => view().setBigUint64(at, process.hrtime.bigint(), true),
+  'wasi_snapshot_preview1.clock_time_get': (_clock, _precision, at) =>
+    view().setBigUint64(at, process.hrtime.bigint(), true),
   'wasi_snapshot_preview1.random_get': (at, length) => bytes(at, length).fill(7),
   'wasi_snapshot_preview1.environ_sizes_get': (count, size) => [put(count, 0), put(size, 0)],
   'wasi_snapshot_preview1.args_sizes_get': (count, size) => [put(count, 0), put(size, 0)],

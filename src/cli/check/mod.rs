@@ -153,6 +153,7 @@ fn blame(verdict: &Verdict) -> String {
         None => "an argument that is not the constant that was requested, or a bug in rufus; try --strict",
     };
     format!(
-        "The difference comes from request {number} ({name}){company}; `--skip {number}` leaves it generic.\nLikely cause: {cause}."
+        "The difference comes from request {number} ({name}){company}; `--skip {number}` leaves it generic.\n\
+         Likely cause: {cause}."
     )
 }

@@ -1,4 +1,4 @@
-//! The cache of specialized functions. A build has thousands of tiny entries, so it writes all its new ones as one pack.
+//! The cache of specialized functions. A build has thousands of tiny entries, so it writes its new ones as one pack.
 //!
 //! A pack is a count, then a key and a size for each entry, then the entries. Numbers are little-endian u32.
 

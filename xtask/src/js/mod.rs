@@ -161,7 +161,8 @@ impl Bench<'_> {
             let [cpu, code, fell_back] = [0, 1, 2].map(|figure| own[figure] - base[figure]);
             let speed = program.speeds(&[Rufus], self.rounds)?[0];
             println!(
-                "{kind}-{size}: {cpu:.3} CPU s, {code:.2} MiB, {fell_back} fall-backs, {speed:.2}x the plain engine's speed"
+                "{kind}-{size}: {cpu:.3} CPU s, {code:.2} MiB, {fell_back} fall-backs, \
+                 {speed:.2}x the plain engine's speed"
             );
         }
         Ok(())
@@ -173,7 +174,8 @@ impl Bench<'_> {
         let (requests, fell_back, code) =
             (program.stat("requests")?, program.stat("fell_back")?, program.added(Rufus)?.0);
         println!(
-            "typescript: {requests} requests, {fell_back} fall-backs, {:.1} CPU s, {:.0} MiB at the peak, {:.1} MiB of code",
+            "typescript: {requests} requests, {fell_back} fall-backs, {:.1} CPU s, \
+             {:.0} MiB at the peak, {:.1} MiB of code",
             usage.cpu,
             usage.peak,
             code / MIB

@@ -28,7 +28,7 @@ impl Usage {
         let mut stderr = Vec::new();
         child.stderr.take().expect("it is piped").read_to_end(&mut stderr)?;
 
-        // SAFETY: `rusage` is plain data, `wait4` only writes to it and to `status`, and nothing else waits for the child.
+        // SAFETY: `rusage` is plain data, `wait4` only writes to it and `status`, and nothing else reaps the child.
         let (status, usage) = unsafe {
             let (mut status, mut usage) = (-1, std::mem::zeroed::<libc::rusage>());
             libc::wait4(child.id() as libc::pid_t, &mut status, 0, &mut usage);
