@@ -67,6 +67,7 @@ fn compile<'a>(
         // A cycle with several entries is no natural loop, and counts all the same.
         function.blocks.keys().filter(|&block| !cold[block]).map(|block| loops.depth(block)).fold(1, u32::max)
     });
+    opt::shrink(&mut function, options)?;
     let body = emit(&function, Signature::Declared(module.type_index(request.function)), &[], options, meter)?;
     Ok(Compiled {
         body,

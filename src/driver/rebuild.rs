@@ -47,5 +47,6 @@ fn rebuild<'a>(program: &'a Program<'a>, index: u32) -> Attempt<Body> {
     opt::clean_up(&mut function, true, options)?;
     function = program.refine(index, function, true, meter)?;
     opt::optimize(&mut function, module, true, options, meter)?;
+    opt::shrink(&mut function, options)?;
     emit(&function, Signature::Declared(module.type_index(index)), &[], options, meter)
 }

@@ -62,6 +62,8 @@ enum Token<'a> {
     /// The flag turns the test around.
     BrIf(Test, bool, Label),
     If(Test, bool),
+    /// Marks the next of those as seldom taken.
+    Unlikely,
     Else,
     End,
     Table(usize, &'a [u32]),
@@ -199,6 +201,8 @@ impl<'a> Nester<'a> {
             ((false, _), (inline, _)) => next == Some(targets[0]) && !inline,
         };
         let [first, second] = if negate { [targets[1], targets[0]] } else { targets };
+        let is_cold = |piece: usize| self.pieces.list[piece].cold;
+        self.tokens.extend((is_cold(first) && !is_cold(second)).then_some(Token::Unlikely));
         if !self.is_inline(from, first) {
             let label = self.label(from, first);
             self.tokens.push(Token::BrIf(test, negate, label));
@@ -219,6 +223,13 @@ impl<'a> Nester<'a> {
 
 fn encode(pieces: &Pieces, tokens: &[Token], used: &[bool], code: &mut Code) {
     let (mut depth, mut depths) = (0, vec![0; used.len()]);
+    let mut unlikely = false;
+    let write_test = |test: Test, negate, unlikely: &mut bool, code: &mut Code| {
+        test.encode(negate, &mut code.bytes);
+        if std::mem::take(unlikely) {
+            code.refer(Symbol::Hint(false));
+        }
+    };
     for &token in tokens {
         let distance = |label: Label| depth - depths[label.0];
         match token {
@@ -236,14 +247,15 @@ fn encode(pieces: &Pieces, tokens: &[Token], used: &[bool], code: &mut Code) {
             Token::Code(piece) => code.append(&pieces.code, &pieces.list[piece].code),
             Token::Br(label) => _ = code.sink().br(distance(label)),
             Token::BrIf(test, negate, label) => {
-                test.encode(negate, &mut code.bytes);
+                write_test(test, negate, &mut unlikely, code);
                 code.sink().br_if(distance(label));
             }
             Token::If(test, negate) => {
-                test.encode(negate, &mut code.bytes);
+                write_test(test, negate, &mut unlikely, code);
                 code.sink().if_(BlockType::Empty);
                 depth += 1;
             }
+            Token::Unlikely => unlikely = true,
             Token::Else => _ = code.sink().else_(),
             Token::Table(from, table) => {
                 let to =

@@ -25,6 +25,8 @@ pub enum Symbol {
     Shared(Digest),
     /// The type of a block with several results.
     BlockType(Box<FuncType>),
+    /// Nothing. It says whether the branch that follows is likely to be taken.
+    Hint(bool),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -59,7 +61,7 @@ impl Code {
 
     /// At least its size once linked: no module has so many functions that an index takes four bytes.
     pub fn size(&self) -> usize {
-        self.bytes.len() + 3 * self.symbols.len()
+        self.bytes.len() + 3 * self.symbols.iter().filter(|(_, symbol)| !matches!(symbol, Symbol::Hint(_))).count()
     }
 
     pub fn whole(&self) -> Span {

@@ -1,7 +1,6 @@
 //! Writes a module back: intrinsics gone, new functions added, every function index renumbered.
 
 use super::image::is_in_image;
-use super::scan::REF_FUNC;
 use super::{Body, Digest, FEATURES, Image, Module, Signature, Symbol};
 use crate::intrinsics::{Intrinsics, PREFIXES, polyfill};
 use anyhow::{Result, anyhow};
@@ -59,15 +58,15 @@ impl Linked {
 
 pub(super) struct Linker<'a> {
     pub module: &'a Module<'a>,
-    edits: &'a Edits<'a>,
-    polyfilled: FxHashMap<u32, Body>,
+    pub edits: &'a Edits<'a>,
+    pub polyfilled: FxHashMap<u32, Body>,
     /// The functions of `edits`, then stand-ins for intrinsics.
     pub added: Vec<(Cow<'a, Body>, String)>,
     pub first_added: u32,
     /// The new index of each function, or `REMOVED`.
-    indices: Vec<u32>,
+    pub indices: Vec<u32>,
     new_types: Vec<FuncType>,
-    type_indices: FxHashMap<FuncType, u32>,
+    pub type_indices: FxHashMap<FuncType, u32>,
 }
 
 const REMOVED: u32 = u32::MAX;
@@ -327,56 +326,6 @@ impl<'a> Linker<'a> {
             section.active(0, &ConstExpr::i32_const(address as i32), image.read(address, len).unwrap_or_default());
         }
         Ok(Some(section))
-    }
-
-    /// Writes the code section, and gives the sizes of the added functions.
-    fn code(&self, out: &mut Vec<u8>) -> Vec<usize> {
-        let old = self.module.defined_functions().into_par_iter().map(|function| {
-            match self.edits.replaced.get(&function).or(self.polyfilled.get(&function)) {
-                Some(body) => self.resolve(body),
-                None => self.renumber(function),
-            }
-        });
-        let bodies: Vec<Vec<u8>> = old.chain(self.added.par_iter().map(|(body, _)| self.resolve(body))).collect();
-        if !bodies.is_empty() {
-            let leb_size = |n: usize| (n.max(1).ilog2() / 7 + 1) as usize;
-            let size = bodies.iter().map(|body| leb_size(body.len()) + body.len()).sum::<usize>();
-            out.push(SectionId::Code.into());
-            (leb_size(bodies.len()) + size).encode(out);
-            bodies.len().encode(out);
-            bodies.iter().for_each(|body| body.as_slice().encode(out));
-        }
-        bodies[self.module.bodies.len()..][..self.edits.added.len()].iter().map(Vec::len).collect()
-    }
-
-    fn renumber(&self, function: u32) -> Vec<u8> {
-        let body = &self.module.bodies[function as usize - self.module.imports.len()];
-        let old = &self.module.bytes[body.range.clone()];
-        let (mut new, mut done) = (Vec::with_capacity(old.len()), 0);
-        for &(at, callee) in &body.references {
-            debug_assert!(self.module.intrinsic(callee).is_none() || old[at as usize] == REF_FUNC);
-            let index = at as usize + 1;
-            new.extend_from_slice(&old[done..index]);
-            self.indices[callee as usize].encode(&mut new);
-            done = index + 1 + old[index..].iter().take_while(|&&byte| byte >= 0x80).count();
-        }
-        new.extend_from_slice(&old[done..]);
-        new
-    }
-
-    fn resolve(&self, body: &Body) -> Vec<u8> {
-        let (mut new, mut done) = (Vec::with_capacity(body.code.size()), 0);
-        for (at, symbol) in &body.code.symbols {
-            new.extend_from_slice(&body.code.bytes[done..*at as usize]);
-            done = *at as usize;
-            match symbol {
-                Symbol::Function(function) => self.indices[*function as usize].encode(&mut new),
-                Symbol::Shared(digest) => self.indices[self.edits.shared[digest] as usize].encode(&mut new),
-                Symbol::BlockType(ty) => i64::from(self.type_indices[&**ty]).encode(&mut new),
-            }
-        }
-        new.extend_from_slice(&body.code.bytes[done..]);
-        new
     }
 
     /// Validates the output's declarations, and every function that is not a copy.

@@ -1,5 +1,6 @@
 //! A core module: reading it, asking about it, and writing it back with changes.
 
+mod bodies;
 mod code;
 mod image;
 mod link;

@@ -10,7 +10,7 @@ use wasmparser::{FuncToValidate, FuncValidatorAllocations, Result};
 const CALL: u8 = 0x10;
 const RETURN_CALL: u8 = 0x12;
 const TABLE_SET: u8 = 0x26;
-pub(super) const REF_FUNC: u8 = 0xd2;
+const REF_FUNC: u8 = 0xd2;
 const GC_PREFIX: u8 = 0xfb;
 const BULK_PREFIX: u8 = 0xfc;
 

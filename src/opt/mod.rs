@@ -4,8 +4,11 @@ mod blocks;
 mod dead_code;
 mod dead_stores;
 mod floats;
+mod offsets;
 mod params;
 mod shadow_stack;
+mod sinking;
+mod switches;
 mod threading;
 
 use crate::fallback::{Attempt, Meter};
@@ -52,5 +55,19 @@ pub fn optimize(
     }
     changed |= floats::retype_params(function);
     checked(function, "retyping parameters", options)?;
-    if changed { clean_up(function, strict, options) } else { Ok(()) }
+    if changed {
+        clean_up(function, strict, options)?;
+    }
+    if options.uses(Mechanism::Sharing) {
+        sinking::sink_common_tails(function);
+        checked(function, "sinking common tails", options)?;
+    }
+    switches::lower_small(function);
+    checked(function, "lowering small switches", options)
+}
+
+/// The last pass before emission.
+pub fn shrink(function: &mut Function, options: &Options) -> Attempt<()> {
+    offsets::share(function);
+    checked(function, "sharing offsets", options)
 }

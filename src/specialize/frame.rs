@@ -92,7 +92,8 @@ impl Evaluator<'_> {
             && offset <= access.offset
             && access.offset + access.kind.bytes() <= offset + u32::from(bytes)
         {
-            return Some(self.out.view(self.out.resolve(value), access.offset - offset, access.kind));
+            let (value, is_whole) = (self.out.resolve(value), access.kind == AccessKind::of_size(bytes.into()));
+            return Some(if is_whole { value } else { self.out.view(value, access.offset - offset, access.kind) });
         }
         self.make_room(access);
         let value = self.out.plain_load(access, base);

@@ -50,7 +50,8 @@ impl Generic {
         prepare::prepare(&mut function, module, options)?;
         let mut generic = Self::new(index, function, meter)?;
         let function = &generic.function;
-        (generic.steers, generic.keys) = steering::analyze(module, function, &generic.live);
+        (generic.steers, generic.keys) =
+            steering::analyze(module, function, &generic.live, |block| generic.ranks[block].1);
 
         for (block, data) in &function.blocks {
             let is_free = |&inst: &Value| match function[inst].op {

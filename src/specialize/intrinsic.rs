@@ -103,10 +103,16 @@ impl Evaluator<'_> {
 
     fn push_context(&mut self, value: Abs) {
         let mut entry = Entry::At(value.base, value.offset);
-        if !self.is_static(value) {
+        // Past a buffer's end nothing folds, and each handler would lead to a pc that is further out still.
+        let strays = self
+            .out
+            .buffer(value)
+            .is_some_and(|buffer| (value.offset as i32).unsigned_abs() as usize > buffer.bytes.len());
+        if strays || !self.is_static(value) {
             entry = Entry::Unknown;
-            let reason = "a context is not constant, so the interpreter's dispatch stays on that path";
-            self.remark(Remark::Warning(Warning { reason: reason.into(), place: self.place() }));
+            let fault = if strays { "points outside its constant buffer" } else { "is not constant" };
+            let reason = format!("a context {fault}, so the interpreter's dispatch stays on that path");
+            self.remark(Remark::Warning(Warning { reason, place: self.place() }));
         }
         self.path.context = self.contexts.push(self.path.context, entry);
         self.path.context_changed = true;

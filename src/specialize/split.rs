@@ -7,7 +7,7 @@ use super::evaluator::{Evaluator, Fork, Step};
 use super::fact::Fact;
 use super::residual::Abs;
 use crate::fallback::Attempt;
-use crate::ir::{Edge, Exit, ExitKind, IntOp, Value, Width::W32};
+use crate::ir::{Edge, Exit, ExitKind, IntOp, Op, Value, Width::W32};
 use crate::{Limit, Promise, Warning};
 use smallvec::SmallVec;
 
@@ -31,7 +31,11 @@ impl Evaluator<'_> {
 
     /// A two-way fork. The first arm runs if the condition holds.
     pub fn fork_on(&mut self, condition: Abs, rare: [bool; 2]) -> &mut [Fork] {
-        let arms = self.fork(ExitKind::Branch, Some(condition), rare.into_iter());
+        let tested = match self.out.definition(condition) {
+            Some((Op::Int(IntOp::Ne, W32), value, zero)) if zero == Abs::i32(0) => value,
+            _ => condition,
+        };
+        let arms = self.fork(ExitKind::Branch, Some(tested), rare.into_iter());
         arms[0].assumption = Some((condition, Fact::all_but(0, W32)));
         arms[1].assumption = Some((condition, Fact::exactly(0)));
         arms

@@ -46,7 +46,7 @@ pub enum Place {
     Frame(u32),
     /// Present while the guest promises that callees leave the frame alone.
     FramePrivate,
-    /// These bytes of the frame. They overlap no other slot, and are held as an integer.
+    /// These bytes of the frame. They overlap no other slot, and are held as a zero-extended integer.
     Slot {
         offset: u32,
         bytes: u8,

@@ -29,6 +29,7 @@ pub fn analyze(
     module: &Module,
     function: &Function,
     live: &Groups<Value>,
+    in_prologue: impl Fn(Block) -> bool,
 ) -> (Table<Value, bool>, Groups<(u32, Steering)>) {
     let (flow, dominators, predecessors) = (Flow::new(function), Dominators::new(function), function.predecessors());
     let latches =
@@ -56,7 +57,13 @@ pub fn analyze(
     }
     let follow =
         |value, input| passes_constants(function, value, input) && (header_of[value] == Block::NONE || unrolled[value]);
-    let mut steers = flow.backward(seeds, follow);
+    let mut steers = flow.backward(seeds.clone(), follow);
+    // The prologue sets up pointers that a context is loaded through on some rare path. Those are no choice of pc.
+    let directly =
+        flow.backward(seeds, |value, input| follow(value, input) && !matches!(function[value].op, Op::Load(_)));
+    for (_, data) in function.blocks.iter().filter(|&(block, _)| in_prologue(block)) {
+        data.params.iter().chain(&data.insts).for_each(|&value| steers[value] = directly[value]);
+    }
 
     let mut keys = Vec::new();
     for (block, data) in &function.blocks {

@@ -1,0 +1,57 @@
+//! Turns a switch with few cases into branches, which engines predict far better than a jump through a table.
+
+use crate::ir::{Edge, Exit, ExitKind, Function, IntOp, Op, ValType, Width};
+
+const MAX_TESTS: usize = 3;
+
+pub fn lower_small(function: &mut Function) {
+    let mut changed = false;
+    for mut block in function.blocks.keys() {
+        let exit = &function[block].exit;
+        let ExitKind::Switch(table) = &exit.kind else { continue };
+        // The runs of entries that differ from the default: each one's start, length and edge.
+        let default = table[table.len() - 1];
+        let runs = table.chunk_by(|a, b| a == b).scan(0, |start, run| {
+            *start += run.len() as u32;
+            Some((*start - run.len() as u32, run.len() as u32, run[0]))
+        });
+        let mut runs: Vec<_> = runs.filter(|&(.., edge)| edge != default).take(MAX_TESTS + 1).collect();
+        if runs.len() > MAX_TESTS {
+            continue;
+        }
+        runs.sort_by_key(|&(.., edge)| exit.edges[edge as usize].rare);
+
+        let Exit { args, edges, origin, .. } = std::mem::take(&mut function[block].exit);
+        let mut otherwise = edges[default as usize].clone();
+        changed = true;
+        for (number, &(start, len, edge)) in runs.iter().enumerate() {
+            let mut apply = |op, value, constant: u32| {
+                let args = [value, function.constant(ValType::I32, constant.into())];
+                function.append(block, Op::Int(op, Width::W32), &args, &[ValType::I32], origin)
+            };
+            let condition = match (start, len) {
+                (_, 1) => apply(IntOp::Eq, args[0], start),
+                (0, _) => apply(IntOp::LtU, args[0], len),
+                _ => {
+                    let offset = apply(IntOp::Sub, args[0], start);
+                    apply(IntOp::LtU, offset, len)
+                }
+            };
+            let rest = &runs[number + 1..];
+            let rare = otherwise.rare && rest.iter().all(|&(.., edge)| edges[edge as usize].rare);
+            let next =
+                if rest.is_empty() { otherwise.clone() } else { Edge { rare, ..Edge::to(function.add_block()) } };
+            let next_block = next.to;
+            function[block].exit =
+                Exit::new(ExitKind::Branch, &[condition], [edges[edge as usize].clone(), next]).from(origin);
+            block = next_block;
+        }
+        if runs.is_empty() {
+            otherwise.rare = false;
+            function[block].exit = Exit::new(ExitKind::Jump, &[], [otherwise]);
+        }
+    }
+    if changed {
+        function.sort();
+    }
+}
