@@ -22,34 +22,41 @@ INLINE Outcome get_field(Run *r, OpCode op, const TValue *object) {
     return slowly(r, op, luaR_get_field);
 }
 
-/* The table that `t` has for `__index`, if the cache finds it; else NULL. */
-INLINE const Table *class_of(const Run *r, const Table *t) {
-    if (!t->metatable) return NULL;
-    const Node *node = guess_node(r->site->cache + 1, t->metatable);
-    return holds_key(node, r->unit->index_key) && ttistable(gval(node)) ? hvalue(gval(node)) : NULL;
+/* Sets `t` to the table that `metatable` has for `__index`, if the cache finds one. */
+INLINE int find_class(const Run *r, const Table *metatable, const Table **t) {
+    if (!metatable) return 0;
+    const Node *node = guess_node(r->site->cache + 1, metatable);
+    if (!holds_key(node, r->unit->index_key) || !ttistable(gval(node))) return 0;
+    *t = hvalue(gval(node));
+    return 1;
+}
+
+/* Sets `t` to the first table that may have the object's method. */
+INLINE int find_holder(const Run *r, const TValue *object, const Table **t) {
+    if (r->site->of_strings && ttisstring(object)) return find_class(r, G(r->L)->mt[LUA_TSTRING], t);
+    if (!ttistable(object)) return 0;
+    *t = hvalue(object);
+    return !surely_lacks(*t, r->site->filter_bits) || find_class(r, (*t)->metatable, t);
 }
 
 INLINE Outcome get_method(Run *r) {
     const Site *site = r->site;
     const TValue *object = reg_b(r);
     if (!site->key) return delegate(r, OP_SELF, luaR_step);
-    if (ttistable(object)) {
-        Table *self = hvalue(object);
-        const Table *t = self;
-        if (!surely_lacks(t, site->filter_bits) || (t = class_of(r, t))) {
-            const Node *node = guess_node(site->cache, t);
-            if (holds_key(node, site->key) && !isempty(gval(node))) {
-                sethvalue(r->L, reg(r, GETARG_A(r->i) + 1), self);
-                return load(r, gval(node));
-            }
+    const Table *t;
+    if (find_holder(r, object, &t)) {
+        const Node *node = guess_node(site->cache, t);
+        if (holds_key(node, site->key) && !isempty(gval(node))) {
+            setobj(r->L, reg(r, GETARG_A(r->i) + 1), object);
+            return load(r, gval(node));
         }
     }
     return slowly(r, OP_SELF, luaR_get_method);
 }
 
-INLINE Outcome get_element(Run *r, OpCode op, lua_Integer index) {
+INLINE Outcome get_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     const TValue *object = reg_b(r);
-    if (ttistable(object) && in_array(hvalue(object), index)) {
+    if (is_index && ttistable(object) && in_array(hvalue(object), index)) {
         const TValue *slot = element(hvalue(object), index);
         if (!isempty(slot)) return load(r, slot);
     }
@@ -77,11 +84,13 @@ INLINE Outcome set_field(Run *r, OpCode op, const TValue *object) {
     return slowly(r, op, luaR_set_field);
 }
 
-INLINE Outcome set_element(Run *r, OpCode op, lua_Integer index) {
+INLINE Outcome set_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     const TValue *object = reg_a(r);
-    if (ttistable(object) && in_array(hvalue(object), index) && store(r, hvalue(object), element(hvalue(object), index)))
-        return DONE;
-    return step_slowly(r, op);
+    if (is_index && ttistable(object)) {
+        const Table *t = hvalue(object);
+        if (in_array(t, index) && store(r, t, element(t, index))) return DONE;
+    }
+    return slowly(r, op, luaR_set_element);
 }
 
 INLINE Outcome new_table(Run *r) {
@@ -109,7 +118,7 @@ INLINE Outcome length(Run *r) {
     lua_Integer size;
     if (ttistable(object) && lacks_metamethod(hvalue(object), TM_LEN)) {
         Table *t = hvalue(object);
-        size = PRIVATE(luaH_getn(t));
+        size = ends_at_limit(t) ? t->alimit : PRIVATE(luaH_getn(t));
     } else if (ttisstring(object)) {
         size = tsslen(tsvalue(object));
     } else {

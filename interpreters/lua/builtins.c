@@ -105,8 +105,7 @@ static int string_sub(lua_State *L, StkId func, const TString *string, lua_Integ
 }
 
 static int table_push(lua_State *L, Table *t, TValue *value) {
-    luaH_setint(L, t, luaH_getn(t) + 1, value);
-    luaC_barrierback(L, obj2gco(t), value);
+    luaR_set_integer(L, t, (ends_at_limit(t) ? t->alimit : luaH_getn(t)) + 1, value);
     return 0;
 }
 
@@ -149,7 +148,7 @@ INLINE int start_loop(lua_State *L, StkId func, Builtin step) {
     return 3;
 }
 
-OUTLINE static int call(Builtin builtin, lua_State *L, StkId func, int nargs) {
+INLINE int call(Builtin builtin, lua_State *L, StkId func, int nargs) {
     TValue *x = s2v(func + 1), *y = s2v(func + 2), *z = s2v(func + 3);
     switch (builtin) {
     case CEIL: return ttisfloat(x) ? return_rounded(func, ceil(fltvalue(x))) : DECLINED;

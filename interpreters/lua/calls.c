@@ -49,6 +49,12 @@ int luaR_interpret(lua_State *L, StkId func, unsigned want, int room) {
 }
 
 int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room) {
+    const Proto *p = getproto(s2v(func));
+    StkId end = func + 1 + p->numparams;
+    if (L->top.p < end && end < L->stack_last.p) {
+        while (L->top.p < end) setnilvalue(s2v(L->top.p++));
+        TAIL return p->entry(L, func, want, room);
+    }
     CallInfo *ci = luaD_precall(L, func, nresults_of(want));
     ci->callstatus = want >> 16;
     REENTER(ci);
@@ -78,7 +84,7 @@ OUTLINE static int call_with_frame(lua_State *L, StkId func, unsigned want, int 
 
 int luaR_call_other(lua_State *L, StkId func, unsigned want, int room) {
     int count = luaR_call_builtin(L, func);
-    if (count == DECLINED) return call_with_frame(L, func, want, room);
+    if (count == DECLINED) TAIL return call_with_frame(L, func, want, room);
     for (; count < nresults_of(want); count++) setnilvalue(s2v(func + count));
     return count;
 }
@@ -89,6 +95,13 @@ int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room) {
     if (luaR_try_yield(L, func, LUA_MULTRET)) return PENDING;
     int moved_by = GETARG_C(instruction) ? ci->u.l.nextraargs + GETARG_C(instruction) : 0;
     if (TESTARG_k(instruction)) luaF_closeupval(L, ci->func.p + 1);
+    if (ttisLclosure(s2v(func))) {
+        StkId first = ci->func.p - moved_by, to = first;
+        for (; func < L->top.p; func++, to++) setobjs2s(L, to, func);
+        L->top.p = to;
+        L->ci = ci->previous;
+        TAIL return getproto(s2v(first))->entry(L, first, want_of(ci->nresults, ci->callstatus | CIST_TAIL), room);
+    }
     int count = luaR_call_builtin(L, func);
     if (count != DECLINED) L->top.p = func + count;
     else count = luaD_pretailcall(L, ci, func, L->top.p - func, moved_by);

@@ -21,7 +21,7 @@ INLINE Outcome call(Run *r, int a, int wanted) {
         if (count == PENDING) return exit_with(r, PENDING);
         luaR_pad_results(r->L, count, wanted);
     }
-    set_base(r, r->ci->func.p + 1);
+    set_frame(r, r->ci->func.p);
     if (wanted == LUA_MULTRET) r->L->top.p = r->base + a + count;
     return DONE;
 }

@@ -8,7 +8,7 @@ INLINE uintptr_t step(lua_State *L, const Site *site, int mode) {
     if (L->hookmask) return 0;
     OpCode op = mode == ANY_STEP ? GET_OPCODE(*site->pc) : (OpCode)(mode - STEP);
     int length = op >= OP_EQ && op <= OP_GEI ? 2 : op == OP_FORPREP ? 1 : 0;
-    return (uintptr_t)(ci->func.p + 1) + (length && ci->u.l.savedpc != site->pc + length ? JUMPED : 0);
+    return (uintptr_t)ci->func.p + (length && ci->u.l.savedpc != site->pc + length ? JUMPED : 0);
 }
 
 OUTLINE uintptr_t luaR_step(lua_State *L, const Site *site) { return step(L, site, ANY_STEP); }
@@ -51,7 +51,7 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
         __attribute__((musttail)) return luaR_prepare_call(L, func, want, room);
     }
     r.ci->room = room - unit->frame_bytes;
-    set_base(&r, func + 1);
+    set_frame(&r, func);
 
     execute(L, r.ci, COMPILED, &r);
     if (!r.tail.is_due) return r.result;

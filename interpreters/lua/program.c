@@ -78,11 +78,14 @@ static void add_file(lua_State *L, const char *file) {
 static void search(lua_State *L, int wanted, int path) {
     lua_rawgeti(L, WANTED, wanted);
     const char *name = lua_tostring(L, -1);
-    lua_getfield(L, PACKAGE, "searchpath");
-    lua_pushvalue(L, -2);
-    lua_rawgeti(L, PATHS, path);
-    lua_call(L, 2, 1);
-    if (lua_isstring(L, -1)) add_module(L, name, lua_tostring(L, -1));
+    lua_getfield(L, PACKAGE, "loaded");
+    if (lua_getfield(L, -1, name) == LUA_TNIL) {
+        lua_getfield(L, PACKAGE, "searchpath");
+        lua_pushstring(L, name);
+        lua_rawgeti(L, PATHS, path);
+        lua_call(L, 2, 1);
+        if (lua_isstring(L, -1)) add_module(L, name, lua_tostring(L, -1));
+    }
     lua_settop(L, PACKAGE);
 }
 
@@ -169,7 +172,7 @@ void luaR_load_program(lua_State *L, char **files) {
 
     for (int n = 1; n <= chunks; n++) {
         lua_rawgeti(L, CHUNKS, n);
-        luaR_request(L, (Proto *)proto_at(L, -1), yields);
+        luaR_request(L, (Proto *)proto_at(L, -1), n == 1, yields);
         lua_pop(L, 1);
     }
     install_searcher(L);

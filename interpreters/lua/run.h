@@ -51,8 +51,8 @@ INLINE const TValue *reg_or_constant_c(const Run *r) {
 }
 
 /* The frame is the function's own slot and its registers. */
-INLINE void set_base(Run *r, StkId base) {
-    r->base = (StkId)rufus_frame(base - 1, 1 + r->unit->registers + SPARE_SLOTS, sizeof *base) + 1;
+INLINE void set_frame(Run *r, StkId func) {
+    r->base = (StkId)rufus_frame(func, 1 + r->unit->registers + SPARE_SLOTS, sizeof *func) + 1;
 }
 
 INLINE Outcome exit_with(Run *r, int result) {
@@ -88,7 +88,7 @@ INLINE Outcome delegate(Run *r, OpCode op, SlowPath *path) {
     uintptr_t result = path(r->L, r->site);
     if (!result) return exit_with(r, PENDING);
     int is_test = op >= OP_EQ && op <= OP_GEI;
-    set_base(r, (StkId)(is_test || op == OP_FORPREP ? result & ~(uintptr_t)JUMPED : result));
+    set_frame(r, (StkId)(is_test || op == OP_FORPREP ? result & ~(uintptr_t)JUMPED : result));
     if (is_test) return end_test(r, result & JUMPED);
     if (op == OP_FORPREP && result & JUMPED) r->pc += GETARG_Bx(r->i) + 1;
     if ((op >= OP_ADDI && op <= OP_SHR) || op == OP_NEWTABLE || (op == OP_SETLIST && TESTARG_k(r->i))) r->pc++;

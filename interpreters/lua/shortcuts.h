@@ -55,12 +55,12 @@ INLINE Outcome shortcut(Run *r, OpCode op) {
     case OP_GETTABUP: return get_field(r, op, upvalue(r, b));
     case OP_GETFIELD: return get_field(r, op, reg(r, b));
     case OP_SELF: return get_method(r);
-    case OP_GETI: return get_element(r, op, c);
-    case OP_GETTABLE: return ttisinteger(reg(r, c)) ? get_element(r, op, ivalue(reg(r, c))) : step_slowly(r, op);
+    case OP_GETI: return get_element(r, op, 1, c);
+    case OP_GETTABLE: return get_element(r, op, ttisinteger(reg(r, c)), ivalue(reg(r, c)));
     case OP_SETTABUP: return set_field(r, op, upvalue(r, a));
     case OP_SETFIELD: return set_field(r, op, reg(r, a));
-    case OP_SETI: return set_element(r, op, b);
-    case OP_SETTABLE: return ttisinteger(reg(r, b)) ? set_element(r, op, ivalue(reg(r, b))) : step_slowly(r, op);
+    case OP_SETI: return set_element(r, op, 1, b);
+    case OP_SETTABLE: return set_element(r, op, ttisinteger(reg(r, b)), ivalue(reg(r, b)));
     case OP_NEWTABLE: return new_table(r);
     case OP_SETLIST: return set_list(r);
     case OP_LEN: return length(r);

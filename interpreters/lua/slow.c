@@ -39,7 +39,7 @@ uintptr_t luaR_get_field(lua_State *L, const Site *site) {
     Instruction i = *site->pc;
     StkId base = base_of(L);
     const TValue *object = GET_OPCODE(i) == OP_GETTABUP ? upvalue(L, GETARG_B(i)) : s2v(base + GETARG_B(i));
-    if (ttistable(object) && follow(L, site, hvalue(object), base + GETARG_A(i), 0)) return (uintptr_t)base;
+    if (ttistable(object) && follow(L, site, hvalue(object), base + GETARG_A(i), 0)) return (uintptr_t)(base - 1);
     return luaR_step(L, site);
 }
 
@@ -48,8 +48,9 @@ uintptr_t luaR_get_method(lua_State *L, const Site *site) {
     StkId base = base_of(L), result = base + GETARG_A(i);
     const TValue *object = s2v(base + GETARG_B(i)), *class = object;
     setobj2s(L, result + 1, object);
-    if (ttisstring(object) && G(L)->mt[LUA_TSTRING]) class = search(G(L)->mt[LUA_TSTRING], G(L)->tmname[TM_INDEX], NULL);
-    if (class && ttistable(class) && follow(L, site, hvalue(class), result, 1)) return (uintptr_t)base;
+    const Table *strings = G(L)->mt[LUA_TSTRING];
+    if (ttisstring(object) && strings) class = search(strings, G(L)->tmname[TM_INDEX], site->cache + 1);
+    if (class && ttistable(class) && follow(L, site, hvalue(class), result, 1)) return (uintptr_t)(base - 1);
     return luaR_step(L, site);
 }
 
@@ -62,6 +63,23 @@ uintptr_t luaR_set_field(lua_State *L, const Site *site) {
     return is_global ? luaR_step(L, site) : luaR_step_SETFIELD(L, site);
 }
 
+uintptr_t luaR_set_element(lua_State *L, const Site *site) {
+    Instruction i = *site->pc;
+    CallInfo *ci = L->ci;
+    StkId base = base_of(L);
+    const TValue *object = s2v(base + GETARG_A(i));
+    int is_constant = GET_OPCODE(i) == OP_SETI;
+    if (!ttistable(object) || !lacks_metamethod(hvalue(object), TM_NEWINDEX) ||
+        !(is_constant || ttisinteger(s2v(base + GETARG_B(i)))))
+        return is_constant ? luaR_step(L, site) : luaR_step_SETTABLE(L, site);
+
+    TValue *value = TESTARG_k(i) ? &ci_func(ci)->p->k[GETARG_C(i)] : s2v(base + GETARG_C(i));
+    ci->u.l.savedpc = site->pc + 1;
+    L->top.p = ci->top.p;
+    luaR_set_integer(L, hvalue(object), is_constant ? GETARG_B(i) : ivalue(s2v(base + GETARG_B(i))), value);
+    return (uintptr_t)ci->func.p;
+}
+
 /* Collects first, so that a site's tables all come from its template, and have their keys in one order. */
 uintptr_t luaR_new_table(lua_State *L, const Site *site) {
     int a = GETARG_A(*site->pc);
@@ -71,7 +89,7 @@ uintptr_t luaR_new_table(lua_State *L, const Site *site) {
     Table *t = luaR_instantiate(L, site->template);
     if (!t) return luaR_step(L, site);
     sethvalue2s(L, base_of(L) + a, t);
-    return L->hookmask ? 0 : (uintptr_t)base_of(L);
+    return L->hookmask ? 0 : (uintptr_t)L->ci->func.p;
 }
 
 int luaR_return(lua_State *L, const Site *site) {

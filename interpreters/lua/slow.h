@@ -1,6 +1,6 @@
 /* The slow paths of compiled code. Each does the whole instruction of a site, in the frame L->ci, and may run anything.
  *
- * It returns the frame's new base, plus JUMPED if a test or OP_FORPREP jumped, or 0 if the call is now PENDING. */
+ * It returns where the frame now starts, plus JUMPED if a test or OP_FORPREP jumped, or 0 if the call is now PENDING. */
 #ifndef LUAR_SLOW_H
 #define LUAR_SLOW_H
 
@@ -15,14 +15,14 @@ SlowPath luaR_step;
 
 /* The same for one opcode each, without the dispatch. */
 #define FREQUENT_STEPS(X) \
-    X(GETTABLE) X(SETTABLE) X(SETI) X(SETFIELD) X(MMBIN) X(CONCAT) X(CLOSE) X(LT) X(CLOSURE) X(VARARG) X(VARARGPREP)
+    X(GETTABLE) X(GETI) X(SETTABLE) X(SETFIELD) X(MMBIN) X(CONCAT) X(CLOSE) X(LT) X(CLOSURE) X(VARARG) X(VARARGPREP)
 #define DECLARE_STEP(name) SlowPath luaR_step_##name;
 FREQUENT_STEPS(DECLARE_STEP)
 
 /* These also fill the site's cache. */
 SlowPath luaR_get_field, luaR_get_method, luaR_set_field;
 
-SlowPath luaR_new_table;
+SlowPath luaR_set_element, luaR_new_table;
 
 /* Does any OP_RETURN, and returns what an Entry does. */
 int luaR_return(lua_State *L, const Site *site);

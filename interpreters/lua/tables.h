@@ -50,6 +50,13 @@ INLINE int holds_key(const Node *node, const TString *key) { return keystrval(no
 INLINE int in_array(const Table *t, lua_Integer index) { return l_castS2U(index) - 1u < t->alimit; }
 INLINE TValue *element(const Table *t, lua_Integer index) { return &t->array[(unsigned)index - 1]; }
 
+/* Whether `alimit` is the border that `luaH_getn` would find, as it is after each `t[#t + 1] = v`. */
+INLINE int ends_at_limit(const Table *t) {
+    unsigned limit = t->alimit;
+    if (limit && isempty(element(t, limit))) return 0;
+    return isrealasize(t) || ispow2(limit) ? isdummy(t) : isempty(element(t, limit + 1));
+}
+
 /* Whether `t` is known, without a search, to have no such metamethod. */
 INLINE int lacks_metamethod(const Table *t, TMS event) { return !t->metatable || t->metatable->flags & 1u << event; }
 
@@ -68,6 +75,14 @@ Table *luaR_instantiate(lua_State *L, const Template *template);
 
 /* Where a rehash for this new key would only double the array, does that and stores the value. Else returns 0. */
 int luaR_append(lua_State *L, Table *t, const TValue *key, const TValue *value);
+
+/* A raw store, which is quickest where it extends the array part. */
+INLINE void luaR_set_integer(lua_State *L, Table *t, lua_Integer index, TValue *value) {
+    if (index == t->alimit + 1 && !isrealasize(t) && !ispow2(t->alimit)) t->alimit++;
+    if (in_array(t, index)) setobj2t(L, element(t, index), value)
+    else luaH_setint(L, t, index, value);
+    luaC_barrierback(L, obj2gco(t), value);
+}
 
 INLINE void luaR_free_table(lua_State *L, Table *t) {
     size_t node_bytes = allocsizenode(t) * sizeof(Node);

@@ -15,9 +15,9 @@
 enum {
     MAX_TEMPLATE_KEYS = 16,
     TEMPLATE_HORIZON = 400,
-    /* A chunk without a loop runs each instruction once. Past this size it is data, and not worth compiling. */
-    MAX_STRAIGHT_CHUNK = 2000,
-    MAX_RESUME_POINTS = 200
+    /* A chunk without a loop runs each instruction once, so it is compiled only if it is a script up to this size. */
+    MAX_STRAIGHT_SCRIPT = 500,
+    MAX_RESUME_POINTS = 32
 };
 
 void *luaR_permanent(lua_State *L, size_t size) {
@@ -75,6 +75,11 @@ static void add_cache(lua_State *L, Site *site, const TValue *key, Cache **share
         if (site->key == G(L)->tmname[event]) site->event_bit = 1u << event;
 }
 
+static int is_string_method(lua_State *L, const TValue *key) {
+    const TValue *methods = luaH_getshortstr(G(L)->mt[LUA_TSTRING], G(L)->tmname[TM_INDEX]);
+    return !isempty(luaH_get(hvalue(methods), key));
+}
+
 static void expect(Site *site, Builtin builtin) {
     site->builtin = builtin;
     site->function = luaR_builtins[builtin];
@@ -107,7 +112,9 @@ static void describe_sites(lua_State *L, const Proto *p, Site *sites) {
         case OP_SETTABUP:
         case OP_SETFIELD: add_cache(L, site, &p->k[GETARG_B(i)], &fields[GETARG_B(i)], 1); break;
         case OP_SELF:
-            if (GETARG_k(i)) add_cache(L, site, &p->k[GETARG_C(i)], &methods[GETARG_C(i)], 2);
+            if (!GETARG_k(i)) break;
+            add_cache(L, site, &p->k[GETARG_C(i)], &methods[GETARG_C(i)], 2);
+            site->of_strings = is_string_method(L, &p->k[GETARG_C(i)]);
             break;
         case OP_NEWTABLE: site->template = template_at(L, p, pc); break;
         case OP_CALL:
@@ -211,7 +218,8 @@ static void compile_children(lua_State *L, const Proto *p, int with_coroutines) 
     }
 }
 
-void luaR_request(lua_State *L, Proto *chunk, int with_coroutines) {
-    if (chunk->sizecode <= MAX_STRAIGHT_CHUNK || has_loop(chunk)) compile(L, chunk, "main", with_coroutines);
+/* A chunk is never resumed: it runs on the main thread, or under `require`, which cannot yield. */
+void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines) {
+    if (has_loop(chunk) || (is_script && chunk->sizecode <= MAX_STRAIGHT_SCRIPT)) compile(L, chunk, "main", 0);
     compile_children(L, chunk, with_coroutines);
 }

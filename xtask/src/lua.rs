@@ -11,9 +11,11 @@ use crate::toolchain::{self, Toolchain};
 /// The folder of the crate that we build.
 const RELEASE: &str = "lua-5.4.9";
 
-/// For both builds. Lua's errors are `longjmp`s, which become Wasm exceptions.
+/// For both builds. Lua's errors are `longjmp`s, which become Wasm exceptions. At LLVM's usual density, a
+/// test for an integer or a float would be a jump table.
 const FLAGS: &str = "-O3 -DLUA_COMPAT_5_3 -DLUA_USE_JUMPTABLE=0 -Wl,-z,stack-size=1048576 \
-    -mexception-handling -mllvm -wasm-enable-sjlj -mllvm -wasm-use-legacy-eh=false";
+    -mexception-handling -mllvm -wasm-enable-sjlj -mllvm -wasm-use-legacy-eh=false \
+    -mllvm -jump-table-density=30";
 
 /// Lua's tail calls become Wasm's. A fixed seed for string hashes makes a program compile to the same bytes each time.
 const ANNOTATED: &[&str] = &["-mtail-call", "-Dluai_makeseed(L)=0x5eed"];
