@@ -6,7 +6,7 @@
 
 /* Leaves `wanted` results from register `a` on, where there are `count`. */
 INLINE Outcome adjust_results(Run *r, int a, int count, int wanted) {
-    if (wanted == LUA_MULTRET) r->L->top.p = r->base + a + count;
+    if (wanted == LUA_MULTRET) r->L->top.p = slot_of(r, a + count);
     else UNROLLED(n, wanted - count) setnilvalue(reg(r, a + count + n));
     return DONE;
 }
@@ -16,13 +16,13 @@ INLINE Outcome call(Run *r, int a, int wanted) {
     const TValue *callee = reg(r, a);
     Entry entry = ttisLclosure(callee) ? getproto(callee)->entry : luaR_call_other;
     r->ci->u.l.savedpc = r->pc;
-    int count = entry(r->L, r->base + a, want_of(wanted, 0), r->ci->room);
+    int count = entry(r->L, slot_of(r, a), want_of(wanted, 0), r->ci->room);
     if (count < (wanted > 0 ? wanted : 0)) {
         if (count == PENDING) return exit_with(r, PENDING);
         luaR_pad_results(r->L, count, wanted);
     }
     set_frame(r, r->ci->func.p);
-    if (wanted == LUA_MULTRET) r->L->top.p = r->base + a + count;
+    if (wanted == LUA_MULTRET) r->L->top.p = slot_of(r, a + count);
     return DONE;
 }
 
@@ -31,8 +31,8 @@ INLINE int call_builtin(Run *r, int wanted) {
     int a = GETARG_A(r->i), b = GETARG_B(r->i);
     if (!r->site->builtin) return 0;
     if (ttislcf(reg(r, a)) && fvalue(reg(r, a)) == r->site->function) {
-        int nargs = b ? b - 1 : r->L->top.p - (r->base + a + 1);
-        if (inline_builtin(r->site->builtin, r->L, r->base + a, nargs, wanted) != DECLINED)
+        int nargs = b ? b - 1 : r->L->top.p - slot_of(r, a + 1);
+        if (inline_builtin(r->site->builtin, r->L, slot_of(r, a), nargs, wanted) != DECLINED)
             return adjust_results(r, a, 1, wanted), 1;
     }
     rufus_cold();
@@ -40,7 +40,7 @@ INLINE int call_builtin(Run *r, int wanted) {
 }
 
 INLINE void end_arguments(Run *r) {
-    if (GETARG_B(r->i)) r->L->top.p = r->base + GETARG_A(r->i) + GETARG_B(r->i);
+    if (GETARG_B(r->i)) r->L->top.p = slot_of(r, GETARG_A(r->i) + GETARG_B(r->i));
 }
 
 INLINE Outcome ordinary_call(Run *r) {
@@ -66,12 +66,12 @@ INLINE Outcome tail_call(Run *r) {
     if (count && !must_tidy(r) && !r->site->builtin && ttisLclosure(reg_a(r))) {
         Entry entry = getproto(reg_a(r))->entry;
         pop_frame(r, count);
-        r->L->top.p = r->base - 1 + count;
-        return exit_to(r, entry, r->base - 1, want_of(r->ci->nresults, r->ci->callstatus | CIST_TAIL));
+        r->L->top.p = r->func + count;
+        return exit_to(r, entry, r->func, want_of(r->ci->nresults, r->ci->callstatus | CIST_TAIL));
     }
     end_arguments(r);
     r->ci->u.l.savedpc = r->pc;
-    return exit_to(r, luaR_tail_call, r->base + GETARG_A(r->i), r->i);
+    return exit_to(r, luaR_tail_call, slot_of(r, GETARG_A(r->i)), r->i);
 }
 
 INLINE Outcome return_values(Run *r, int count) {
@@ -82,7 +82,7 @@ INLINE Outcome return_values(Run *r, int count) {
 INLINE Outcome general_return(Run *r) {
     int count = GETARG_B(r->i) - 1;
     if (!must_tidy(r) && count != LUA_MULTRET) return return_values(r, count);
-    if (!must_tidy(r) && r->L->top.p == r->base + GETARG_A(r->i) + 1) return return_values(r, 1);
+    if (!must_tidy(r) && r->L->top.p == slot_of(r, GETARG_A(r->i) + 1)) return return_values(r, 1);
     return exit_with(r, luaR_return(r->L, r->site));
 }
 
@@ -92,7 +92,7 @@ INLINE Outcome start_iteration(Run *r) {
         rufus_cold();
         r->ci->u.l.savedpc = r->pc;
         r->L->top.p = r->ci->top.p;
-        luaF_newtbcupval(r->L, r->base + closing);
+        luaF_newtbcupval(r->L, slot_of(r, closing));
     }
     r->pc += GETARG_Bx(r->i);
     return DONE;
@@ -113,12 +113,12 @@ INLINE int next_element(Run *r, int a) {
 INLINE Outcome iterate(Run *r) {
     int a = GETARG_A(r->i), wanted = GETARG_C(r->i);
     if (r->site->builtin) {
-        if (r->site->builtin == NEXT ? luaR_next_in_loop(r->base + a) : next_element(r, a))
+        if (r->site->builtin == NEXT ? luaR_next_in_loop(slot_of(r, a)) : next_element(r, a))
             return adjust_results(r, a + 4, 2, wanted);
         rufus_cold();
     }
     for (int n = 0; n < 3; n++) setobj(r->L, reg(r, a + 4 + n), reg(r, a + n));
-    r->L->top.p = r->base + a + 7;
+    r->L->top.p = slot_of(r, a + 7);
     return call(r, a + 4, wanted);
 }
 

@@ -22,7 +22,6 @@ enum { INTERPRETED, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
     if (mode == COMPILED) {                       \
         k = (TValue *)run->unit->k;               \
         pc = run->pc;                             \
-        base = run->base;                         \
         rufus_push_context((uintptr_t)pc);        \
     }                                             \
 })
@@ -49,7 +48,8 @@ INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN 
     }                                               \
     if (mode == COMPILED) {                         \
         run->site = site_at(run->unit, pc);         \
-        cl = clLvalue(s2v(base - 1));               \
+        base = run->func + 1;                       \
+        cl = clLvalue(s2v(run->func));              \
     }                                               \
     i = *pc++;                                      \
 }
@@ -59,9 +59,9 @@ INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN 
 
 /* Acts on the Outcome of a shortcut. */
 #define vmtry(attempt) {                            \
-    run->base = base, run->pc = pc, run->i = i;     \
+    run->pc = pc, run->i = i;                       \
     Outcome outcome = (attempt);                    \
-    base = run->base, pc = run->pc;                 \
+    pc = run->pc;                                   \
     if (outcome == EXIT) return;                    \
     if (outcome == DONE) continue;                  \
 }
@@ -92,6 +92,13 @@ INLINE int yields(lua_State *L, CallInfo *ci, StkId func, Instruction i, const I
 
 #undef savestate
 #define savestate(L, ci) (mode == COMPILED ? (void)0 : (void)(savepc(L), L->top.p = ci->top.p))
+
+/* Where this fails, the next instruction is the call of a metamethod. */
+#undef tonumberns
+#define tonumberns(o, n)                                      \
+    (ttisfloat(o)     ? ((n) = fltvalue(o), 1)                \
+     : ttisinteger(o) ? ((n) = cast_num(ivalue(o)), 1)        \
+                      : (mode == COMPILED ? rufus_cold() : (void)0, 0))
 
 /* A register never holds the variants of nil that mark empty slots. */
 #undef l_isfalse

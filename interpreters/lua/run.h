@@ -12,7 +12,7 @@ typedef struct {
     CallInfo *ci;
     const Unit *unit;
     const Site *site;
-    StkId base;
+    StkId func; /* The registers follow it. */
     const Instruction *pc; /* The next instruction. */
     Instruction i;
     int room;
@@ -43,7 +43,8 @@ enum { SPARE_SLOTS = 2 };
 #define PRIVATE(expression) \
     ({ rufus_frame_private(1); __auto_type value_ = (expression); rufus_frame_private(0); value_; })
 
-INLINE TValue *reg(const Run *r, int index) { return s2v(r->base + index); }
+INLINE StkId slot_of(const Run *r, int index) { return r->func + 1 + index; }
+INLINE TValue *reg(const Run *r, int index) { return s2v(slot_of(r, index)); }
 INLINE TValue *reg_a(const Run *r) { return reg(r, GETARG_A(r->i)); }
 INLINE TValue *reg_b(const Run *r) { return reg(r, GETARG_B(r->i)); }
 INLINE const TValue *reg_or_constant_c(const Run *r) {
@@ -52,7 +53,7 @@ INLINE const TValue *reg_or_constant_c(const Run *r) {
 
 /* The frame is the function's own slot and its registers. */
 INLINE void set_frame(Run *r, StkId func) {
-    r->base = (StkId)rufus_frame(func, 1 + r->unit->registers + SPARE_SLOTS, sizeof *func) + 1;
+    r->func = rufus_frame(func, 1 + r->unit->registers + SPARE_SLOTS, sizeof *func);
 }
 
 INLINE Outcome exit_with(Run *r, int result) {

@@ -65,6 +65,7 @@ INLINE Outcome shortcut(Run *r, OpCode op) {
     case OP_SETLIST: return set_list(r);
     case OP_LEN: return length(r);
 
+    case OP_ADDI: return only_if(r, op, ttisinteger(reg(r, b)) || ttisfloat(reg(r, b)));
     case OP_MODK: case OP_IDIVK: return only_if(r, op, !is_zero(&k[c]));
     case OP_MOD: case OP_IDIV: return only_if(r, op, !is_zero(reg(r, c)));
     case OP_BANDK: case OP_BORK: case OP_BXORK: case OP_SHRI: case OP_SHLI: case OP_BNOT:
