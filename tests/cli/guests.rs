@@ -66,7 +66,7 @@ impl Guest {
         if self.is_snapshot && count > 0 {
             text += &data(0x100, &words(&[0x30000]));
         }
-        text + &format!("(global $count i32 (i32.const {count})) {DRIVER} {}", self.extra)
+        text + &data(0x104, &words(&[count])) + DRIVER + self.extra
     }
 }
 
@@ -94,7 +94,8 @@ const DRIVER: &str = r#"
     (func (export "_start") (local $n i32) (local $sum i32)
       (loop $next
         (local.set $sum (i32.add (local.get $sum) (call $run (local.get $n) (i32.const 5))))
-        (br_if $next (i32.lt_u (local.tee $n (i32.add (local.get $n) (i32.const 1))) (global.get $count))))
+        (local.set $n (i32.add (local.get $n) (i32.const 1)))
+        (br_if $next (i32.lt_u (local.get $n) (i32.load (i32.const 0x104)))))
       (call $exit (i32.rem_u (local.get $sum) (i32.const 127))))"#;
 
 fn words(words: &[u32]) -> Vec<u8> {

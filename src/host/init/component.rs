@@ -7,12 +7,15 @@ use crate::host::cache::CodeCache;
 use crate::host::invoke::{Call, ComponentCall};
 use crate::host::{CacheFolder, wasi};
 use anyhow::{Context, Result, bail};
+use std::collections::VecDeque;
+use wasm_encoder::SectionId;
 use wasmparser::{ComponentExternalKind, Parser, Payload};
 use wasmtime::component::{Component, Val};
 use wasmtime_wasi::WasiCtxBuilder;
 use wasmtime_wizer::{ComponentContext, WasmtimeWizerComponent, Wizer};
 
 pub(super) struct Guest<'a> {
+    original: &'a [u8],
     function: String,
     call: ComponentCall,
     wizer: Wizer,
@@ -40,7 +43,7 @@ impl<'a> Guest<'a> {
         let component = init.compile(|engine| CodeCache::new(engine, cache).component(&instrumented));
         let component = component.context("cannot compile it")?;
         let (function, call) = (call.name.to_owned(), call.in_component(&component)?);
-        Ok(Self { function, call, wizer, context, component, uses_data })
+        Ok(Self { original: wasm, function, call, wizer, context, component, uses_data })
     }
 
     pub async fn snapshot(self, init: &Init, wasi: WasiCtxBuilder) -> Result<Vec<u8>> {
@@ -61,15 +64,26 @@ impl<'a> Guest<'a> {
         store.set_epoch_deadline(2);
         let mut state = WasmtimeWizerComponent { store: &mut store, instance };
         let snapshot = self.wizer.snapshot_component(&self.context, &mut state).await?;
-        if self.uses_data {
-            return Ok(snapshot);
-        }
-        map_modules(&snapshot, &mut |module| {
-            let mut sections = Sections::of(module)?;
-            sections.remove_passive_data()?;
-            Ok(Some(sections.finish()))
-        })
+        mend(&snapshot, self.original, self.uses_data)
     }
+}
+
+/// Wizer also removes a core module's export that is named as the init function is, though the component still refers
+/// to it. So each module gets its own exports back.
+fn mend(snapshot: &[u8], original: &[u8], uses_data: bool) -> Result<Vec<u8>> {
+    let mut exports = VecDeque::new();
+    map_modules(original, &mut |module| {
+        exports.push_back(Sections::of(module)?.get(SectionId::Export).unwrap_or_default().to_vec());
+        Ok(None)
+    })?;
+    map_modules(snapshot, &mut |module| {
+        let mut sections = Sections::of(module)?;
+        sections.replace(SectionId::Export, exports.pop_front().context("the snapshot has a module too many")?);
+        if !uses_data {
+            sections.remove_passive_data()?;
+        }
+        Ok(Some(sections.finish()))
+    })
 }
 
 /// The names of the functions that the outermost component exports.
