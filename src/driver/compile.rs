@@ -1,12 +1,17 @@
 //! Takes one request from generic code to relocatable Wasm. Whatever goes wrong there stays that request's own.
 
+use super::share;
+use crate::cache::digest;
 use crate::emit::emit;
 use crate::fallback::{Attempt, Fallback, Meter};
-use crate::ir::Loops;
-use crate::module::{Body, Digest, Signature};
+use crate::intrinsics::Intrinsic;
+use crate::ir::{Block, Function, Loops};
+use crate::module::{Body, Digest, Signature, Symbol};
+use crate::opt::{self, Outlined};
 use crate::specialize::{Log, Program};
-use crate::{Request, opt};
+use crate::{Mechanism, Options, Request};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use wasmparser::FuncType;
 
 /// All that came of one request.
 pub struct Unit {
@@ -17,7 +22,7 @@ pub struct Unit {
 
 pub struct Compiled {
     pub body: Body,
-    /// The functions that were split off from it, which other requests may have too.
+    /// The templates that it calls, which other requests may have too; once those are filled, the functions.
     pub shared: Vec<(Digest, Body)>,
     /// How deeply its likely paths nest loops.
     pub loop_depth: u32,
@@ -67,12 +72,33 @@ fn compile<'a>(
         // A cycle with several entries is no natural loop, and counts all the same.
         function.blocks.keys().filter(|&block| !cold[block]).map(|block| loops.depth(block)).fold(1, u32::max)
     });
+    let (mut shared, mut calls) = (Vec::new(), Vec::new());
+    if options.uses(Mechanism::Sharing) {
+        // A guest that marks its slow paths knows better than any guess.
+        let only_cold = module.imported_intrinsics().contains(Intrinsic::Cold);
+        for Outlined { template, constants } in opt::outline(&mut function, module.first_scratch_global(), only_cold) {
+            let (digest, body) = emit_template(template, options, meter)?;
+            if shared.iter().all(|(other, _)| *other != digest) {
+                shared.push((digest, body));
+            }
+            calls.push(Symbol::TemplateCall(Box::new((digest, constants))));
+        }
+        opt::checked(&function, "outlining", options)?;
+    }
     opt::shrink(&mut function, options)?;
-    let body = emit(&function, Signature::Declared(module.type_index(request.function)), &[], options, meter)?;
+    let body = emit(&function, Signature::Declared(module.type_index(request.function)), &calls, options, meter)?;
     Ok(Compiled {
         body,
-        shared: Vec::new(),
+        shared,
         loop_depth: loop_depth.unwrap_or(0),
         ir: options.keep_ir.then(|| function.to_string()),
     })
+}
+
+fn emit_template(mut template: Function, options: &Options, meter: &mut Meter) -> Attempt<(Digest, Body)> {
+    opt::checked(&template, "extraction", options)?;
+    opt::shrink(&mut template, options)?;
+    let params = template[Block::ENTRY].params.iter().map(|&param| template[param].ty);
+    let body = emit(&template, Signature::New(FuncType::new(params, template.results.clone())), &[], options, meter)?;
+    Ok((share::short(digest(&body)), body))
 }

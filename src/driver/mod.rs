@@ -5,6 +5,7 @@ mod compile;
 mod guest;
 mod output;
 mod rebuild;
+mod share;
 
 pub use compile::{Compiled, Unit};
 
@@ -90,6 +91,7 @@ impl<'a> Specializer<'a> {
                 bail!("the guest aborted the build in request {}: {}", task.name, fallback.warning);
             }
         }
+        share::fill_templates(jobs.iter_mut().filter_map(|job| job.unit.result.as_mut().ok()).collect());
         if let Some(budget) = self.options.size_budget {
             budget::apply(budget.saturating_sub(report.code_size), &mut jobs, report);
         }

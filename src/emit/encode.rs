@@ -4,7 +4,7 @@ use super::locals::Locals;
 use super::pieces::{Catch, End, Piece, Pieces, Test};
 use super::trees::{Schedule, Step};
 use crate::ir::{Access, Block, Callee, Edge, ExitKind, Function, Op, ValType, Value};
-use crate::module::{Code, Digest, Symbol};
+use crate::module::{Code, Symbol};
 use smallvec::SmallVec;
 use wasm_encoder::{Encode, Ieee32, Ieee64};
 
@@ -13,7 +13,7 @@ const RETURN_CALL: u8 = 0x12;
 const REF_FUNC: u8 = 0xd2;
 
 /// Block `n` starts at piece `n`.
-pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, shared: &[Digest]) -> Pieces {
+pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, shared: &[Symbol]) -> Pieces {
     let cold = function.cold_blocks();
     let mut pieces = Pieces { list: vec![Piece::default(); function.blocks.len()], ..Pieces::default() };
     let mut selector = None;
@@ -80,7 +80,7 @@ struct Encoder<'a> {
     function: &'a Function,
     schedule: &'a Schedule,
     locals: &'a Locals,
-    shared: &'a [Digest],
+    shared: &'a [Symbol],
 }
 
 impl<'a> Encoder<'a> {
@@ -191,7 +191,7 @@ impl<'a> Encoder<'a> {
                 };
                 match (call.callee, call.tail) {
                     (Callee::Direct(function), _) => direct(Symbol::Function(function)),
-                    (Callee::Shared(number), _) => direct(Symbol::Shared(self.shared[number as usize])),
+                    (Callee::Shared(number), _) => code.refer(self.shared[number as usize].clone()),
                     (Callee::Indirect { ty, table }, false) => _ = code.sink().call_indirect(table, ty),
                     (Callee::Indirect { ty, table }, true) => _ = code.sink().return_call_indirect(table, ty),
                     (Callee::Reference { ty }, false) => _ = code.sink().call_ref(ty),
@@ -199,6 +199,7 @@ impl<'a> Encoder<'a> {
                 }
             }
             Op::Opaque(opaque) => code.bytes.extend(self.function.encoding(opaque)),
+            Op::Hole(number) => code.refer(Symbol::Hole(number, node.ty)),
             Op::Payload => {}
             Op::Param | Op::Extra(_) | Op::Const(_) | Op::Nowhere | Op::Intrinsic(_) => {
                 unreachable!("{:?} is no instruction of Wasm", node.op)

@@ -23,9 +23,10 @@ pub struct Locals {
 }
 
 impl Locals {
-    pub fn assign(function: &Function, schedule: &Schedule, meter: &mut Meter) -> Attempt<Self> {
+    /// The `reserved` indices after the parameters are left alone, and not declared.
+    pub fn assign(function: &Function, schedule: &Schedule, reserved: u32, meter: &mut Meter) -> Attempt<Self> {
         let live = live_in(function, &function.predecessors(), meter)?;
-        let mut allocator = Allocator::new(function);
+        let mut allocator = Allocator::new(function, reserved);
         for block in function.blocks.keys() {
             allocator.block(block, schedule.steps(block), &live);
         }
@@ -127,12 +128,13 @@ struct Allocator<'a> {
 }
 
 impl<'a> Allocator<'a> {
-    fn new(function: &'a Function) -> Self {
+    fn new(function: &'a Function, reserved: u32) -> Self {
         let params = &function[Block::ENTRY].params;
-        let types = params.iter().map(|&param| function[param].ty).collect();
+        let types: Vec<_> =
+            params.iter().map(|&param| function[param].ty).chain((0..reserved).map(|_| ValType::I32)).collect();
         let mut allocator = Self {
             function,
-            locals: Locals { of_value: function.value_table(NONE), types, params: params.len(), pooled: Vec::new() },
+            locals: Locals { of_value: function.value_table(NONE), params: types.len(), types, pooled: Vec::new() },
             classes: Vec::new(),
             busy: BitSet::default(),
             flows_into: function.value_table(Value::NONE),

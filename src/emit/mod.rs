@@ -14,19 +14,23 @@ mod trees;
 
 use crate::fallback::{Attempt, Meter};
 use crate::ir::Function;
-use crate::module::{Body, Code, Digest, Signature};
+use crate::module::{Body, Code, Signature, Symbol};
 use crate::{Limit, Mechanism, Options};
 
-/// `function` must be sorted. `shared` names the functions that were split off from it.
+/// A template keeps so many local indices free after its parameters, for the holes that become parameters.
+pub const HOLE_PARAMS: u32 = 10;
+
+/// `function` must be sorted. One with a new signature is a template. `shared` holds the calls to templates.
 pub fn emit(
     function: &Function,
     signature: Signature,
-    shared: &[Digest],
+    shared: &[Symbol],
     options: &Options,
     meter: &mut Meter,
 ) -> Attempt<Body> {
     let schedule = trees::Schedule::new(function);
-    let mut locals = locals::Locals::assign(function, &schedule, meter)?;
+    let reserved = if matches!(signature, Signature::New(_)) { HOLE_PARAMS } else { 0 };
+    let mut locals = locals::Locals::assign(function, &schedule, reserved, meter)?;
     let mut pieces = encode::encode(function, &schedule, &mut locals, shared);
     pieces.skip_empty();
     if options.uses(Mechanism::Sharing) {

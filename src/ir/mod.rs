@@ -343,6 +343,10 @@ impl Function {
         self.blocks = blocks;
     }
 
+    pub fn retain_insts(&mut self, keep: impl Fn(Value, &Node) -> bool) {
+        self.blocks.values_mut().for_each(|block| block.insts.retain(|&inst| keep(inst, &self.values[inst])));
+    }
+
     /// Keeps the parameters that `keep` accepts, with their arguments. The entry block keeps all.
     pub fn retain_params(&mut self, keep: impl Fn(Value) -> bool) {
         for block in self.blocks.keys() {

@@ -13,6 +13,8 @@ pub enum Op {
     Const(u64),
     /// The address of a buffer that has none. It counts as 0, and nothing may be loaded through it.
     Nowhere,
+    /// In a template, a constant that its callers choose.
+    Hole(u32),
     Int(IntOp, Width),
     Float(FloatOp, Width),
     Convert(Conversion),

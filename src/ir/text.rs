@@ -86,6 +86,7 @@ impl Function {
     pub fn mnemonic(&self, inst: Value) -> String {
         match self[inst].op {
             Op::Param | Op::Extra(_) | Op::Const(_) => "value".into(),
+            Op::Hole(number) => format!("hole{number}"),
             Op::Nowhere => "nowhere".into(),
             Op::Int(op, width) => format!("{}.{}", width.int(), op.name()),
             Op::Float(op, width) => format!("{}.{}", width.float(), op.name()),

@@ -1,7 +1,7 @@
 //! Writes the code section: old functions with their calls renumbered, and new ones with their symbols resolved.
 
 use super::link::Linker;
-use super::{Body, Symbol};
+use super::{Body, Code, Symbol};
 use rayon::prelude::*;
 use wasm_encoder::{BranchHint, BranchHints, Encode, Section, SectionId};
 
@@ -55,20 +55,16 @@ impl Linker<'_> {
     }
 
     fn resolve(&self, body: &Body) -> Finished {
-        let (mut bytes, mut hints, mut done) = (Vec::with_capacity(body.code.size()), Vec::new(), 0);
-        for (at, symbol) in &body.code.symbols {
-            bytes.extend_from_slice(&body.code.bytes[done..*at as usize]);
-            done = *at as usize;
-            match symbol {
-                Symbol::Function(function) => self.indices[*function as usize].encode(&mut bytes),
-                Symbol::Shared(digest) => self.indices[self.edits.shared[digest] as usize].encode(&mut bytes),
-                Symbol::BlockType(ty) => i64::from(self.type_indices[&**ty]).encode(&mut bytes),
-                &Symbol::Hint(taken) => {
-                    hints.push(BranchHint { branch_func_offset: bytes.len() as u32, branch_hint_value: taken.into() });
-                }
+        let mut hints = Vec::new();
+        let code = body.code.expand(|symbol, Code { bytes, .. }| match symbol {
+            Symbol::Function(function) => self.indices[*function as usize].encode(bytes),
+            Symbol::Shared(digest) => self.indices[self.edits.shared[digest] as usize].encode(bytes),
+            Symbol::BlockType(ty) => i64::from(self.type_indices[&**ty]).encode(bytes),
+            &Symbol::Hint(taken) => {
+                hints.push(BranchHint { branch_func_offset: bytes.len() as u32, branch_hint_value: taken.into() })
             }
-        }
-        bytes.extend_from_slice(&body.code.bytes[done..]);
-        Finished { bytes, hints }
+            Symbol::TemplateCall(_) | Symbol::Hole(..) => unreachable!("templates are filled before linking"),
+        });
+        Finished { bytes: code.bytes, hints }
     }
 }

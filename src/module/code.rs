@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use wasm_encoder::InstructionSink;
-use wasmparser::FuncType;
+use wasmparser::{FuncType, ValType};
 
 /// Names a shared function by its content.
 pub type Digest = [u8; 16];
@@ -27,6 +27,9 @@ pub enum Symbol {
     BlockType(Box<FuncType>),
     /// Nothing. It says whether the branch that follows is likely to be taken.
     Hint(bool),
+    /// Until templates are filled: a call to one, with what it puts in the holes; and a hole.
+    TemplateCall(Box<(Digest, Vec<u64>)>),
+    Hole(u32, ValType),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -72,6 +75,18 @@ impl Code {
     pub fn since(&self, earlier: &Span) -> Span {
         let now = self.whole();
         Span { bytes: earlier.bytes.end..now.bytes.end, symbols: earlier.symbols.end..now.symbols.end }
+    }
+
+    /// A copy in which `fill` has written something for each symbol.
+    pub fn expand(&self, mut fill: impl FnMut(&Symbol, &mut Code)) -> Code {
+        let (mut code, mut done) = (Code { bytes: Vec::with_capacity(self.size()), symbols: Vec::new() }, 0);
+        for (at, symbol) in &self.symbols {
+            code.bytes.extend_from_slice(&self.bytes[done..*at as usize]);
+            done = *at as usize;
+            fill(symbol, &mut code);
+        }
+        code.bytes.extend_from_slice(&self.bytes[done..]);
+        code
     }
 
     pub fn slice(&self, Span { bytes, symbols }: &Span) -> (&[u8], &[(u32, Symbol)]) {

@@ -1,7 +1,7 @@
 //! Writes a module back: intrinsics gone, new functions added, every function index renumbered.
 
 use super::image::is_in_image;
-use super::{Body, Digest, FEATURES, Image, Module, Signature, Symbol};
+use super::{Body, Digest, FEATURES, Image, Module, SCRATCH_PER_TYPE, SCRATCH_TYPES, Signature, Symbol};
 use crate::intrinsics::{Intrinsics, PREFIXES, polyfill};
 use anyhow::{Result, anyhow};
 use rayon::prelude::*;
@@ -9,10 +9,10 @@ use rustc_hash::FxHashMap;
 use std::borrow::Cow;
 use wasm_encoder::reencode::{self, Reencode};
 use wasm_encoder::{
-    ConstExpr, DataSection, ElementSection, Elements, Encode, ExportKind, ExportSection, GlobalSection, ImportSection,
-    Section, SectionId, TableSection, TypeSection,
+    ConstExpr, DataSection, ElementSection, Elements, Encode, ExportKind, ExportSection, GlobalSection, GlobalType,
+    ImportSection, Section, SectionId, TableSection, TypeSection,
 };
-use wasmparser::{DataKind, FuncType, Parser, RefType, SectionLimited, ValidPayload, Validator};
+use wasmparser::{DataKind, FuncType, Parser, RefType, SectionLimited, ValType, ValidPayload, Validator};
 
 /// Half of what engines on the web accept, to leave room for later tools.
 const MAX_DATA_SEGMENTS: usize = 50_000;
@@ -256,9 +256,20 @@ impl<'a> Linker<'a> {
             (SectionId::Global, _) => {
                 let mut section = GlobalSection::new();
                 self.parse_global_section(&mut section, SectionLimited::new(old)?)?;
-                if self.module.imported_intrinsics().meets(Intrinsics::GLOBALS) {
-                    let ty = self.global_type(super::ADDED_GLOBAL.ty)?;
-                    section.global(ty, &ConstExpr::i64_const(0)).global(ty, &ConstExpr::i64_const(0));
+                let shares = !self.edits.shared.is_empty();
+                let intrinsic = [ValType::I64; 2]
+                    .into_iter()
+                    .filter(|_| shares || self.module.imported_intrinsics().meets(Intrinsics::GLOBALS));
+                let scratch =
+                    SCRATCH_TYPES.into_iter().flat_map(|ty| [ty; SCRATCH_PER_TYPE as usize]).filter(|_| shares);
+                for ty in intrinsic.chain(scratch) {
+                    let zero = match ty {
+                        ValType::I32 => ConstExpr::i32_const(0),
+                        ValType::F32 => ConstExpr::f32_const(0.0.into()),
+                        ValType::F64 => ConstExpr::f64_const(0.0.into()),
+                        _ => ConstExpr::i64_const(0),
+                    };
+                    section.global(GlobalType { val_type: self.val_type(ty)?, mutable: true, shared: false }, &zero);
                 }
                 put(&section, section.len());
             }

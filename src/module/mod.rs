@@ -94,6 +94,14 @@ const ADDED_GLOBAL: Global = Global {
     constant: None,
 };
 
+/// After those come the scratch globals, in which shared functions hand back values: so many of each of these types.
+pub const SCRATCH_PER_TYPE: u32 = 8;
+const SCRATCH_TYPES: [ValType; 4] = [ValType::I32, ValType::I64, ValType::F32, ValType::F64];
+
+pub fn scratch_global(first: u32, ty: ValType, number: u32) -> u32 {
+    first + SCRATCH_PER_TYPE * SCRATCH_TYPES.iter().position(|&other| other == ty).unwrap_or(0) as u32 + number
+}
+
 impl<'a> Module<'a> {
     pub fn function_count(&self) -> u32 {
         self.functions.len() as u32
@@ -193,6 +201,10 @@ impl<'a> Module<'a> {
 
     pub fn global_count(&self) -> u32 {
         self.globals.len() as u32
+    }
+
+    pub fn first_scratch_global(&self) -> u32 {
+        self.global_count() + 2
     }
 
     pub fn global(&self, index: u32) -> &Global {

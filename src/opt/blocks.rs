@@ -7,7 +7,6 @@ pub fn simplify(function: &mut Function) -> bool {
     let lost_branch = skip_empty(function);
     function.sort();
     join(function);
-    function.sort();
     lost_branch
 }
 
@@ -33,7 +32,7 @@ fn skip_empty(function: &mut Function) -> bool {
     lost_branch
 }
 
-fn join(function: &mut Function) {
+pub fn join(function: &mut Function) {
     let counts: Table<_, u32> = function.predecessor_counts();
     let mut replaced: Vec<(Value, Value)> = Vec::new();
     for block in function.blocks.keys() {
@@ -50,4 +49,5 @@ fn join(function: &mut Function) {
         replaced.into_iter().for_each(|(param, arg)| aliases.set(param, arg));
         aliases.apply(function);
     }
+    function.sort();
 }

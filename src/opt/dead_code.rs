@@ -12,6 +12,6 @@ pub fn remove(function: &mut Function, strict: bool) {
     let exits = function.blocks.values().flat_map(|block| &block.exit.args).copied();
     // An instruction with several results always stays, so marking a value is enough.
     let needed = Flow::new(function).backward(function.insts().filter(must_stay).chain(exits).collect(), |_, _| true);
-    function.blocks.values_mut().for_each(|block| block.insts.retain(|&inst| needed[inst]));
+    function.retain_insts(|inst, _| needed[inst]);
     function.retain_params(|param| needed[param]);
 }

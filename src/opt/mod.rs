@@ -5,11 +5,16 @@ mod dead_code;
 mod dead_stores;
 mod floats;
 mod offsets;
+mod outline;
 mod params;
+mod rare;
 mod shadow_stack;
 mod sinking;
 mod switches;
 mod threading;
+
+pub use outline::{Outlined, outline};
+pub use rare::mark_rare_edges;
 
 use crate::fallback::{Attempt, Meter};
 use crate::ir::Function;
@@ -62,12 +67,13 @@ pub fn optimize(
         sinking::sink_common_tails(function);
         checked(function, "sinking common tails", options)?;
     }
-    switches::lower_small(function);
-    checked(function, "lowering small switches", options)
+    Ok(())
 }
 
-/// The last pass before emission.
+/// The last passes before emission.
 pub fn shrink(function: &mut Function, options: &Options) -> Attempt<()> {
+    switches::lower_small(function);
+    checked(function, "lowering small switches", options)?;
     offsets::share(function);
     checked(function, "sharing offsets", options)
 }

@@ -167,15 +167,18 @@ impl<'a> Evaluator<'a> {
         let (size, reached) = (module.code(function)?.len(), module.intrinsics_under(function));
         let root = self.activations[Activation(0)].generic.index;
         let has_constant = args.iter().any(|&arg| self.is_static(arg));
-        let wanted = if reached.contains(Intrinsic::PushContext) {
+        let (own, from_wrapper) =
+            (module.intrinsics_in(function), !module.intrinsics_in(root).meets(Intrinsics::CONTEXTS));
+        // Much of a runtime can end up calling the interpreter, which is no reason to follow it.
+        let uses_intrinsics =
+            !own.is_empty() || (!reached.is_empty() && (from_wrapper || !reached.contains(Intrinsic::PushContext)));
+        let wanted = if own.contains(Intrinsic::PushContext) {
             // Another interpreter: follow it from a wrapper, and leave it be where a slow path hands over to it.
-            let from_wrapper = !module.intrinsics_in(root).meets(Intrinsics::CONTEXTS);
             has_pointer && (from_wrapper || is_helper(module, function)) && (function != root || !tail)
         } else if has_pointer && (self.implicit || tail) {
             true
-        } else if !reached.is_empty() {
-            !module.intrinsics_in(function).is_empty()
-                && (has_pointer || (is_helper(module, function) && !self.implicit))
+        } else if uses_intrinsics {
+            has_pointer || (is_helper(module, function) && !self.implicit && !reached.contains(Intrinsic::PushContext))
         } else {
             has_constant && size <= SMALL
         };
@@ -185,8 +188,7 @@ impl<'a> Evaluator<'a> {
         self.dependencies.insert(Dependency::Function(function));
         let callee = self.program.generic(function).ok()?;
         let decides = |(number, &arg): (usize, &Abs)| self.is_static(arg) && callee.decides.contains(number);
-        let pays =
-            !reached.is_empty() || (has_pointer && (self.implicit || tail)) || args.iter().enumerate().any(decides);
+        let pays = uses_intrinsics || (has_pointer && (self.implicit || tail)) || args.iter().enumerate().any(decides);
         pays.then_some(callee)
     }
 

@@ -7,7 +7,7 @@ use super::state::{Cell, Place};
 use super::{Dependency, Remark};
 use crate::fallback::{Attempt, Fallback};
 use crate::intrinsics::{Intrinsic, REGISTERS};
-use crate::ir::{ExitKind, ValType, Value};
+use crate::ir::{ExitKind, Op, ValType, Value};
 use crate::{Mechanism, Promise, Warning};
 
 /// A frame is at most this large, so that no offset in it overflows.
@@ -53,6 +53,11 @@ impl Evaluator<'_> {
             WriteLocal => self.write_virtual(index(b).map(Place::Local), a, c),
             SyncStack => self.sync_stack(),
 
+            // The branch that made this path rare may have folded, and then an earlier one does.
+            Cold | Leave if options.uses(Mechanism::SlowPaths) && !self.path.cold => {
+                self.out.inst(Op::Intrinsic(Cold), &[], &[]);
+                self.path.cold = true;
+            }
             InSpecialized => result = staging(true),
             IsConstant => result = staging(self.is_static(a)),
             ConstMemory if options.uses(Mechanism::Staging) && options.trusts(Promise::Buffers) => {

@@ -102,6 +102,10 @@ impl<'a> Program<'a> {
         let mut function = evaluator.run(values, meter, log)?;
         opt::clean_up(&mut function, options.strict, options)?;
         nowhere::resolve(&mut function)?;
+        if function.insts().any(|inst| function[inst].op == Op::Intrinsic(Intrinsic::Cold)) {
+            opt::mark_rare_edges(&mut function);
+            function.retain_insts(|_, node| node.op != Op::Intrinsic(Intrinsic::Cold));
+        }
 
         let declares_frame =
             |inst: Value| matches!(function[inst].op, Op::Intrinsic(Intrinsic::Frame | Intrinsic::FrameSync));

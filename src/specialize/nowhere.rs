@@ -45,7 +45,7 @@ pub fn resolve(function: &mut Function) -> Attempt<()> {
             aliases.set(inst, function.constant(function[inst].ty, bits));
         }
     }
-    function.blocks.values_mut().for_each(|block| block.insts.retain(|&inst| !aliases.has(inst)));
+    function.retain_insts(|inst, _| !aliases.has(inst));
     aliases.apply(function);
     Ok(())
 }

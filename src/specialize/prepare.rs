@@ -10,7 +10,7 @@ use crate::{Mechanism, Options, opt};
 pub fn prepare(function: &mut Function, module: &Module, options: &Options) -> Attempt<()> {
     opt::clean_up(function, options.strict || options.rebuild_all, options)?;
     if options.uses(Mechanism::SlowPaths) {
-        mark_rare_edges(function);
+        opt::mark_rare_edges(function);
     }
     if module.imported_intrinsics().contains(Intrinsic::Frame) {
         mark_regions(function);
@@ -21,21 +21,6 @@ pub fn prepare(function: &mut Function, module: &Module, options: &Options) -> A
 
 fn calls(function: &Function, inst: Value, intrinsics: &[Intrinsic]) -> bool {
     matches!(function[inst].op, Op::Intrinsic(intrinsic) if intrinsics.contains(&intrinsic))
-}
-
-/// An edge is rare if it cannot avoid a `cold` or a trap, and another edge of its block can.
-fn mark_rare_edges(function: &mut Function) {
-    let mut doomed = function.block_table(false);
-    for block in function.blocks.keys().rev() {
-        let data = &function[block];
-        let marked = data.insts.iter().any(|&inst| calls(function, inst, &[Intrinsic::Cold, Intrinsic::Leave]));
-        let mut likely = data.exit.edges.iter().filter(|edge| !edge.rare).peekable();
-        let all_doomed = likely.peek().is_some() && likely.all(|edge| doomed[edge.to]);
-        doomed[block] = marked || all_doomed || data.exit.kind == ExitKind::Trap;
-        if !all_doomed {
-            function[block].exit.edges.iter_mut().for_each(|edge| edge.rare |= doomed[edge.to]);
-        }
-    }
 }
 
 /// After a `frame`, the guest promises that an access through any other pointer misses the frame.

@@ -111,6 +111,9 @@ impl<'a> Residual<'a> {
             }
             _ => [self.inst(Op::Convert(Conversion::Wrap), &[given], &[ValType::I32]), given],
         };
+        // It ends before the end of the address space. Code that checks its spans for null depends on that.
+        self.knowledge[address[0]].fact =
+            Fact::between(0, Width::W32.mask().saturating_sub(bytes.len() as u64), Width::W32);
         self.buffers.push(Buffer { bytes, address });
         self.first_ordinary = self.knowledge.next_key();
         address

@@ -93,7 +93,7 @@ fn sets_context(module: &Module, op: Op) -> bool {
         Op::Intrinsic(intrinsic) => matches!(intrinsic, Intrinsic::PushContext | Intrinsic::UpdateContext),
         Op::Call(call) => match call.callee {
             Callee::Direct(callee) => {
-                is_helper(module, callee) && module.intrinsics_under(callee).meets(Intrinsics::CONTEXTS)
+                is_helper(module, callee) && module.intrinsics_in(callee).meets(Intrinsics::CONTEXTS)
             }
             _ => call.tail,
         },

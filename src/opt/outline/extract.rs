@@ -1,0 +1,185 @@
+//! Moves a region into a template, and leaves a call in its place.
+//!
+//! With several ways out, the template returns the number of the one it took. With one, it returns the first value
+//! that it carries. The other values go through scratch globals, as several results would need a feature of Wasm.
+
+use super::Outlined;
+use super::regions::{Region, WayOut};
+use crate::ir::{
+    self, Aliases, Block, Call, Callee, Edge, Exit, ExitKind, Function, IntOp, Op, Origin, ValType, Value, Values,
+    Width,
+};
+use crate::module::scratch_global;
+use rustc_hash::FxHashMap;
+
+pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u32, aliases: &mut Aliases) -> Outlined {
+    let carried: Vec<Vec<ValType>> = region.ways_out.iter().map(|way| region.carried_types(function, way)).collect();
+    let result = match &carried[..] {
+        [] => None,
+        [only] => only.first().copied(),
+        _ => Some(ValType::I32),
+    };
+    let channels = Channels { carried, scratch };
+    let outlined = Copier::new(function, region, result).copy(&channels);
+
+    let head = region.blocks[0];
+    let origin = function[head].exit.origin;
+    function[head].insts.clear();
+    let call =
+        function.append(head, Op::Call(Call::of(Callee::Shared(number))), &region.inputs, result.as_slice(), origin);
+    let receive = |function: &mut Function, block, way: usize, position: usize| match channels.global(way, position) {
+        Some(global) => function.append(block, Op::GlobalGet(global), &[], &[channels.carried[way][position]], origin),
+        None => call,
+    };
+    let escaping = region.escaping();
+    for (position, &value) in escaping.iter().enumerate() {
+        aliases.set(value, receive(function, head, 0, position));
+    }
+    let mut edges = Vec::new();
+    for (number, way) in region.ways_out.iter().enumerate() {
+        let (block, mut positions) = (function.add_block(), escaping.len()..);
+        let mut fetch = || receive(function, block, number, positions.next().unwrap_or_default());
+        let args: Values = way.args.iter().map(|common| common.unwrap_or_else(&mut fetch)).collect();
+        function[block].exit = match way.to {
+            Some(to) => Exit::jump(to, args),
+            None => Exit::new(ExitKind::Return, &args, []),
+        };
+        edges.push(Edge { rare: way.rare && region.ways_out.iter().any(|way| !way.rare), ..Edge::to(block) });
+    }
+    function[head].exit = match edges.len() as u32 {
+        0 => Exit::default(),
+        1 => Exit::new(ExitKind::Jump, &[], edges),
+        2 => Exit::new(ExitKind::Branch, &[call], edges.into_iter().rev()),
+        ways => Exit::new(ExitKind::Switch((0..ways).collect()), &[call], edges),
+    };
+    outlined
+}
+
+/// How values come back from the template.
+struct Channels {
+    /// The types of what each way out carries.
+    carried: Vec<Vec<ValType>>,
+    scratch: u32,
+}
+
+impl Channels {
+    /// `None` stands for the result.
+    fn global(&self, way: usize, position: usize) -> Option<u32> {
+        let is_result = self.carried.len() == 1 && position == 0;
+        (!is_result).then(|| scratch_global(self.scratch, self.carried[way][position], position as u32))
+    }
+}
+
+struct Copier<'a> {
+    from: &'a Function,
+    region: &'a Region,
+    template: Function,
+    constants: Vec<u64>,
+    values: FxHashMap<Value, Value>,
+    block: Block,
+}
+
+impl<'a> Copier<'a> {
+    fn new(from: &'a Function, region: &'a Region, result: Option<ValType>) -> Self {
+        let params: Vec<ValType> = region.inputs.iter().map(|&input| from[input].ty).collect();
+        let template = Function::new(&params, result.as_slice());
+        let values = region.inputs.iter().copied().zip(template[Block::ENTRY].params.clone()).collect();
+        Self { from, region, template, constants: Vec::new(), values, block: Block::ENTRY }
+    }
+
+    fn copy(mut self, channels: &Channels) -> Outlined {
+        let (from, region) = (self.from, self.region);
+        for &block in &region.blocks[1..] {
+            let copy =
+                self.template.add_block_with(&from[block].params.iter().map(|&p| from[p].ty).collect::<Vec<_>>());
+            self.values.extend(from[block].params.iter().copied().zip(self.template[copy].params.clone()));
+        }
+        for (number, &block) in (0..).zip(&region.blocks) {
+            self.block = Block::from_u32(number);
+            from[block].insts.iter().for_each(|&inst| self.inst(inst));
+            let exit = &from[block].exit;
+            let copy = match exit.kind {
+                ExitKind::Return => Exit::new(ExitKind::Jump, &[], [Edge::to(self.leave(None, &exit.args, channels))]),
+                _ => {
+                    let args: Values = exit.args.iter().map(|&arg| self.value(arg)).collect();
+                    let edges: Vec<Edge> = exit.edges.iter().map(|edge| self.edge(edge, channels)).collect();
+                    Exit::new(exit.kind.clone(), &args, edges)
+                }
+            };
+            self.template[Block::from_u32(number)].exit = copy;
+        }
+        self.template.sort();
+        Outlined { template: self.template, constants: self.constants }
+    }
+
+    fn append(&mut self, op: Op, args: &[Value], results: &[ValType]) -> Value {
+        self.template.append(self.block, op, args, results, Origin::default())
+    }
+
+    fn hole(&mut self, ty: ValType, bits: u64) -> Value {
+        self.constants.push(bits);
+        self.append(Op::Hole(self.constants.len() as u32 - 1), &[], &[ty])
+    }
+
+    fn value(&mut self, value: Value) -> Value {
+        match (self.from.as_constant(value), self.from[value].ty) {
+            (Some(bits), ty @ (ValType::I32 | ValType::I64)) => self.hole(ty, bits),
+            (Some(bits), ty) => self.template.constant(ty, bits),
+            (None, _) => self.values[&value],
+        }
+    }
+
+    fn inst(&mut self, inst: Value) {
+        let from = self.from;
+        let mut op = self.template.import(from, from[inst].op);
+        // Masks and shift counts are the handler's own, so they need no hole.
+        let is_bitwise = matches!(op, Op::Int(op, _) if op >= IntOp::And);
+        let mut args = Values::new();
+        for &arg in from.args(inst) {
+            let bits = from.as_constant(arg).filter(|_| is_bitwise);
+            args.push(if let Some(bits) = bits { self.template.constant(from[arg].ty, bits) } else { self.value(arg) });
+        }
+        // These offsets come from the bytecode, and adding them cannot wrap around.
+        if let Op::Load(access) | Op::Store(access) = &mut op
+            && (access.region == ir::Region::Frame || from.as_constant(from.args(inst)[0]) == Some(0))
+        {
+            let offset = self.hole(ValType::I32, std::mem::take(&mut access.offset).into());
+            args[0] = self.append(Op::Int(IntOp::Add, Width::W32), &[args[0], offset], &[ValType::I32]);
+        }
+        let copy = self.append(op, &args, &from.result_types(inst));
+        self.values.extend(from.results_of(inst).zip(self.template.results_of(copy)));
+    }
+
+    fn edge(&mut self, edge: &Edge, channels: &Channels) -> Edge {
+        match self.region.blocks.binary_search(&edge.to) {
+            Ok(number @ 1..) => Edge {
+                to: Block::from_u32(number as u32),
+                args: edge.args.iter().map(|&arg| self.value(arg)).collect(),
+                ..*edge
+            },
+            _ => Edge { rare: edge.rare, ..Edge::to(self.leave(Some(edge.to), &edge.args, channels)) },
+        }
+    }
+
+    /// A block that returns by one way out.
+    fn leave(&mut self, to: Option<Block>, args: &[Value], channels: &Channels) -> Block {
+        let ways = &self.region.ways_out;
+        let number = ways.iter().position(|way| way.to == to).expect("each edge that leaves has its way out");
+        let WayOut { args: common, escaping, .. } = &ways[number];
+        let own = args.iter().zip(common).filter(|(_, common)| common.is_none()).map(|(&arg, _)| Some(arg));
+        let carried =
+            self.region.escaping().into_iter().map(|value| escaping.contains(&value).then_some(value)).chain(own);
+
+        let outer = std::mem::replace(&mut self.block, self.template.add_block());
+        let mut result = (ways.len() > 1).then(|| self.template.constant(ValType::I32, number as u64));
+        for (position, value) in carried.enumerate().filter_map(|(position, value)| Some((position, value?))) {
+            let value = self.value(value);
+            match channels.global(number, position) {
+                Some(global) => _ = self.append(Op::GlobalSet(global), &[value], &[]),
+                None => result = Some(value),
+            }
+        }
+        self.template[self.block].exit = Exit::new(ExitKind::Return, result.as_slice(), []);
+        std::mem::replace(&mut self.block, outer)
+    }
+}

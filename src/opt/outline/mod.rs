@@ -1,0 +1,58 @@
+//! Outlining. Every bytecode of one kind has a copy of the same slow paths, so those become functions of their own.
+//!
+//! Such a function is a *template*: its constants are holes, and each call carries its own. Equal templates are one
+//! function in the output, and `driver::share` makes parameters of only those holes in which the calls differ.
+
+mod extract;
+mod regions;
+
+use super::blocks;
+use crate::ir::{Aliases, BlockData, Exit, Function, Values};
+
+pub struct Outlined {
+    pub template: Function,
+    /// What this call puts in each hole.
+    pub constants: Vec<u64>,
+}
+
+/// `Callee::Shared(n)` in the function then stands for the `n`th of these. Results beyond the first come back in the
+/// scratch globals that start at `scratch`. With `only_cold`, no guess is made of what else is worth a call.
+pub fn outline(function: &mut Function, scratch: u32, only_cold: bool) -> Vec<Outlined> {
+    split_by_context(function);
+    let regions = regions::choose(function, only_cold);
+    let mut aliases = Aliases::new(function);
+    let outlined =
+        (0..).zip(&regions).map(|(number, region)| extract::extract(function, region, number, scratch, &mut aliases));
+    let outlined = outlined.collect();
+    aliases.apply(function);
+    function.sort();
+    blocks::join(function);
+    outlined
+}
+
+/// Gives each block one context, that of its exit, so that a region can start and end with a bytecode.
+fn split_by_context(function: &mut Function) {
+    for block in function.blocks.keys() {
+        let mut context =
+            Some(function[block].exit.origin).filter(|origin| origin.offset != 0).map(|origin| origin.context);
+        for position in (0..function[block].insts.len()).rev() {
+            let origin = function[function[block].insts[position]].origin;
+            if origin.offset == 0 {
+                continue;
+            } else if context.is_some_and(|context| context != origin.context) {
+                let data = &mut function[block];
+                let rest = BlockData {
+                    params: Values::new(),
+                    insts: data.insts.split_off(position + 1),
+                    exit: std::mem::take(&mut data.exit),
+                };
+                function[block].exit = Exit::jump(function.blocks.push(rest), Values::new());
+            }
+            if function[block].exit.origin.offset == 0 {
+                function[block].exit.origin = origin;
+            }
+            context = Some(origin.context);
+        }
+    }
+    function.sort();
+}
