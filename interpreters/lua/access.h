@@ -41,8 +41,8 @@ INLINE int find_holder(const Run *r, const TValue *object, const Table **t) {
 
 INLINE Outcome get_method(Run *r) {
     const Site *site = r->site;
-    const TValue *object = reg_b(r);
     if (!site->key) return delegate(r, OP_SELF, luaR_step);
+    const TValue *object = reg_b(r);
     const Table *t;
     if (find_holder(r, object, &t)) {
         const Node *node = guess_node(site->cache, t);

@@ -5,20 +5,19 @@
 
 #include "lauxlib.h"
 #include "lstring.h"
-#include "lvm.h"
 
 static const struct {
     const char *library, *name;
 } NAMES[BUILTINS] = {
-    [ABS] = {"math", "abs"},         [ASSERT] = {"_G", "assert"},    [BYTE] = {"string", "byte"},
-    [CEIL] = {"math", "ceil"},       [CHAR] = {"string", "char"},    [COS] = {"math", "cos"},
-    [EXP] = {"math", "exp"},         [FLOOR] = {"math", "floor"},    [GETMETATABLE] = {"_G", "getmetatable"},
-    [INSERT] = {"table", "insert"},  [IPAIRS] = {"_G", "ipairs"},    [LEN] = {"string", "len"},
-    [MAX] = {"math", "max"},         [MIN] = {"math", "min"},        [NEXT] = {"_G", "next"},
-    [PAIRS] = {"_G", "pairs"},       [RAWEQUAL] = {"_G", "rawequal"}, [RAWGET] = {"_G", "rawget"},
-    [REMOVE] = {"table", "remove"},  [SELECT] = {"_G", "select"},    [SETMETATABLE] = {"_G", "setmetatable"},
-    [SIN] = {"math", "sin"},         [SQRT] = {"math", "sqrt"},      [SUB] = {"string", "sub"},
-    [TYPE] = {"_G", "type"},         [UNPACK] = {"table", "unpack"}, [YIELD] = {"coroutine", "yield"},
+    [ABS] = {"math", "abs"},           [ASSERT] = {"_G", "assert"},       [BYTE] = {"string", "byte"},
+    [CEIL] = {"math", "ceil"},         [CHAR] = {"string", "char"},       [COS] = {"math", "cos"},
+    [EXP] = {"math", "exp"},           [FLOOR] = {"math", "floor"},       [GETMETATABLE] = {"_G", "getmetatable"},
+    [INSERT] = {"table", "insert"},    [IPAIRS] = {"_G", "ipairs"},       [LEN] = {"string", "len"},
+    [MAX] = {"math", "max"},           [MIN] = {"math", "min"},           [NEXT] = {"_G", "next"},
+    [PAIRS] = {"_G", "pairs"},         [RAWEQUAL] = {"_G", "rawequal"},   [RAWGET] = {"_G", "rawget"},
+    [REMOVE] = {"table", "remove"},    [SELECT] = {"_G", "select"},       [SETMETATABLE] = {"_G", "setmetatable"},
+    [SIN] = {"math", "sin"},           [SQRT] = {"math", "sqrt"},         [SUB] = {"string", "sub"},
+    [TYPE] = {"_G", "type"},           [UNPACK] = {"table", "unpack"},    [YIELD] = {"coroutine", "yield"},
 };
 
 lua_CFunction luaR_builtins[BUILTINS];

@@ -6,6 +6,7 @@
 
 #include <math.h>
 
+#include "lvm.h"
 #include "tables.h"
 
 enum { DECLINED = -1 };
@@ -86,7 +87,7 @@ INLINE int inline_builtin(Builtin builtin, lua_State *L, StkId func, int nargs, 
     switch (builtin) {
     case ABS:
         if (nargs != 1) return DECLINED;
-        if (ttisinteger(x)) return return_integer(func, ivalue(x) < 0 ? 0u - l_castS2U(ivalue(x)) : l_castS2U(ivalue(x)));
+        if (ttisinteger(x)) return return_integer(func, ivalue(x) < 0 ? intop(-, 0, ivalue(x)) : ivalue(x));
         return ttisfloat(x) ? return_float(func, fabs(fltvalue(x))) : DECLINED;
     case ASSERT:
         if (nargs < 1 || l_isfalse(x)) return DECLINED;

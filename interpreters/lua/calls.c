@@ -37,9 +37,9 @@ INLINE int interpret(lua_State *L, CallInfo *ci, int room) {
 }
 
 /* Takes back `ci`, which Lua's own code just pushed, and gives the call to the function's Entry. */
-#define REENTER(ci)                                                                                 \
-    if (room < 0 || !luaR_can_enter(L, s2v(ci->func.p))) return interpret(L, ci, room);             \
-    L->ci = ci->previous;                                                                           \
+#define REENTER(ci)                                                                     \
+    if (room < 0 || !luaR_can_enter(L, s2v(ci->func.p))) return interpret(L, ci, room); \
+    L->ci = ci->previous;                                                               \
     TAIL return ci_func(ci)->p->entry(L, ci->func.p, want_of(ci->nresults, ci->callstatus), room)
 
 int luaR_interpret(lua_State *L, StkId func, unsigned want, int room) {

@@ -17,6 +17,8 @@ OUTLINE uintptr_t luaR_step(lua_State *L, const Site *site) { return step(L, sit
     OUTLINE uintptr_t luaR_step_##name(lua_State *L, const Site *site) { return step(L, site, STEP + OP_##name); }
 FREQUENT_STEPS(DEFINE_STEP)
 
+_Static_assert(offsetof(CallInfo, callstatus) == offsetof(CallInfo, nresults) + 2, "one store sets both");
+
 /* Pushes the frame, unless that takes more than a few stores. */
 INLINE int push_frame(Run *r, StkId func, unsigned want) {
     lua_State *L = r->L;
@@ -26,7 +28,7 @@ INLINE int push_frame(Run *r, StkId func, unsigned want) {
     if (r->unit->numparams && L->top.p <= func + r->unit->numparams) return 0;
     ci->func.p = func;
     ci->top.p = top;
-    memcpy(&ci->nresults, &want, sizeof want); /* And `callstatus`. */
+    memcpy(&ci->nresults, &want, sizeof want);
     L->ci = r->ci = ci;
     return 1;
 }

@@ -5,25 +5,25 @@
 enum { INTERPRETED, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
 
 /* The interpreter hands each frame that it starts or returns to over to compiled code, if there is some. */
-#define vmenter()                                                          \
-    if (mode != INTERPRETED) {                                             \
-        trap = 0;                                                          \
-    } else if (ci->room = run->room, ci_func(ci)->p->unit) {               \
+#define vmenter()                                                                 \
+    if (mode != INTERPRETED) {                                                    \
+        trap = 0;                                                                 \
+    } else if (ci->room = run->room, ci_func(ci)->p->unit && run->room >= 0) {    \
         const CallInfo *last = ci->callstatus & CIST_FRESH ? ci->previous : NULL; \
-        if (luaR_enter(L, run->room)) {                                    \
-            if (L->ci == last || L->status == LUA_YIELD) return;           \
-            ci = L->ci;                                                    \
-            goto startfunc;                                                \
-        }                                                                  \
+        if (luaR_enter(L, run->room)) {                                           \
+            if (L->ci == last || L->status == LUA_YIELD) return;                  \
+            ci = L->ci;                                                           \
+            goto startfunc;                                                       \
+        }                                                                         \
     }
 
-#define vmstart() ({                              \
-    if (mode >= STEP) pc = run->site->pc;         \
-    if (mode == COMPILED) {                       \
-        k = (TValue *)run->unit->k;               \
-        pc = run->pc;                             \
-        rufus_push_context((uintptr_t)pc);        \
-    }                                             \
+#define vmstart() ({                       \
+    if (mode >= STEP) pc = run->site->pc;  \
+    if (mode == COMPILED) {                \
+        k = (TValue *)run->unit->k;        \
+        pc = run->pc;                      \
+        rufus_push_context((uintptr_t)pc); \
+    }                                      \
 })
 
 INLINE const Site *site_at(const Unit *unit, const Instruction *pc) { return &unit->sites[pc - unit->code]; }
@@ -31,39 +31,39 @@ INLINE const Site *site_at(const Unit *unit, const Instruction *pc) { return &un
 INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN && GET_OPCODE(i) <= OP_MMBINK; }
 
 /* A step of arithmetic includes the call of its metamethod. */
-#define vmnext() ({                                                                          \
-    if (mode == COMPILED) {                                                                  \
-        rufus_update_context((uintptr_t)pc);                                                 \
-    } else if (mode >= STEP && !(mode == ANY_STEP && is_metamethod_call(*pc))) {             \
-        savepc(L);                                                                           \
-        return;                                                                              \
-    }                                                                                        \
+#define vmnext() ({                                                              \
+    if (mode == COMPILED) {                                                      \
+        rufus_update_context((uintptr_t)pc);                                     \
+    } else if (mode >= STEP && !(mode == ANY_STEP && is_metamethod_call(*pc))) { \
+        savepc(L);                                                               \
+        return;                                                                  \
+    }                                                                            \
 })
 
 #undef vmfetch
-#define vmfetch() {                                 \
-    if (mode == INTERPRETED && l_unlikely(trap)) {  \
-        trap = luaG_traceexec(L, pc);               \
-        updatebase(ci);                             \
-    }                                               \
-    if (mode == COMPILED) {                         \
-        run->site = site_at(run->unit, pc);         \
-        base = run->func + 1;                       \
-        cl = clLvalue(s2v(run->func));              \
-    }                                               \
-    i = *pc++;                                      \
+#define vmfetch() {                                \
+    if (mode == INTERPRETED && l_unlikely(trap)) { \
+        trap = luaG_traceexec(L, pc);              \
+        updatebase(ci);                            \
+    }                                              \
+    if (mode == COMPILED) {                        \
+        run->site = site_at(run->unit, pc);        \
+        base = run->func + 1;                      \
+        cl = clLvalue(s2v(run->func));             \
+    }                                              \
+    i = *pc++;                                     \
 }
 
 #undef vmdispatch
 #define vmdispatch(o) OpCode op; switch (mode >= STEP && mode < ANY_STEP ? (OpCode)(mode - STEP) : (o))
 
 /* Acts on the Outcome of a shortcut. */
-#define vmtry(attempt) {                            \
-    run->pc = pc, run->i = i;                       \
-    Outcome outcome = (attempt);                    \
-    pc = run->pc;                                   \
-    if (outcome == EXIT) return;                    \
-    if (outcome == DONE) continue;                  \
+#define vmtry(attempt) {           \
+    run->pc = pc, run->i = i;      \
+    Outcome outcome = (attempt);   \
+    pc = run->pc;                  \
+    if (outcome == EXIT) return;   \
+    if (outcome == DONE) continue; \
 }
 
 INLINE int yields(lua_State *L, CallInfo *ci, StkId func, Instruction i, const Instruction *pc) {
@@ -74,17 +74,17 @@ INLINE int yields(lua_State *L, CallInfo *ci, StkId func, Instruction i, const I
 }
 
 #undef vmcase
-#define vmcase(l)                                                                                       \
-    case l:                                                                                             \
-        op = l;                                                                                         \
-        if (mode == COMPILED) vmtry(shortcut(run, op));                                                 \
+#define vmcase(l)                                       \
+    case l:                                             \
+        op = l;                                         \
+        if (mode == COMPILED) vmtry(shortcut(run, op)); \
         if (mode == INTERPRETED && (op == OP_CALL || op == OP_TAILCALL) && yields(L, ci, RA(i), i, pc)) return;
 
 /* Whatever Lua protects is a slow path of compiled code, which therefore never has to look for a trap. */
 #undef Protect
-#define Protect(exp) ({                                   \
-    if (mode == COMPILED) vmtry(step_slowly(run, op));    \
-    savestate(L, ci), (exp), updatetrap(ci);              \
+#define Protect(exp) ({                                \
+    if (mode == COMPILED) vmtry(step_slowly(run, op)); \
+    savestate(L, ci), (exp), updatetrap(ci);           \
 })
 
 #undef updatetrap
@@ -95,9 +95,9 @@ INLINE int yields(lua_State *L, CallInfo *ci, StkId func, Instruction i, const I
 
 /* Where this fails, the next instruction is the call of a metamethod. */
 #undef tonumberns
-#define tonumberns(o, n)                                      \
-    (ttisfloat(o)     ? ((n) = fltvalue(o), 1)                \
-     : ttisinteger(o) ? ((n) = cast_num(ivalue(o)), 1)        \
+#define tonumberns(o, n)                               \
+    (ttisfloat(o)     ? ((n) = fltvalue(o), 1)         \
+     : ttisinteger(o) ? ((n) = cast_num(ivalue(o)), 1) \
                       : (mode == COMPILED ? rufus_cold() : (void)0, 0))
 
 /* A register never holds the variants of nil that mark empty slots. */

@@ -95,7 +95,7 @@ static void search(lua_State *L, int wanted, int path) {
 #define PACKAGE_TABLE lua_upvalueindex(3)
 #define FILE_SEARCHER lua_upvalueindex(4)
 
-/* Pushes the first file along package.path that the program holds for `name`, else the one it was built with, or nil. */
+/* Pushes the first file for `name` along package.path that the program holds, else the one of the build, or nil. */
 static void find_file(lua_State *L, const char *name) {
     lua_getfield(L, PACKAGE_TABLE, "path");
     const char *path = luaL_optstring(L, -1, "");

@@ -36,7 +36,7 @@ enum { SPARE_SLOTS = 2 };
 
 /* `for (int n = 0; n < count; n++)`, which rufus unrolls, so that the registers in it are constant. */
 #define UNROLLED(n, count) \
-    _Pragma("nounroll") \
+    _Pragma("nounroll")    \
     for (int n = (rufus_push_context(0), 0); n < (count) || (rufus_pop_context(), 0); rufus_update_context(++n))
 
 /* An expression that calls functions which leave the frame alone, so that it can stay in locals. */

@@ -18,9 +18,9 @@ typedef struct {
         const Template *template;
     };
     union {
-        lu_byte builtin;    /* The Builtin of `function`. */
-        lu_byte event_bit;  /* Of a store to a field: the bit of a table's `flags` that its key may falsify. */
-        lu_byte of_strings; /* Of OP_SELF: whether strings have such a method. */
+        lu_byte builtin;     /* The Builtin of `function`. */
+        lu_byte event_bit;   /* Of a store to a field: the bit of a table's `flags` that its key may falsify. */
+        lu_byte of_strings;  /* Of OP_SELF: whether strings have such a method. */
         lu_byte over_floats; /* Of OP_FORLOOP: whether it is likely to count in floats. */
     };
     uint16_t resume_point; /* Its index in `resume_points`, or 0. */
@@ -42,7 +42,8 @@ typedef struct Unit {
 /* Zeroed memory that is never freed. */
 void *luaR_permanent(lua_State *L, size_t size);
 
-/* Asks rufus to compile a chunk and the functions in it. `with_coroutines` says that the program may yield. */
+/* Asks rufus to compile a chunk and the functions in it.
+ * `is_script` says that it is not a module, and `with_coroutines` that the program may yield. */
 void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines);
 
 /* The interpreter that rufus specializes, to a Unit and to whether it resumes. */

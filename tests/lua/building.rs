@@ -79,7 +79,10 @@ fn requests_are_named_and_the_output_is_reproducible() {
         folder.compile("lua.wasm", &["--stats", "stats.json"], &["app.lua"]).ok();
         std::fs::read(folder.path("app.wasm")).unwrap()
     };
-    assert!(build() == build());
+    let first = build();
+    // Lua takes its seeds from the time, in seconds.
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    assert!(first == build(), "two builds differ");
     let stats = std::fs::read_to_string(folder.path("stats.json")).unwrap();
     for name in ["app.lua:0 main", "app.lua:2 parse", "app.lua:3 run", "app.lua:3 run (resumed)"] {
         assert!(stats.contains(&format!("\"{name}\"")), "{name} is not in {stats}");

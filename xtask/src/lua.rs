@@ -41,6 +41,14 @@ fn published() -> Result<PathBuf> {
     Ok(Path::new(manifest).with_file_name(RELEASE))
 }
 
+/// Lua's licence, which is the last comment of `lua.h`.
+pub fn licence() -> Result<String> {
+    let header = shell::read(&published()?.join("lua.h"))?;
+    let start = header.rfind("* Copyright (C)").context("lua.h has no licence")?;
+    let lines = header[start..].lines().take_while(|line| !line.starts_with("**"));
+    Ok(lines.map(|line| line.trim_start_matches(['*', ' ']).to_owned() + "\n").collect())
+}
+
 /// Fills [`patched`], unless it was made from this very patch: then it may hold someone's edits.
 fn apply_patch(published: &Path) -> Result<()> {
     let patch = shell::read(&ours("lua.patch"))?;

@@ -2,6 +2,7 @@
 
 mod bench;
 mod build;
+mod dist;
 #[cfg(unix)]
 mod js;
 mod lua;
@@ -27,6 +28,7 @@ Usage: cargo xtask TASK
   bench js                   Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
+  dist                       Pack rufus, rufus.h, lua.wasm and the licences under target/dist
   lua-patch                  Save the edits in target/lua/patched as interpreters/lua/lua.patch
 
 C is compiled by the wasi-sdk at $WASI_SDK_PATH, else by the zig at $ZIG, else by a zig installed under target/.";
@@ -41,6 +43,7 @@ fn run(args: &[&str]) -> Result<()> {
         #[cfg(unix)]
         ["weval", ..] => js::stand_in(args),
         ["bench", rest @ ..] => bench::run(rest),
+        ["dist"] => dist::run(),
         ["lua-patch"] => lua::save_patch(),
         ["test", rest @ ..] => test::run(rest),
         [] | ["help" | "--help" | "-h"] => {
