@@ -77,7 +77,7 @@ fn js_compute_builds_with_rufus() {
     let folder = tempfile::tempdir().unwrap();
     let module = folder.path().join("app.wasm");
     let js_compute = ["node_modules/.bin/js-compute", "--enable-aot", "--weval-bin", RUFUS, "programs/service.js"];
-    build(folder.path(), |node| node.args(js_compute).arg(&module));
+    build(folder.path(), |node| node.args(js_compute).arg(&module).args(["--env", "RUFUS_FLAGS,XDG_CACHE_HOME"]));
     let response = output(Command::new("node").arg("fastly-host.js").arg(&module).arg("http://localhost/?rounds=3"));
     assert_same(response.strip_prefix("201 ").expect(&response));
 }
