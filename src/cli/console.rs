@@ -98,7 +98,8 @@ fn group_warnings(report: &Report) -> Vec<(&str, Vec<String>)> {
             (None, "") => None,
             (None, place) => Some(place.to_owned()),
             (Some((number, request)), "") => Some(format!("request {number} ({})", request.name)),
-            (Some((number, request)), place) => Some(format!("request {number} ({}): {place}", request.name)),
+            // A place begins with its request's name.
+            (Some((number, _)), place) => Some(format!("request {number}: {place}")),
         });
     }
     groups

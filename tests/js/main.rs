@@ -35,7 +35,7 @@ fn build(folder: &Path, node: impl FnOnce(&mut Command) -> &mut Command) -> serd
     output(node(Command::new("node").env("RUFUS_FLAGS", flags).env("XDG_CACHE_HOME", folder)));
     let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
 
-    // In each engine, one request for an inline cache reads past the end of its buffer.
+    // In componentize-js's engine, one request for an inline cache reads past the end of its buffer.
     let functions = stats["functions"].as_array().unwrap();
     let failed: Vec<_> = functions.iter().filter(|function| function["outcome"] != "specialized").collect();
     assert!(functions.len() > 1000 && failed.len() <= 1, "{} requests: {failed:#?}", functions.len());
