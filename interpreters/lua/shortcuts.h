@@ -11,14 +11,22 @@ INLINE Outcome only_if(Run *r, OpCode op, int common) { return common ? UNHANDLE
 
 INLINE int is_zero(const TValue *value) { return ttisinteger(value) && ivalue(value) == 0; }
 
-INLINE int are_like_numbers(const TValue *a, const TValue *b) {
-    return (ttisinteger(a) && ttisinteger(b)) || (ttisfloat(a) && ttisfloat(b));
+INLINE Outcome end_comparison(Run *r, int holds) { return end_test(r, holds == GETARG_k(r->i)); }
+
+INLINE int is_exact_in_float(const TValue *value) { return ttisinteger(value) && l_intfitsf(ivalue(value)); }
+
+INLINE Outcome order(Run *r, OpCode op, const TValue *a, const TValue *b) {
+    if ((ttisinteger(a) && ttisinteger(b)) || (ttisfloat(a) && ttisfloat(b))) return UNHANDLED;
+    rufus_cold();
+    lua_Number x, y;
+    if (ttisfloat(a) && is_exact_in_float(b)) x = fltvalue(a), y = ivalue(b);
+    else if (is_exact_in_float(a) && ttisfloat(b)) x = ivalue(a), y = fltvalue(b);
+    else return step_slowly(r, op);
+    return end_comparison(r, op == OP_LT ? x < y : x <= y);
 }
 
-INLINE Outcome end_comparison(Run *r, int equal) { return end_test(r, equal == GETARG_k(r->i)); }
-
 /* It looks at `b` first, which may be a constant. */
-INLINE Outcome compare(Run *r, OpCode op, const TValue *a, const TValue *b) {
+INLINE Outcome equality(Run *r, OpCode op, const TValue *a, const TValue *b) {
     if (rawtt(a) != rawtt(b)) {
         if (!ttisnumber(b) || !ttisnumber(a)) return end_comparison(r, 0);
     } else if (ttisinteger(b)) {
@@ -74,9 +82,9 @@ INLINE Outcome shortcut(Run *r, OpCode op) {
         return only_if(r, op, ttisinteger(reg(r, b)) && ttisinteger(reg(r, c)));
     case OP_MMBIN: case OP_MMBINI: case OP_MMBINK: return step_slowly(r, op);
 
-    case OP_EQ: return compare(r, op, reg(r, a), reg(r, b));
-    case OP_EQK: return compare(r, op, reg(r, a), &k[b]);
-    case OP_LT: case OP_LE: return only_if(r, op, are_like_numbers(reg(r, a), reg(r, b)));
+    case OP_EQ: return equality(r, op, reg(r, a), reg(r, b));
+    case OP_EQK: return equality(r, op, reg(r, a), &k[b]);
+    case OP_LT: case OP_LE: return order(r, op, reg(r, a), reg(r, b));
 
     case OP_CALL: return ordinary_call(r);
     case OP_TAILCALL: return tail_call(r);

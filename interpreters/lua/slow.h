@@ -1,6 +1,6 @@
-/* The slow paths of compiled code. Each does the whole instruction of a site, in the frame L->ci, and may run anything.
+/* The slow paths of compiled code. Each does a site's whole instruction, in the frame L->ci, and may run anything.
  *
- * It returns where the frame now starts, plus JUMPED if a test or OP_FORPREP jumped, or 0 if the call is now PENDING. */
+ * It returns where the frame now starts, plus JUMPED if a test or OP_FORPREP jumped, or 0 if the call is PENDING. */
 #ifndef LUAR_SLOW_H
 #define LUAR_SLOW_H
 
@@ -14,8 +14,9 @@ typedef uintptr_t SlowPath(lua_State *L, const Site *site);
 SlowPath luaR_step;
 
 /* The same for one opcode each, without the dispatch. */
-#define FREQUENT_STEPS(X) \
-    X(GETTABLE) X(GETI) X(SETTABLE) X(SETFIELD) X(MMBIN) X(CONCAT) X(CLOSE) X(LT) X(CLOSURE) X(VARARG) X(VARARGPREP)
+#define FREQUENT_STEPS(X)                                                   \
+    X(GETTABLE) X(GETI) X(SETTABLE) X(SETFIELD) X(MMBIN) X(CONCAT) X(CLOSE) \
+    X(EQ) X(LT) X(LE) X(CLOSURE) X(VARARG) X(VARARGPREP)
 #define DECLARE_STEP(name) SlowPath luaR_step_##name;
 FREQUENT_STEPS(DECLARE_STEP)
 

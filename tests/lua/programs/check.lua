@@ -32,7 +32,8 @@ function check.random(seed)
 end
 
 check.values = table.pack(nil, false, true, 0, 1, -1, 2, 3, -7, 64, math.maxinteger, math.mininteger, 0.0, -0.0, 1.0,
-  2.5, -3.0, 2.0 ^ 53, 2.0 ^ 63, 1 / 0, 0 / 0, "", "10", "abc", ("long"):rep(20), {}, { 4, 5, 6 }, print)
+  2.5, -3.0, 2.0 ^ 53, (1 << 53) + 1, 2.0 ^ 63, 1 / 0, 0 / 0, "", "10", "abc", ("long"):rep(20), {},
+  { 4, 5, 6 }, print)
 
 -- Calls each function on every value, or on every pair.
 function check.unary(functions)
