@@ -5,6 +5,7 @@ use crate::driver::{Compiled, Unit};
 use crate::fallback::Fallback;
 use crate::module::{Body, Code, Signature, Symbol};
 use crate::specialize::{Dependency, Log};
+use std::sync::Arc;
 use wasm_encoder::Encode;
 use wasmparser::{BinaryReader, FuncType, ValType};
 
@@ -104,8 +105,10 @@ record!(Body { signature, code });
 record!(Warning { reason, place });
 record!(Fallback { warning, fatal });
 record!(Compiled { body, shared, loop_depth; ir: None });
-record!(Log { warnings, notes, dependencies, took_liberties });
+record!(Log { warnings, notes, dependencies, took_liberties; continuations: Vec::new() });
 record!(Unit { result, log, steps });
+
+field!(Arc<Body>, |this, out| Body::put(this, out), |reader| Arc::new(Body::take(reader)?));
 
 impl<T: Field> Field for Box<T> {
     fn put(&self, out: &mut Vec<u8>) {

@@ -1,17 +1,15 @@
 //! Takes one request from generic code to relocatable Wasm. Whatever goes wrong there stays that request's own.
 
-use super::share;
-use crate::cache::digest;
+use super::templates::{Template, Templates};
 use crate::emit::emit;
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Block, Function, Loops};
-use crate::module::{Body, Digest, Signature, Symbol};
+use crate::ir::Loops;
+use crate::module::{Body, Signature, Symbol};
 use crate::opt::{self, Outlined};
 use crate::specialize::{Log, Program};
-use crate::{Mechanism, Options, Request};
+use crate::{Mechanism, Request};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use wasmparser::FuncType;
 
 /// All that came of one request.
 pub struct Unit {
@@ -23,16 +21,16 @@ pub struct Unit {
 pub struct Compiled {
     pub body: Body,
     /// The templates that it calls, which other requests may have too; once those are filled, the functions.
-    pub shared: Vec<(Digest, Body)>,
+    pub shared: Vec<Template>,
     /// How deeply its likely paths nest loops.
     pub loop_depth: u32,
     pub ir: Option<String>,
 }
 
-pub fn request<'a>(program: &'a Program<'a>, request: &Request) -> Unit {
+pub fn request<'a>(program: &'a Program<'a>, templates: &Templates, request: &Request) -> Unit {
     let attempt = |literal| {
         let (mut meter, mut log) = (Meter::new(&program.options.limits), Log::default());
-        let result = contained(|| compile(program, request, literal, &mut meter, &mut log));
+        let result = contained(|| compile(program, templates, request, literal, &mut meter, &mut log));
         Unit { result, log, steps: meter.steps() }
     };
     let first = attempt(false);
@@ -59,6 +57,7 @@ pub fn contained<T>(work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
 
 fn compile<'a>(
     program: &'a Program<'a>,
+    templates: &Templates,
     request: &Request,
     literal: bool,
     meter: &mut Meter<'a>,
@@ -72,16 +71,22 @@ fn compile<'a>(
         // A cycle with several entries is no natural loop, and counts all the same.
         function.blocks.keys().filter(|&block| !cold[block]).map(|block| loops.depth(block)).fold(1, u32::max)
     });
-    let (mut shared, mut calls) = (Vec::new(), Vec::new());
+    let (mut shared, mut calls) = (Vec::<Template>::new(), Vec::new());
+    let mut add_call = |calls: &mut Vec<_>, template: Template, constants| {
+        calls.push(Symbol::TemplateCall(Box::new((template.0, constants))));
+        if shared.iter().all(|(digest, _)| *digest != template.0) {
+            shared.push(template);
+        }
+    };
+    for continuation in std::mem::take(&mut log.continuations) {
+        add_call(&mut calls, templates.continuation(program, continuation)?, Vec::new());
+    }
     if options.uses(Mechanism::Sharing) {
         // A guest that marks its slow paths knows better than any guess.
         let only_cold = module.imported_intrinsics().contains(Intrinsic::Cold);
-        for Outlined { template, constants } in opt::outline(&mut function, module.first_scratch_global(), only_cold) {
-            let (digest, body) = emit_template(template, options, meter)?;
-            if shared.iter().all(|(other, _)| *other != digest) {
-                shared.push((digest, body));
-            }
-            calls.push(Symbol::TemplateCall(Box::new((digest, constants))));
+        let outlined = opt::outline(&mut function, calls.len() as u32, module.first_scratch_global(), only_cold);
+        for Outlined { template, constants } in outlined {
+            add_call(&mut calls, templates.outlined(template, options)?, constants);
         }
         opt::checked(&function, "outlining", options)?;
     }
@@ -93,12 +98,4 @@ fn compile<'a>(
         loop_depth: loop_depth.unwrap_or(0),
         ir: options.keep_ir.then(|| function.to_string()),
     })
-}
-
-fn emit_template(mut template: Function, options: &Options, meter: &mut Meter) -> Attempt<(Digest, Body)> {
-    opt::checked(&template, "extraction", options)?;
-    opt::shrink(&mut template, options)?;
-    let params = template[Block::ENTRY].params.iter().map(|&param| template[param].ty);
-    let body = emit(&template, Signature::New(FuncType::new(params, template.results.clone())), &[], options, meter)?;
-    Ok((share::short(digest(&body)), body))
 }

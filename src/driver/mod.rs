@@ -6,6 +6,7 @@ mod guest;
 mod output;
 mod rebuild;
 mod share;
+mod templates;
 
 pub use compile::{Compiled, Unit};
 
@@ -136,13 +137,13 @@ impl<'a> Specializer<'a> {
             .cache
             .filter(|_| !self.options.keep_ir && !requests.is_empty())
             .map(|cache| Keys::new(cache, &program));
-        let done = AtomicUsize::new(0);
+        let (done, templates) = (AtomicUsize::new(0), templates::Templates::default());
         let run = |request: &Request| {
             let cached = cache.as_ref().and_then(|cache| cache.get(request));
             let job = Job {
                 cached: cached.is_some(),
                 over_budget: false,
-                unit: cached.unwrap_or_else(|| compile::request(&program, request)),
+                unit: cached.unwrap_or_else(|| compile::request(&program, &templates, request)),
             };
             if let Some(cache) = cache.as_ref().filter(|_| !job.cached) {
                 cache.put(request, &job.unit);

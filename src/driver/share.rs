@@ -8,6 +8,7 @@ use crate::ir::{IntOp, ValType, Width};
 use crate::module::{Body, Code, Digest, Signature, Symbol};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use std::sync::{Arc, OnceLock};
 use wasm_encoder::Encode;
 use wasmparser::{BinaryReader, FuncType};
 
@@ -26,6 +27,8 @@ struct Plan {
     widths: Vec<Width>,
     /// The holes that are passed.
     params: Vec<usize>,
+    /// The function, if one serves all calls.
+    only: OnceLock<Arc<Body>>,
 }
 
 /// Afterwards `shared` holds finished functions, and no code has a hole or a call to a template.
@@ -45,14 +48,17 @@ pub fn fill_templates(mut all: Vec<&mut Compiled>) {
         calls.into_par_iter().map(|(digest, (template, calls))| (digest, Plan::new(template, &calls))).collect();
 
     all.par_iter_mut().filter(|compiled| !compiled.shared.is_empty()).for_each(|compiled| {
-        let templates: FxHashMap<Digest, Body> = std::mem::take(&mut compiled.shared).into_iter().collect();
+        let templates: FxHashMap<Digest, Arc<Body>> = std::mem::take(&mut compiled.shared).into_iter().collect();
         let mut made = rustc_hash::FxHashSet::default();
         compiled.body.code = compiled.body.code.expand(|symbol, code| {
             let Symbol::TemplateCall(call) = symbol else { return code.refer(symbol.clone()) };
             let ((template, constants), plan) = (&**call, &plans[&call.0]);
             let name = plan.name(template, constants);
             if made.insert(name) {
-                compiled.shared.push((name, plan.function(&templates[template], constants)));
+                let make = || Arc::new(plan.function(&templates[template], constants));
+                compiled
+                    .shared
+                    .push((name, if name == *template { plan.only.get_or_init(make).clone() } else { make() }));
             }
             plan.params.iter().for_each(|&hole| constant(plan.widths[hole], constants[hole], code));
             code.bytes.push(CALL);
@@ -69,7 +75,12 @@ fn constant(width: Width, bits: u64, code: &mut Code) {
 impl Plan {
     fn new(template: &Body, calls: &[&[u64]]) -> Self {
         let first = calls.first().copied().unwrap_or_default();
-        let mut plan = Self { sources: Vec::new(), widths: vec![Width::W32; first.len()], params: Vec::new() };
+        let mut plan = Self {
+            sources: Vec::new(),
+            widths: vec![Width::W32; first.len()],
+            params: Vec::new(),
+            only: OnceLock::new(),
+        };
         for (_, symbol) in &template.code.symbols {
             if let &Symbol::Hole(hole, ty) = symbol {
                 plan.widths[hole as usize] = Width::of(ty);

@@ -31,10 +31,32 @@ impl Function {
         for (new, &old) in order.iter().enumerate() {
             numbers[Block::from_u32(old)] = Block::new(new);
         }
-        let blocks = order.iter().map(|&old| std::mem::take(&mut self.blocks[Block::from_u32(old)]));
-        self.blocks = blocks.collect();
+        // In place: a large function's blocks take tens of megabytes.
+        let (mut blocks, mut places): (Vec<_>, _) = (std::mem::take(&mut self.blocks).into(), numbers.clone());
+        for place in places.keys() {
+            while places[place] != place && places[place] != Block::NONE {
+                let other = places[place];
+                blocks.swap(place.index(), other.index());
+                (places[place], places[other]) = (places[other], other);
+            }
+        }
+        blocks.truncate(order.len());
+        self.blocks = blocks.into();
         for edge in self.blocks.values_mut().flat_map(|block| &mut block.exit.edges) {
             edge.to = numbers[edge.to];
+        }
+    }
+
+    /// Drops blocks that nothing else leads to. The others keep their order.
+    pub fn retain_blocks(&mut self, keep: &Table<Block, bool>) {
+        let mut numbers = 0..;
+        let numbers: Table<Block, Option<u32>> =
+            keep.values().map(|&keep| keep.then(|| numbers.next()).flatten()).collect();
+        let (mut blocks, mut kept): (Vec<_>, _) = (std::mem::take(&mut self.blocks).into(), keep.values());
+        blocks.retain(|_| kept.next() == Some(&true));
+        self.blocks = blocks.into();
+        for edge in self.blocks.values_mut().flat_map(|block| &mut block.exit.edges) {
+            edge.to = numbers[edge.to].map_or(Block::NONE, Block::from_u32);
         }
     }
 

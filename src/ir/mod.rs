@@ -101,7 +101,7 @@ pub struct Node {
 #[derive(Clone, Default)]
 pub struct BlockData {
     pub params: Values,
-    pub insts: Vec<Value>,
+    pub insts: SmallVec<[Value; 6]>,
     pub exit: Exit,
 }
 
@@ -344,7 +344,7 @@ impl Function {
     }
 
     pub fn retain_insts(&mut self, keep: impl Fn(Value, &Node) -> bool) {
-        self.blocks.values_mut().for_each(|block| block.insts.retain(|&inst| keep(inst, &self.values[inst])));
+        self.blocks.values_mut().for_each(|block| block.insts.retain(|&mut inst| keep(inst, &self.values[inst])));
     }
 
     /// Keeps the parameters that `keep` accepts, with their arguments. The entry block keeps all.
@@ -359,6 +359,17 @@ impl Function {
         }
         for block in self.blocks.values_mut().skip(1) {
             block.params.retain(|param| keep(*param));
+        }
+    }
+}
+
+/// Origins are no part of what a function does.
+impl std::hash::Hash for Function {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        (&self.results, &self.long_args, &self.encodings, self.values.len(), self.blocks.len()).hash(state);
+        self.values.values().for_each(|node| (node.op, node.ty, node.results, node.arity, node.args).hash(state));
+        for BlockData { params, insts, exit } in self.blocks.values() {
+            (params, insts, &exit.kind, &exit.args, &exit.edges).hash(state);
         }
     }
 }

@@ -13,45 +13,51 @@ struct Finished {
 impl Linker<'_> {
     /// Writes the branch hints and the code. Gives the sizes of the added functions.
     pub(super) fn code(&self, out: &mut Vec<u8>) -> Vec<usize> {
-        let old = self.module.defined_functions().into_par_iter().map(|function| {
-            match self.edits.replaced.get(&function).or(self.polyfilled.get(&function)) {
-                Some(body) => self.resolve(body),
-                None => self.renumber(function),
-            }
-        });
-        let mut bodies: Vec<Finished> = old.chain(self.added.par_iter().map(|(body, _)| self.resolve(body))).collect();
+        let first = self.first_added - self.module.bodies.len() as u32;
+        let changed = |function| self.edits.replaced.get(&function).or(self.polyfilled.get(&function));
+        let bodies =
+            self.module.defined_functions().map(changed).chain(self.added.iter().map(|(body, _)| Some(&**body)));
+        let mut bodies: Vec<Option<Finished>> =
+            bodies.collect::<Vec<_>>().into_par_iter().map(|body| Some(self.resolve(body?))).collect();
 
         let mut hints = BranchHints::new();
-        let first = self.first_added - self.module.bodies.len() as u32;
-        for (function, body) in (first..).zip(&mut bodies).filter(|(_, body)| !body.hints.is_empty()) {
-            hints.function_hints(function, std::mem::take(&mut body.hints));
+        for (function, body) in (first..).zip(&mut bodies) {
+            if let Some(body) = body.as_mut().filter(|body| !body.hints.is_empty()) {
+                hints.function_hints(function, std::mem::take(&mut body.hints));
+            }
         }
         if !hints.is_empty() {
             hints.append_to(out);
         }
+        let added = bodies[self.module.bodies.len()..].iter().flatten().take(self.edits.added.len());
+        let sizes = added.map(|body| body.bytes.len()).collect();
         if !bodies.is_empty() {
-            let leb_size = |n: usize| (n.max(1).ilog2() / 7 + 1) as usize;
-            let size = bodies.iter().map(|body| leb_size(body.bytes.len()) + body.bytes.len()).sum::<usize>();
-            out.push(SectionId::Code.into());
-            (leb_size(bodies.len()) + size).encode(out);
+            // The section's size is padded to five bytes, so that it can be written afterwards.
+            out.extend([SectionId::Code.into(), 0, 0, 0, 0, 0]);
+            let (start, mut copy) = (out.len(), Vec::new());
             bodies.len().encode(out);
-            bodies.iter().for_each(|body| body.bytes.as_slice().encode(out));
+            for (index, body) in bodies.into_iter().enumerate() {
+                body.as_ref().map_or_else(|| self.renumber(index, &mut copy), |body| &body.bytes).encode(out);
+            }
+            let size = out.len() - start;
+            (0..5).for_each(|n| out[start - 5 + n] = (size >> (7 * n)) as u8 & 0x7f | if n < 4 { 0x80 } else { 0 });
         }
-        bodies[self.module.bodies.len()..][..self.edits.added.len()].iter().map(|body| body.bytes.len()).collect()
+        sizes
     }
 
-    fn renumber(&self, function: u32) -> Finished {
-        let body = &self.module.bodies[function as usize - self.module.imports.len()];
-        let old = &self.module.bytes[body.range.clone()];
-        let (mut bytes, mut done) = (Vec::with_capacity(old.len()), 0);
+    /// The `index`th body of the input, written into `bytes`.
+    fn renumber<'b>(&self, index: usize, bytes: &'b mut Vec<u8>) -> &'b [u8] {
+        let body = &self.module.bodies[index];
+        let (old, mut done) = (&self.module.bytes[body.range.clone()], 0);
+        bytes.clear();
         for &(at, callee) in &body.references {
             let index = at as usize + 1;
             bytes.extend_from_slice(&old[done..index]);
-            self.indices[callee as usize].encode(&mut bytes);
+            self.indices[callee as usize].encode(bytes);
             done = index + 1 + old[index..].iter().take_while(|&&byte| byte >= 0x80).count();
         }
         bytes.extend_from_slice(&old[done..]);
-        Finished { bytes, hints: Vec::new() }
+        bytes
     }
 
     fn resolve(&self, body: &Body) -> Finished {

@@ -2,15 +2,16 @@
 
 use super::{Module, Source};
 use std::ops::Range;
+use std::sync::Arc;
 use wasmparser::{Data, DataKind};
 
 const PAGE: usize = 1 << 16;
 
-/// A sparse copy of the memory.
+/// A sparse copy of the memory. Its clones share the pages that they do not change.
 #[derive(Clone)]
 pub struct Image {
     size: u64,
-    pages: Vec<Option<Box<[u8]>>>,
+    pages: Vec<Option<Arc<[u8]>>>,
 }
 
 impl Module<'_> {
@@ -74,14 +75,14 @@ impl Image {
     /// The range must lie in the memory.
     pub fn write(&mut self, address: u32, bytes: &[u8]) {
         for (page, to, from) in parts(address, bytes.len()) {
-            self.pages[page].get_or_insert_with(|| vec![0; PAGE].into())[to].copy_from_slice(&bytes[from]);
+            Arc::make_mut(self.pages[page].get_or_insert_with(|| [0; PAGE].into()))[to].copy_from_slice(&bytes[from]);
         }
     }
 
     pub fn clear(&mut self, range: Range<u32>) {
         for (page, part, _) in parts(range.start, range.len()) {
             if let Some(page) = &mut self.pages[page] {
-                page[part].fill(0);
+                Arc::make_mut(page)[part].fill(0);
             }
         }
     }

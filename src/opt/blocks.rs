@@ -1,21 +1,22 @@
 //! Leads edges past empty blocks, and joins a block to its only predecessor.
 
-use crate::ir::{Aliases, Edge, ExitKind, Function, Table, Value};
+use crate::ir::{Aliases, Block, Edge, ExitKind, Function, Table, Value};
 
 /// Says whether a branch went away, which may leave its condition dead.
 pub fn simplify(function: &mut Function) -> bool {
     let lost_branch = skip_empty(function);
-    function.sort();
     join(function);
     lost_branch
 }
 
-/// Goes backwards, so that the block an edge leads to has been simplified already.
+/// Goes backwards, so that the block an edge leads to has been simplified already. A loop's header stays, or the
+/// blocks would be out of order.
 fn skip_empty(function: &mut Function) -> bool {
-    let mut lost_branch = false;
+    let (mut lost_branch, mut is_header) = (false, function.block_table(false));
     for block in function.blocks.keys().rev() {
         let mut exit = std::mem::take(&mut function[block].exit);
-        for edge in exit.edges.iter_mut().filter(|edge| edge.to > block) {
+        exit.successors().for_each(|to| is_header[to] |= to <= block);
+        for edge in exit.edges.iter_mut().filter(|edge| !is_header[edge.to]) {
             let next = &function[edge.to];
             if next.params.is_empty() && next.insts.is_empty() && next.exit.kind == ExitKind::Jump {
                 *edge = Edge { rare: edge.rare, ..next.exit.edges[0].clone() };
@@ -32,22 +33,32 @@ fn skip_empty(function: &mut Function) -> bool {
     lost_branch
 }
 
+/// Also drops the blocks that have become unreachable. The others must be in order.
 pub fn join(function: &mut Function) {
-    let counts: Table<_, u32> = function.predecessor_counts();
-    let mut replaced: Vec<(Value, Value)> = Vec::new();
-    for block in function.blocks.keys() {
-        while function[block].exit.kind == ExitKind::Jump && counts[function[block].exit.edges[0].to] == 1 {
-            let Edge { to, args, .. } = function[block].exit.edges.remove(0);
-            let mut next = std::mem::take(&mut function[to]);
-            replaced.extend(next.params.into_iter().zip(args));
-            function[block].insts.append(&mut next.insts);
-            function[block].exit = next.exit;
+    let mut ways_in: Table<Block, u32> = function.block_table(0);
+    ways_in[Block::ENTRY] = 1;
+    for (block, data) in &function.blocks {
+        if ways_in[block] > 0 {
+            data.exit.successors().for_each(|to| ways_in[to] += 1);
         }
     }
+    let mut replaced: Vec<(Value, Value)> = Vec::new();
+    for block in function.blocks.keys() {
+        while ways_in[block] > 0
+            && function[block].exit.kind == ExitKind::Jump
+            && ways_in[function[block].exit.edges[0].to] == 1
+        {
+            let Edge { to, args, .. } = function[block].exit.edges.remove(0);
+            let next = std::mem::take(&mut function[to]);
+            replaced.extend(next.params.into_iter().zip(args));
+            function[block].insts.extend_from_slice(&next.insts);
+            (function[block].exit, ways_in[to]) = (next.exit, 0);
+        }
+    }
+    function.retain_blocks(&ways_in.values().map(|&ways| ways > 0).collect());
     if !replaced.is_empty() {
         let mut aliases = Aliases::new(function);
         replaced.into_iter().for_each(|(param, arg)| aliases.set(param, arg));
         aliases.apply(function);
     }
-    function.sort();
 }

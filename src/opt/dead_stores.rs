@@ -33,7 +33,7 @@ pub fn remove(function: &mut Function) -> bool {
                 _ => {}
             }
         }
-        insts.retain(|&inst| inst != Value::NONE);
+        insts.retain(|&mut inst| inst != Value::NONE);
         function[block].insts = insts;
     }
     changed

@@ -84,7 +84,7 @@ fn convert_arguments(function: &mut Function) {
             }
             if !conversions.is_empty() {
                 let between: Block = function.add_block();
-                function[between].insts = conversions;
+                function[between].insts = conversions.into();
                 function[between].exit = crate::ir::Exit::jump(edge.to, std::mem::take(&mut edge.args));
                 edge.to = between;
             }

@@ -13,6 +13,7 @@ mod sinking;
 mod switches;
 mod threading;
 
+pub use dead_code::remove as remove_dead_code;
 pub use outline::{Outlined, outline};
 pub use rare::mark_rare_edges;
 
@@ -60,14 +61,7 @@ pub fn optimize(
     }
     changed |= floats::retype_params(function);
     checked(function, "retyping parameters", options)?;
-    if changed {
-        clean_up(function, strict, options)?;
-    }
-    if options.uses(Mechanism::Sharing) {
-        sinking::sink_common_tails(function);
-        checked(function, "sinking common tails", options)?;
-    }
-    Ok(())
+    if changed { clean_up(function, strict, options) } else { Ok(()) }
 }
 
 /// The last passes before emission.
@@ -75,5 +69,9 @@ pub fn shrink(function: &mut Function, options: &Options) -> Attempt<()> {
     switches::lower_small(function);
     checked(function, "lowering small switches", options)?;
     offsets::share(function);
-    checked(function, "sharing offsets", options)
+    checked(function, "sharing offsets", options)?;
+    if options.uses(Mechanism::Sharing) {
+        sinking::sink_common_tails(function);
+    }
+    checked(function, "sinking common tails", options)
 }

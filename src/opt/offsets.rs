@@ -3,9 +3,12 @@
 
 use crate::ir::{Aliases, Function, IntOp, Op, Value};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 /// Keeping a sum costs as much as computing it twice more.
 const MIN_COPIES: u32 = 3;
+/// Each is live through much of the function, which every later analysis pays for.
+const MAX_SUMS: usize = 24;
 
 pub fn share(function: &mut Function) {
     let sum = |function: &Function, inst: Value| match (function[inst].op, function.args(inst)) {
@@ -27,6 +30,9 @@ pub fn share(function: &mut Function) {
     if shared.is_empty() {
         return;
     }
+    let copies = |&(base, first): &(Value, Value)| sums[&(base, function.args(first)[1])].1;
+    shared.sort_by_cached_key(|sum| std::cmp::Reverse(copies(sum)));
+    shared.truncate(MAX_SUMS);
     shared.sort_unstable();
     let mut is_base = function.value_table(false);
     shared.iter().for_each(|&(base, _)| is_base[base] = true);
@@ -38,7 +44,9 @@ pub fn share(function: &mut Function) {
     let mut aliases = Aliases::new(function);
     let mut is_shared = function.value_table(false);
     for inst in function.insts() {
-        if let Some(&(first, MIN_COPIES..)) = sum(function, inst).and_then(|key| sums.get(&key)) {
+        if let Some((base, offset)) = sum(function, inst)
+            && let Some(first) = sums_of(base).find(|&first| function.args(first)[1] == offset)
+        {
             is_shared[inst] = true;
             if inst != first {
                 aliases.set(inst, first);
@@ -46,7 +54,7 @@ pub fn share(function: &mut Function) {
         }
     }
     // A call that has handlers must stay last, so the sums of its results start the next block.
-    let mut carried = function.block_table(Vec::new());
+    let mut carried = function.block_table(SmallVec::new());
     for block in function.blocks.keys() {
         let mut insts = std::mem::take(&mut carried[block]);
         insts.extend(function[block].params.iter().flat_map(|&param| sums_of(param)));

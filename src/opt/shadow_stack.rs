@@ -19,7 +19,7 @@ pub fn drop_frame(function: &mut Function, module: &Module, meter: &mut Meter) -
     for block in function.blocks.keys() {
         let mut written = BTreeMap::new();
         let mut insts = std::mem::take(&mut function[block].insts);
-        insts.retain(|&inst| {
+        insts.retain(|&mut inst| {
             let slot = frame.slot(function, inst).map(|(offset, _)| number(offset));
             match (function[inst].op, slot) {
                 (Op::Store(_), Some(slot)) => {

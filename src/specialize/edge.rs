@@ -95,7 +95,7 @@ impl Evaluator<'_> {
                     add(position, abs);
                 }
             }
-        } else {
+        } else if !self.stays_generic {
             for &(position, steering) in &generic.keys[block] {
                 match values.get(position as usize) {
                     Some(&abs) if steering == Steering::IfPointer && self.is_static_pointer(abs) => {
@@ -114,7 +114,7 @@ impl Evaluator<'_> {
     pub fn steers(&self, value: Value) -> bool {
         match self.implicit {
             true => self.generic.indexes(value, self.activations[self.activation].buffer_params),
-            false => self.generic.steers[value],
+            false => self.generic.steers[value] && !self.stays_generic,
         }
     }
 

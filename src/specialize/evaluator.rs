@@ -10,7 +10,7 @@ use super::generic::Generic;
 use super::inline::{Activation, Activations};
 use super::residual::{Abs, Mark, Residual};
 use super::state::Storage;
-use super::{Dependency, Program, Remark};
+use super::{Continuation, Dependency, Program, Remark};
 use crate::Limit;
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::ir::{Block, Effect, Exit, ExitKind, Op, Origin, Table, Value, Values};
@@ -34,6 +34,9 @@ pub struct Evaluator<'a> {
     pub follows_calls: bool,
     /// Whether live pointers into constant buffers are the context.
     pub implicit: bool,
+    /// Whether this makes a continuation, in which intrinsics are polyfilled.
+    pub stays_generic: bool,
+    pub continuations: Vec<Continuation>,
 
     // The region being evaluated.
     pub node: Node,
@@ -179,6 +182,10 @@ impl Evaluator<'_> {
                 return Ok(Step::Next);
             }
             Op::Call(call) => return self.call(call, inst),
+            Op::Intrinsic(intrinsic) if self.stays_generic => {
+                self.polyfill(intrinsic, inst);
+                return Ok(Step::Next);
+            }
             Op::Intrinsic(intrinsic) => return self.intrinsic(intrinsic, inst),
             op => {
                 if matches!(op, Op::Opaque(opaque) if opaque.effect == Effect::Writes) {

@@ -63,7 +63,8 @@ impl Hints {
             tight: function.block_table(false),
             budget: if options.uses(Mechanism::Versions) { meter.steps() + STEPS_PER_INST * size } else { 0 },
         };
-        hints.find_tight_loops(function);
+        let forgets = |inst| matches!(hints.use_of(function, inst), Some(Use::Forget));
+        hints.tight = tight_loops(function, &hints.loops, &hints.cold, forgets);
         if !hints.slots.is_empty() {
             hints.find_live_slots(function, meter)?;
             hints.find_waiting_stores(function, meter)?;
@@ -87,23 +88,6 @@ impl Hints {
 
     fn index(&self, place: Place) -> Option<usize> {
         self.slots.binary_search(&place).ok()
-    }
-
-    /// A loop is tight if it can go round, by likely edges, without forgetting the frame.
-    fn find_tight_loops(&mut self, function: &Function) {
-        let mut clear = function.block_table(false);
-        for (block, data) in function.blocks.iter().filter(|&(block, _)| !self.cold[block]) {
-            let Some(header) = self.loops.around(block).filter(|&header| !self.loops.has_inner(header)) else {
-                continue;
-            };
-            let forgets = data.insts.iter().any(|&inst| matches!(self.use_of(function, inst), Some(Use::Forget)));
-            if (clear[block] || block == header) && !forgets {
-                for edge in data.exit.edges.iter().filter(|edge| !edge.rare) {
-                    clear[edge.to] = true;
-                    self.tight[header] |= edge.to == header;
-                }
-            }
-        }
     }
 
     /// Solves a backward problem over the likely edges. `transfer` turns the set after an instruction into the set
@@ -219,4 +203,36 @@ impl Hints {
             _ => VERSIONS.1,
         }
     }
+}
+
+/// The headers of the innermost loops that can go round, by likely edges, without meeting an obstacle.
+fn tight_loops(
+    function: &Function,
+    loops: &Loops,
+    cold: &Table<Block, bool>,
+    is_obstacle: impl Fn(Value) -> bool,
+) -> Table<Block, bool> {
+    let (mut clear, mut tight) = (function.block_table(false), function.block_table(false));
+    for (block, data) in function.blocks.iter().filter(|&(block, _)| !cold[block]) {
+        let Some(header) = loops.around(block).filter(|&header| !loops.has_inner(header)) else { continue };
+        if (clear[block] || block == header) && !data.insts.iter().any(|&inst| is_obstacle(inst)) {
+            for edge in data.exit.edges.iter().filter(|edge| !edge.rare) {
+                clear[edge.to] = true;
+                tight[header] |= edge.to == header;
+            }
+        }
+    }
+    tight
+}
+
+/// Whether a loop that needs no call carries a tagged value round, so that versions could take out its checks.
+pub fn has_loop_on_tags(function: &Function) -> bool {
+    if !function.has_loops() {
+        return false;
+    }
+    let is_call = |inst: Value| matches!(function[inst].op, Op::Call(_));
+    let tight = tight_loops(function, &Loops::new(function), &function.cold_blocks(), is_call);
+    let mut carried = tight.iter().filter(|(_, tight)| **tight).flat_map(|(header, _)| &function[header].params);
+    let tags = std::cell::LazyCell::new(|| versions::find_tags(function));
+    carried.any(|&param| tags[param].is_some())
 }

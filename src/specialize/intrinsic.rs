@@ -54,9 +54,15 @@ impl Evaluator<'_> {
             SyncStack => self.sync_stack(),
 
             // The branch that made this path rare may have folded, and then an earlier one does.
-            Cold | Leave if options.uses(Mechanism::SlowPaths) && !self.path.cold => {
-                self.out.inst(Op::Intrinsic(Cold), &[], &[]);
-                self.path.cold = true;
+            Cold | Leave if options.uses(Mechanism::SlowPaths) => {
+                if !std::mem::replace(&mut self.path.cold, true) {
+                    self.out.inst(Op::Intrinsic(Cold), &[], &[]);
+                }
+                if intrinsic == Leave
+                    && let Some(step) = self.leave()
+                {
+                    return Ok(step);
+                }
             }
             InSpecialized => result = staging(true),
             IsConstant => result = staging(self.is_static(a)),

@@ -15,6 +15,7 @@ mod generic;
 mod hints;
 mod inline;
 mod intrinsic;
+mod leave;
 mod memory;
 mod merge;
 mod nowhere;
@@ -27,9 +28,11 @@ mod steering;
 mod versions;
 mod virtual_state;
 
+pub use leave::Continuation;
+
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, Function, Op, ValType, Value};
+use crate::ir::{Block, Function, Op, Table, ValType, Value};
 use crate::module::{Image, Module};
 use crate::{Argument, Mechanism, Options, Promise, Request, Warning, opt};
 use context::{Context, Contexts};
@@ -37,6 +40,7 @@ use cranelift_entity::packed_option::ReservedValue;
 use evaluator::{Evaluator, Path};
 use generic::Generic;
 use residual::{Abs, Residual};
+use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
@@ -72,6 +76,8 @@ pub struct Log {
     pub dependencies: BTreeSet<Dependency>,
     /// Whether it followed calls or chose its own contexts. Without that, it might succeed where it failed.
     pub took_liberties: bool,
+    /// What the function calls as `Callee::Shared`.
+    pub continuations: Vec<Continuation>,
 }
 
 impl<'a> Program<'a> {
@@ -93,13 +99,14 @@ impl<'a> Program<'a> {
         log: &mut Log,
     ) -> Attempt<Function> {
         let (generic, options) = (self.generic(request.function)?, self.options);
-        let mut evaluator = Evaluator::new(self, generic, meter.clone());
+        let mut evaluator =
+            Evaluator::new(self, generic, self.module.function_type(generic.index).params(), meter.clone());
         let values = evaluator.bind(request);
         let has_buffer = !evaluator.out.buffers.is_empty() || !evaluator.constant_memory.is_empty();
         let annotated = self.module.intrinsics_under(request.function).meets(Intrinsics::CONTEXTS);
         evaluator.implicit = !literal && has_buffer && !annotated && options.uses(Mechanism::ImplicitContexts);
         evaluator.follows_calls = !literal && options.uses(Mechanism::Inlining);
-        let mut function = evaluator.run(values, meter, log)?;
+        let mut function = evaluator.run(Block::ENTRY, Some(values), meter, log)?;
         opt::clean_up(&mut function, options.strict, options)?;
         nowhere::resolve(&mut function)?;
         if function.insts().any(|inst| function[inst].op == Op::Intrinsic(Intrinsic::Cold)) {
@@ -109,9 +116,8 @@ impl<'a> Program<'a> {
 
         let declares_frame =
             |inst: Value| matches!(function[inst].op, Op::Intrinsic(Intrinsic::Frame | Intrinsic::FrameSync));
-        let tests_tags = || versions::find_tags(&function).values().any(Option::is_some);
         if function.insts().any(declares_frame)
-            || (options.uses(Mechanism::Versions) && function.has_loops() && tests_tags())
+            || (options.uses(Mechanism::Versions) && hints::has_loop_on_tags(&function))
         {
             function = self.refine(request.function, function, options.strict, meter)?;
         }
@@ -121,20 +127,22 @@ impl<'a> Program<'a> {
     /// The second pass, on a function with no intrinsics but those of the frame.
     pub fn refine(&self, index: u32, function: Function, strict: bool, meter: &mut Meter<'a>) -> Attempt<Function> {
         let generic = Generic::residual(index, function, self.options, meter)?;
-        let request = Request::new(index, Vec::new());
-        let mut evaluator = Evaluator::new(self, &generic, meter.clone());
-        let values = evaluator.bind(&request);
-        let mut function = evaluator.run(values, meter, &mut Log::default())?;
+        let evaluator = Evaluator::new(self, &generic, self.module.function_type(index).params(), meter.clone());
+        let mut function = evaluator.run(Block::ENTRY, None, meter, &mut Log::default())?;
         opt::clean_up(&mut function, strict, self.options)?;
         Ok(function)
     }
 }
 
+thread_local! {
+    /// An `env` is as large as the interpreter, and a small request touches little of it. It needs no clearing.
+    static SPARE_ENV: Cell<Table<Value, Abs>> = Cell::default();
+}
+
 impl<'a> Evaluator<'a> {
-    fn new(program: &'a Program<'a>, generic: &'a Generic, meter: Meter<'a>) -> Self {
+    fn new(program: &'a Program<'a>, generic: &'a Generic, params: &[ValType], meter: Meter<'a>) -> Self {
         let options = program.options;
-        let signature = program.module.function_type(generic.index);
-        let mut out = Residual::new(Function::new(signature.params(), signature.results()));
+        let mut out = Residual::new(Function::new(params, &generic.function.results));
         (out.learns, out.reuses) = (options.uses(Mechanism::Facts), options.uses(Mechanism::Forwarding));
         Self {
             program,
@@ -151,11 +159,13 @@ impl<'a> Evaluator<'a> {
                 && program.module.memory(0).is_some_and(|memory| !memory.shared),
             follows_calls: false,
             implicit: false,
+            stays_generic: false,
+            continuations: Vec::new(),
             node: ReservedValue::reserved_value(),
             activation: ReservedValue::reserved_value(),
             generic,
             callers: Vec::new(),
-            env: generic.function.value_table(Abs::NONE),
+            env: SPARE_ENV.take(),
             path: Path::new(Block::ENTRY, Context::ROOT, Default::default(), false),
             forks: Vec::new(),
         }
@@ -193,15 +203,26 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn run(mut self, values: Vec<Abs>, meter: &mut Meter<'_>, log: &mut Log) -> Attempt<Function> {
+    /// Evaluates from `start` on. With no `values`, nothing is known of the parameters.
+    fn run(
+        mut self,
+        start: Block,
+        values: Option<Vec<Abs>>,
+        meter: &mut Meter<'_>,
+        log: &mut Log,
+    ) -> Attempt<Function> {
+        let params = self.out.function[Block::ENTRY].params.iter();
+        let values = values.unwrap_or_else(|| params.map(|&param| self.out.abs(param)).collect());
         let pointers = values.iter().enumerate().filter(|&(_, &value)| self.is_static_pointer(value));
         let buffer_params = pointers.fold(0, |bits, (number, _)| bits | 1u64.unbounded_shl(number as u32));
         self.activation = self.activations.root(self.generic, buffer_params);
-        self.arrive(self.activation, Block::ENTRY, values);
+        self.arrive(self.activation, start, values);
         let remarks = self.run_to_fixpoint().and_then(|()| self.connect_edges());
 
         meter.add((self.meter.steps() - meter.steps()) as usize);
         log.dependencies.append(&mut self.dependencies);
+        SPARE_ENV.set(self.env);
+        log.continuations = self.continuations;
         log.took_liberties = self.implicit || self.activations.followed_any();
         let mut failure: Option<Box<Fallback>> = None;
         for remark in remarks? {

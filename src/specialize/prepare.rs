@@ -3,7 +3,7 @@
 
 use crate::fallback::Attempt;
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Aliases, Dominators, Exit, ExitKind, Flow, Function, Op, Region, Value};
+use crate::ir::{Aliases, Dominators, Exit, ExitKind, Flow, Function, IntOp, Loops, Op, Region, Value, Values};
 use crate::module::Module;
 use crate::{Mechanism, Options, opt};
 
@@ -15,6 +15,7 @@ pub fn prepare(function: &mut Function, module: &Module, options: &Options) -> A
     if module.imported_intrinsics().contains(Intrinsic::Frame) {
         mark_regions(function);
     }
+    sink_invariant_sums(function, options);
     end_blocks_at_calls(function);
     opt::checked(function, "preparation", options)
 }
@@ -61,7 +62,31 @@ fn mark_regions(function: &mut Function) {
     }
 }
 
-/// Gives each call that has no handlers a block of its own to return to, whose parameters are its results.
+/// Compilers hoist dozens of field addresses out of an interpreter's loop, and every edge would carry them. They cost
+/// nothing where they are used, as the sum of a value and a constant is only an abstract value.
+fn sink_invariant_sums(function: &mut Function, options: &Options) {
+    let loops = Loops::new(function);
+    let mut is_sum = function.value_table(false);
+    for block in function.blocks.keys() {
+        let (in_loop, insts) = (loops.depth(block) > 0, std::mem::take(&mut function[block].insts));
+        for inst in insts {
+            for number in 0..function.args(inst).len() {
+                let arg = function.args(inst)[number];
+                if in_loop && is_sum[arg] {
+                    let (node, args) = (function[arg], Values::from(function.args(arg)));
+                    function.args_mut(inst)[number] = function.append(block, node.op, &args, &[node.ty], node.origin);
+                }
+            }
+            is_sum[inst] = !in_loop
+                && matches!(function[inst].op, Op::Int(IntOp::Add, _))
+                && function.is_constant(function.args(inst)[1]);
+            function[block].insts.push(inst);
+        }
+    }
+    opt::remove_dead_code(function, options.strict || options.rebuild_all);
+}
+
+/// Gives each `leave`, and each call that has no handlers, a block of its own to return to, whose parameters are its results.
 fn end_blocks_at_calls(function: &mut Function) {
     let mut aliases = Aliases::new(function);
     for first in function.blocks.keys() {
@@ -70,7 +95,9 @@ fn end_blocks_at_calls(function: &mut Function) {
         let ends_block = matches!(exit.kind, ExitKind::Try(_) | ExitKind::Gone);
         let mut block = first;
         for (position, &inst) in insts.iter().enumerate() {
-            if !matches!(function[inst].op, Op::Call(_)) || (ends_block && position + 1 == insts.len()) {
+            if !matches!(function[inst].op, Op::Call(_) | Op::Intrinsic(Intrinsic::Leave))
+                || (ends_block && position + 1 == insts.len())
+            {
                 function[block].insts.push(inst);
                 continue;
             }

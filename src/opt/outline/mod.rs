@@ -15,14 +15,15 @@ pub struct Outlined {
     pub constants: Vec<u64>,
 }
 
-/// `Callee::Shared(n)` in the function then stands for the `n`th of these. Results beyond the first come back in the
+/// The function calls these as `Callee::Shared`, numbered from `first`. Results beyond the first come back in the
 /// scratch globals that start at `scratch`. With `only_cold`, no guess is made of what else is worth a call.
-pub fn outline(function: &mut Function, scratch: u32, only_cold: bool) -> Vec<Outlined> {
+pub fn outline(function: &mut Function, first: u32, scratch: u32, only_cold: bool) -> Vec<Outlined> {
     split_by_context(function);
     let regions = regions::choose(function, only_cold);
     let mut aliases = Aliases::new(function);
-    let outlined =
-        (0..).zip(&regions).map(|(number, region)| extract::extract(function, region, number, scratch, &mut aliases));
+    let outlined = (first..)
+        .zip(&regions)
+        .map(|(number, region)| extract::extract(function, region, number, scratch, &mut aliases));
     let outlined = outlined.collect();
     aliases.apply(function);
     function.sort();
@@ -43,7 +44,7 @@ fn split_by_context(function: &mut Function) {
                 let data = &mut function[block];
                 let rest = BlockData {
                     params: Values::new(),
-                    insts: data.insts.split_off(position + 1),
+                    insts: data.insts.drain(position + 1..).collect(),
                     exit: std::mem::take(&mut data.exit),
                 };
                 function[block].exit = Exit::jump(function.blocks.push(rest), Values::new());

@@ -1,7 +1,7 @@
 //! Chooses what to outline: acyclic regions of one context, with one way in, that are cold or so long on every path
 //! that a call hardly adds to them.
 
-use crate::ir::{Block, BlockData, Callee, Dominators, ExitKind, Function, Op, Table, ValType, Value};
+use crate::ir::{Block, BlockData, Callee, Dominators, ExitKind, Function, Loops, Op, Table, ValType, Value};
 use crate::module::SCRATCH_PER_TYPE;
 
 /// The bytes that outlining must save at the call.
@@ -9,6 +9,8 @@ const MIN_SAVING: usize = 20;
 /// The instructions on the shortest way through a region that is not cold. A call counts for many.
 const MIN_WORK: usize = 24;
 const CALL_WORK: usize = 16;
+/// In a function of so many instructions, what is outside loops waits for the instruction cache more than for calls.
+const LONG_FUNCTION: usize = 5000;
 const MAX_BLOCKS: usize = 128;
 const MAX_INPUTS: usize = 24;
 
@@ -40,9 +42,12 @@ pub fn choose(function: &Function, only_cold: bool) -> Vec<Region> {
         inside: function.value_table((Block::NONE, Block::NONE, 0)),
     };
     let (cold, mut taken, mut regions) = (function.cold_blocks(), function.block_table(false), Vec::new());
+    let is_long = function.blocks.values().map(|block| block.insts.len()).sum::<usize>() >= LONG_FUNCTION;
+    let loops = is_long.then(|| Loops::new(function));
     for head in function.blocks.keys().filter(|&head| cold[head] || !only_cold) {
+        let is_free = cold[head] || loops.as_ref().is_some_and(|loops| loops.depth(head) == 0);
         if !taken[head]
-            && let Some(region) = chooser.region(head, cold[head])
+            && let Some(region) = chooser.region(head, cold[head], if is_free { 0 } else { MIN_WORK })
         {
             region.blocks.iter().for_each(|&block| taken[block] = true);
             regions.push(region);
@@ -67,13 +72,17 @@ impl Chooser<'_> {
     fn can_move(&self, block: Block, cold: bool) -> bool {
         let data = &self.function[block];
         let stays = |&inst: &Value| match self.function[inst].op {
-            Op::Call(call) => !cold && !matches!(call.callee, Callee::Direct(_)),
+            Op::Call(call) => match call.callee {
+                Callee::Direct(_) => false,
+                Callee::Shared(_) => true,
+                _ => !cold,
+            },
             op => op == Op::Payload,
         };
         !matches!(data.exit.kind, ExitKind::Try(_) | ExitKind::Gone) && !data.insts.iter().any(stays)
     }
 
-    fn region(&mut self, head: Block, cold: bool) -> Option<Region> {
+    fn region(&mut self, head: Block, cold: bool, min_work: usize) -> Option<Region> {
         let function = self.function;
         let context = function[head].exit.origin.context;
         let mut blocks = self.can_move(head, cold).then(|| vec![head])?;
@@ -107,7 +116,7 @@ impl Chooser<'_> {
         for edge in leaving.filter(|edge| !edge.rare && (edge.to == head || blocks.binary_search(&edge.to).is_err())) {
             least_work = least_work.min(self.reached[edge.to].2);
         }
-        if !cold && least_work < MIN_WORK {
+        if least_work < min_work {
             return None;
         }
 
