@@ -3,6 +3,9 @@
 mod bench;
 mod build;
 mod dist;
+mod fuzz;
+#[cfg(unix)]
+mod growth;
 #[cfg(unix)]
 mod js;
 mod lua;
@@ -10,6 +13,8 @@ mod shell;
 mod test;
 mod timing;
 mod toolchain;
+#[cfg(unix)]
+mod usage;
 
 use std::process::ExitCode;
 
@@ -20,11 +25,18 @@ Usage: cargo xtask TASK
 
   build [--interpreters]     Build rufus and the interpreters, or only the latter
   test [--all] [-- ARGS]     Run the tests; with --all, also those that need more than Rust and Python
+  bless                      Write the IR that the pass tests expect, from what they give now
+  fuzz                       Run the differential tests on new seeds, and shrink what fails
+      --time TIME              for so long, as 90s, 10m or 1h; a minute unless told
+      --only NAME              smith, flow, interpreters or requests
+      --seed N                 from this seed on
+      --replay FILE            only the case that a failure saved
   demo                       Compile a Lua program, and time it beside the interpreter
   bench [FOLDER]             Time every Lua script of benches/ or FOLDER, compiled and not
       --only NAME              only those whose name has this in it
       --rounds N               the best of so many runs
       --disable MECHANISM,..   also with each of these switched off
+  bench growth               Show what ten times the bytecode costs, and what reaching a limit does
   bench js                   Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
@@ -37,6 +49,10 @@ fn run(args: &[&str]) -> Result<()> {
     match args {
         ["build"] => build::all(),
         ["build", "--interpreters"] => build::interpreters(),
+        ["bless"] => test::bless(),
+        ["fuzz", rest @ ..] => fuzz::run(rest),
+        #[cfg(unix)]
+        ["bench", "growth"] => growth::run(),
         ["demo"] => bench::demo(),
         #[cfg(unix)]
         ["bench", "js", rest @ ..] => js::run(rest),

@@ -88,3 +88,15 @@ pub fn run(args: &[&str]) -> Result<()> {
     }
     Ok(())
 }
+
+/// A command that runs one suite. More arguments go to its harness.
+pub fn suite(name: &str) -> Command {
+    let mut command = shell::cargo();
+    command.args(["test", "--release", "--package", "rufus", "--test", name, "--"]);
+    command
+}
+
+/// `cargo xtask bless`.
+pub fn bless() -> Result<()> {
+    shell::run(suite("specializer").arg("passes::").env("RUFUS_BLESS", "1"))
+}

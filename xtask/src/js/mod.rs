@@ -1,7 +1,6 @@
 //! `cargo xtask bench js`: rufus beside weval, under SpiderMonkey.
 
 mod program;
-mod usage;
 
 pub use program::stand_in;
 

@@ -8,9 +8,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use super::usage::Usage;
 use crate::shell::{self, root, target};
 use crate::timing::{Runner, race};
+use crate::usage::Usage;
 
 const WORLD: &str = "export run: func(rounds: u32) -> u32;";
 

@@ -1,0 +1,118 @@
+//! Random bytecode on C interpreters of several shapes, each built three ways.
+
+use crate::bytecode::{self, Inst};
+use crate::choices::{Choices, only_warns_of};
+use crate::observe::{End, Guest, compile};
+use anyhow::{Context, Result, ensure};
+use rufus::Mechanism::{self, ImplicitContexts, Inlining, Staging};
+use rufus::{Argument, Options, Request, Specializer};
+use std::path::Path;
+use std::process::Command;
+use std::sync::OnceLock;
+use wasmtime::{Module, Val};
+
+/// Each file of `interpreters/`, with the mechanisms that erasing its bytecode takes.
+const SHAPES: [(&str, &[Mechanism]); 8] = [
+    ("registers", &[]),
+    ("stack", &[]),
+    ("nested", &[Inlining]),
+    ("byte_tags", &[]),
+    ("nan_boxes", &[]),
+    ("tail_calls", &[Inlining, Staging]),
+    ("plain", &[ImplicitContexts]),
+    ("tree", &[Inlining, ImplicitContexts]),
+];
+const LEVELS: [&str; 4] = ["-O2", "-Os", "-O2", "-O0"];
+/// Past the interpreters' data and stack, and in their two pages.
+pub const CODE_ADDRESS: u32 = 0x1_0000;
+pub const FUEL: i32 = 200;
+
+pub struct Interpreter {
+    pub wasm: Vec<u8>,
+    oracle: Module,
+}
+
+fn build(shape: &str, level: &str) -> Result<Interpreter> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let compiler = std::fs::read_to_string(root.join("target/interpreters/cc"));
+    let compiler = compiler.context("no C compiler is set up: run `cargo xtask build`")?;
+    let (mut words, folder) = (compiler.lines(), tempfile::tempdir()?);
+    let mut command = Command::new(words.next().context("no compiler")?);
+    command.args(words).args([level, "-Wall", "-Wextra", "-Werror", "-g0", "-fno-sanitize=undefined", "-mtail-call"]);
+    command.args(["-nostdlib", "-fno-stack-protector", "-Wl,--no-entry,-z,stack-size=16384,--initial-memory=131072"]);
+    let (source, output) =
+        (root.join(format!("tests/differential/interpreters/{shape}.c")), folder.path().join("out.wasm"));
+    ensure!(command.arg(source).arg("-o").arg(&output).status()?.success(), "{shape}.c does not compile");
+    let wasm = std::fs::read(output)?;
+    Ok(Interpreter { oracle: compile(&rufus::polyfill(&wasm)?)?, wasm })
+}
+
+pub struct Case {
+    pub interpreter: &'static Interpreter,
+    pub code: Vec<u8>,
+    pub inputs: [[i64; 2]; 4],
+    pub description: String,
+    options: Options,
+    argument: Argument,
+    /// Whether the specialized function must not read its bytecode.
+    erases: bool,
+}
+
+impl Case {
+    pub fn new(choices: &mut Choices) -> Self {
+        static BUILT: [OnceLock<Interpreter>; SHAPES.len() * LEVELS.len()] = [const { OnceLock::new() }; _];
+        let (shape, level) = (choices.below(SHAPES.len()), choices.pick(&LEVELS));
+        let (number, (shape, needs)) = (shape * LEVELS.len(), SHAPES[shape]);
+        let built = &BUILT[number + LEVELS.iter().position(|&other| other == level).unwrap()];
+        let interpreter = built.get_or_init(|| build(shape, level).unwrap());
+
+        let (options, is_fixed) = (choices.options(), choices.one_in(3));
+        let inputs = [(); 4].map(|()| [(); 2].map(|()| choices.number() as i64));
+        let program: Vec<Inst> = if shape == "tree" { bytecode::tree(choices, 5) } else { bytecode::linear(choices) };
+        let code = bytecode::encode(&program);
+        let argument =
+            if is_fixed { Argument::Memory(CODE_ADDRESS, code.clone()) } else { Argument::Buffer(code.clone()) };
+        // Unoptimized code keeps its pc in memory.
+        let erases = level != "-O0" && !needs.iter().any(|needed| options.disabled.contains(needed));
+        let description = format!("{shape}.c {level}, at a fixed address: {is_fixed}\n{options:?}\n{program:?}\n");
+        Self { interpreter, code, inputs, description, options, argument, erases }
+    }
+
+    /// The interpreter with the export `specialized`, and what its bytecode is overwritten with.
+    pub fn specialize(&self) -> Result<(Vec<u8>, Vec<u8>)> {
+        let wasm = &self.interpreter.wasm;
+        let (_, run) =
+            crate::engine::defined_exports(wasm).into_iter().find(|(name, _)| name == "run").context("no `run`")?;
+        let request = Request::new(run, vec![self.argument.clone()]);
+        let output = Specializer::new(self.options.clone()).export("specialized", request).run(wasm)?;
+        only_warns_of(&output.report, if self.erases { &[] } else { &["is not constant"] })?;
+        Ok((output.wasm, if self.erases { vec![0xee; self.code.len()] } else { self.code.clone() }))
+    }
+
+    fn compare(&self) -> Result<()> {
+        let (wasm, code) = self.specialize()?;
+        let changed = compile(&wasm)?;
+        for [x, y] in self.inputs {
+            let args = [Val::I32(CODE_ADDRESS as i32), x.into(), y.into(), FUEL.into()];
+            let (expected, actual) =
+                (run(&self.interpreter.oracle, "run", &self.code, &args)?, run(&changed, "specialized", &code, &args)?);
+            ensure!(expected == actual, "with {x} and {y}, expected {expected:?}, got {actual:?}");
+        }
+        Ok(())
+    }
+}
+
+/// How it ended, and unless it trapped, a digest of the state that it left.
+fn run(module: &Module, name: &str, code: &[u8], args: &[Val]) -> Result<(End, Option<End>)> {
+    let mut guest = Guest::new(module)?;
+    let memory = guest.instance.get_memory(&mut guest.store, "memory").context("no memory")?;
+    memory.write(&mut guest.store, CODE_ADDRESS as usize, code)?;
+    let end = guest.call(name, args)?;
+    let digest = matches!(end, End::Returned(_)).then(|| guest.call("digest", &[])).transpose()?;
+    Ok((end, digest))
+}
+
+pub fn check(choices: &mut Choices) -> Result<()> {
+    let case = Case::new(choices);
+    case.compare().context(case.description)
+}

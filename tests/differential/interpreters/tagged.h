@@ -1,0 +1,65 @@
+/* Integers and floats in a declared frame, which calls read, write and move. A shape defines `Value` and its
+ * accessors, and then includes this. */
+
+Value *base;
+
+INLINE Value *declare(void) { return rufus_frame(base, REGISTERS, sizeof(Value)); }
+INLINE double as_number(const Value *v) { return is_int(v) ? int_of(v) : float_of(v); }
+INLINE uint64_t as_bits(const Value *v) { return is_int(v) ? (uint32_t)int_of(v) : bits_of(float_of(v)) >> 40; }
+
+/* Engines differ in the bits of a NaN. */
+INLINE void set_number(Value *v, double number) { set_float(v, number == number ? number : 0.5); }
+
+OUT_OF_LINE void compute_slowly(int op, Value *a, const Value *b, const Value *c) {
+    set_number(a, as_number(b) / (op + 1) - as_number(c));
+}
+
+OUT_OF_LINE uint64_t scramble(uint64_t value) { return state.heap[0] = mix(state.heap[0], value); }
+
+/* As an interpreter does when its stack grows. */
+OUT_OF_LINE void move_frame(uint32_t r) {
+    Value *first = (Value *)state.frame, *to = base == first ? first + REGISTERS : first;
+    for (uint32_t i = 0; i < REGISTERS; i++) copy(&to[i], &base[(i + r) % REGISTERS]);
+    base = to;
+}
+
+INLINE void compute_in(int op, Value *a, const Value *b, const Value *c) {
+    if (op == CONVERT) {
+        if (is_int(b)) set_float(a, int_of(b));
+        else set_int(a, (int32_t)as_bits(b));
+    } else if (is_int(b) && is_int(c)) {
+        set_int(a, (int32_t)compute(op, (uint64_t)int_of(b), (uint64_t)int_of(c)));
+    } else if (op <= MUL && !is_int(b) && !is_int(c)) {
+        set_number(a, op == MUL ? float_of(b) * float_of(c) : float_of(b) + float_of(c));
+    } else {
+        rufus_cold();
+        compute_slowly(op, a, b, c);
+    }
+}
+
+/* A call that leaves the frame alone, and an access through another pointer. */
+INLINE uint64_t sum_up_to(const Value *frame, uint32_t last) {
+    uint64_t sum = as_bits(&frame[last]);
+    rufus_frame_private(1);
+    sum = scramble(sum);
+    rufus_frame_private(0);
+    if (last % 2 == 0) return sum;
+    rufus_frame_sync();
+    sum += as_bits(&base[0]);
+    set_int(&base[last], 7);
+    rufus_frame_sync();
+    return sum;
+}
+
+#define ENTER()                                                                                                        \
+    base = (Value *)state.frame + (x & 1) * REGISTERS;                                                                 \
+    Value *frame = declare()
+#define LEAVE()
+#define GET(r) as_bits(&frame[r])
+#define SET(r, value) set_int(&frame[r], (int32_t)(value))
+#define GET_ANY(r) GET(r)
+#define COPY(a, b) copy(&frame[a], &frame[b])
+#define COMPUTE(op, a, b, c) compute_in(op, &frame[a], &frame[b], &frame[c])
+#define CALL_OUT(r) (move_frame(r), frame = declare())
+#define SUM_UP_TO(last) sum_up_to(frame, last)
+#include "loop.h"

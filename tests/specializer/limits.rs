@@ -1,0 +1,111 @@
+//! A limit gives a warning and the generic code, and below the limits no input is too large or too deep.
+
+use crate::snapshot::{endless, program, snapshot};
+use crate::{assert_runs_alike, assert_warns, call, outcomes, programs, specialize};
+use rufus::Outcome::{FellBack, Skipped, Specialized};
+use rufus::{Limit, Request, Specializer};
+
+fn on_threads<T: Send>(count: usize, work: impl FnOnce() -> T + Send) -> T {
+    rayon::ThreadPoolBuilder::new().num_threads(count).stack_size(1 << 20).build().unwrap().install(work)
+}
+
+#[test]
+fn each_limit_stops_only_the_request_that_reaches_it() {
+    let text = snapshot(&[program(1, 0), program(200, 0)]);
+    let values = [(Limit::Blocks, 40), (Limit::Steps, 10_000), (Limit::FunctionSize, 200), (Limit::Locals, 5)];
+    for (limit, value) in values {
+        let output = specialize(&text, |options| options.limits[limit] = value);
+        assert_eq!(outcomes(&output), [Specialized, FellBack], "{limit:?}");
+        assert_warns(&output, &format!("limit --{} {value}", limit.name()));
+        assert_runs_alike(&text, &output);
+    }
+}
+
+#[test]
+fn a_split_may_be_as_wide_as_its_limit() {
+    let text = r#"(module (import "rufus" "specialize.value" (func $split (param i32 i32 i32) (result i32)))
+        (func (export "f") (param i32) (result i32) (call $split (local.get 0) (i32.const 1) (i32.const 10))))"#;
+    for (limit, outcome) in [(10, Specialized), (9, FellBack)] {
+        let options = crate::options(|options| options.limits[Limit::Split] = limit);
+        let output = Specializer::new(options).export("g", Request::new(1, vec![])).run(text.as_bytes()).unwrap();
+        assert_eq!(outcomes(&output), [outcome]);
+        assert_eq!(call(&output.wasm, "g", &[7.into()]), call(&output.wasm, "f", &[7.into()]));
+        if outcome == FellBack {
+            assert_warns(&output, "limit --max-split 9");
+        }
+    }
+}
+
+#[test]
+fn a_context_that_never_repeats_ends_at_a_default_limit() {
+    let text = endless();
+    let output = specialize(&text, |_| {});
+    assert_eq!(outcomes(&output), [FellBack]);
+    assert_warns(&output, "a context that never repeats");
+    assert_runs_alike(&text, &output);
+}
+
+#[test]
+fn fifty_thousand_bytecodes_compile_on_a_small_stack() {
+    let output = on_threads(1, || specialize(&snapshot(&[program(50_000, 1)]), |_| {}));
+    assert_eq!((outcomes(&output), output.report.warnings().count()), (vec![Specialized], 0));
+}
+
+#[test]
+fn a_large_irreducible_function_runs_alike() {
+    let text = snapshot(&[program(1500, 2)]);
+    let output = specialize(&text, |_| {});
+    assert_eq!(outcomes(&output), [Specialized]);
+    assert_runs_alike(&text, &output);
+}
+
+#[test]
+fn deep_nesting_and_long_expressions_are_rebuilt_on_a_small_stack() {
+    const DEPTH: usize = 20_000;
+    let nested = |open: &str, close: &str| format!("{} {} local.get 0", open.repeat(DEPTH), close.repeat(DEPTH));
+    let step = "local.get 0 i32.const 3 i32.mul local.tee 0 br_if 0 end ";
+    let bodies = [
+        nested("block local.get 0 i32.load br_if 0 ", step),
+        nested("local.get 0 i32.load if ", "call $other local.set 0 end "),
+        format!("local.get 0 {}", "i32.load local.get 0 i32.xor ".repeat(DEPTH)),
+    ];
+    for body in bodies {
+        let text = format!(
+            "(module (memory 1) (func $other (result i32) i32.const 1) (func (param i32) (result i32) {body}))"
+        );
+        let output = on_threads(1, || specialize(&text, |options| options.rebuild_all = true));
+        assert_eq!(output.report.rebuilt, 2, "{:?}", output.report.module_warnings);
+    }
+}
+
+#[test]
+fn work_and_output_grow_with_the_bytecode() {
+    let cost = |length| {
+        let request = specialize(&snapshot(&[program(length, 3)]), |_| {}).report.requests.remove(0);
+        [request.steps as usize, request.code_size]
+    };
+    let (small, large) = (cost(1000), cost(10_000));
+    assert!(large[0] <= 15 * small[0] && large[1] <= 15 * small[1], "{small:?} became {large:?}");
+}
+
+#[test]
+fn the_output_does_not_depend_on_the_threads() {
+    let text = programs(24);
+    let run = |threads| {
+        let output = on_threads(threads, || specialize(&text, |options| options.limits[Limit::FunctionSize] = 4000));
+        (outcomes(&output), output.report.warnings().cloned().collect::<Vec<_>>(), output.wasm)
+    };
+    let first = run(1);
+    assert!(first.0.contains(&Specialized) && first.0.contains(&FellBack));
+    assert!(first == run(2) && first == run(7));
+}
+
+#[test]
+fn a_size_budget_leaves_some_requests_generic() {
+    let text = programs(6);
+    let budget = specialize(&text, |_| {}).report.code_size / 2;
+    let output = specialize(&text, |options| options.size_budget = Some(budget));
+    assert!((1..=budget).contains(&output.report.code_size) && output.report.count(Skipped) > 0);
+    assert_warns(&output, "size budget");
+    assert_runs_alike(&text, &output);
+}

@@ -1,0 +1,3 @@
+;; An abort that is not fatal makes the request fall back.
+(func $f (param $x i32)
+  (if (local.get $x) (then (call $abort.specialization (i32.const 17) (i32.const 0)))))

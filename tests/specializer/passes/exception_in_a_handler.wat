@@ -1,0 +1,11 @@
+;; The handler sees the registers as they were at the call.
+(tag $error (param i32))
+(func $check (param $x i32) (if (i32.eqz (local.get $x)) (then (throw $error (i32.const 28)))))
+(func $f (param $x i32) (result i64)
+  (i64.extend_i32_u (block $caught (result i32)
+    (try_table (catch $error $caught)
+      (call $write.reg (i64.const 0) (i64.const 1))
+      (call $check (local.get $x))
+      (call $write.reg (i64.const 0) (i64.const 2)))
+    (i32.const 0)))
+  (i64.add (call $read.reg (i64.const 0))))

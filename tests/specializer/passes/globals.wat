@@ -1,0 +1,10 @@
+;; An immutable global is constant. A mutable one is known only from a set until the next call.
+(global $fixed i32 (i32.const 3))
+(global $g (export "g") (mut i32) (i32.const 1))
+(func $bump (global.set $g (i32.add (global.get $g) (i32.const 1))))
+(func $f (result i32 i32 i32)
+  (global.get $g)
+  (global.set $g (global.get $fixed))
+  (global.get $g)
+  (call $bump)
+  (global.get $g))
