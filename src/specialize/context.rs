@@ -1,6 +1,6 @@
 //! Contexts (the paper's section 3.1): the guest's stack of them, interned so that each is one number.
 
-use crate::ir::Value;
+use crate::ir::{Block, Value};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
@@ -11,6 +11,9 @@ entity_impl!(Context);
 /// Pushes need not balance, and in a loop they would never repeat. Past this depth a push replaces the top.
 const MAX_DEPTH: u32 = 256;
 
+/// Tells calls of `specialize.value` apart: by their offset, and by the block that their function returns to.
+pub type SplitSite = (u32, Block);
+
 /// One entry of the stack.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Entry {
@@ -19,7 +22,7 @@ pub enum Entry {
     /// What the guest gave was not constant.
     Unknown,
     /// One of the copies that `specialize.value` makes.
-    Split(u32),
+    Split(SplitSite, u32),
     /// With no annotations: a digest of the live pointers into constant buffers, and how far in the furthest is.
     Implicit(u64, u32),
     /// One version of a loop.
@@ -68,7 +71,7 @@ impl Contexts {
                 Entry::At(_, value) if rank.0 == u32::MAX => (value as u32, u32::MAX),
                 Entry::At(_, value) => (rank.0, value as u32),
                 Entry::Implicit(_, furthest) => (furthest, 0),
-                Entry::Unknown | Entry::Split(_) | Entry::Version(_) => rank,
+                Entry::Unknown | Entry::Split(..) | Entry::Version(_) => rank,
             };
             self.all.push(Data { parent, entry: Some(entry), depth: depth + 1, rank })
         })
@@ -76,10 +79,22 @@ impl Contexts {
 
     /// Leaves the guest's innermost context, and the splits made in it.
     pub fn pop(&self, mut context: Context) -> Context {
-        while let Some(Entry::Split(_)) = self.all[context].entry {
+        while let Some(Entry::Split(..)) = self.all[context].entry {
             context = self.all[context].parent;
         }
         self.all[context].parent
+    }
+
+    /// Ends an earlier split by this site, if one is in force. In a loop, splits would otherwise nest without end.
+    pub fn without_split(&self, context: Context, site: SplitSite) -> Context {
+        let mut outer = context;
+        while let Data { entry: Some(Entry::Split(other, _)), parent, .. } = self.all[outer] {
+            if other == site {
+                return parent;
+            }
+            outer = parent;
+        }
+        context
     }
 
     /// The innermost value that the guest gave: as a rule, the offset of a bytecode.

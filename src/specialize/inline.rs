@@ -47,6 +47,12 @@ pub struct ActivationData<'a> {
     pub buffer_params: u64,
 }
 
+impl ActivationData<'_> {
+    pub fn returns_to(&self) -> Block {
+        self.caller.map_or(Block::NONE, |caller| caller.block)
+    }
+}
+
 #[derive(Default)]
 pub struct Activations<'a> {
     all: PrimaryMap<Activation, ActivationData<'a>>,

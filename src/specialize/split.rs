@@ -127,7 +127,8 @@ impl Evaluator<'_> {
         }
         self.meter.spend(40 * cases.len())?;
 
-        let context = self.path.context;
+        let site = (self.out.origin.offset, self.activations[self.activation].returns_to());
+        let context = self.contexts.without_split(self.path.context, site);
         let first_fork = self.forks.len();
         match cases[..] {
             [only] => {
@@ -151,8 +152,9 @@ impl Evaluator<'_> {
         }
         for (number, (arm, &case)) in self.forks[first_fork..].iter_mut().zip(&cases).enumerate() {
             arm.binding = Some((inst, case));
-            arm.path.context =
-                self.contexts.push(context, Entry::Split(case.as_constant().map_or(u32::MAX, |case| case as u32)));
+            arm.path.context = self
+                .contexts
+                .push(context, Entry::Split(site, case.as_constant().map_or(u32::MAX, |case| case as u32)));
             if cases.len() > 2 && (number + 1 < cases.len() || !may_stray) {
                 arm.assumption = Some((value, Fact::exactly(case.offset)));
             }
