@@ -9,6 +9,8 @@ use rufus::{Argument, Options, Request, Specializer};
 use std::path::Path;
 use std::process::Command;
 use std::sync::OnceLock;
+use wasm_encoder::{CodeSection, RawSection, SectionId};
+use wasmparser::{BinaryReader, CodeSectionReader, Parser};
 use wasmtime::{Module, Val};
 
 /// Each file of `interpreters/`, with the mechanisms that erasing its bytecode takes.
@@ -81,9 +83,7 @@ impl Case {
     /// The interpreter with the export `specialized`, and what its bytecode is overwritten with.
     pub fn specialize(&self) -> Result<(Vec<u8>, Vec<u8>)> {
         let wasm = &self.interpreter.wasm;
-        let (_, run) =
-            crate::engine::defined_exports(wasm).into_iter().find(|(name, _)| name == "run").context("no `run`")?;
-        let request = Request::new(run, vec![self.argument.clone()]);
+        let request = Request::new(index_of_run(wasm)?, vec![self.argument.clone()]);
         let output = Specializer::new(self.options.clone()).export("specialized", request).run(wasm)?;
         only_warns_of(&output.report, if self.erases { &[] } else { &["is not constant"] })?;
         Ok((output.wasm, if self.erases { vec![0xee; self.code.len()] } else { self.code.clone() }))
@@ -91,7 +91,13 @@ impl Case {
 
     fn compare(&self) -> Result<()> {
         let (wasm, code) = self.specialize()?;
-        let changed = compile(&wasm)?;
+        let exports = crate::engine::defined_exports(&wasm);
+        let run_index = index_of_run(&wasm)?;
+        if exports.contains(&("specialized".into(), run_index)) {
+            // It fell back, with a warning that is allowed.
+            return Ok(());
+        }
+        let changed = compile(&without_body(&wasm, run_index)?)?;
         for [x, y] in self.inputs {
             let args = [Val::I32(CODE_ADDRESS as i32), x.into(), y.into(), FUEL.into()];
             let (expected, actual) =
@@ -100,6 +106,29 @@ impl Case {
         }
         Ok(())
     }
+}
+
+fn index_of_run(wasm: &[u8]) -> Result<u32> {
+    Ok(crate::engine::defined_exports(wasm).into_iter().find(|(name, _)| name == "run").context("no `run`")?.1)
+}
+
+/// Makes a function trap. The generic one must not be needed, and with polyfilled registers it is slow to compile.
+fn without_body(wasm: &[u8], function: u32) -> Result<Vec<u8>> {
+    const ONLY_A_TRAP: &[u8] = &[0, 0, 0x0b];
+    let mut module = wasm_encoder::Module::new();
+    for payload in Parser::new(0).parse_all(wasm) {
+        let Some((id, range)) = payload?.as_section().filter(|&(id, _)| id != 0) else { continue };
+        if id != u8::from(SectionId::Code) {
+            module.section(&RawSection { id, data: &wasm[range] });
+            continue;
+        }
+        let mut code = CodeSection::new();
+        for (index, body) in (0..).zip(CodeSectionReader::new(BinaryReader::new(&wasm[range], 0))?) {
+            code.raw(if index == function { ONLY_A_TRAP } else { body?.as_bytes() });
+        }
+        module.section(&code);
+    }
+    Ok(module.finish())
 }
 
 /// How it ended, and unless it trapped, a digest of the state that it left.
