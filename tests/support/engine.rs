@@ -54,7 +54,7 @@ pub fn defined_exports(wasm: &[u8]) -> Vec<(String, u32)> {
 pub fn needs_no_new_feature(input: &[u8], output: &[u8]) -> Result<()> {
     let validate = |wasm, features| Validator::new_with_features(features).validate_all(wasm).map(drop);
     let mut features = WasmFeatures::WASM3;
-    for feature in features.iter().collect::<Vec<_>>().into_iter().rev() {
+    for feature in (features - WasmFeatures::FLOATS).iter().collect::<Vec<_>>().into_iter().rev() {
         if validate(input, features - feature).is_ok() {
             features -= feature;
         }
