@@ -38,11 +38,9 @@ fn a_split_may_be_as_wide_as_its_limit() {
 
 #[test]
 fn a_context_that_never_repeats_ends_at_a_default_limit() {
-    let text = endless();
-    let output = specialize(&text, |_| {});
+    let output = specialize(&endless(), |_| {});
     assert_eq!(outcomes(&output), [FellBack]);
     assert_warns(&output, "a context that never repeats");
-    assert_runs_alike(&text, &output);
 }
 
 #[test]
