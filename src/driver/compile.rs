@@ -8,7 +8,7 @@ use crate::ir::Loops;
 use crate::module::{Body, Signature, Symbol};
 use crate::opt::{self, Outlined};
 use crate::specialize::{Log, Program};
-use crate::{Mechanism, Request};
+use crate::{Limit, Mechanism, Request};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// All that came of one request.
@@ -28,14 +28,16 @@ pub struct Compiled {
 }
 
 pub fn request<'a>(program: &'a Program<'a>, templates: &Templates, request: &Request) -> Unit {
-    let attempt = |literal| {
+    let attempt = |literal, spent: u64| {
         let (mut meter, mut log) = (Meter::new(&program.options.limits), Log::default());
+        meter.add(spent as usize);
         let result = contained(|| compile(program, templates, request, literal, &mut meter, &mut log));
         Unit { result, log, steps: meter.steps() }
     };
-    let first = attempt(false);
+    let first = attempt(false, 0);
     if first.result.as_ref().is_err_and(|fallback| !fallback.fatal) && first.log.took_liberties {
-        let mut second = attempt(true);
+        // Both attempts count toward the limit, but the second has at least a quarter of it.
+        let mut second = attempt(true, first.steps.min(program.options.limits[Limit::Steps] / 4 * 3));
         if let (Ok(_), Err(mut fallback)) = (&second.result, first.result) {
             fallback.warning.reason =
                 format!("followed no calls and chose no contexts, because with those it {}", fallback.warning.reason);
