@@ -97,7 +97,7 @@ field!(std::collections::BTreeSet<Dependency>, |this, out| Vec::from_iter(this.i
 });
 
 choice!(Signature { 0 Declared(index), 1 New(ty) });
-choice!(Symbol { 0 Function(index), 1 Shared(digest), 2 BlockType(ty), 3 Hint(taken), 4 TemplateCall(call), 5 Hole(number, ty) });
+choice!(Symbol { 0 Function(index), 1 Shared(digest), 2 BlockType(ty), 3 Hint(taken), 4 TemplateCall(call, tail), 5 Hole(number, ty) });
 choice!(Dependency { 0 Function(index), 1 TableEntry(table, index), 2 Memory(start, len) });
 choice!(Result<Compiled, Box<Fallback>> { 0 Ok(compiled), 1 Err(fallback) });
 

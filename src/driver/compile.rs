@@ -5,7 +5,7 @@ use crate::emit::emit;
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::intrinsics::Intrinsic;
 use crate::ir::Loops;
-use crate::module::{Body, Signature, Symbol};
+use crate::module::{Body, Signature};
 use crate::opt::{self, Outlined};
 use crate::specialize::{Log, Program};
 use crate::{Limit, Mechanism, Request};
@@ -75,7 +75,7 @@ fn compile<'a>(
     });
     let (mut shared, mut calls) = (Vec::<Template>::new(), Vec::new());
     let mut add_call = |calls: &mut Vec<_>, template: Template, constants| {
-        calls.push(Symbol::TemplateCall(Box::new((template.0, constants))));
+        calls.push((template.0, constants));
         if shared.iter().all(|(digest, _)| *digest != template.0) {
             shared.push(template);
         }

@@ -12,8 +12,6 @@ use std::sync::{Arc, OnceLock};
 use wasm_encoder::Encode;
 use wasmparser::{BinaryReader, FuncType};
 
-const CALL: u8 = 0x10;
-
 #[derive(Clone, Copy)]
 enum Source {
     /// The same for all calls of one function. Calls that differ in it get different functions.
@@ -39,7 +37,7 @@ pub fn fill_templates(mut all: Vec<&mut Compiled>) {
             calls.entry(*digest).or_insert((template, Vec::new()));
         }
         for (_, symbol) in &compiled.body.code.symbols {
-            if let Symbol::TemplateCall(call) = symbol {
+            if let Symbol::TemplateCall(call, _) = symbol {
                 calls.entry(call.0).and_modify(|(_, calls)| calls.push(&call.1));
             }
         }
@@ -51,7 +49,7 @@ pub fn fill_templates(mut all: Vec<&mut Compiled>) {
         let templates: FxHashMap<Digest, Arc<Body>> = std::mem::take(&mut compiled.shared).into_iter().collect();
         let mut made = rustc_hash::FxHashSet::default();
         compiled.body.code = compiled.body.code.expand(|symbol, code| {
-            let Symbol::TemplateCall(call) = symbol else { return code.refer(symbol.clone()) };
+            let Symbol::TemplateCall(call, tail) = symbol else { return code.refer(symbol.clone()) };
             let ((template, constants), plan) = (&**call, &plans[&call.0]);
             let name = plan.name(template, constants);
             if made.insert(name) {
@@ -61,8 +59,7 @@ pub fn fill_templates(mut all: Vec<&mut Compiled>) {
                     .push((name, if name == *template { plan.only.get_or_init(make).clone() } else { make() }));
             }
             plan.params.iter().for_each(|&hole| constant(plan.widths[hole], constants[hole], code));
-            code.bytes.push(CALL);
-            code.refer(Symbol::Shared(name));
+            code.call(Symbol::Shared(name), *tail);
         });
     });
 }

@@ -4,16 +4,12 @@ use super::locals::Locals;
 use super::pieces::{Catch, End, Piece, Pieces, Test};
 use super::trees::{Schedule, Step};
 use crate::ir::{Access, Block, Callee, Edge, ExitKind, Function, Op, ValType, Value};
-use crate::module::{Code, Symbol};
+use crate::module::{Code, Digest, REF_FUNC, Symbol};
 use smallvec::SmallVec;
 use wasm_encoder::{Encode, Ieee32, Ieee64};
 
-const CALL: u8 = 0x10;
-const RETURN_CALL: u8 = 0x12;
-const REF_FUNC: u8 = 0xd2;
-
 /// Block `n` starts at piece `n`.
-pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, shared: &[Symbol]) -> Pieces {
+pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, shared: &[(Digest, Vec<u64>)]) -> Pieces {
     let cold = function.cold_blocks();
     let mut pieces = Pieces { list: vec![Piece::default(); function.blocks.len()], ..Pieces::default() };
     let mut selector = None;
@@ -80,7 +76,7 @@ struct Encoder<'a> {
     function: &'a Function,
     schedule: &'a Schedule,
     locals: &'a Locals,
-    shared: &'a [Symbol],
+    shared: &'a [(Digest, Vec<u64>)],
 }
 
 impl<'a> Encoder<'a> {
@@ -184,20 +180,16 @@ impl<'a> Encoder<'a> {
             }
             Op::GlobalGet(global) => _ = code.sink().global_get(global),
             Op::GlobalSet(global) => _ = code.sink().global_set(global),
-            Op::Call(call) => {
-                let mut direct = |symbol| {
-                    code.bytes.push(if call.tail { RETURN_CALL } else { CALL });
-                    code.refer(symbol);
-                };
-                match (call.callee, call.tail) {
-                    (Callee::Direct(function), _) => direct(Symbol::Function(function)),
-                    (Callee::Shared(number), _) => code.refer(self.shared[number as usize].clone()),
-                    (Callee::Indirect { ty, table }, false) => _ = code.sink().call_indirect(table, ty),
-                    (Callee::Indirect { ty, table }, true) => _ = code.sink().return_call_indirect(table, ty),
-                    (Callee::Reference { ty }, false) => _ = code.sink().call_ref(ty),
-                    (Callee::Reference { ty }, true) => _ = code.sink().return_call_ref(ty),
+            Op::Call(call) => match (call.callee, call.tail) {
+                (Callee::Direct(function), _) => code.call(Symbol::Function(function), call.tail),
+                (Callee::Shared(number), _) => {
+                    code.refer(Symbol::TemplateCall(Box::new(self.shared[number as usize].clone()), call.tail))
                 }
-            }
+                (Callee::Indirect { ty, table }, false) => _ = code.sink().call_indirect(table, ty),
+                (Callee::Indirect { ty, table }, true) => _ = code.sink().return_call_indirect(table, ty),
+                (Callee::Reference { ty }, false) => _ = code.sink().call_ref(ty),
+                (Callee::Reference { ty }, true) => _ = code.sink().return_call_ref(ty),
+            },
             Op::Opaque(opaque) => code.bytes.extend(self.function.encoding(opaque)),
             Op::Hole(number) => code.refer(Symbol::Hole(number, node.ty)),
             Op::Payload => {}

@@ -14,17 +14,18 @@ mod trees;
 
 use crate::fallback::{Attempt, Meter};
 use crate::ir::Function;
-use crate::module::{Body, Code, Signature, Symbol};
+use crate::module::{Body, Code, Digest, Signature};
 use crate::{Limit, Mechanism, Options};
 
 /// A template keeps so many local indices free after its parameters, for the holes that become parameters.
 pub const HOLE_PARAMS: u32 = 10;
 
-/// `function` must be sorted. One with a new signature is a template. `shared` holds the calls to templates.
+/// `function` must be sorted. One with a new signature is a template. `shared` holds the template and the constants
+/// of each `Callee::Shared`.
 pub fn emit(
     function: &Function,
     signature: Signature,
-    shared: &[Symbol],
+    shared: &[(Digest, Vec<u64>)],
     options: &Options,
     meter: &mut Meter,
 ) -> Attempt<Body> {

@@ -69,7 +69,7 @@ impl Linker<'_> {
             &Symbol::Hint(taken) => {
                 hints.push(BranchHint { branch_func_offset: bytes.len() as u32, branch_hint_value: taken.into() })
             }
-            Symbol::TemplateCall(_) | Symbol::Hole(..) => unreachable!("templates are filled before linking"),
+            Symbol::TemplateCall(..) | Symbol::Hole(..) => unreachable!("templates are filled before linking"),
         });
         Finished { bytes: code.bytes, hints }
     }

@@ -4,6 +4,10 @@ use std::ops::Range;
 use wasm_encoder::InstructionSink;
 use wasmparser::{FuncType, ValType};
 
+pub const CALL: u8 = 0x10;
+pub const RETURN_CALL: u8 = 0x12;
+pub const REF_FUNC: u8 = 0xd2;
+
 /// Names a shared function by its content.
 pub type Digest = [u8; 16];
 
@@ -27,8 +31,9 @@ pub enum Symbol {
     BlockType(Box<FuncType>),
     /// Nothing. It says whether the branch that follows is likely to be taken.
     Hint(bool),
-    /// Until templates are filled: a call to one, with what it puts in the holes; and a hole.
-    TemplateCall(Box<(Digest, Vec<u64>)>),
+    /// Until templates are filled: a call to one, with what it puts in the holes and whether it is a tail call;
+    /// and a hole.
+    TemplateCall(Box<(Digest, Vec<u64>)>, bool),
     Hole(u32, ValType),
 }
 
@@ -60,6 +65,11 @@ impl Code {
 
     pub fn refer(&mut self, symbol: Symbol) {
         self.symbols.push((self.bytes.len() as u32, symbol));
+    }
+
+    pub fn call(&mut self, function: Symbol, tail: bool) {
+        self.bytes.push(if tail { RETURN_CALL } else { CALL });
+        self.refer(function);
     }
 
     /// At least its size once linked: no module has so many functions that an index takes four bytes.

@@ -8,7 +8,7 @@ mod names;
 mod read;
 mod scan;
 
-pub use code::{Body, Code, Digest, Signature, Span, Symbol};
+pub use code::{Body, Code, Digest, REF_FUNC, Signature, Span, Symbol};
 pub use image::Image;
 pub use link::Edits;
 

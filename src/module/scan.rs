@@ -1,5 +1,6 @@
 //! One parallel pass over all code: it validates, and notes the few instructions that the other stages need to find.
 
+use super::code::{CALL, REF_FUNC, RETURN_CALL};
 use super::{Defined, FEATURES, Module};
 use crate::intrinsics::Intrinsics;
 use rayon::prelude::*;
@@ -7,10 +8,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use wasmparser::{FuncToValidate, FuncValidatorAllocations, Result};
 
-const CALL: u8 = 0x10;
-const RETURN_CALL: u8 = 0x12;
 const TABLE_SET: u8 = 0x26;
-const REF_FUNC: u8 = 0xd2;
 const GC_PREFIX: u8 = 0xfb;
 const BULK_PREFIX: u8 = 0xfc;
 

@@ -67,7 +67,7 @@ impl Evaluator<'_> {
             site = Site { context, key: 0, ..site };
         }
 
-        let storage = std::mem::take(&mut self.path.storage);
+        let storage = self.path.storage.clone();
         let held = values.iter().chain(storage.cells.iter().map(|cell| &cell.value));
         let held = held.chain(storage.contents.iter().map(|content| &content.value));
         let known = held.filter(|abs| abs.base != Value::NONE).map(|abs| (abs.base, self.out.knowledge(abs.base)));

@@ -118,9 +118,13 @@ impl Evaluator<'_> {
         let fixpoint = &mut self.fixpoint;
         let source = fixpoint.nodes.get(self.node).map(|node| fixpoint.gates[node.gate].priority);
         let retreats = source.is_some_and(|source| fixpoint.gates[gate].priority <= source);
+        // The tests of one condition often fail to the same place, and their edges can share a state.
+        let previous =
+            fixpoint.gates[gate].arrivals.last().and_then(|&edge| fixpoint.edges[edge as usize].state.as_ref());
+        let state = previous.filter(|previous| ***previous == state).cloned().unwrap_or_else(|| Rc::new(state));
         fixpoint.gates[gate].arrivals.push(fixpoint.edges.len() as u32);
         fixpoint.edges.push(EdgeData {
-            state: Some(Rc::new(state)),
+            state: Some(state),
             from: self.out.block,
             to: None,
             cold: self.path.cold,
@@ -253,6 +257,7 @@ impl Evaluator<'_> {
         let site = gates[data.gate].site;
         let generic = self.activations[site.activation].generic;
         match &data.entry {
+            Some(entry) if !data.is_vacant() && Rc::ptr_eq(entry, &state) => data.cold &= cold,
             Some(entry) if !data.is_vacant() => {
                 let is_live = |place| generic.hints.as_ref().is_some_and(|hints| hints.is_live(site.block, place));
                 let widen = data.evaluated.is_some() && (edge.retreats || data.changes > PATIENCE);

@@ -8,7 +8,7 @@ use super::residual::Abs;
 use super::{Log, Program};
 use crate::fallback::{Attempt, Meter};
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, Call, Callee, Function, Op, ValType, Value, Values};
+use crate::ir::{Block, Call, Callee, ExitKind, Function, Op, ValType, Value, Values};
 use crate::opt;
 
 /// Engines take no more than 1,000 parameters.
@@ -52,7 +52,19 @@ impl Evaluator<'_> {
         self.sync_stack();
         self.clobber_all(false);
         let args: Values = self.residual_values(&live);
-        let call = self.out.inst(Op::Call(Call::of(Callee::Shared(number as u32))), &args, &generic.function.results);
+        let call = Call::of(Callee::Shared(number as u32));
+        // A guest with tail calls counts on them not to grow the stack.
+        let has_tail_calls = generic
+            .function
+            .blocks
+            .values()
+            .filter_map(|block| block.insts.last())
+            .any(|&inst| matches!(generic.function[inst].op, Op::Call(Call { tail: true, .. })));
+        if has_tail_calls && self.activations[self.activation].depth == 0 {
+            self.out.inst(Op::Call(Call { tail: true, ..call }), &args, &[]);
+            return Some(self.end_path(ExitKind::Gone, &[]));
+        }
+        let call = self.out.inst(Op::Call(call), &args, &generic.function.results);
         Some(self.return_with(self.out.function.results_of(call).map(|result| self.out.abs(result)).collect()))
     }
 

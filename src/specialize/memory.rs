@@ -3,13 +3,12 @@
 use super::evaluator::Evaluator;
 use super::fact::Fact;
 use super::residual::{Abs, Residual};
-use super::state::{Cell, Content, Place};
+use super::state::{Cell, Content, Place, with_room};
 use crate::ir::{Access, AccessKind, Conversion, Op, Region, ValType, Width, fold};
 use crate::module::Source;
-use std::rc::Rc;
 
 /// How many earlier loads and stores are remembered.
-const MAX_CONTENTS: usize = 12;
+const MAX_CONTENTS: usize = 8;
 
 impl Evaluator<'_> {
     pub fn load(&mut self, access: Access, address: Abs) -> Abs {
@@ -114,7 +113,7 @@ impl Evaluator<'_> {
 
     fn remember(&mut self, content: Content) {
         if self.forwards {
-            let contents = Rc::make_mut(&mut self.path.storage.contents);
+            let contents = with_room(&mut self.path.storage.contents);
             if contents.len() == MAX_CONTENTS {
                 contents.remove(0);
             }

@@ -154,6 +154,10 @@ fn pair_up<'a>(mut a: &'a [Cell], mut b: &'a [Cell]) -> impl Iterator<Item = (Pl
 /// the merge lost, and loads what the merge added. `params` are in increasing order.
 pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, residual: &mut Residual) {
     let (have, want) = (&incoming.storage, &entry.storage);
+    if params.is_empty() && Rc::ptr_eq(&have.cells, &want.cells) {
+        residual.function[residual.block].exit = Exit::jump(to, Values::new());
+        return;
+    }
     let frame = have.frame().map_or(Abs::NONE, |(base, _)| base);
     for (_, cell, kept) in pair_up(&have.cells, &want.cells) {
         if let Some(cell) = cell.filter(|cell| cell.dirty && !kept.is_some_and(|kept| kept.dirty)) {

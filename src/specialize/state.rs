@@ -92,7 +92,7 @@ impl Storage {
     }
 
     pub fn set(&mut self, cell: Cell) {
-        let cells = Rc::make_mut(&mut self.cells);
+        let cells = with_room(&mut self.cells);
         match cells.binary_search_by_key(&cell.place, |cell| cell.place) {
             Ok(index) => cells[index] = cell,
             Err(index) => cells.insert(index, cell),
@@ -107,7 +107,12 @@ impl Storage {
 
     pub fn forget_contents(&mut self, chosen: impl Fn(&Content) -> bool) {
         if self.contents.iter().any(&chosen) {
-            Rc::make_mut(&mut self.contents).retain(|content| !chosen(content));
+            match Rc::get_mut(&mut self.contents) {
+                Some(contents) => contents.retain(|content| !chosen(content)),
+                None => {
+                    self.contents = Rc::new(self.contents.iter().filter(|content| !chosen(content)).copied().collect())
+                }
+            }
         }
     }
 
@@ -120,4 +125,14 @@ impl Storage {
     pub fn slots(&self) -> &[Cell] {
         &self.cells[self.cells.partition_point(|cell| cell.place <= Place::FramePrivate)..]
     }
+}
+
+/// A list to change, and to add a little to without copying it again.
+pub fn with_room<T: Copy>(list: &mut Rc<Vec<T>>) -> &mut Vec<T> {
+    if Rc::get_mut(list).is_none() {
+        let mut copy = Vec::with_capacity(list.len() + 2);
+        copy.extend_from_slice(list);
+        *list = Rc::new(copy);
+    }
+    Rc::make_mut(list)
 }
