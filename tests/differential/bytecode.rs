@@ -26,7 +26,9 @@ fn registers(choices: &mut Choices, variety: usize) -> [u8; 3] {
 /// Jumps go anywhere, so the flow is as a rule irreducible.
 pub fn linear(choices: &mut Choices) -> Vec<Inst> {
     use Op::*;
-    let (length, variety) = (1 + choices.below(60), 2 + choices.below(REGISTERS - 1));
+    // The emitter needs a dispatcher only for a long one. It copies its way out of the others.
+    let most = if choices.one_in(6) { 400 } else { 60 };
+    let (length, variety) = (1 + choices.below(most), 2 + choices.below(REGISTERS - 1));
     let mut program = Vec::new();
     for pc in 0..length {
         let op = match choices.below(16) {

@@ -6,6 +6,7 @@ pub const BUFFER_ADDRESS: u32 = 0x40;
 const HEAP: u32 = 0x100;
 const FRAME: u32 = 0x200;
 const LOCALS: u32 = 0x300;
+const SPILL: u32 = 0x380;
 /// Where the operand stack starts, and how far all statements can move it on all their fuel.
 const STACK: (u32, u32) = (0x8000, 0x7000);
 const STATEMENTS: usize = 60;
@@ -94,7 +95,8 @@ pub fn module(choices: &mut Choices, buffer: &[u8]) -> Module {
   (func (export "generic") (param $buffer i32) (param $i32_0 i32) (param $i32_1 i32) (param $i64_0 i64) (param $i64_1 i64)
     (result i32 i32 i32 i32 i64 i64 i64 i64 f64)
     (local $i32_2 i32) (local $i32_3 i32) (local $i64_2 i64) (local $i64_3 i64) (local $float f64)
-    (local $heap i32) (local $fp i32) (local $sp i32) (local $fuel i32) (local $pc i32)
+    (local $heap i32) (local $fp i32) (local $sp i32) (local $fuel i32) (local $pc i32) (local $cursor i32)
+    (local.set $cursor (local.get $buffer))
     (local.set $heap (i32.add (i32.const {HEAP}) (i32.and (local.get $i32_1) (i32.const 8))))
     (local.set $fp (i32.const {FRAME})) (local.set $sp (i32.const {stack})) (local.set $fuel (i32.const {FUEL}))
     {declaration}
@@ -111,6 +113,15 @@ pub fn module(choices: &mut Choices, buffer: &[u8]) -> Module {
     (call $write.global.0 (i64.load (local.get 0)))
     (if (local.get 1) (then (i32.store (local.get 0) (local.get 1))))
     (return_call $choose (i32.wrap_i64 (call $read.global.0)) (local.get 1)))
+  (func $framed (param i32 i32) (result i32)
+    (local.set 0 (call $frame (local.get 0) (i32.const 2) (i32.const 8)))
+    (i64.store offset=8 (local.get 0) (i64.load32_s (local.get 0)))
+    (if (i32.eqz (local.get 1)) (then (call $leave) (i32.store16 offset=8 (local.get 0) (global.get $g))))
+    (i32.store (local.get 0) (local.get 1)) (i32.load offset=8 (local.get 0)))
+  (func $spill (param i32 i32) (result i32)
+    (call $write.local (i32.const {SPILL}) (i32.const 0) (i64.extend_i32_s (local.get 0)))
+    (if (local.get 1) (then (call $write.local (i32.const {SPILL}) (i32.const 0) (i64.const 5))))
+    (i32.wrap_i64 (call $read.local (i32.const {SPILL}) (i32.const 0))) (call $sync.stack))
   (func $raise (param i32) (if (i32.and (local.get 0) (i32.const 1)) (then (throw $tag (local.get 0))))))"#
     );
     Module { text, function: IMPORTS.len() as u32, has_virtual_state: virtual_state }
@@ -136,16 +147,36 @@ impl Writer<'_, '_> {
         let base = match self.choices.below(8) {
             0 => "(local.get $heap)".to_owned(),
             1 => format!("(i32.const {HEAP})"),
-            2 if may_be_constant => "(local.get $buffer)".to_owned(),
+            2 if may_be_constant => format!("(local.get {})", self.choices.pick(&["$buffer", "$cursor"])),
             3 if !self.frame => "(local.get $heap)".to_owned(),
             _ => "(local.get $fp)".to_owned(),
         };
-        match self.choices.below(12) {
+        match self.choices.below(13) {
+            // These wrap around, or trap, where an offset in the instruction would not.
+            12 if self.choices.one_in(8) => format!("offset=16 (i32.add {} (i32.const -1))", self.masked(15)),
+            12 => format!("(i32.add (i32.or {} (i32.const -16)) (i32.const {}))", self.int("i32", 0), HEAP + 16),
             0..8 => format!("offset={offset} {base}"),
             8 | 9 => format!("(i32.add {base} (i32.const {offset}))"),
             10 => format!("offset={} (i32.sub {base} (i32.const 8))", offset + 8),
             _ => format!("offset={offset} (i32.add {base} {})", self.masked(12)),
         }
+    }
+
+    /// A pointer into the buffer, or near it.
+    fn pointer(&mut self) -> String {
+        let offset = self.choices.pick(&[0, 3, 8, 23, 24, 25, -1]);
+        match self.choices.below(3) {
+            0 => format!("(i32.wrap_i64 (i64.add (i64.extend_i32_u (local.get $buffer)) (i64.const {offset})))"),
+            _ => format!("(i32.add (local.get $buffer) (i32.const {offset}))"),
+        }
+    }
+
+    /// Moves the cursor, and keeps it away from the parts of memory that have promises.
+    fn move_cursor(&mut self) -> String {
+        let (step, start) = (self.choices.pick(&[1, 2, 8]), self.pointer());
+        let moved = format!("(local.tee $cursor (i32.add (local.get $cursor) (i32.const {step})))");
+        let is_far = format!("(i32.gt_s (i32.sub {moved} (local.get $buffer)) (i32.const 26))");
+        format!("(if {is_far} (then (local.set $cursor {start})))")
     }
 
     fn int(&mut self, ty: &str, depth: usize) -> String {
@@ -208,7 +239,7 @@ impl Writer<'_, '_> {
 
     fn condition(&mut self, depth: usize) -> String {
         let (ty, comparison) = (self.choices.pick(&["i32", "i32", "i64"]), self.choices.pick(COMPARISONS));
-        let condition = match self.choices.below(11) {
+        let condition = match self.choices.below(12) {
             0..3 => format!("({ty}.{comparison} {} {})", self.int(ty, depth), self.constant(ty)),
             3 => format!("({ty}.{comparison} {} {})", self.int(ty, depth), self.int(ty, 0)),
             4 => format!("({ty}.eqz {})", self.int(ty, depth)),
@@ -222,6 +253,7 @@ impl Writer<'_, '_> {
                 return self.conditions[self.conditions.len() - 1 - self.choices.below(self.conditions.len().min(3))]
                     .clone();
             }
+            10 => format!("(i32.{comparison} (local.get $cursor) {})", self.pointer()),
             _ => self.int("i32", depth),
         };
         self.conditions.extend(
@@ -303,7 +335,9 @@ impl Writer<'_, '_> {
 
     fn call(&mut self) -> String {
         let (a, b) = (self.int("i32", 1), self.int("i32", 0));
-        let call = match self.choices.below(4) {
+        let call = match self.choices.below(6) {
+            3 => format!("(call $framed (local.get {}) {b})", self.choices.pick(&["$fp", "$heap"])),
+            4 if self.virtual_state => format!("(call $spill {a} {b})"),
             0 => format!("(call $choose {a} {b})"),
             1 => format!("(call $poke {a} {b})"),
             2 => format!("(call $swap (local.get {}) {b})", self.choices.pick(&["$fp", "$heap"])),
@@ -362,6 +396,7 @@ impl Writer<'_, '_> {
             8 => format!("(br_if {} {})", self.label(), self.condition(1)),
             9 if self.frame => self.frame_statement(),
             10..14 if self.virtual_state => self.virtual_statement(),
+            15 => self.move_cursor(),
             14 if self.contexts => match self.choices.below(3) {
                 0 => format!("(call $update.context (i32.const {}))", self.choices.below(3)),
                 1 => format!("(call $update.context {})", self.masked(1)),

@@ -16,7 +16,7 @@ pub fn config() -> Config {
 
 /// Prints a line that the test harness does not hold back.
 pub fn show(line: &str) {
-    writeln!(std::io::stdout(), "{line}").unwrap();
+    std::io::stdout().write_all(format!("{line}\n").as_bytes()).unwrap();
 }
 
 /// Changes a number. A function that was specialized on it must not notice.
