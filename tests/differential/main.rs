@@ -8,7 +8,6 @@ mod choices;
 #[path = "../support/engine.rs"]
 mod engine;
 mod flow;
-mod flow_text;
 mod interpreters;
 #[path = "../support/observe.rs"]
 mod observe;

@@ -50,15 +50,11 @@ pub fn run() -> Result<()> {
         print_row("  ratio", std::array::from_fn(|n| costs[1][n] / costs[0][n]));
     }
 
-    let large = snapshot(&[program(400_000, 0)]);
-    let reached = [
-        ("a context that never repeats", &endless(), &[][..]),
-        ("  with no --max-blocks", &endless(), &["--max-blocks", "4000000000"]),
-        ("1 of 400000 bytecodes", &large, &[]),
-    ];
-    for (label, text, flags) in reached {
-        print_row(label, cost(text, flags)?);
-        eprint!("{}", String::from_utf8_lossy(&rufus(flags).arg("-q").output()?.stderr));
+    for (label, text) in
+        [("a context that never repeats", endless()), ("1 of 400000 bytecodes", snapshot(&[program(400_000, 0)]))]
+    {
+        print_row(label, cost(&text, &[])?);
+        eprint!("{}", String::from_utf8_lossy(&rufus(&["-q"]).output()?.stderr));
     }
     Ok(())
 }

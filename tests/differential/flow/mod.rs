@@ -1,11 +1,13 @@
 //! Small functions full of branches, masks, overlapping accesses and intrinsics. They press on what the specializer
 //! believes of values and memory where paths part and meet, which modules from wasm-smith seldom do.
 
+mod text;
+
 use crate::choices::{Choices, only_warns_of};
-use crate::flow_text::{self, BUFFER_ADDRESS};
 use crate::observe::{AtTrap, Guest, compile};
 use anyhow::{Context, Result};
 use rufus::{Argument, Request, Specializer};
+use text::BUFFER_ADDRESS;
 use wasmtime::Val;
 
 const RUNS: usize = 6;
@@ -30,7 +32,7 @@ pub fn check(choices: &mut Choices) -> Result<()> {
             arguments.push(Argument::Runtime);
         }
     }
-    let module = flow_text::module(choices, &buffer);
+    let module = text::module(choices, &buffer);
     let at_trap = if options.strict && !module.has_virtual_state { AtTrap::Everything } else { AtTrap::TheTrap };
 
     let compare = || {
