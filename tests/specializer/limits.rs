@@ -37,6 +37,14 @@ fn a_split_may_be_as_wide_as_its_limit() {
 }
 
 #[test]
+fn the_widest_split_is_served() {
+    let text = r#"(module (import "rufus" "specialize.value" (func $split (param i32 i32 i32) (result i32)))
+        (func (param i32) (result i32) (call $split (local.get 0) (i32.const 1) (i32.const 65520))))"#;
+    let specializer = Specializer::new(crate::options(|_| {})).export("g", Request::new(1, vec![]));
+    assert_eq!(outcomes(&on_threads(1, || specializer.run(text.as_bytes()).unwrap())), [Specialized]);
+}
+
+#[test]
 fn a_context_that_never_repeats_ends_at_a_default_limit() {
     let output = specialize(&endless(), |_| {});
     assert_eq!(outcomes(&output), [FellBack]);

@@ -79,7 +79,10 @@ impl Chooser<'_> {
             },
             op => op == Op::Payload,
         };
-        !matches!(data.exit.kind, ExitKind::Try(_) | ExitKind::Gone) && !data.insts.iter().any(stays)
+        // A region's ways out are searched one by one, so a wide switch would cost its square.
+        data.exit.edges.len() <= MAX_BLOCKS
+            && !matches!(data.exit.kind, ExitKind::Try(_) | ExitKind::Gone)
+            && !data.insts.iter().any(stays)
     }
 
     fn region(&mut self, head: Block, cold: bool, min_work: usize) -> Option<Region> {
