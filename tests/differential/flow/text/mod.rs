@@ -67,7 +67,7 @@ pub fn module(choices: &mut Choices, buffer: &[u8]) -> Module {
     let mut writer = Writer {
         choices,
         statements_left: STATEMENTS,
-        splits_left: 3,
+        splits_left: 2,
         variety,
         labels: 0,
         frame,
