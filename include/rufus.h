@@ -41,7 +41,8 @@ RUFUS_API uint32_t rufus_specialize_value(uint32_t value, uint32_t lo, uint32_t 
 RUFUS_API int rufus_in_specialized(void) RUFUS_INTRINSIC("in.specialized", return 0)
 RUFUS_API int rufus_is_constant(uint64_t value) RUFUS_INTRINSIC("is.constant", (void)value; return 0)
 
-/* Promises that these bytes never change after the snapshot. Returns `start`. Both arguments must be constant. */
+/* Promises that these bytes never change after the snapshot. Returns `start`. Both arguments must be constant.
+ * The promise binds the whole request, even where a run-time branch goes round the call. */
 RUFUS_API const void *rufus_const_memory(const void *start, uint32_t size)
     RUFUS_INTRINSIC("const.memory", (void)size; return start)
 

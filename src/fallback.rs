@@ -11,9 +11,11 @@ pub struct Fallback {
 
 pub type Attempt<T> = Result<T, Box<Fallback>>;
 
+const PREFIX: &str = "fell back to generic code: ";
+
 impl Fallback {
     pub fn because(reason: impl std::fmt::Display) -> Box<Self> {
-        Box::new(Self { warning: Warning::new(format!("fell back to generic code: {reason}")), fatal: false })
+        Box::new(Self { warning: Warning::new(format!("{PREFIX}{reason}")), fatal: false })
     }
 
     pub fn limit(limit: Limit, limits: &Limits) -> Box<Self> {
@@ -26,6 +28,11 @@ impl Fallback {
 
     pub fn internal(error: impl std::fmt::Display) -> Box<Self> {
         Self::because("an internal error in rufus; please report it").at(error.to_string())
+    }
+
+    /// What happened, without what came of it.
+    pub fn cause(&self) -> Warning {
+        Warning { reason: self.warning.reason.trim_start_matches(PREFIX).to_owned(), place: self.warning.place.clone() }
     }
 
     pub fn at(mut self: Box<Self>, place: String) -> Box<Self> {

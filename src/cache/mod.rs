@@ -35,7 +35,7 @@ impl<'a> Keys<'a> {
             (0..module.global_count()).map(|g| module.global(g)).map(|g| (g.ty, g.constant)).collect();
         let declarations: Vec<_> = module.declarations().collect();
         let build = (format::VERSION, env!("RUFUS_SOURCE_DIGEST"));
-        let memory = module.memory(0).map(|memory| (memory.memory64, memory.shared));
+        let memory: Vec<_> = (0..).map_while(|m| module.memory(m)).map(|m| (m.memory64, m.shared)).collect();
         let common = digest(&(build, strict, rebuild_all, limits, disabled, distrust, globals, memory, declarations));
         Self { cache, program, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
     }

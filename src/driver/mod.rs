@@ -89,7 +89,7 @@ impl<'a> Specializer<'a> {
             if let Some(Err(fallback)) = task.job.map(|job| &jobs[job].unit.result)
                 && fallback.fatal
             {
-                bail!("the guest aborted the build in request {}: {}", task.name, fallback.warning);
+                bail!("the guest aborted the build in request {}: {}", task.name, fallback.cause());
             }
         }
         share::fill_templates(jobs.iter_mut().filter_map(|job| job.unit.result.as_mut().ok()).collect());

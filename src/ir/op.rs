@@ -78,7 +78,7 @@ impl Call {
     }
 }
 
-/// A scalar load or store in memory 0, when that is a 32-bit memory that no other thread sees.
+/// A scalar load or store in memory 0, when that is a 32-bit memory.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct Access {
     pub offset: u32,

@@ -76,14 +76,16 @@ struct Table {
     ty: TableType,
     source: Source,
     /// The functions that it starts with, if they are known.
-    entries: Option<FxHashMap<u64, u32>>,
+    entries: Option<FxHashMap<u64, Option<u32>>>,
+    /// What it holds where no segment says otherwise.
+    fill: Option<u32>,
     exported: bool,
 }
 
 pub struct Global {
     pub ty: GlobalType,
     pub source: Source,
-    /// Its bits, if it is an immutable number with a known value.
+    /// Its bits, if it is an immutable number with a known value; or the function that it always refers to.
     pub constant: Option<u64>,
 }
 
@@ -214,7 +216,7 @@ impl<'a> Module<'a> {
     /// The function that a table starts with at this index.
     pub fn table_entry(&self, table: u32, index: u64) -> Option<u32> {
         let table = self.tables.get(table as usize).filter(|table| index < table.ty.initial)?;
-        table.entries.as_ref()?.get(&index).copied()
+        *table.entries.as_ref()?.get(&index).unwrap_or(&table.fill)
     }
 
     /// The function that a table holds at this index for as long as the module runs.
@@ -249,7 +251,7 @@ impl<'a> Module<'a> {
     /// The sections that give meaning to the indices in a function's code.
     pub fn declarations(&self) -> impl Iterator<Item = &'a [u8]> {
         use wasm_encoder::SectionId::*;
-        let wanted = [Type, Import, Function, Tag].map(u8::from);
+        let wanted = [Type, Import, Function, Table, Tag].map(u8::from);
         self.sections.iter().filter(move |(id, _)| wanted.contains(id)).map(|(_, range)| &self.bytes[range.clone()])
     }
 }

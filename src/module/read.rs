@@ -52,10 +52,8 @@ impl<'a> Module<'a> {
             Payload::TableSection(tables) => {
                 for table in tables {
                     let table = table?;
-                    if let TableInit::Expr(init) = &table.init {
-                        self.note_functions(init);
-                    }
-                    self.add_table(table.ty, Source::Defined);
+                    let fill = if let TableInit::Expr(init) = &table.init { self.note_functions(init) } else { None };
+                    self.add_table(table.ty, Source::Defined, fill);
                 }
             }
             Payload::MemorySection(memories) => {
@@ -71,8 +69,8 @@ impl<'a> Module<'a> {
             Payload::GlobalSection(globals) => {
                 for global in globals {
                     let wasmparser::Global { ty, init_expr } = global?;
-                    self.note_functions(&init_expr);
-                    let constant = self.evaluate(&init_expr).filter(|_| !ty.mutable);
+                    let function = self.note_functions(&init_expr).map(u64::from);
+                    let constant = function.or_else(|| self.evaluate(&init_expr)).filter(|_| !ty.mutable);
                     self.globals.push(Global { ty, source: Source::Defined, constant });
                 }
             }
@@ -114,7 +112,7 @@ impl<'a> Module<'a> {
                 self.functions.push(ty);
                 self.imports.push(intrinsic);
             }
-            TypeRef::Table(ty) => self.add_table(ty, Source::Imported),
+            TypeRef::Table(ty) => self.add_table(ty, Source::Imported, None),
             TypeRef::Memory(ty) => self.memories.push((ty, Source::Imported)),
             TypeRef::Global(ty) => self.globals.push(Global { ty, source: Source::Imported, constant: None }),
             TypeRef::Tag(tag) => self.tags.push(tag.func_type_idx),
@@ -122,8 +120,8 @@ impl<'a> Module<'a> {
         Ok(())
     }
 
-    fn add_table(&mut self, ty: TableType, source: Source) {
-        self.tables.push(Table { ty, source, entries: Some(Default::default()), exported: false });
+    fn add_table(&mut self, ty: TableType, source: Source, fill: Option<u32>) {
+        self.tables.push(Table { ty, source, entries: Some(Default::default()), fill, exported: false });
     }
 
     fn element(&mut self, element: Element) -> Result<()> {
@@ -138,14 +136,7 @@ impl<'a> Module<'a> {
             let offset = self.evaluate(&offset_expr);
             let entries = &mut self.tables[table_index.unwrap_or(0) as usize].entries;
             match (offset, entries.as_mut()) {
-                (Some(offset), Some(entries)) => {
-                    for (index, function) in (offset..u64::MAX).zip(functions) {
-                        _ = match function {
-                            Some(function) => entries.insert(index, function),
-                            None => entries.remove(&index),
-                        };
-                    }
-                }
+                (Some(offset), Some(entries)) => entries.extend((offset..u64::MAX).zip(functions)),
                 _ => *entries = None,
             }
         }
@@ -160,6 +151,10 @@ impl<'a> Module<'a> {
                 Operator::RefFunc { function_index } => {
                     self.escaping.push(function_index);
                     result = Some(function_index);
+                }
+                Operator::GlobalGet { global_index } => {
+                    let global = self.global(global_index);
+                    result = global.constant.filter(|_| global.ty.content_type.is_reference_type()).map(|f| f as u32);
                 }
                 Operator::End => {}
                 _ => result = None,

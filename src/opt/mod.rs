@@ -55,7 +55,7 @@ pub fn optimize(
         changed |= shadow_stack::drop_frame(function, module, meter)?;
         checked(function, "dropping the shadow-stack frame", options)?;
     }
-    if !strict && options.uses(Mechanism::Forwarding) {
+    if !strict && options.uses(Mechanism::Forwarding) && module.memory(0).is_some_and(|memory| !memory.shared) {
         changed |= dead_stores::remove(function);
         checked(function, "removing dead stores", options)?;
     }

@@ -58,7 +58,7 @@ impl Frame {
             *function[Block::ENTRY].insts.iter().find(|&&inst| function[inst].op == Op::GlobalGet(STACK_POINTER))?;
         let mut frame = Self { offsets: function.value_table(None), slots: BTreeMap::new() };
         frame.offsets[saved] = (function[saved].ty == ValType::I32).then_some(0);
-        let mut size = None;
+        let (mut size, mut calls) = (None, false);
         let mut lowered: Table<Block, Option<bool>> = function.block_table(None);
         for (block, data) in &function.blocks {
             let mut is_lowered = lowered[block].unwrap_or(false);
@@ -66,6 +66,7 @@ impl Frame {
                 let args = function.args(inst);
                 let offset = args.first().and_then(|&arg| frame.offsets[arg]);
                 let mut unexplained = args;
+                calls |= is_lowered && matches!(function[inst].op, Op::Call(_));
                 match (function[inst].op, offset) {
                     (Op::GlobalGet(STACK_POINTER), _) if inst != saved => return None,
                     (Op::GlobalSet(STACK_POINTER), _) => {
@@ -86,6 +87,8 @@ impl Frame {
                 }
                 unexplained.iter().all(|&arg| frame.offsets[arg].is_none()).then_some(())?;
             }
+            // A handler puts back the stack pointer that a callee lowered before it threw.
+            (!matches!(data.exit.kind, ExitKind::Try(_))).then_some(())?;
             let leaves = matches!(data.exit.kind, ExitKind::Return | ExitKind::Gone);
             (!(leaves && is_lowered) && data.exit.uses().all(|value| frame.offsets[value].is_none())).then_some(())?;
             data.exit.successors().all(|to| *lowered[to].get_or_insert(is_lowered) == is_lowered).then_some(())?;
@@ -95,7 +98,8 @@ impl Frame {
             .slots
             .iter()
             .all(|(&offset, kind)| std::mem::replace(&mut end, offset + i64::from(kind.bytes())) <= offset);
-        (fits && end <= 0 && frame.slots.len() <= MAX_SLOTS).then_some(frame)
+        // A callee can find the slots from the stack pointer.
+        (fits && (!calls || frame.slots.is_empty()) && end <= 0 && frame.slots.len() <= MAX_SLOTS).then_some(frame)
     }
 
     fn slot(&self, function: &Function, inst: Value) -> Option<(i64, AccessKind)> {

@@ -38,12 +38,21 @@ impl Residual<'_> {
         if changes_nothing {
             return a;
         }
-        if let Some(result) = self.through_definition(op, width, a, b) {
+        if let Some(result) = self.deeper(|this| this.through_definition(op, width, a, b)) {
             return result;
         }
         let args = [self.value(a), if op.is_unary() { a.base } else { self.value(b) }];
         let fact = if fact.span == 0 { Fact::any(width) } else { fact };
         self.pure(Op::Int(op, width), &args[..2 - usize::from(op.is_unary())], ty, fact)
+    }
+
+    /// Runs a simplification that may lead to another. A chain of definitions can be as long as the input.
+    fn deeper(&mut self, simplify: impl FnOnce(&mut Self) -> Option<Abs>) -> Option<Abs> {
+        const MAX_DEPTH: u8 = 6;
+        self.depth += 1;
+        let result = if self.depth <= MAX_DEPTH { simplify(self) } else { None };
+        self.depth -= 1;
+        result
     }
 
     /// Folds an operator whose operands differ by a constant.
@@ -107,7 +116,7 @@ impl Residual<'_> {
         if let Some(bits) = fact.constant() {
             return Abs::constant(ty, bits);
         }
-        if let Some(result) = self.undo(conversion, a) {
+        if let Some(result) = self.deeper(|this| this.undo(conversion, a)) {
             return result;
         }
         let arg = self.value(a);

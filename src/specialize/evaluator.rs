@@ -29,7 +29,7 @@ pub struct Evaluator<'a> {
     pub globals: Vec<Option<Abs>>,
     /// Ranges at known addresses that never change. They do not overlap.
     pub constant_memory: BTreeMap<u64, Vec<u8>>,
-    pub strict: bool,
+    pub uses_frames: bool,
     pub forwards: bool,
     pub follows_calls: bool,
     /// Whether live pointers into constant buffers are the context.

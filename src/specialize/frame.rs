@@ -29,7 +29,10 @@ impl Evaluator<'_> {
         if self.path.storage.frame() == Some((base, size)) {
             return;
         }
-        self.end_frame();
+        self.sync_frame();
+        self.path.storage.forget(|place| matches!(place, Place::Frame(_)));
+        // What lay outside the old frame may lie inside the new one.
+        self.path.storage.forget_contents(|content| content.access.region != Region::Unknown);
         self.path.storage.set(Cell::clean(Place::Frame(size), base));
         if self.generic.hints.is_none() {
             let args = [base, Abs::i32(size), Abs::i32(1)].map(|arg| self.out.value(arg));
@@ -37,11 +40,9 @@ impl Evaluator<'_> {
         }
     }
 
+    /// From here on no frame is declared. The second pass must learn that too, so this declares an empty one.
     pub fn end_frame(&mut self) {
-        self.sync_frame();
-        self.path.storage.forget(|place| matches!(place, Place::Frame(_)));
-        // What lay outside the old frame may lie inside the next one.
-        self.path.storage.forget_contents(|content| content.access.region != Region::Unknown);
+        self.declare_frame(Abs::i32(0), 0);
     }
 
     /// The `frame.sync` intrinsic.

@@ -6,7 +6,7 @@ use super::context::Context;
 use super::evaluator::{Evaluator, Step};
 use super::generic::Generic;
 use super::residual::Abs;
-use super::state::Place;
+use super::state::{Cell, Place};
 use crate::Limit;
 use crate::fallback::Attempt;
 use crate::intrinsics::{Intrinsic, Intrinsics};
@@ -134,6 +134,12 @@ impl<'a> Evaluator<'a> {
         if generic.cold[self.path.block] || !(tail || generic.ends_in_call(self.path.block, self.path.position)) {
             return None;
         }
+        // A callee's stack and locals are its own, and one state cannot hold both its and the caller's.
+        let uses = self.program.module.intrinsics_under(function);
+        let is_virtual = |cell: &Cell| matches!(cell.place, Place::Stack(_) | Place::Local(_));
+        if !tail && uses.meets(Intrinsics::STACK) && self.path.storage.cells.iter().any(is_virtual) {
+            return None;
+        }
         let args: Vec<Abs> = args.iter().map(|&arg| self.get(arg)).collect();
         let pointers = args.iter().enumerate().filter(|&(_, &arg)| self.is_static_pointer(arg));
         let buffer_params = pointers.clone().fold(0, |bits, (number, _)| bits | 1u64.unbounded_shl(number as u32));
@@ -157,11 +163,12 @@ impl<'a> Evaluator<'a> {
             let (key, _) = self.key(self.activation, generic, block, &values[self.callers.len()..]);
             caller = Some(CallSite { activation: self.activation, block, context: self.path.context, key, arguments });
         } else {
-            self.drop_registers();
-        }
-        // The callee's stack and locals are its own, and may be what this activation's are in memory.
-        if self.program.module.intrinsics_under(function).meets(Intrinsics::STACK) || tail {
+            self.end_activation();
             self.sync_stack();
+        }
+        // The promise was about this activation's frame.
+        if tail || uses.contains(Intrinsic::Frame) {
+            self.path.storage.forget(|place| place == Place::FramePrivate);
         }
         values.extend(args);
         let activation = self.activations.intern(caller, callee, buffer_params);
@@ -198,22 +205,29 @@ impl<'a> Evaluator<'a> {
         pays.then_some(callee)
     }
 
-    pub fn return_with(&mut self, results: smallvec::SmallVec<[Abs; 2]>) -> Step {
-        let Some(caller) = self.activations[self.activation].caller else {
-            self.sync_frame();
-            let results: Values = results.into_iter().map(|result| self.out.value(result)).collect();
-            return self.end_path(ExitKind::Return, &results);
-        };
+    /// Before a followed function returns or makes a tail call.
+    fn end_activation(&mut self) {
         let own = self.program.module.intrinsics_under(self.generic.index);
         self.drop_registers();
         if own.meets(Intrinsics::STACK) {
             self.sync_stack();
         }
         // The caller promised nothing about the callee's frame.
-        if own.contains(Intrinsic::Frame) && self.path.storage.frame().is_some() {
-            self.request_frame_sync();
+        if own.contains(Intrinsic::Frame) && self.uses_frames && self.activations[self.activation].depth > 0 {
             self.end_frame();
         }
+        if own.contains(Intrinsic::FramePrivate) {
+            self.path.storage.forget(|place| place == Place::FramePrivate);
+        }
+    }
+
+    pub fn return_with(&mut self, results: smallvec::SmallVec<[Abs; 2]>) -> Step {
+        let Some(caller) = self.activations[self.activation].caller else {
+            self.sync_frame();
+            let results: Values = results.into_iter().map(|result| self.out.value(result)).collect();
+            return self.end_path(ExitKind::Return, &results);
+        };
+        self.end_activation();
         let values = self.callers.iter().copied().chain(results).collect();
         self.arrive(caller.activation, caller.block, values)
     }

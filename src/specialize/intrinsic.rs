@@ -21,7 +21,6 @@ impl Evaluator<'_> {
         let options = self.program.options;
         let index = |abs: Abs| abs.as_constant().map(|index| index as u32);
         let staging = |answer: bool| Abs::i32((answer && options.uses(Mechanism::Staging)).into());
-        let uses_frames = options.uses(Mechanism::Frames) && options.trusts(Promise::Sync) && !self.strict;
         let mut result = a;
         match intrinsic {
             PushContext | UpdateContext | PopContext if self.implicit => {}
@@ -71,14 +70,11 @@ impl Evaluator<'_> {
                     self.const_memory(start, len)?;
                 }
             }
-            Frame if uses_frames => match b.as_constant().zip(c.as_constant()).map(|(slots, size)| slots * size) {
+            Frame if self.uses_frames => match b.as_constant().zip(c.as_constant()).map(|(slots, size)| slots * size) {
                 Some(size @ ..=MAX_FRAME) => self.declare_frame(a, size as u32),
-                _ => {
-                    self.request_frame_sync();
-                    self.end_frame();
-                }
+                _ => self.end_frame(),
             },
-            FrameSync if uses_frames => self.request_frame_sync(),
+            FrameSync if self.uses_frames => self.request_frame_sync(),
             FramePrivate if self.out.truth(a) == Some(true) => {
                 self.path.storage.set(Cell::clean(Place::FramePrivate, Abs::NONE))
             }
@@ -97,6 +93,7 @@ impl Evaluator<'_> {
             TraceLine => self.path.line = index(a),
             Print => {
                 let note = format!("line {}: {}: {}", line(b), self.message(a), self.describe(c));
+                self.meter.add(8 * note.len());
                 self.remark(Remark::Note(note));
             }
             _ => {}

@@ -38,7 +38,7 @@ impl Evaluator<'_> {
         let live: Vec<Value> = generic.entry_values(block).collect();
         let has_no_address = |buffer: &super::residual::Buffer| self.out.function[buffer.address[0]].op == Op::Nowhere;
         let uses = self.program.module.intrinsics_in(generic.index);
-        if uses.meets(Intrinsics::of(&[Intrinsic::ReadReg, Intrinsic::ReadSpecializationGlobal]))
+        if uses.meets(Intrinsics::of(&[Intrinsic::ReadReg, Intrinsic::WriteReg, Intrinsic::ReadSpecializationGlobal]))
             || self.out.buffers.iter().any(has_no_address)
             || live.len() > MAX_LIVE
         {

@@ -136,7 +136,7 @@ impl Evaluator<'_> {
     }
 
     pub fn global_get(&mut self, index: u32, ty: ValType) -> Abs {
-        if let Some(bits) = self.program.module.global(index).constant {
+        if let Some(bits) = self.program.module.global(index).constant.filter(|_| !ty.is_reference_type()) {
             return Abs::constant(ty, bits);
         } else if let Some(cell) = self.path.storage.get(Place::Global(index)) {
             return self.out.resolve(cell.value);

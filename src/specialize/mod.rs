@@ -154,7 +154,7 @@ impl<'a> Evaluator<'a> {
             dependencies: BTreeSet::new(),
             globals: Vec::new(),
             constant_memory: Default::default(),
-            strict: options.strict,
+            uses_frames: options.uses(Mechanism::Frames) && options.trusts(Promise::Sync) && !options.strict,
             forwards: options.uses(Mechanism::Forwarding)
                 && program.module.memory(0).is_some_and(|memory| !memory.shared),
             follows_calls: false,
@@ -192,7 +192,7 @@ impl<'a> Evaluator<'a> {
             Argument::I64(bits) | Argument::F64(bits) => Abs::constant(ty, bits),
             Argument::Buffer(ref bytes) => {
                 let address = trusted.then(|| self.out.add_buffer(bytes, param))?;
-                Abs { base: address[usize::from(ty == ValType::I64)], ty, offset: 0 }
+                Abs { base: address[if ty == ValType::I64 { 2 } else { 0 }], ty, offset: 0 }
             }
             Argument::Memory(address, ref bytes) => {
                 if trusted {

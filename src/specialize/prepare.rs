@@ -2,7 +2,7 @@
 //! where a followed call returns to.
 
 use crate::fallback::Attempt;
-use crate::intrinsics::Intrinsic;
+use crate::intrinsics::{Intrinsic, Intrinsics};
 use crate::ir::{Aliases, Dominators, Exit, ExitKind, Flow, Function, IntOp, Loops, Op, Region, Value, Values};
 use crate::module::Module;
 use crate::{Mechanism, Options, opt};
@@ -24,6 +24,13 @@ fn calls(function: &Function, inst: Value, intrinsics: &[Intrinsic]) -> bool {
     matches!(function[inst].op, Op::Intrinsic(intrinsic) if intrinsics.contains(&intrinsic))
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Home {
+    ShadowStack,
+    Global,
+    Virtual,
+}
+
 /// After a `frame`, the guest promises that an access through any other pointer misses the frame.
 fn mark_regions(function: &mut Function) {
     let declarations: Vec<Value> =
@@ -38,14 +45,23 @@ fn mark_regions(function: &mut Function) {
         flow.forward(globals.collect(), |value, _| matches!(function[value].op, Op::Int(..) | Op::Param));
     let mut from_frame = flow.forward(declarations.clone(), |value, _| !is_load(value));
 
-    // The guest cannot help its compiler keeping the pointer on the shadow stack, and registers are locals too.
-    let is_hidden_home = |inst: Value| match function[inst].op {
-        Op::Load(_) | Op::Store(_) => on_shadow_stack[function.args(inst)[0]],
-        _ => calls(function, inst, &[Intrinsic::ReadReg, Intrinsic::WriteReg]),
+    // The guest cannot help its compiler keeping the pointer in a variable that is no Wasm local. Once the pointer is
+    // put in one of a kind, all that is read from that kind may be it.
+    let home = |inst: Value| match function[inst].op {
+        Op::Load(_) | Op::Store(_) if on_shadow_stack[function.args(inst)[0]] => Some(Home::ShadowStack),
+        Op::GlobalGet(_) | Op::GlobalSet(_) => Some(Home::Global),
+        Op::Intrinsic(Intrinsic::ReadReg | Intrinsic::WriteReg) => Some(Home::Virtual),
+        Op::Intrinsic(intrinsic) if Intrinsics::STACK.contains(intrinsic) => Some(Home::Virtual),
+        _ => None,
     };
-    let homes: Vec<Value> = function.insts().filter(|&inst| is_hidden_home(inst)).collect();
-    if homes.iter().any(|&inst| function.args(inst).get(1).is_some_and(|&value| from_frame[value])) {
-        from_frame = flow.forward([declarations, homes].concat(), |value, _| !is_load(value));
+    let (mut seeds, mut homes) = (declarations, Vec::new());
+    loop {
+        let writes = function.insts().filter(|&inst| function[inst].results == 0);
+        let writes = writes.filter(|&inst| function.args(inst).last().is_some_and(|&value| from_frame[value]));
+        let Some(kind) = writes.filter_map(home).find(|kind| !homes.contains(kind)) else { break };
+        homes.push(kind);
+        seeds.extend(function.insts().filter(|&inst| home(inst) == Some(kind)));
+        from_frame = flow.forward(seeds.clone(), |value, _| !is_load(value));
     }
 
     let dominators = Dominators::new(function);

@@ -49,8 +49,8 @@ impl Abs {
 /// A constant buffer whose address is a run-time value.
 pub struct Buffer<'a> {
     pub bytes: &'a [u8],
-    /// Its address as an i32 and as an i64.
-    pub address: [Value; 2],
+    /// Its address as an i32, that zero-extended, and the i64 that the guest has, whose upper half may be anything.
+    pub address: [Value; 3],
 }
 
 #[derive(Clone, Copy)]
@@ -74,6 +74,8 @@ pub struct Residual<'a> {
     pub buffers: Vec<Buffer<'a>>,
     pub learns: bool,
     pub reuses: bool,
+    /// How many simplifications are under way, each of which has looked through a definition.
+    pub depth: u8,
     knowledge: Table<Value, Knowledge>,
     fact_trail: Vec<(Value, Knowledge)>,
     /// Pure instructions of this path, by a hash of their operator and operands.
@@ -92,6 +94,7 @@ impl<'a> Residual<'a> {
             buffers: Vec::new(),
             learns: true,
             reuses: true,
+            depth: 0,
             knowledge: Table::new(),
             fact_trail: Vec::new(),
             recent: Box::new([Value::NONE; RECENT]),
@@ -103,14 +106,12 @@ impl<'a> Residual<'a> {
     }
 
     /// Declares that `pointer` is the address of these bytes. With no pointer, the buffer has no address.
-    pub fn add_buffer(&mut self, bytes: &'a [u8], pointer: Option<Value>) -> [Value; 2] {
+    pub fn add_buffer(&mut self, bytes: &'a [u8], pointer: Option<Value>) -> [Value; 3] {
         let given = pointer.unwrap_or_else(|| self.inst(Op::Nowhere, &[], &[ValType::I32]));
-        let address = match self.function[given].ty {
-            ValType::I32 => {
-                [given, self.inst(Op::Convert(Conversion::Extend { signed: false }), &[given], &[ValType::I64])]
-            }
-            _ => [self.inst(Op::Convert(Conversion::Wrap), &[given], &[ValType::I32]), given],
-        };
+        let is_wide = self.function[given].ty == ValType::I64;
+        let narrow = if is_wide { self.inst(Op::Convert(Conversion::Wrap), &[given], &[ValType::I32]) } else { given };
+        let extended = self.inst(Op::Convert(Conversion::Extend { signed: false }), &[narrow], &[ValType::I64]);
+        let address = [narrow, extended, if is_wide { given } else { extended }];
         // It ends before the end of the address space. Code that checks its spans for null depends on that.
         self.knowledge[address[0]].fact =
             Fact::between(0, Width::W32.mask().saturating_sub(bytes.len() as u64), Width::W32);

@@ -1,6 +1,7 @@
 //! The library on small modules that are written by hand.
 
 mod cache;
+mod corners;
 #[path = "../support/engine.rs"]
 #[allow(dead_code, reason = "other suites use the rest")]
 mod engine;

@@ -35,7 +35,7 @@ pub fn lift(module: &Module, index: u32, meter: &mut Meter) -> Attempt<Function>
         handlers: Vec::new(),
         skipped_depth: 0,
         origin: Origin::default(),
-        plain_memory: module.memory(0).is_some_and(|memory| !memory.memory64 && !memory.shared),
+        plain_memory: module.memory(0).is_some_and(|memory| !memory.memory64),
     };
 
     let mut reader = OperatorsReader::new(reader);

@@ -1,0 +1,17 @@
+;; An i64 pointer to a buffer has a tag in its upper half.
+;; run: 0
+(module
+  (type $fn (func (param i64 i32) (result i32)))
+  (memory (export "memory") 1)
+  (table 2 2 funcref) (elem (i32.const 1) $generic)
+  (global $sp (mut i32) (i32.const 0x8000))
+  (func $generic (type $fn) (param $code i64) (param $x i32) (result i32) (local $a i32) (local $b i32) (local $c i32)
+    (i64.eq (local.get $code) (i64.extend_i32_u (i32.wrap_i64 (local.get $code)))))
+  (func (export "weval.pending.head") (result i32) (i32.const 0x100))
+  (func (export "run") (param $x i32) (result i32)
+    (call_indirect (type $fn) (i64.const 0x7ff0000000001000) (local.get $x)
+      (select (i32.load (i32.const 0x108)) (i32.const 1) (i32.load (i32.const 0x108)))) )
+  (data (i32.const 0x100) "\00\02\00\00")
+  (data (i32.const 0x200) "\00\00\00\00\00\00\00\00\00\00\00\00\00\00\00\00\01\00\00\00\00\03\00\00\18\00\00\00\08\01\00\00")
+  (data (i32.const 0x300) "\01\00\00\00\04\00\00\00\08\00\00\00\08\00\00\00\01\02\03\04\05\06\07\00")
+  (data (i32.const 0x1000) "\01\02\03\04\05\06\07\00"))

@@ -1,0 +1,23 @@
+;; frame.private ends with the activation that said it.
+;; run: 7
+(module
+  (type $fn (func (param i32 i32) (result i32)))
+  (import "rufus" "frame" (func $frame (param i32 i32 i32) (result i32)))
+  (import "rufus" "frame.private" (func $frame.private (param i32)))
+  (memory (export "memory") 1)
+  (table 2 2 funcref) (elem (i32.const 1) $generic)
+  (global $sp (mut i32) (i32.const 0x8000))
+  (func $bump (i32.store (i32.const 0x3000) (i32.add (i32.load (i32.const 0x3000)) (i32.const 100))))
+ (func $helper (param i32) (param $x i32) (result i32) (local $f i32) (local.set $f (call $frame (i32.const 0x3000) (i32.const 4) (i32.const 4)))
+ (i32.store (local.get $f) (local.get $x)) (call $bump) (i32.load (local.get $f)))
+  (func $generic (type $fn) (param $code i32) (param $x i32) (result i32) (local $a i32) (local $b i32) (local $c i32)
+    (local.set $a (call $frame (i32.const 0x2000) (i32.const 4) (i32.const 4)))
+ (call $frame.private (i32.const 1)) (return_call $helper (local.get $code) (local.get $x)))
+  (func (export "weval.pending.head") (result i32) (i32.const 0x100))
+  (func (export "run") (param $x i32) (result i32)
+    (call_indirect (type $fn) (i32.const 0x1000) (local.get $x)
+      (select (i32.load (i32.const 0x108)) (i32.const 1) (i32.load (i32.const 0x108)))) )
+  (data (i32.const 0x100) "\00\02\00\00")
+  (data (i32.const 0x200) "\00\00\00\00\00\00\00\00\00\00\00\00\00\00\00\00\01\00\00\00\00\03\00\00\18\00\00\00\08\01\00\00")
+  (data (i32.const 0x300) "\01\00\00\00\04\00\00\00\08\00\00\00\08\00\00\00\01\02\03\04\05\06\07\00")
+  (data (i32.const 0x1000) "\01\02\03\04\05\06\07\00"))
