@@ -58,6 +58,20 @@ RUFUS_API void rufus_cold(void) RUFUS_INTRINSIC("cold", (void)0)
 /* This path is rare, and the rest of this call runs in generic code. */
 RUFUS_API void rufus_leave(void) RUFUS_INTRINSIC("leave", (void)0)
 
+/* ---- Learning from the running program ---- */
+
+/* Returns `value`. Where a profile shows one usual value, what follows is copied for it, until the context changes. */
+RUFUS_API uint32_t rufus_profile_value(uint32_t value) RUFUS_INTRINSIC("profile.value", return value)
+
+/* How many calls and loop turns make a function worth a request at run time. 0 if the host takes no such requests. */
+RUFUS_API uint32_t rufus_tier_threshold(void) RUFUS_INTRINSIC("tier.threshold", return 0)
+
+/* The host takes the pending requests off the list, and fills the slots of those that are ready, now and only now. */
+RUFUS_API void rufus_tier_poll(void) RUFUS_INTRINSIC("tier.poll", (void)0)
+
+/* The host never writes to this slot again, so that its memory can be freed. */
+RUFUS_API void rufus_tier_forget(const void *slot) RUFUS_INTRINSIC("tier.forget", (void)slot)
+
 /* ---- Registers: 256 for each activation, zero at first. The index must be constant in specialized code. ---- */
 
 #if RUFUS_ENABLED
