@@ -1,7 +1,9 @@
 //! What the caller can choose: the mode, the limits, and which mechanisms and requests take part.
 
+use crate::Profile;
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 /// How to treat a module.
 #[derive(Clone, Debug, Default)]
@@ -27,6 +29,10 @@ pub struct Options {
     pub skip: Vec<Selector>,
     /// The most code to add, in bytes. The requests that are likely to pay most come first.
     pub size_budget: Option<usize>,
+    /// Add probes to the specialized code, so that a [`Recorder`](crate::Recorder) can take a profile.
+    pub instrument: bool,
+    /// Guess by this profile. Each guess has a guard, so a wrong one changes speed only.
+    pub profile: Option<Arc<Profile>>,
     /// Do not rely on this promise. If a wrong result then goes away, the guest breaks it.
     pub distrust: Option<Promise>,
 }

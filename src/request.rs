@@ -18,13 +18,17 @@ impl Request {
         Self { function, globals: Vec::new(), arguments }
     }
 
+    /// Its constant memory, the globals' first.
+    pub(crate) fn buffers(&self) -> impl Iterator<Item = &[u8]> {
+        self.globals.iter().chain(&self.arguments).filter_map(|argument| match argument {
+            Argument::Buffer(bytes) | Argument::Memory(_, bytes) => Some(&bytes[..]),
+            _ => None,
+        })
+    }
+
     /// The bytes of its buffers: a guess at how much work it is.
     pub(crate) fn size(&self) -> usize {
-        let size = |argument: &Argument| match argument {
-            Argument::Buffer(bytes) | Argument::Memory(_, bytes) => bytes.len(),
-            _ => 0,
-        };
-        self.globals.iter().chain(&self.arguments).map(size).sum()
+        self.buffers().map(<[u8]>::len).sum()
     }
 }
 

@@ -13,6 +13,8 @@ mod engine;
 mod interpreters;
 #[path = "support/observe.rs"]
 mod observe;
+#[path = "differential/profiles.rs"]
+mod profiles;
 
 use interpreters::{CODE_ADDRESS, Case, FUEL};
 use std::process::Command;

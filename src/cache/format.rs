@@ -52,8 +52,8 @@ macro_rules! field {
 
 /// Implements `Field` for a struct by the listed fields. The others get the values after the semicolon.
 macro_rules! record {
-    ($ty:ident { $($field:ident),* $(; $other:ident: $value:expr)? }) => {
-        field!($ty, |this, out| { $(this.$field.put(out);)* }, |reader| $ty { $($field: Field::take(reader)?,)* $($other: $value)? });
+    ($ty:ident { $($field:ident),* $(; $($other:ident: $value:expr),*)? }) => {
+        field!($ty, |this, out| { $(this.$field.put(out);)* }, |reader| $ty { $($field: Field::take(reader)?,)* $($($other: $value),*)? });
     };
 }
 
@@ -105,7 +105,7 @@ record!(Body { signature, code });
 record!(Warning { reason, place });
 record!(Fallback { warning, fatal });
 record!(Compiled { body, shared, loop_depth; ir: None });
-record!(Log { warnings, notes, dependencies, took_liberties; continuations: Vec::new() });
+record!(Log { warnings, notes, dependencies, took_liberties; continuations: Vec::new(), positions: Vec::new(), bytecode: None, sites: Vec::new() });
 record!(Unit { result, log, steps });
 
 field!(Arc<Body>, |this, out| Body::put(this, out), |reader| Arc::new(Body::take(reader)?));

@@ -4,9 +4,10 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgMatches, Command};
 use rufus::host::{CacheFolder, Init, Sandbox};
-use rufus::{Limit, Limits, Mechanism, Options, Selector};
+use rufus::{Limit, Limits, Mechanism, Options, Profile, Selector};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 /// The specializer's stack does not grow with its input. This is set so that `RUST_MIN_STACK` does not matter.
@@ -20,6 +21,12 @@ pub struct OptionFlags {
     /// Add at most so much code, loops first (500K, 20M)
     #[arg(long, value_name = "BYTES", value_parser = parse_size)]
     size_budget: Option<usize>,
+    /// Add probes, for `rufus run --record`
+    #[arg(long, conflicts_with_all = ["profile", "no_specialize"])]
+    instrument: bool,
+    /// Optimize by this profile; several add up
+    #[arg(long, value_name = "FILE")]
+    profile: Vec<PathBuf>,
     /// Specialize only these requests: 7, 0-99, or part of a name
     #[arg(long, value_name = "WHICH", value_delimiter = ',')]
     only: Vec<Selector>,
@@ -46,7 +53,7 @@ pub struct OptionFlags {
 }
 
 impl OptionFlags {
-    pub fn options(&self) -> Options {
+    pub fn options(&self) -> Result<Options> {
         let mut options = Options::default();
         options.no_specialize = self.no_specialize;
         options.size_budget = self.size_budget;
@@ -57,7 +64,13 @@ impl OptionFlags {
         options.disabled = self.disable.clone();
         options.verify = self.verify;
         options.limits = self.limits.0.clone();
-        options
+        options.instrument = self.instrument;
+        for path in &self.profile {
+            let read = || String::from_utf8_lossy(&std::fs::read(path)?).parse::<Profile>();
+            let profile = read().with_context(|| format!("cannot read {}", path.display()))?;
+            Arc::make_mut(options.profile.get_or_insert_default()).add(&profile);
+        }
+        Ok(options)
     }
 
     /// The engine compiles on these threads too.

@@ -1,11 +1,11 @@
 //! `rufus run`.
 
 use crate::console::{self, Console};
-use crate::files;
+use crate::files::{self, Destination};
 use crate::flags::{CacheFlags, SandboxFlags, parse_size};
 use anyhow::{Context, Result, ensure};
 use rufus::host::{Ending, Program, RunSettings};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 /// What a shell shows for a program that aborts, and what `wasmtime` gives for a trap.
@@ -25,6 +25,9 @@ pub struct Args {
     /// Call this export and print its results: NAME, with ARGS, or 'NAME(1, 2)'
     #[arg(long, value_name = "CALL")]
     invoke: Option<String>,
+    /// Write a profile to this file; the module must be built with --instrument
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
     /// The guest's native stack [default: 512K, as in wasmtime]
     #[arg(long, value_name = "BYTES", value_parser = parse_stack)]
     max_stack: Option<usize>,
@@ -52,13 +55,26 @@ pub fn main(args: Args) -> Result<ExitCode> {
     settings.perf_map = args.perf_map;
 
     let wasm = files::read_wasm(path)?;
+    let destination = args.record.as_deref().map(Destination::new).transpose()?;
     let spinner = Console::PLAIN.spinner("compiling");
-    let program = Program::new(&wasm, &settings, &args.cache.folder()).with_context(|| files::input_name(path))?;
+    let compile = if destination.is_some() { Program::for_recording } else { Program::new };
+    let program = compile(&wasm, &settings, &args.cache.folder()).with_context(|| files::input_name(path))?;
     spinner.finish_and_clear();
     drop(wasm);
 
-    let ending = program.run(&args.sandbox.sandbox(path, guest_args), args.invoke.as_deref());
-    Ok(match ending.with_context(|| files::input_name(path))? {
+    let (sandbox, invoke) = (args.sandbox.sandbox(path, guest_args), args.invoke.as_deref());
+    let Some(destination) = destination else {
+        return finish(program.run(&sandbox, invoke).with_context(|| files::input_name(path))?);
+    };
+    let (ending, profile) = program.record(&sandbox, invoke).with_context(|| files::input_name(path))?;
+    let status = finish(ending)?;
+    let profile = profile.context("no profile was written: the program must start, and a component must return")?;
+    destination.write(profile.to_string().as_bytes())?;
+    Ok(status)
+}
+
+fn finish(ending: Ending) -> Result<ExitCode> {
+    Ok(match ending {
         Ending::Returned(values) => {
             console::print(values.iter().map(|value| format!("{value}\n")).collect::<String>().as_bytes())?;
             ExitCode::SUCCESS

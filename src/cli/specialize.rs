@@ -64,7 +64,7 @@ pub fn main(args: Args) -> Result<()> {
     let input = args.input.as_deref().expect("it is required");
     let mut sandbox = args.sandbox.sandbox(input, &args.args);
     sandbox.stdout_to_stderr = args.emit.is_some();
-    let mut options = args.options.options();
+    let mut options = args.options.options()?;
     options.keep_ir = args.emit.is_some();
 
     let pipeline = Pipeline {

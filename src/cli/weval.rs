@@ -74,7 +74,7 @@ pub fn main(mut args: Args) -> Result<()> {
     args.options.start_threads()?;
     args.cache.cache.take_if(|path| path.is_file());
     let read_only = args.cache_ro.as_ref().filter(|path| path.is_dir() && !args.cache.no_cache);
-    let mut options = args.options.options();
+    let mut options = args.options.options()?;
     options.keep_ir = args.output_ir.is_some();
     if let Some(folder) = &args.output_ir {
         std::fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;

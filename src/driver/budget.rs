@@ -9,13 +9,23 @@ use std::cmp::Reverse;
 /// an engine's inline-cache stubs, which every loop calls, are among them.
 const LARGE: usize = 1 << 20;
 
+struct Candidate<'a> {
+    compiled: &'a Compiled,
+    weight: u64,
+    over_budget: &'a mut bool,
+}
+
 pub fn apply(budget: usize, jobs: &mut [Job], report: &mut Report) {
-    let mut candidates: Vec<(&Compiled, &mut bool)> =
-        jobs.iter_mut().filter_map(|job| Some((job.unit.result.as_ref().ok()?, &mut job.over_budget))).collect();
-    candidates.iter_mut().for_each(|(_, over_budget)| **over_budget = true);
+    let mut candidates = Vec::new();
+    for Job { unit, weight, over_budget, .. } in jobs {
+        if let Ok(compiled) = &unit.result {
+            *over_budget = true;
+            candidates.push(Candidate { compiled, weight: *weight, over_budget });
+        }
+    }
     let (mut spent, mut shared) = (0, FxHashSet::default());
-    let mut spend = |candidates: &mut [(&Compiled, &mut bool)], up_to: usize| {
-        for (compiled, over_budget) in candidates.iter_mut().filter(|(_, over_budget)| **over_budget) {
+    let mut spend = |candidates: &mut [Candidate], up_to: usize| {
+        for Candidate { compiled, over_budget, .. } in candidates.iter_mut().filter(|other| *other.over_budget) {
             let new = compiled.shared.iter().filter(|(digest, _)| !shared.contains(digest));
             let cost = compiled.body.code.size() + new.map(|(_, body)| body.code.size()).sum::<usize>();
             if spent + cost <= up_to {
@@ -24,16 +34,21 @@ pub fn apply(budget: usize, jobs: &mut [Job], report: &mut Report) {
             }
         }
     };
-    candidates.sort_by_key(|(compiled, _)| compiled.body.code.size());
+    let size = |candidate: &Candidate| candidate.compiled.body.code.size();
+    candidates.sort_by_key(|candidate| Reverse((u128::from(candidate.weight) << 32) / size(candidate) as u128));
+    let ran = candidates.partition_point(|candidate| candidate.weight > 0);
+    spend(&mut candidates[..ran], budget);
+    candidates.sort_by_key(size);
     if budget >= LARGE {
         spend(&mut candidates, budget / 4);
     }
-    candidates.sort_by_key(|(compiled, _)| Reverse(compiled.loop_depth));
+    candidates.sort_by_key(|candidate| Reverse(candidate.compiled.loop_depth));
     spend(&mut candidates, budget);
 
-    let left = candidates.iter().filter(|(_, over_budget)| **over_budget).count();
+    let left = candidates.iter().filter(|candidate| *candidate.over_budget).count();
     if left > 0 {
-        let place = format!("{left} of {}; those with loops came first", candidates.len());
+        let first = if ran > 0 { "that the profile saw busy" } else { "with loops" };
+        let place = format!("{left} of {}; those {first} came first", candidates.len());
         report.module_warnings.push(Warning { reason: "the size budget left some functions generic".into(), place });
     }
 }

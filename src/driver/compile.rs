@@ -1,13 +1,14 @@
 //! Takes one request from generic code to relocatable Wasm. Whatever goes wrong there stays that request's own.
 
+use super::guidance::Guidance;
 use super::templates::{Template, Templates};
 use crate::emit::emit;
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::intrinsics::Intrinsic;
-use crate::ir::Loops;
+use crate::ir::{Function, Loops};
 use crate::module::{Body, Signature};
 use crate::opt::{self, Outlined};
-use crate::specialize::{Log, Program};
+use crate::specialize::{Log, Mode, Program};
 use crate::{Limit, Mechanism, Request};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -27,17 +28,50 @@ pub struct Compiled {
     pub ir: Option<String>,
 }
 
-pub fn request<'a>(program: &'a Program<'a>, templates: &Templates, request: &Request) -> Unit {
-    let attempt = |literal, spent: u64| {
-        let (mut meter, mut log) = (Meter::new(&program.options.limits), Log::default());
+/// What a request has to do with profiles.
+#[derive(Clone, Copy)]
+pub enum Feedback<'a> {
+    None,
+    /// It gets probes, under this number.
+    Probes(u32),
+    /// It is the request of this number in that guidance.
+    Guided(&'a Guidance<'a>, usize),
+}
+
+pub fn request<'a>(program: &'a Program<'a>, templates: &Templates, request: &Request, feedback: Feedback) -> Unit {
+    let Program { module, options, .. } = *program;
+    let run = |spent: u64, is_hot, optimized: &dyn Fn(&mut Meter<'a>, &mut Log) -> Attempt<Function>| {
+        let (mut meter, mut log) = (Meter::new(&options.limits), Log::default());
         meter.add(spent as usize);
-        let result = contained(|| compile(program, templates, request, literal, &mut meter, &mut log));
+        let result = contained(|| {
+            let function = optimized(&mut meter, &mut log)?;
+            finish(program, templates, request, function, is_hot, &mut meter, &mut log)
+        });
+        log.positions = Vec::new();
         Unit { result, log, steps: meter.steps() }
+    };
+    if let Feedback::Guided(guidance, number) = feedback
+        && guidance.weight(number) > 0
+    {
+        let unit = run(0, guidance.is_hot(number), &|meter, log| guidance.optimized(program, number, meter, log));
+        let Err(fallback) = unit.result.as_ref() else { return unit };
+        let (mut plain, mut warning) = (self::request(program, templates, request, Feedback::None), fallback.cause());
+        warning.reason = format!("did without the profile, because with it: {}", warning.reason);
+        plain.log.warnings.extend(plain.result.is_ok().then_some(warning));
+        return plain;
+    }
+
+    let probes = if let Feedback::Probes(number) = feedback { Some(number) } else { None };
+    let attempt = |literal, spent| {
+        run(spent, false, &|meter, log| {
+            let mut function = program.specialize(request, Mode { literal, probes, guide: None }, meter, log)?;
+            opt::optimize(&mut function, module, options.strict, options, meter).map(|()| function)
+        })
     };
     let first = attempt(false, 0);
     if first.result.as_ref().is_err_and(|fallback| !fallback.fatal) && first.log.took_liberties {
         // Both attempts count toward the limit, but the second has at least a quarter of it.
-        let mut second = attempt(true, first.steps.min(program.options.limits[Limit::Steps] / 4 * 3));
+        let mut second = attempt(true, first.steps.min(options.limits[Limit::Steps] / 4 * 3));
         if let (Ok(_), Err(mut fallback)) = (&second.result, first.result) {
             fallback.warning.reason =
                 format!("followed no calls and chose no contexts, because with those it {}", fallback.warning.reason);
@@ -57,17 +91,17 @@ pub fn contained<T>(work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
     })
 }
 
-fn compile<'a>(
+/// From optimized IR on. `is_hot` says that a profile has marked the function's rare edges.
+fn finish<'a>(
     program: &'a Program<'a>,
     templates: &Templates,
     request: &Request,
-    literal: bool,
+    mut function: Function,
+    is_hot: bool,
     meter: &mut Meter<'a>,
     log: &mut Log,
 ) -> Attempt<Compiled> {
     let Program { module, options, .. } = *program;
-    let mut function = program.specialize(request, literal, meter, log)?;
-    opt::optimize(&mut function, module, options.strict, options, meter)?;
     let loop_depth = function.has_loops().then(|| {
         let (loops, cold) = (Loops::new(&function), function.cold_blocks());
         // A cycle with several entries is no natural loop, and counts all the same.
@@ -85,7 +119,7 @@ fn compile<'a>(
     }
     if options.uses(Mechanism::Sharing) {
         // A guest that marks its slow paths knows better than any guess.
-        let only_cold = module.imported_intrinsics().contains(Intrinsic::Cold);
+        let only_cold = is_hot || module.imported_intrinsics().contains(Intrinsic::Cold);
         let outlined = opt::outline(&mut function, calls.len() as u32, module.first_scratch_global(), only_cold);
         for Outlined { template, constants } in outlined {
             add_call(&mut calls, templates.outlined(template, options)?, constants);

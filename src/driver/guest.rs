@@ -4,7 +4,7 @@ use crate::fallback::Meter;
 use crate::intrinsics::requests::List;
 use crate::ir::{Block, ExitKind, ValType};
 use crate::module::{Image, Module};
-use crate::specialize::{Log, Program};
+use crate::specialize::{Log, Mode, Program};
 use crate::{Options, Report, Request, Warning};
 use anyhow::{Context, Result, ensure};
 use wasmparser::Export;
@@ -47,7 +47,8 @@ impl Guest {
 fn address<'a>(program: &'a Program<'a>, export: &Export) -> Result<u32> {
     let signature = program.module.function_type(export.index);
     let request = Request::new(export.index, Vec::new());
-    let function = program.specialize(&request, false, &mut Meter::new(&program.options.limits), &mut Log::default());
+    let function =
+        program.specialize(&request, Mode::default(), &mut Meter::new(&program.options.limits), &mut Log::default());
     let function = function.ok().filter(|_| signature.params().is_empty() && signature.results() == [ValType::I32]);
     let constant = function.and_then(|function| {
         let exit = &function[Block::ENTRY].exit;

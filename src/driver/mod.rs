@@ -1,12 +1,13 @@
 //! The way of the data: read, find the requests, compile each, link.
 
 mod budget;
-mod compile;
-mod guest;
+pub(crate) mod compile;
+pub(crate) mod guest;
+pub(crate) mod guidance;
 mod output;
 mod rebuild;
-mod share;
-mod templates;
+pub(crate) mod share;
+pub(crate) mod templates;
 
 pub use compile::{Compiled, Unit};
 
@@ -16,7 +17,9 @@ use crate::module::{Edits, Module};
 use crate::specialize::Program;
 use crate::{Cache, Options, Report, Request, Warning, component, read_input};
 use anyhow::{Context, Result, bail, ensure};
+use compile::Feedback;
 use guest::Guest;
+use guidance::Guidance;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -64,6 +67,8 @@ impl<'a> Specializer<'a> {
 
     /// Specializes a module or a component, given in binary or as text.
     pub fn run(&self, input: &[u8]) -> Result<Output> {
+        let Options { instrument, profile, .. } = &self.options;
+        ensure!(!instrument || profile.is_none(), "one build cannot both record a profile and use one");
         let (input, mut report) = (read_input(input)?, Report::default());
         let wasm = if component::is_component(&input) {
             ensure!(self.exports.is_empty(), "a request can be added to a core module only, and this is a component");
@@ -84,7 +89,7 @@ impl<'a> Specializer<'a> {
         let module = Module::read(bytes)?;
         let guest = if self.options.no_specialize { None } else { Guest::find(&module, &self.options, report)? };
         let mut tasks = self.tasks(&module, guest.as_ref(), report.requests.len())?;
-        let mut jobs = self.compile(&module, guest.as_ref(), &mut tasks);
+        let mut jobs = self.compile(&module, guest.as_ref(), &mut tasks, report);
         for task in &tasks {
             if let Some(Err(fallback)) = task.job.map(|job| &jobs[job].unit.result)
                 && fallback.fatal
@@ -96,21 +101,21 @@ impl<'a> Specializer<'a> {
         if let Some(budget) = self.options.size_budget {
             budget::apply(budget.saturating_sub(report.code_size), &mut jobs, report);
         }
-        let wasm = output::link(&module, guest.as_ref(), &tasks, &mut jobs, report)?;
+        let wasm = output::link(&module, guest.as_ref(), &tasks, &mut jobs, &self.options, report)?;
         if self.options.rebuild_all { rebuild::all(&wasm, &self.options, report) } else { Ok(wasm) }
     }
 
     /// The guest's requests, then the caller's. They are numbered from `first`.
     fn tasks<'m>(&'m self, module: &Module, guest: Option<&'m Guest>, first: usize) -> Result<Vec<Task<'m>>> {
         let mut tasks = Vec::new();
-        let mut add = |request: &'m Request, name: Option<&String>, destination| {
-            let number = first + tasks.len();
+        let mut add = |request: &'m Request, name: Option<&'m String>, destination| {
+            let (number, own_name) = (first + tasks.len(), name.map_or("", String::as_str));
             let name = name.cloned().unwrap_or_else(|| format!("{} #{number}", module.function_name(request.function)));
             let chooses =
                 |selectors: &[crate::Selector]| selectors.iter().any(|selector| selector.matches(number, &name));
             let Options { only, skip, no_specialize, .. } = &self.options;
             let wanted = (only.is_empty() || chooses(only)) && !chooses(skip) && !no_specialize;
-            tasks.push(Task { request, name, destination, job: wanted.then_some(0) });
+            tasks.push(Task { request, name, own_name, destination, job: wanted.then_some(0) });
         };
         for pending in guest.iter().flat_map(|guest| &guest.list.pending) {
             add(&pending.request, pending.name.as_ref(), Destination::Slot(pending.slot));
@@ -124,28 +129,50 @@ impl<'a> Specializer<'a> {
     }
 
     /// Compiles each distinct request that is wanted, and points the tasks to the results.
-    fn compile(&self, module: &Module, guest: Option<&Guest>, tasks: &mut [Task]) -> Vec<Job> {
+    fn compile(&self, module: &Module, guest: Option<&Guest>, tasks: &mut [Task], report: &mut Report) -> Vec<Job> {
         let (mut requests, mut numbers) = (Vec::new(), FxHashMap::default());
         for task in tasks.iter_mut().filter(|task| task.job.is_some()) {
             task.job = Some(*numbers.entry(task.request).or_insert_with(|| {
-                requests.push(task.request);
+                requests.push((task.own_name, task.request));
                 requests.len() - 1
             }));
         }
         let program = Program::new(module, guest.map(|guest| &guest.image), &self.options);
+        // A guard holds its target's index in the table, so those targets get theirs now, in order.
+        let mut is_target = vec![false; requests.len()];
+        let profile = self.options.profile.as_deref().filter(|_| !requests.is_empty());
+        let mut places = u32::try_from(module.first_free_slot())
+            .ok()
+            .filter(|_| guest.is_some())
+            .map(|first| (first..u32::MAX).zip(module.function_count()..));
+        let guidance = profile.map(|profile| {
+            Guidance::new(&program, profile, &requests, |job| {
+                places.as_mut()?.next().inspect(|_| is_target[job] = true)
+            })
+        });
+        report.module_warnings.extend(guidance.as_ref().and_then(Guidance::mismatch));
+        let feedback = |job: usize| match &guidance {
+            Some(guidance) if guidance.weight(job) > 0 => Feedback::Guided(guidance, job),
+            _ if self.options.instrument => Feedback::Probes(job as u32),
+            _ => Feedback::None,
+        };
         let cache = self
             .cache
             .filter(|_| !self.options.keep_ir && !requests.is_empty())
             .map(|cache| Keys::new(cache, &program));
         let (done, templates) = (AtomicUsize::new(0), templates::Templates::default());
-        let run = |request: &Request| {
-            let cached = cache.as_ref().and_then(|cache| cache.get(request));
+        let run = |number: usize| {
+            let ((_, request), feedback) = (requests[number], feedback(number));
+            let cache = cache.as_ref().filter(|_| matches!(feedback, Feedback::None));
+            let cached = cache.and_then(|cache| cache.get(request));
             let job = Job {
                 cached: cached.is_some(),
                 over_budget: false,
-                unit: cached.unwrap_or_else(|| compile::request(&program, &templates, request)),
+                is_target: is_target[number],
+                weight: guidance.as_ref().map_or(0, |guidance| guidance.weight(number)),
+                unit: cached.unwrap_or_else(|| compile::request(&program, &templates, request, feedback)),
             };
-            if let Some(cache) = cache.as_ref().filter(|_| !job.cached) {
+            if let Some(cache) = cache.filter(|_| !job.cached) {
                 cache.put(request, &job.unit);
             }
             if let Some(progress) = self.progress {
@@ -156,8 +183,8 @@ impl<'a> Specializer<'a> {
 
         // The largest go first, one at a time, so that no thread is left with a big one at the end.
         let mut order: Vec<usize> = (0..requests.len()).collect();
-        order.sort_by_key(|&job| std::cmp::Reverse(requests[job].size()));
-        let mut jobs: Vec<_> = order.into_iter().par_bridge().map(|job| (job, run(requests[job]))).collect();
+        order.sort_by_key(|&job| std::cmp::Reverse(requests[job].1.size()));
+        let mut jobs: Vec<_> = order.into_iter().par_bridge().map(|job| (job, run(job))).collect();
         jobs.sort_unstable_by_key(|&(job, _)| job);
         jobs.into_iter().map(|(_, job)| job).collect()
     }
@@ -167,6 +194,8 @@ impl<'a> Specializer<'a> {
 struct Task<'a> {
     request: &'a Request,
     name: String,
+    /// The guest's name for it, or empty.
+    own_name: &'a str,
     destination: Destination<'a>,
     /// `None` if the options leave it out.
     job: Option<usize>,
@@ -183,6 +212,10 @@ struct Job {
     unit: Unit,
     cached: bool,
     over_budget: bool,
+    /// Whether other jobs may call it directly, and compare table indices with its own.
+    is_target: bool,
+    /// Its share of a profile's counts.
+    weight: u64,
 }
 
 /// Replaces the intrinsics of a binary module or component by their polyfills, so that any engine runs it.

@@ -3,9 +3,10 @@
 use super::guest::Guest;
 use super::{Compiled, Destination, Job, Task};
 use crate::fallback::Fallback;
-use crate::module::{Body, Edits, Module};
-use crate::{Outcome, Report, RequestReport, Warning};
-use anyhow::Result;
+use crate::module::{Body, Code, Edits, Module, Signature};
+use crate::profile::{Key, Layout, PROBE_EXPORT, idle_probe};
+use crate::{Options, Outcome, Report, RequestReport, Warning};
+use anyhow::{Result, ensure};
 use rustc_hash::FxHashMap;
 
 impl Job {
@@ -20,10 +21,24 @@ pub fn link(
     guest: Option<&Guest>,
     tasks: &[Task],
     jobs: &mut [Job],
+    options: &Options,
     report: &mut Report,
 ) -> Result<Vec<u8>> {
+    let probe = (options.instrument && !jobs.is_empty()).then(idle_probe);
+    ensure!(probe.is_none() || !module.has_export(PROBE_EXPORT), "the module is instrumented already");
+    let mut first_tasks = vec![None; jobs.len()];
+    tasks.iter().rev().for_each(|task| task.job.into_iter().for_each(|job| first_tasks[job] = Some(task)));
+    let first_tasks: Vec<&Task> = first_tasks.into_iter().flatten().collect();
+    // A target that ends up with no code still has its place, which no slot leads to.
+    let trap = |task: &&Task| {
+        let mut code = Code { bytes: vec![0], ..Code::default() };
+        code.sink().unreachable().end();
+        Body { signature: Signature::Declared(module.type_index(task.request.function)), code }
+    };
+    let targets = first_tasks.iter().enumerate().filter(|&(job, _)| jobs[job].is_target);
+    let targets: Vec<_> = targets.map(|(job, task)| (job, &task.name, trap(task))).collect();
     loop {
-        let (edits, functions) = plan(module, guest, tasks, jobs);
+        let (edits, functions) = plan(module, guest, tasks, jobs, probe.as_ref(), &targets);
         let linked = module.link(&edits)?;
         let invalid: FxHashMap<u32, &String> =
             linked.invalid.iter().map(|(function, reason)| (*function, reason)).collect();
@@ -41,7 +56,11 @@ pub fn link(
             }
             report.code_size += linked.sizes.iter().sum::<usize>();
             report.note_dropped(&linked.dropped_sections);
-            return linked.into_valid();
+            let mut wasm = linked.into_valid()?;
+            if probe.is_some() {
+                layout(module, &first_tasks, jobs, &functions, &edits.table).append_to(&mut wasm);
+            }
+            return Ok(wasm);
         }
         for (job, fault) in jobs.iter_mut().zip(faults) {
             if let Some(fault) = fault {
@@ -51,12 +70,30 @@ pub fn link(
     }
 }
 
-/// The changes to make, and the function that each job gets. Equal bodies become one function.
+/// What the probes stand for. `tasks` and `functions` are by job, and `table` has the new entries of table 0.
+fn layout(module: &Module, tasks: &[&Task], jobs: &[Job], functions: &[Option<u32>], table: &[u32]) -> Layout {
+    let describe = |(task, job): (&&Task, &Job)| {
+        (Key::of_request(task.own_name, task.request, job.unit.log.bytecode), job.unit.log.sites.clone())
+    };
+    let job_of: FxHashMap<Option<u32>, u32> = functions.iter().copied().zip(0..).collect();
+    let slots = table.iter().zip(module.first_free_slot()..);
+    let mut layout = Layout {
+        functions: tasks.iter().zip(jobs).map(describe).collect(),
+        table: slots.filter_map(|(&function, slot)| Some((slot as u32, *job_of.get(&Some(function))?))).collect(),
+    };
+    layout.add_own_functions(module);
+    layout
+}
+
+/// The changes to make, and the function that each job gets. Equal bodies become one function. The probe or the
+/// targets come first, since code already names them.
 fn plan<'a>(
     module: &Module,
     guest: Option<&Guest>,
     tasks: &[Task<'a>],
     jobs: &'a [Job],
+    probe: Option<&'a Body>,
+    targets: &'a [(usize, &String, Body)],
 ) -> (Edits<'a>, Vec<Option<u32>>) {
     let mut edits = Edits { image: guest.map(|guest| guest.image.clone()), ..Edits::default() };
     if let Some((guest, image)) = guest.zip(edits.image.as_mut()) {
@@ -69,6 +106,17 @@ fn plan<'a>(
         added.push((body, name));
         module.function_count() + added.len() as u32 - 1
     };
+    if let Some(probe) = probe {
+        edits.exports.push((PROBE_EXPORT, add(&mut edits.added, probe, PROBE_EXPORT.into())));
+    }
+    let mut placed = vec![None; jobs.len()];
+    for (job, name, trap) in targets {
+        let body = jobs[*job].compiled().map_or(trap, |compiled| &compiled.body);
+        let function = add(&mut edits.added, body, name.to_string());
+        table_indices.insert(function, module.first_free_slot() as usize + edits.table.len());
+        edits.table.push(function);
+        placed[*job] = Some(function);
+    }
     for task in tasks {
         let function = task.job.and_then(|job| {
             let compiled = jobs[job].compiled()?;
@@ -77,9 +125,8 @@ fn plan<'a>(
                     let name = format!("shared #{}", edits.shared.len());
                     edits.shared.entry(*digest).or_insert_with(|| add(&mut edits.added, body, name));
                 }
-                *with_body
-                    .entry(&compiled.body)
-                    .or_insert_with(|| add(&mut edits.added, &compiled.body, task.name.clone()))
+                let add = || add(&mut edits.added, &compiled.body, task.name.clone());
+                placed[job].unwrap_or_else(|| *with_body.entry(&compiled.body).or_insert_with(add))
             }))
         });
         match (&task.destination, function, &mut edits.image) {

@@ -4,6 +4,7 @@ use super::cache::CodeCache;
 use super::invoke::{self, Call};
 use super::{CacheFolder, Sandbox, engine, failure, wasi};
 use crate::component::is_component;
+use crate::{Profile, Recorder};
 use anyhow::{Context, Result, bail};
 use wasmtime::component::{self, Component};
 use wasmtime::{ExternType, Module, Store, Val};
@@ -36,7 +37,10 @@ pub enum Ending {
 }
 
 /// A module or component, compiled. Intrinsics that are still in it do what their polyfills do.
-pub struct Program(Code);
+pub struct Program {
+    code: Code,
+    recorder: Option<Recorder>,
+}
 
 enum Code {
     Module(Module),
@@ -51,16 +55,34 @@ impl Program {
             true => cache.component(wasm).map(Code::Component),
             false => cache.module(wasm).map(Code::Module),
         };
-        code.map(Self).context("cannot compile it")
+        Ok(Self { code: code.context("cannot compile it")?, recorder: None })
+    }
+
+    /// The same for Wasm that was made with [`Options::instrument`](crate::Options::instrument), to [`Self::record`] it.
+    pub fn for_recording(wasm: &[u8], settings: &RunSettings, cache: &CacheFolder) -> Result<Self> {
+        let recorder = Recorder::new(wasm)?;
+        Ok(Self { code: Self::new(recorder.wasm(), settings, cache)?.code, recorder: Some(recorder) })
     }
 
     /// Runs it as a command, or makes the call `invoke`. That is `name(1, 2)`, or a name alone, which takes the
     /// sandbox's arguments. A component's values are written in WAVE.
     pub fn run(&self, sandbox: &Sandbox, invoke: Option<&str>) -> Result<Ending> {
+        self.run_counting(sandbox, invoke, &mut None)
+    }
+
+    /// Runs it and takes a profile. A component that traps or calls `exit` cannot be entered again, and gives none.
+    pub fn record(&self, sandbox: &Sandbox, invoke: Option<&str>) -> Result<(Ending, Option<Profile>)> {
+        let recorder = self.recorder.as_ref().context("the program was not compiled for recording")?;
+        let mut counts = None;
+        let ending = self.run_counting(sandbox, invoke, &mut counts)?;
+        Ok((ending, counts.map(|counts| recorder.profile(&counts)).transpose()?))
+    }
+
+    fn run_counting(&self, sandbox: &Sandbox, invoke: Option<&str>, counts: &mut Counts) -> Result<Ending> {
         let call = invoke.map(|text| Call::parse(text, sandbox.args.get(1..).unwrap_or_default()));
-        let result = match &self.0 {
-            Code::Module(module) => engine::block_on(run_module(module, sandbox, call))?,
-            Code::Component(component) => engine::block_on(run_component(component, sandbox, call))?,
+        let result = match &self.code {
+            Code::Module(module) => engine::block_on(run_module(module, sandbox, call, counts))?,
+            Code::Component(component) => engine::block_on(run_component(component, sandbox, call, counts))?,
         };
         Ok(result.unwrap_or_else(|error| match failure::exit_status(&error) {
             Some(status) => Ending::Exited(status),
@@ -72,7 +94,10 @@ impl Program {
 /// The outer error is the caller's fault, and the inner one the guest's.
 type Attempt = Result<wasmtime::Result<Ending>>;
 
-async fn run_module(module: &Module, sandbox: &Sandbox, call: Option<Call<'_>>) -> Attempt {
+/// What a [`Recorder`] counted, if there is one.
+type Counts = Option<Vec<u8>>;
+
+async fn run_module(module: &Module, sandbox: &Sandbox, call: Option<Call<'_>>, counts: &mut Counts) -> Attempt {
     let is_command = call.is_none();
     let call = call.unwrap_or_else(|| Call::parse("_start", &[]));
     let ty = match module.get_export(call.name) {
@@ -86,8 +111,10 @@ async fn run_module(module: &Module, sandbox: &Sandbox, call: Option<Call<'_>>) 
     let mut linker = wasi::module_linker(module.engine())?;
     linker.define_unknown_imports_as_traps(module)?;
     let linked = linker.instantiate_pre(module)?;
+    let mut memory = None;
     let run = async {
         let instance = linked.instantiate_async(&mut store).await?;
+        memory = instance.get_memory(&mut store, Recorder::EXPORT);
         if let Some(initialize) = instance.get_func(&mut store, "_initialize").filter(|_| call.name != "_initialize") {
             initialize.call_async(&mut store, &[], &mut []).await?;
         }
@@ -96,10 +123,17 @@ async fn run_module(module: &Module, sandbox: &Sandbox, call: Option<Call<'_>>) 
         function.call_async(&mut store, &arguments, &mut results).await?;
         Ok(Ending::Returned(results.iter().map(invoke::show_core).collect()))
     };
-    Ok(run.await)
+    let ending = run.await;
+    *counts = memory.map(|memory| memory.data(&store).to_vec());
+    Ok(ending)
 }
 
-async fn run_component(component: &Component, sandbox: &Sandbox, call: Option<Call<'_>>) -> Attempt {
+async fn run_component(
+    component: &Component,
+    sandbox: &Sandbox,
+    call: Option<Call<'_>>,
+    counts: &mut Counts,
+) -> Attempt {
     let is_command = call.is_none();
     let call = match call {
         Some(call) => call.in_component(component)?,
@@ -116,7 +150,12 @@ async fn run_component(component: &Component, sandbox: &Sandbox, call: Option<Ca
     let linked = wasi::link_component(component, sandbox.interfaces)?;
     let run = async {
         let instance = linked.instantiate_async(&mut store).await?;
-        Ok(match call.make(&mut store, &instance).await?.as_slice() {
+        let results = call.make(&mut store, &instance).await?;
+        if let Ok(function) = instance.get_typed_func::<(), (Vec<u8>,)>(&mut store, Recorder::EXPORT) {
+            store.set_hostcall_fuel(usize::MAX);
+            *counts = Some(function.call_async(&mut store, ()).await?.0);
+        }
+        Ok(match results.as_slice() {
             [component::Val::Result(result)] if is_command => Ending::Exited(result.is_err().into()),
             results => Ending::Returned(results.iter().map(invoke::show_component).collect()),
         })

@@ -60,6 +60,11 @@ intrinsics! {
     Frame "frame" [I32 I32 I32] -> [I32];
     FrameSync "frame.sync" [] -> [];
     FramePrivate "frame.private" [I32] -> [];
+    ProfileValue "profile.value" [I32] -> [I32];
+    // From here on, calls to a host that tiers. They stay in specialized code.
+    TierThreshold "tier.threshold" [] -> [I32];
+    TierPoll "tier.poll" [] -> [];
+    TierForget "tier.forget" [I32] -> [];
 }
 
 impl Intrinsic {
@@ -79,6 +84,10 @@ impl Intrinsic {
         let expected = FuncType::new(params.iter().copied(), results.iter().copied());
         ensure!(ty == Some(&expected), "the intrinsic `{module}.{name}` must be imported as {expected}");
         Ok(Some(intrinsic))
+    }
+
+    pub fn calls_host(self) -> bool {
+        self >= Self::TierThreshold
     }
 
     pub fn name(self) -> &'static str {

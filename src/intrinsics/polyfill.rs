@@ -103,7 +103,7 @@ impl<'a> Writer<'a> {
             ReadSpecializationGlobal => _ = self.code.sink().unreachable(),
             ReadGlobal0 | ReadGlobal1 => _ = self.code.sink().global_get(added_global),
             WriteGlobal0 | WriteGlobal1 => _ = self.code.sink().global_set(added_global),
-            InSpecialized | IsConstant => {
+            InSpecialized | IsConstant | TierThreshold => {
                 self.drop(params);
                 self.code.sink().i32_const(0);
             }

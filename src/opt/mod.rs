@@ -1,6 +1,7 @@
 //! Passes over the IR. Each takes a sorted function and leaves it so.
 
 mod blocks;
+mod calls;
 mod dead_code;
 mod dead_stores;
 mod floats;
@@ -13,6 +14,7 @@ mod sinking;
 mod switches;
 mod threading;
 
+pub use calls::{Guess, guard_calls, inline_calls};
 pub use dead_code::remove as remove_dead_code;
 pub use outline::{Outlined, outline};
 pub use rare::mark_rare_edges;

@@ -97,12 +97,21 @@ impl Contexts {
         context
     }
 
+    pub fn all(&self) -> impl Iterator<Item = Context> + use<> {
+        self.all.keys()
+    }
+
     /// The innermost value that the guest gave: as a rule, the offset of a bytecode.
     pub fn position(&self, context: Context) -> Option<u64> {
+        self.innermost(context).map(|(_, value)| value)
+    }
+
+    /// The same, with the buffer that it is an offset from, or `Value::NONE`.
+    pub fn innermost(&self, context: Context) -> Option<(Value, u64)> {
         let outward = |&context: &Context| (context != Context::ROOT).then(|| self.all[context].parent);
         std::iter::successors(Some(context), outward).find_map(|context| match self.all[context].entry? {
-            Entry::At(_, value) => Some(value),
-            Entry::Implicit(_, furthest) => Some(furthest.into()),
+            Entry::At(base, value) => Some((base, value)),
+            Entry::Implicit(_, furthest) => Some((Value::NONE, furthest.into())),
             _ => None,
         })
     }

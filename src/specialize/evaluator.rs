@@ -10,7 +10,7 @@ use super::generic::Generic;
 use super::inline::{Activation, Activations};
 use super::residual::{Abs, Mark, Residual};
 use super::state::Storage;
-use super::{Continuation, Dependency, Program, Remark};
+use super::{Continuation, Dependency, Mode, Program, Remark};
 use crate::Limit;
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::ir::{Block, Effect, Exit, ExitKind, Op, Origin, Table, Value, Values};
@@ -25,6 +25,9 @@ pub struct Evaluator<'a> {
     pub fixpoint: Fixpoint,
     pub dependencies: BTreeSet<Dependency>,
 
+    pub mode: Mode<'a>,
+    /// The address and length of each of the request's buffers.
+    pub request_buffers: Vec<(Abs, usize)>,
     /// The specialization globals, as i64.
     pub globals: Vec<Option<Abs>>,
     /// Ranges at known addresses that never change. They do not overlap.

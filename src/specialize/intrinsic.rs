@@ -31,6 +31,7 @@ impl Evaluator<'_> {
             }
             PopContext => self.pop_context(),
             SpecializeValue => return self.specialize_value(inst, a, b, c),
+            ProfileValue => return Ok(self.profile_value(inst, a)),
 
             ReadReg | WriteReg => match a.as_constant() {
                 None => return Ok(self.fail(Fallback::because("a register's index is not constant"))),

@@ -9,6 +9,7 @@ mod context;
 mod edge;
 mod evaluator;
 mod fact;
+mod feedback;
 mod fixpoint;
 mod frame;
 mod generic;
@@ -34,6 +35,7 @@ use crate::fallback::{Attempt, Fallback, Meter};
 use crate::intrinsics::{Intrinsic, Intrinsics};
 use crate::ir::{Block, Function, Op, Table, ValType, Value};
 use crate::module::{Image, Module};
+use crate::profile::{Guide, Site, insert_probes};
 use crate::{Argument, Mechanism, Options, Promise, Request, Warning, opt};
 use context::{Context, Contexts};
 use cranelift_entity::packed_option::ReservedValue;
@@ -78,6 +80,22 @@ pub struct Log {
     pub took_liberties: bool,
     /// What the function calls as `Callee::Shared`.
     pub continuations: Vec<Continuation>,
+    /// For each context by number, where in the bytecode it is.
+    pub positions: Vec<Option<u32>>,
+    /// Which of the request's buffers that is.
+    pub bytecode: Option<usize>,
+    /// The sites that got probes, by number.
+    pub sites: Vec<Site>,
+}
+
+/// How to go about one request.
+#[derive(Clone, Copy, Default)]
+pub struct Mode<'a> {
+    /// Keep to what the guest's annotations ask for.
+    pub literal: bool,
+    /// Add probes, which call the function by this number.
+    pub probes: Option<u32>,
+    pub guide: Option<Guide<'a>>,
 }
 
 impl<'a> Program<'a> {
@@ -90,28 +108,29 @@ impl<'a> Program<'a> {
         self.generics[function as usize].get_or_init(lift).as_deref().map_err(Clone::clone)
     }
 
-    /// The residual function of a request, cleaned up. `literal` keeps to what the guest's annotations ask for.
-    pub fn specialize(
-        &self,
-        request: &Request,
-        literal: bool,
-        meter: &mut Meter<'a>,
-        log: &mut Log,
-    ) -> Attempt<Function> {
+    /// The residual function of a request, cleaned up.
+    pub fn specialize(&self, request: &Request, mode: Mode, meter: &mut Meter<'a>, log: &mut Log) -> Attempt<Function> {
         let (generic, options) = (self.generic(request.function)?, self.options);
         let mut evaluator =
             Evaluator::new(self, generic, self.module.function_type(generic.index).params(), meter.clone());
+        evaluator.mode = mode;
         let values = evaluator.bind(request);
         let has_buffer = !evaluator.out.buffers.is_empty() || !evaluator.constant_memory.is_empty();
         let annotated = self.module.intrinsics_under(request.function).meets(Intrinsics::CONTEXTS);
-        evaluator.implicit = !literal && has_buffer && !annotated && options.uses(Mechanism::ImplicitContexts);
-        evaluator.follows_calls = !literal && options.uses(Mechanism::Inlining);
+        evaluator.implicit = !mode.literal && has_buffer && !annotated && options.uses(Mechanism::ImplicitContexts);
+        evaluator.follows_calls = !mode.literal && options.uses(Mechanism::Inlining);
         let mut function = evaluator.run(Block::ENTRY, Some(values), meter, log)?;
         opt::clean_up(&mut function, options.strict, options)?;
         nowhere::resolve(&mut function)?;
         if function.insts().any(|inst| function[inst].op == Op::Intrinsic(Intrinsic::Cold)) {
             opt::mark_rare_edges(&mut function);
             function.retain_insts(|_, node| node.op != Op::Intrinsic(Intrinsic::Cold));
+        }
+        if let Some(number) = mode.probes {
+            log.sites = insert_probes(&mut function, number, &log.positions, self.module);
+        } else if let Some(guide) = mode.guide {
+            guide.apply(&mut function, &log.positions);
+            opt::checked(&function, "applying the profile", options)?;
         }
 
         let declares_frame =
@@ -152,6 +171,8 @@ impl<'a> Evaluator<'a> {
             activations: Default::default(),
             fixpoint: Default::default(),
             dependencies: BTreeSet::new(),
+            mode: Mode::default(),
+            request_buffers: Vec::new(),
             globals: Vec::new(),
             constant_memory: Default::default(),
             uses_frames: options.uses(Mechanism::Frames) && options.trusts(Promise::Sync) && !options.strict,
@@ -192,11 +213,14 @@ impl<'a> Evaluator<'a> {
             Argument::I64(bits) | Argument::F64(bits) => Abs::constant(ty, bits),
             Argument::Buffer(ref bytes) => {
                 let address = trusted.then(|| self.out.add_buffer(bytes, param))?;
-                Abs { base: address[if ty == ValType::I64 { 2 } else { 0 }], ty, offset: 0 }
+                let pointer = Abs { base: address[if ty == ValType::I64 { 2 } else { 0 }], ty, offset: 0 };
+                self.request_buffers.push((pointer, bytes.len()));
+                pointer
             }
             Argument::Memory(address, ref bytes) => {
                 if trusted {
                     self.add_constant_memory(address.into(), bytes.clone());
+                    self.request_buffers.push((Abs::i32(address), bytes.len()));
                 }
                 Abs::constant(ty, address.into())
             }
@@ -221,6 +245,7 @@ impl<'a> Evaluator<'a> {
 
         meter.add((self.meter.steps() - meter.steps()) as usize);
         log.dependencies.append(&mut self.dependencies);
+        (log.positions, log.bytecode) = self.positions();
         SPARE_ENV.set(self.env);
         log.continuations = self.continuations;
         log.took_liberties = self.implicit || self.activations.followed_any();

@@ -3,6 +3,7 @@
 use crate::bytecode::{self, Inst};
 use crate::choices::{Choices, only_warns_of};
 use crate::observe::{End, Guest, compile};
+use crate::profiles::WrongProfile;
 use anyhow::{Context, Result, ensure};
 use rufus::Mechanism::{self, ImplicitContexts, Inlining, Staging};
 use rufus::{Argument, Options, Request, Specializer};
@@ -55,6 +56,7 @@ pub struct Case {
     pub inputs: [[i64; 2]; 4],
     pub description: String,
     options: Options,
+    profile: WrongProfile,
     argument: Argument,
     /// Whether the specialized function must not read its bytecode.
     erases: bool,
@@ -69,6 +71,7 @@ impl Case {
         let interpreter = built.get_or_init(|| build(shape, level).unwrap());
 
         let (options, is_fixed) = (choices.options(), choices.one_in(3));
+        let profile = WrongProfile::new(choices);
         let inputs = [(); 4].map(|()| [(); 2].map(|()| choices.number() as i64));
         let program: Vec<Inst> = if shape == "tree" { bytecode::tree(choices, 5) } else { bytecode::linear(choices) };
         let code = bytecode::encode(&program);
@@ -76,16 +79,19 @@ impl Case {
             if is_fixed { Argument::Memory(CODE_ADDRESS, code.clone()) } else { Argument::Buffer(code.clone()) };
         // Unoptimized code keeps its pc in memory.
         let erases = level != "-O0" && !needs.iter().any(|needed| options.disabled.contains(needed));
-        let description = format!("{shape}.c {level}, at a fixed address: {is_fixed}\n{options:?}\n{program:?}\n");
-        Self { interpreter, code, inputs, description, options, argument, erases }
+        let description =
+            format!("{shape}.c {level}, at a fixed address: {is_fixed}\n{options:?}\n{profile:?}\n{program:?}\n");
+        Self { interpreter, code, inputs, description, options, profile, argument, erases }
     }
 
     /// The interpreter with the export `specialized`, and what its bytecode is overwritten with.
     pub fn specialize(&self) -> Result<(Vec<u8>, Vec<u8>)> {
         let wasm = &self.interpreter.wasm;
         let request = Request::new(index_of_run(wasm)?, vec![self.argument.clone()]);
-        let output = Specializer::new(self.options.clone()).export("specialized", request).run(wasm)?;
-        only_warns_of(&output.report, if self.erases { &[] } else { &["is not constant"] })?;
+        let build = |options| Specializer::new(options).export("specialized", request.clone()).run(wasm);
+        let output = self.profile.build(&self.options, build)?;
+        let allowed: &[_] = if self.erases { &[] } else { &["is not constant"] };
+        only_warns_of(&output.report, &[allowed, &WrongProfile::WARNINGS].concat())?;
         Ok((output.wasm, if self.erases { vec![0xee; self.code.len()] } else { self.code.clone() }))
     }
 

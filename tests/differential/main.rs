@@ -11,6 +11,7 @@ mod flow;
 mod interpreters;
 #[path = "../support/observe.rs"]
 mod observe;
+mod profiles;
 mod requests;
 mod smith;
 

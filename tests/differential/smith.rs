@@ -3,6 +3,7 @@
 use crate::choices::{Choices, only_warns_of};
 use crate::engine;
 use crate::observe::{AtTrap, Guest, compile};
+use crate::profiles::WrongProfile;
 use anyhow::{Context, Result};
 use rufus::{Argument, Request, Specializer};
 use wasm_smith::{Config, InstructionKind, InstructionKinds, MemoryOffsetChoices};
@@ -76,7 +77,7 @@ pub fn check(choices: &mut Choices) -> Result<()> {
 fn compare(wasm: &[u8], options: rufus::Options, choices: &mut Choices) -> Result<()> {
     let original = compile(wasm)?;
     let at_trap = if options.strict { AtTrap::Everything } else { AtTrap::TheTrap };
-    let (mut specializer, mut calls) = (Specializer::new(options), Vec::new());
+    let (profile, mut requests, mut calls) = (WrongProfile::new(choices), Vec::new(), Vec::new());
     for (name, index) in engine::defined_exports(wasm) {
         let ty = original.get_export(&name).context("no export")?;
         let pairs: Option<Vec<_>> = ty.unwrap_func().params().map(|ty| argument(&ty, choices)).collect();
@@ -84,11 +85,15 @@ fn compare(wasm: &[u8], options: rufus::Options, choices: &mut Choices) -> Resul
         let (args, mut promises): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
         promises.iter_mut().filter(|_| choices.one_in(3)).for_each(|promise| *promise = Argument::Runtime);
         let specialized = format!("specialized {}", calls.len());
-        specializer = specializer.export(&specialized, Request::new(index, promises.clone()));
+        requests.push((specialized.clone(), Request::new(index, promises.clone())));
         calls.push((name, specialized, args, promises));
     }
-    let output = specializer.run(wasm)?;
-    only_warns_of(&output.report, &["nothing was requested"])?;
+    let build = |options| {
+        let export = |specializer, (name, request)| Specializer::export(specializer, name, request);
+        requests.iter().cloned().fold(Specializer::new(options), export).run(wasm)
+    };
+    let output = if requests.is_empty() { build(options) } else { profile.build(&options, build) }?;
+    only_warns_of(&output.report, &[&WrongProfile::WARNINGS[..], &["nothing was requested"]].concat())?;
     engine::needs_no_new_feature(wasm, &output.wasm)?;
 
     let changed = compile(&output.wasm)?;

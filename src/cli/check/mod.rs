@@ -101,7 +101,7 @@ pub fn main(args: Args) -> Result<ExitCode> {
     let snapshot = snapshot.with_context(name)?;
 
     let spinner = args.console.spinner("running it both ways");
-    let verdict = rufus::host::check(&snapshot, &args.options.options(), &mut |wasm| runner.run(wasm));
+    let verdict = rufus::host::check(&snapshot, &args.options.options()?, &mut |wasm| runner.run(wasm));
     spinner.finish_and_clear();
     let verdict = verdict.with_context(name)?;
     args.console.report(&verdict.output.report);

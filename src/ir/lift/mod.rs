@@ -213,7 +213,7 @@ impl Lifter<'_> {
         let signature = self.module.callee_type(callee);
         let operands = signature.params().len() + usize::from(!matches!(callee, Callee::Direct(_)));
         let intrinsic = if let Callee::Direct(index) = callee { self.module.intrinsic(index) } else { None };
-        if let Some(intrinsic) = intrinsic {
+        if let Some(intrinsic) = intrinsic.filter(|intrinsic| !intrinsic.calls_host()) {
             let op = self.intrinsic(intrinsic)?;
             self.apply(op, operands, signature.results());
             if tail {

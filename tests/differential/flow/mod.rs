@@ -5,6 +5,7 @@ mod text;
 
 use crate::choices::{Choices, only_warns_of};
 use crate::observe::{AtTrap, Guest, compile};
+use crate::profiles::WrongProfile;
 use anyhow::{Context, Result};
 use rufus::{Argument, Request, Specializer};
 use text::BUFFER_ADDRESS;
@@ -16,6 +17,7 @@ const BUFFER_SIZE: usize = 24;
 pub fn check(choices: &mut Choices) -> Result<()> {
     let mut options = choices.options();
     options.rebuild_all = choices.one_in(8);
+    let profile = WrongProfile::new(choices);
     let buffer: Vec<u8> = (0..BUFFER_SIZE).map(|_| choices.number() as u8).collect();
     let mut runs: Vec<[u64; 4]> = (0..RUNS).map(|_| std::array::from_fn(|_| choices.number())).collect();
 
@@ -39,9 +41,11 @@ pub fn check(choices: &mut Choices) -> Result<()> {
         let wasm = wat::parse_str(&module.text)?;
         let request = Request::new(module.function, arguments.clone());
         // Two requests, so that they have code to share.
-        let specializer = Specializer::new(options.clone()).export("open", Request::new(module.function, Vec::new()));
-        let output = specializer.export("specialized", request).run(&wasm)?;
-        only_warns_of(&output.report, &["a context is not constant"])?;
+        let output = profile.build(&options, |options| {
+            let specializer = Specializer::new(options).export("open", Request::new(module.function, Vec::new()));
+            specializer.export("specialized", request.clone()).run(&wasm)
+        })?;
+        only_warns_of(&output.report, &[&WrongProfile::WARNINGS[..], &["is not constant"]].concat())?;
         let (original, changed) = (compile(&rufus::polyfill(&wasm)?)?, compile(&output.wasm)?);
         for &[a, b, c, d] in &runs {
             let args: [Val; 5] = [
@@ -59,5 +63,5 @@ pub fn check(choices: &mut Choices) -> Result<()> {
         }
         anyhow::Ok(())
     };
-    compare().with_context(|| format!("{}\n{options:?}\n{arguments:?}\n", module.text))
+    compare().with_context(|| format!("{}\n{options:?}\n{profile:?}\n{arguments:?}\n", module.text))
 }

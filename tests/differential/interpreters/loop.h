@@ -38,7 +38,7 @@ EXPORT("run") uint64_t run(const Inst *code, uint64_t x, uint64_t y, int32_t fue
         case LESS: COMPUTE(LESS, i.a, i.b, i.c); break;
         case DIVIDE: COMPUTE(DIVIDE, i.a, i.b, i.c); break;
         case CONVERT: COMPUTE(CONVERT, i.a, i.b, i.b); break;
-        case LOAD: SET(i.a, state.heap[GET(i.b) % HEAP]); break;
+        case LOAD: SET(i.a, state.heap[rufus_profile_value(GET(i.b) % HEAP)]); break;
         case STORE: state.heap[GET(i.b) % HEAP] = GET(i.a); break;
         case JUMP_IF:
             if (GET(i.a) & 1) goto jump;

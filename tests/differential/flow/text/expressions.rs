@@ -92,6 +92,10 @@ impl Writer<'_, '_> {
                 let most = self.choices.pick(&[1, 3]);
                 format!("(call $specialize.value {} (i32.const 0) (i32.const {}))", self.masked(most), most + 1)
             }
+            (19, false) if self.splits_left > 0 && self.choices.one_in(2) => {
+                self.splits_left -= 1;
+                format!("(call $profile.value {})", self.masked(3))
+            }
             (_, false) => "(global.get $g)".to_owned(),
             (15 | 16, true) => {
                 format!("(i64.extend_i32_{} {})", self.choices.pick(&["u", "u", "s"]), self.int("i32", deeper))
@@ -138,9 +142,8 @@ impl Writer<'_, '_> {
             10 => format!("(i32.{comparison} (local.get $cursor) {})", self.pointer()),
             _ => self.int("i32", depth),
         };
-        self.conditions.extend(
-            Some(condition.clone()).filter(|condition| condition.len() < 300 && !condition.contains("specialize")),
-        );
+        self.conditions
+            .extend(Some(condition.clone()).filter(|condition| condition.len() < 300 && !condition.contains(".value")));
         condition
     }
 

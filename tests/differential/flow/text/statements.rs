@@ -70,6 +70,18 @@ impl Writer<'_, '_> {
         format!("(local.set {} {call})", self.local("i32"))
     }
 
+    /// A call to the function itself, through its request's slot. A profile has it inlined.
+    fn recursion(&mut self) -> String {
+        let args = ["i32", "i32", "i64", "i64"].map(|ty| self.int(ty, 0)).join(" ");
+        let call = format!("call_indirect (type $generic) (local.get $buffer) {args} (global.get $self)");
+        let call = match self.choices.one_in(4) {
+            true => format!("(return_{call})"),
+            false => format!("({call}) drop drop drop drop (local.set $i64_0) drop drop (local.set $i32_1) drop"),
+        };
+        let count = "(global.set $calls_left (i32.sub (global.get $calls_left) (i32.const 1)))";
+        format!("(if (global.get $calls_left) (then {count} {call}))")
+    }
+
     fn label(&mut self) -> String {
         format!("$label{}", self.labels - self.choices.below(self.labels + 1))
     }
@@ -120,6 +132,7 @@ impl Writer<'_, '_> {
             8 => format!("(br_if {} {})", self.label(), self.condition(1)),
             9 if self.frame => self.frame_statement(),
             10..14 if self.virtual_state => self.virtual_statement(),
+            16 if !self.virtual_state => self.recursion(),
             15 => self.move_cursor(),
             14 if self.contexts => match self.choices.below(3) {
                 0 => format!("(call $update.context (i32.const {}))", self.choices.below(3)),

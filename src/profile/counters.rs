@@ -1,0 +1,103 @@
+//! The memory in which probes count: the code that writes it, and how to read it.
+//!
+//! It starts with its own address and length, which is how a component hands out a list. Then comes the address of
+//! each function's first site, and then the sites. A site is a count of other values, and a few slots that each hold
+//! a count and a value.
+
+use super::probes::Layout;
+use super::{Kind, Profile, Record, Seen};
+use crate::module::Code;
+use anyhow::{Context, Result};
+use wasm_encoder::Encode;
+use wasm_encoder::{BlockType, MemArg, ValType};
+
+const HEADER: usize = 8;
+const SLOTS: usize = 4;
+const SLOT_SIZE: usize = 12;
+const SITE_SIZE: usize = 8 + SLOTS * SLOT_SIZE;
+
+impl Layout {
+    /// Where each function's sites start, and then where all end.
+    fn starts(&self) -> impl Iterator<Item = usize> {
+        let sizes = self.functions.iter().map(|(_, sites)| sites.len() * SITE_SIZE).chain([0]);
+        sizes.scan((HEADER + 4 * self.functions.len()).next_multiple_of(8), |next, size| {
+            Some(std::mem::replace(next, *next + size))
+        })
+    }
+
+    /// The bytes that the memory needs, and those that it must start with.
+    pub fn memory(&self) -> Result<(u32, Vec<u8>)> {
+        let size = self.starts().last().and_then(|end| u32::try_from(end).ok()).context("there are too many sites")?;
+        let starts = self.starts().take(self.functions.len()).map(|start| start as u32);
+        Ok((size, [0, size].into_iter().chain(starts).flat_map(u32::to_le_bytes).collect()))
+    }
+
+    /// What the memory says. `None` if it is too short.
+    pub fn profile(&self, memory: &[u8]) -> Option<Profile> {
+        let count = |bytes: &[u8]| bytes.first_chunk().map(|&bytes| u64::from_le_bytes(bytes));
+        let mut records = Vec::new();
+        for ((key, sites), start) in self.functions.iter().zip(self.starts()) {
+            let mut record = Record { key: key.clone(), ..Record::default() };
+            for (&site, bytes) in
+                sites.iter().zip(memory.get(start..start + sites.len() * SITE_SIZE)?.chunks(SITE_SIZE))
+            {
+                let mut seen = Seen { others: count(bytes)?, ..Seen::default() };
+                for slot in bytes[8..].chunks(SLOT_SIZE) {
+                    let value = u32::from_le_bytes(*slot.last_chunk()?);
+                    match if site.kind == Kind::Call { self.table.get(&value) } else { Some(&value) } {
+                        Some(&value) => seen.add(value, count(slot)?),
+                        None => seen.others = seen.others.saturating_add(count(slot)?),
+                    }
+                }
+                if seen.total() > 0 {
+                    record.sites.insert(site, seen);
+                }
+            }
+            records.push(record);
+        }
+        let mut profile = Profile::default();
+        profile.add(&without_unused(records));
+        Some(profile)
+    }
+}
+
+/// Keeps the functions that ran or were called.
+fn without_unused(mut records: Vec<Record>) -> Profile {
+    fn targets(records: &mut [Record]) -> impl Iterator<Item = &mut u32> {
+        let calls = records.iter_mut().flat_map(|record| &mut record.sites).filter(|(site, _)| site.kind == Kind::Call);
+        calls.flat_map(|(_, seen)| &mut seen.values).map(|(target, _)| target)
+    }
+    let mut used: Vec<bool> = records.iter().map(|record| !record.sites.is_empty()).collect();
+    targets(&mut records).for_each(|target| used[*target as usize] = true);
+    let numbers: Vec<u32> =
+        used.iter().scan(0, |next, &used| Some(std::mem::replace(next, *next + u32::from(used)))).collect();
+    targets(&mut records).for_each(|target| *target = numbers[*target as usize]);
+    Profile { records: records.into_iter().zip(used).filter_map(|(record, used)| used.then_some(record)).collect() }
+}
+
+/// The body of a probe that counts in this memory. The first values to come get the slots. The last slot loses a count
+/// to each value that finds none, so that a common value that comes late still wins it.
+pub fn counting_probe(memory_index: u32) -> Code {
+    let (function, site, value, at) = (0, 1, 2, 3);
+    let field = |offset: usize| MemArg { offset: offset as u64, align: 2, memory_index };
+    let mut code = Code::default();
+    code.bytes.extend([1, 1]);
+    ValType::I32.encode(&mut code.bytes);
+    let mut sink = code.sink();
+    sink.local_get(function).i32_const(2).i32_shl().i32_load(field(HEADER));
+    sink.local_get(site).i32_const(SITE_SIZE as i32).i32_mul().i32_add().local_set(at);
+    let add = |sink: &mut wasm_encoder::InstructionSink, offset, amount| {
+        sink.local_get(at).local_get(at).i64_load(field(offset)).i64_const(amount).i64_add().i64_store(field(offset));
+    };
+    for slot in (8..SITE_SIZE).step_by(SLOT_SIZE) {
+        sink.local_get(at).i32_load(field(slot + 8)).local_get(value).i32_eq();
+        sink.local_get(at).i64_load(field(slot)).i64_eqz().i32_or().if_(BlockType::Empty);
+        sink.local_get(at).local_get(value).i32_store(field(slot + 8));
+        add(&mut sink, slot, 1);
+        sink.return_().end();
+    }
+    add(&mut sink, SITE_SIZE - SLOT_SIZE, -1);
+    add(&mut sink, 0, 2);
+    sink.end();
+    code
+}

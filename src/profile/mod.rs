@@ -1,0 +1,163 @@
+//! Profiles: what specialized code saw while it ran, in terms that outlast a build. See `docs/profiles.md`.
+//!
+//! `probes` makes code that counts, `record` reads the counts, `matching` finds each request's part of a profile, and
+//! `guide` turns that into guesses. Every guess has a guard, so a profile changes speed only.
+
+mod counters;
+mod guide;
+mod matching;
+mod probes;
+mod record;
+mod text;
+
+pub(crate) use guide::{Guide, Target};
+pub(crate) use matching::{Candidate, find_records};
+pub(crate) use probes::{Layout, PROBE_EXPORT, idle_probe, insert_probes};
+pub use record::Recorder;
+
+use crate::cache::digest;
+use crate::ir::Origin;
+use crate::module::Module;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+
+/// What one or more runs of an instrumented module did. [`str::parse`] reads one, and `Display` writes it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Profile {
+    pub(crate) records: Vec<Record>,
+}
+
+/// A function that ran or was called. Only a specialized one has sites.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Record {
+    pub key: Key,
+    pub sites: BTreeMap<Site, Seen>,
+}
+
+/// Says which function, with no address or index.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Key {
+    /// The guest's name for a request, or the module's for a function of its own. It may be empty.
+    pub name: String,
+    /// A digest of a request's bytecode, or of a function's code.
+    pub code: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Site {
+    /// Which bytecode.
+    pub position: u32,
+    /// Which instruction, from the start of its generic function.
+    pub offset: u32,
+    pub kind: Kind,
+}
+
+/// Every site sees values: 0 on entry, whether a branch was taken, a switch's selector, a call's target, or what the
+/// guest marked. In a profile, a target is the number of a record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Kind {
+    Entry,
+    Branch,
+    Switch,
+    Call,
+    Value,
+}
+
+/// The commonest values at a site.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Seen {
+    /// Each with its count, the commonest first.
+    pub values: Vec<(u32, u64)>,
+    /// How often it saw any other.
+    pub others: u64,
+}
+
+impl Profile {
+    /// Adds the counts of another profile to these.
+    pub fn add(&mut self, other: &Self) {
+        let mut known: FxHashMap<Key, u32> = self.records.iter().map(|record| record.key.clone()).zip(0..).collect();
+        let mut number = |record: &Record| {
+            *known.entry(record.key.clone()).or_insert_with(|| {
+                self.records.push(Record { key: record.key.clone(), ..Record::default() });
+                self.records.len() as u32 - 1
+            })
+        };
+        let numbers: Vec<u32> = other.records.iter().map(&mut number).collect();
+        for (record, &number) in other.records.iter().zip(&numbers) {
+            for (&site, seen) in &record.sites {
+                let sum = self.records[number as usize].sites.entry(site).or_default();
+                sum.others = sum.others.saturating_add(seen.others);
+                for &(value, count) in &seen.values {
+                    sum.add(if site.kind == Kind::Call { numbers[value as usize] } else { value }, count);
+                }
+            }
+        }
+    }
+}
+
+impl Record {
+    /// How many probes it passed: a measure of the time that it took.
+    pub fn weight(&self) -> u64 {
+        self.sites.values().map(Seen::total).fold(0, u64::saturating_add)
+    }
+}
+
+impl Key {
+    pub fn digest(code: &[u8]) -> u64 {
+        digest(&code).first_chunk().map_or(0, |&bytes| u64::from_le_bytes(bytes))
+    }
+
+    /// Of a function that the module has already. `None` for an import.
+    pub fn of_function(module: &Module, function: u32) -> Option<Self> {
+        let name = Some(module.function_name(function)).filter(|name| *name != format!("function {function}"));
+        Some(Self { name: name.unwrap_or_default(), code: Self::digest(module.code(function)?) })
+    }
+}
+
+/// The index and function of each entry that table 0 starts with, as far as engines allow one to go.
+pub(crate) fn table_entries<'a>(module: &'a Module) -> impl Iterator<Item = (u32, u32)> + 'a {
+    const MAX_ENTRIES: u64 = 1_000_000;
+    (0..module.first_free_slot().min(MAX_ENTRIES)).filter_map(|slot| Some((slot as u32, module.table_entry(0, slot)?)))
+}
+
+impl Kind {
+    const ALL: [(Self, &str); 5] = [
+        (Self::Entry, "entry"),
+        (Self::Branch, "branch"),
+        (Self::Switch, "switch"),
+        (Self::Call, "call"),
+        (Self::Value, "value"),
+    ];
+}
+
+impl Site {
+    const ENTRY: Self = Self { position: 0, offset: 0, kind: Kind::Entry };
+
+    /// `position` is that of the origin's context.
+    pub fn new(kind: Kind, origin: Origin, position: Option<u32>, module: &Module) -> Option<Self> {
+        let function = module.function_at(origin.offset);
+        let start = module.code(function).map(|_| module.body(function).range().start as u32)?;
+        Some(Self { position: position.unwrap_or(u32::MAX), offset: origin.offset.checked_sub(start)?, kind })
+    }
+}
+
+impl Seen {
+    /// A sum of profiles keeps so many values for a site.
+    const MAX_VALUES: usize = 16;
+
+    pub fn total(&self) -> u64 {
+        self.values.iter().fold(self.others, |total, &(_, count)| total.saturating_add(count))
+    }
+
+    fn add(&mut self, value: u32, count: u64) {
+        match self.values.iter_mut().find(|(known, _)| *known == value) {
+            Some((_, sum)) => *sum = sum.saturating_add(count),
+            None if count > 0 => self.values.push((value, count)),
+            None => {}
+        }
+        self.values.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        if self.values.len() > Self::MAX_VALUES {
+            self.others = self.others.saturating_add(self.values.pop().map_or(0, |(_, count)| count));
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Readies an instrumented module or component for recording: its probe gets a body, and a memory to count in.
+
+use super::Profile;
+use super::counters::counting_probe;
+use super::probes::{Layout, SECTION};
+use crate::component;
+use crate::module::{Body, Code, Edits, Module, Signature};
+use anyhow::{Context, Result, ensure};
+use wasm_encoder::{
+    Alias, CanonicalFunctionSection, CanonicalOption, ComponentAliasSection, ComponentExportKind,
+    ComponentExportSection, ComponentSection, ComponentTypeSection, ComponentValType, ConstExpr, Encode, ExportKind,
+    MemoryType, PrimitiveValType, SectionId,
+};
+use wasmparser::{BinaryReader, FuncType, Parser, ValType, ValidPayload, Validator, WasmFeatures};
+
+/// A core function that gives the address of the counts' address and length.
+const LOCATE: &str = "rufus.counts.address";
+
+/// Records a profile on any engine that has several memories.
+///
+/// Run [`Self::wasm`], and give [`Self::profile`] the bytes of its export [`Self::EXPORT`]. In a module that is a
+/// memory, and in a component a `func() -> list<u8>`.
+pub struct Recorder {
+    wasm: Vec<u8>,
+    layout: Layout,
+}
+
+impl Recorder {
+    /// The export that has the counts.
+    pub const EXPORT: &str = "rufus-counts";
+
+    /// Takes a binary module or component that was made with [`Options::instrument`](crate::Options::instrument).
+    pub fn new(instrumented: &[u8]) -> Result<Self> {
+        let mut layouts = Vec::new();
+        let mut arm_module = |bytes: &[u8]| {
+            let Some((wasm, layout)) = arm(bytes)? else { return Ok(None) };
+            layouts.push(layout);
+            Ok(Some(wasm))
+        };
+        let is_component = component::is_component(instrumented);
+        let mut wasm = match is_component {
+            true => component::map_modules(instrumented, &mut arm_module)?,
+            false => arm_module(instrumented)?.unwrap_or_default(),
+        };
+        let layout = layouts.pop().context("there is nothing to record: build it with --instrument")?;
+        ensure!(layouts.is_empty(), "it has several instrumented modules, and only one can be recorded");
+        if is_component {
+            export_counts(&mut wasm)?;
+        }
+        Ok(Self { wasm, layout })
+    }
+
+    /// What to run.
+    pub fn wasm(&self) -> &[u8] {
+        &self.wasm
+    }
+
+    /// What these counts say.
+    pub fn profile(&self, counts: &[u8]) -> Result<Profile> {
+        self.layout.profile(counts).context("the counts are not those of this module")
+    }
+}
+
+/// Each section's id and contents.
+fn sections(wasm: &[u8]) -> Result<Vec<(u8, &[u8])>> {
+    let (mut reader, mut sections) = (BinaryReader::new(wasm, 0), Vec::new());
+    reader.read_bytes(wasm_encoder::Module::HEADER.len())?;
+    while !reader.eof() {
+        let (id, size) = (reader.read_u8()?, reader.read_var_u32()?);
+        sections.push((id, reader.read_bytes(size as usize)?));
+    }
+    Ok(sections)
+}
+
+/// `None` if the module is not instrumented.
+fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
+    let sections = sections(wasm)?;
+    let layout = sections.iter().find_map(|&(id, data)| {
+        let mut reader = BinaryReader::new(data, 0);
+        (id == 0 && reader.read_string().ok()? == SECTION).then(|| &data[reader.current_position()..])
+    });
+    let Some(layout) = layout else { return Ok(None) };
+    let layout = Layout::read(layout).with_context(|| format!("cannot read the section `{SECTION}`"))?;
+
+    let module = Module::read(wasm)?;
+    let memory = (0..).take_while(|&index| module.memory(index).is_some()).count() as u32;
+    let probe = module.abi_exports(&["probe"]).next().map(|export| export.index);
+    let probe = probe.filter(|&probe| module.code(probe).is_some()).context("its probe is no longer exported")?;
+    let mut locate = Body { signature: Signature::New(FuncType::new([], [ValType::I32])), code: Code::default() };
+    locate.code.bytes.push(0);
+    locate.code.sink().i32_const(0).end();
+    let counting = Body { signature: Signature::Declared(module.type_index(probe)), code: counting_probe(memory) };
+    let edits = Edits {
+        replaced: [(probe, counting)].into_iter().collect(),
+        added: vec![(&locate, LOCATE.into())],
+        exports: vec![(LOCATE, module.function_count())],
+        ..Edits::default()
+    };
+    let wasm = with_memory(sections, memory, &layout)?;
+    Ok(Some((Module::read(&wasm)?.link(&edits)?.into_valid()?, layout)))
+}
+
+/// The module, with one more memory, exported and filled for this layout.
+fn with_memory(mut sections: Vec<(u8, &[u8])>, index: u32, layout: &Layout) -> Result<Vec<u8>> {
+    use SectionId::{Data, DataCount, Export, Global, Memory, Tag};
+    let (size, contents) = layout.memory()?;
+    let (mut memory, mut export, mut data) = (Vec::new(), Vec::new(), vec![2]);
+    let minimum = size.div_ceil(1 << 16).into();
+    MemoryType { minimum, maximum: None, memory64: false, shared: false, page_size_log2: None }.encode(&mut memory);
+    Recorder::EXPORT.encode(&mut export);
+    ExportKind::Memory.encode(&mut export);
+    index.encode(&mut export);
+    index.encode(&mut data);
+    ConstExpr::i32_const(0).encode(&mut data);
+    contents.encode(&mut data);
+
+    for (wanted, later) in [(Memory, &[Tag, Global, Export][..]), (Data, &[])] {
+        if sections.iter().all(|&(id, _)| id != u8::from(wanted)) {
+            let at = sections.iter().position(|&(id, _)| later.iter().any(|&later| id == u8::from(later)));
+            sections.insert(at.unwrap_or(sections.len()), (wanted.into(), &[0]));
+        }
+    }
+    let entries = [(Memory, memory), (Export, export), (Data, data), (DataCount, Vec::new())];
+    let mut wasm = wasm_encoder::Module::HEADER.to_vec();
+    for (id, old) in sections {
+        wasm.push(id);
+        let Some((_, entry)) = entries.iter().find(|(section, _)| u8::from(*section) == id) else {
+            old.encode(&mut wasm);
+            continue;
+        };
+        let (mut reader, mut new) = (BinaryReader::new(old, 0), Vec::new());
+        (reader.read_var_u32()? + 1).encode(&mut new);
+        [&new, &old[reader.current_position()..], entry].concat().encode(&mut wasm);
+    }
+    Ok(wasm)
+}
+
+/// A host sees nothing of a component's core instances, so the component gets a function that returns the counts.
+fn export_counts(component: &mut Vec<u8>) -> Result<()> {
+    let (mut validator, mut types) = (Validator::new_with_features(WasmFeatures::all()), None);
+    for payload in Parser::new(0).parse_all(component) {
+        if let ValidPayload::End(end) = validator.payload(&payload?)? {
+            types = Some(end);
+        }
+    }
+    let types = types.context("the component has no end")?;
+    let types = types.as_ref();
+    let has_counts = |&index: &u32| types[types.core_instance_at(index)].exports(types).contains_key(LOCATE);
+    let instance = (0..types.core_instance_count()).find(has_counts);
+    let instance = instance.context("the component does not instantiate its instrumented module")?;
+
+    let mut aliases = ComponentAliasSection::new();
+    aliases.alias(Alias::CoreInstanceExport { instance, kind: ExportKind::Func, name: LOCATE });
+    aliases.alias(Alias::CoreInstanceExport { instance, kind: ExportKind::Memory, name: Recorder::EXPORT });
+    aliases.append_to_component(component);
+    let (mut new_types, list) = (ComponentTypeSection::new(), types.component_type_count());
+    new_types.defined_type().list(PrimitiveValType::U8);
+    new_types.function().params::<_, ComponentValType>([]).result(Some(ComponentValType::Type(list)));
+    new_types.append_to_component(component);
+    let mut lifted = CanonicalFunctionSection::new();
+    lifted.lift(types.function_count(), list + 1, [CanonicalOption::Memory(types.memory_count())]);
+    lifted.append_to_component(component);
+    let mut exports = ComponentExportSection::new();
+    exports.export(Recorder::EXPORT, ComponentExportKind::Func, types.component_function_count(), None);
+    exports.append_to_component(component);
+    Ok(())
+}

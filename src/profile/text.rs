@@ -1,0 +1,101 @@
+//! A profile as text. `docs/profiles.md` describes the format.
+
+use super::{Key, Kind, Profile, Record, Seen, Site};
+use anyhow::{Context, Error, Result, bail, ensure};
+use std::fmt::{self, Write};
+use std::str::FromStr;
+
+const MAGIC: &str = "rufus-profile";
+const VERSION: u32 = 1;
+
+fn checksum(text: &str) -> String {
+    blake3::hash(text.as_bytes()).to_hex()[..16].to_owned()
+}
+
+impl fmt::Display for Profile {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let mut text = format!("{MAGIC} {VERSION}\n");
+        for Record { key, sites } in &self.records {
+            write!(text, "function {:016x}{}", key.code, if key.name.is_empty() { "" } else { " " })?;
+            for byte in key.name.bytes() {
+                match byte {
+                    b' '..=b'~' if byte != b'%' => text.push(byte.into()),
+                    _ => write!(text, "%{byte:02x}")?,
+                }
+            }
+            for (site, seen) in sites {
+                write!(
+                    text,
+                    "\n{} {} {} {}",
+                    Kind::ALL[site.kind as usize].1,
+                    site.position,
+                    site.offset,
+                    seen.others
+                )?;
+                seen.values.iter().try_for_each(|(value, count)| write!(text, " {value}:{count}"))?;
+            }
+            text.push('\n');
+        }
+        writeln!(f, "{text}end {}", checksum(&text))
+    }
+}
+
+impl FromStr for Profile {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        // A checkout on Windows may have changed the line ends.
+        let text = text.replace("\r\n", "\n");
+        let version = text.lines().next().and_then(|line| line.strip_prefix(MAGIC)?.trim().parse::<u32>().ok());
+        let version = version.context("it is not a profile; `rufus run --record` writes one")?;
+        ensure!(version == VERSION, "it is a profile of version {version}, and this rufus reads version {VERSION}");
+        let (body, sum) = text.rsplit_once("\nend ").context("the profile is damaged: its end is missing")?;
+        let is_whole = sum.trim_end() == checksum(&text[..=body.len()]);
+        ensure!(is_whole, "the profile is damaged: its checksum does not match");
+
+        let mut records = Vec::new();
+        for (number, line) in (1..).zip(body.lines()).skip(1) {
+            parse_line(line, &mut records).with_context(|| format!("the profile is damaged, in line {number}"))?;
+        }
+        let calls = records.iter().flat_map(|record| &record.sites).filter(|(site, _)| site.kind == Kind::Call);
+        for &(target, _) in calls.flat_map(|(_, seen)| &seen.values) {
+            ensure!((target as usize) < records.len(), "the profile is damaged: it has no function {target}");
+        }
+        // Functions with one key become one record.
+        let mut profile = Self::default();
+        profile.add(&Self { records });
+        Ok(profile)
+    }
+}
+
+fn parse_line(line: &str, records: &mut Vec<Record>) -> Result<()> {
+    let (first, rest) = line.split_once(' ').unwrap_or((line, ""));
+    if first == "function" {
+        let (code, name) = rest.split_once(' ').unwrap_or((rest, ""));
+        let key = Key { name: unescape(name).context("a bad name")?, code: u64::from_str_radix(code, 16)? };
+        records.push(Record { key, ..Record::default() });
+        return Ok(());
+    }
+    let Some(&(kind, _)) = Kind::ALL.iter().find(|(_, name)| *name == first) else { bail!("an unknown kind of line") };
+    let mut words = rest.split(' ');
+    let mut word = || words.next().context("a number is missing");
+    let site = Site { position: word()?.parse()?, offset: word()?.parse()?, kind };
+    let mut seen = Seen { others: word()?.parse()?, ..Seen::default() };
+    for word in words {
+        let (value, count) = word.split_once(':').context("a count is missing")?;
+        seen.add(value.parse()?, count.parse()?);
+    }
+    records.last_mut().context("a site comes before any function")?.sites.insert(site, seen);
+    Ok(())
+}
+
+fn unescape(name: &str) -> Option<String> {
+    let mut parts = name.split('%');
+    let mut bytes = parts.next()?.as_bytes().to_vec();
+    for part in parts {
+        let (digits, rest) = part.split_at_checked(2)?;
+        bytes.push(u8::from_str_radix(digits, 16).ok()?);
+        bytes.extend(rest.as_bytes());
+    }
+    String::from_utf8(bytes).ok()
+}

@@ -1,0 +1,187 @@
+//! Recording profiles and building with them, from the command line. The differential tests try wrong ones.
+#![allow(dead_code, reason = "the other tests of the command line use the rest of that module")]
+
+#[path = "cli/support.rs"]
+mod support;
+
+use rufus::Profile;
+use support::Folder;
+
+const LUA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/target/interpreters/lua.wasm");
+
+/// Two unnamed requests on one generic function, whose buffer is an opcode and an operand. `run(n, which)` has the
+/// first call `n` times through slot `which`: the second request, or `$negate`. `shift` moves every address and index.
+fn guest(shift: u32) -> String {
+    let (at, padding) = (0x100 + 0x40 * shift, "$negate ".repeat(shift as usize));
+    let request = |number: u32, next, previous, code: u32| {
+        let start = at + 0x20 + 0x40 * number;
+        [next, previous, 0, 0, 1 + shift, start + 32, 16, at + 4 + 4 * number, 1, 6, start + 48, 4, code, 0, 0, 0]
+    };
+    let words = [at + 0x20, 1 + shift, 1 + shift, shift, 0, 0, 0, 0].into_iter();
+    let words = words.chain(request(0, at + 0x60, 0, 0)).chain(request(1, 0, at + 0x20, 0x4d01));
+    let data: String = words.flat_map(u32::to_le_bytes).map(|byte| format!("\\{byte:02x}")).collect();
+    format!(
+        r#"(module
+  (import "rufus" "push.context" (func $push.context (param i32)))
+  (import "rufus" "profile.value" (func $profile.value (param i32) (result i32)))
+  (type $entry (func (param i32 i32 i32) (result i32)))
+  (memory 1) (data (i32.const {at}) "{data}") (table funcref (elem {padding} $negate $interpret))
+  (func $negate (type $entry) (i32.sub (i32.const 5) (local.get 1)))
+  (func $interpret (type $entry) (local $sum i32)
+    (call $push.context (local.get 0))
+    (if (i32.load8_u (local.get 0)) (then
+      (return (i32.add (i32.mul (local.get 1) (i32.load8_u offset=1 (local.get 0)))
+        (i32.div_u (i32.const 123456) (call $profile.value (i32.add (local.get 2) (i32.const 2))))))))
+    (loop
+      (local.set $sum (call_indirect (type $entry) (i32.const {second}) (local.get $sum) (local.get 2)
+        (i32.load offset={slots} (i32.shl (local.get 2) (i32.const 2)))))
+      (br_if 0 (local.tee 1 (i32.sub (local.get 1) (i32.const 1)))))
+    (local.get $sum))
+  (func (export "rufus.pending.head") (result i32) (i32.const {at}))
+  (func (export "run") (param i32 i32) (result i32)
+    (call_indirect (type $entry) (i32.const {first}) (local.get 0) (local.get 1) (i32.load offset=4 (i32.const {at})))))"#,
+        first = at + 0x50,
+        second = at + 0x90,
+        slots = at + 8,
+    )
+}
+
+fn trained(input: &str, calls: &[&str]) -> Folder {
+    let folder = Folder::with(input);
+    folder.rufus("in.wat --instrument -o train.wasm").succeeds();
+    for (number, call) in calls.iter().enumerate() {
+        folder.rufus(&format!("run --record {number}.profile --invoke '{call}' train.wasm")).succeeds();
+    }
+    folder
+}
+
+fn text(folder: &Folder, name: &str) -> String {
+    String::from_utf8(folder.read(name)).unwrap()
+}
+
+/// The IR of the calling request. The output must give the results of the plain module, whatever it was trained on.
+fn caller_built_with(folder: &Folder, flags: &str) -> String {
+    let ir = folder.rufus(&format!("in.wat {flags} --deny-warnings --emit ir -o out.wasm")).succeeds().stdout();
+    for call in ["run(7, 0)", "run(7, 1)"] {
+        assert_eq!(folder.invoke(call), folder.rufus(&format!("run --invoke '{call}' in.wat")).stdout().trim_end());
+    }
+    ir.split(";; request 1").next().unwrap().to_owned()
+}
+
+#[test]
+fn a_profile_has_entries_branches_targets_and_values() {
+    let profile = text(&trained(&guest(0), &["run(100, 0)"]), "0.profile");
+    let counts = |kind: &str| -> Vec<String> {
+        let sites = profile.lines().filter_map(|line| line.strip_prefix(kind));
+        sites.map(|site| site.split_whitespace().skip(2).collect::<Vec<_>>().join(" ")).collect()
+    };
+    assert_eq!(counts("entry"), ["0 0:1", "0 0:100"], "{profile}");
+    assert_eq!([counts("branch"), counts("call"), counts("value")], [["0 1:99 0:1"], ["0 1:100"], ["0 2:100"]]);
+}
+
+#[test]
+fn the_usual_target_is_inlined_and_specialized_to_the_usual_value() {
+    let folder = trained(&guest(0), &["run(100, 0)"]);
+    assert!(!caller_built_with(&folder, "").contains("77"));
+    let ir = caller_built_with(&folder, "--profile 0.profile");
+    assert!(ir.contains("77") && ir.contains("61728") && ir.contains("call_indirect"), "{ir}");
+    let ir = caller_built_with(&folder, "--profile 0.profile --disable inlining");
+    assert!(!ir.contains("77") && ir.contains("call f"), "{ir}");
+}
+
+#[test]
+fn profiles_add_up() {
+    let folder = trained(&guest(0), &["run(100, 0)", "run(100, 1)"]);
+    let guesses = |flags| Some(caller_built_with(&folder, flags)).map(|ir| (ir.contains("77"), ir.contains("call f2")));
+    assert_eq!(guesses("--profile 1.profile"), Some((false, true)));
+    assert_eq!(guesses("--profile 0.profile --profile 1.profile"), Some((true, true)));
+}
+
+#[test]
+fn a_profile_holds_no_address_or_index() {
+    let [here, there] = [0, 3].map(|shift| trained(&guest(shift), &["run(100, 0)"]));
+    assert_eq!(text(&here, "0.profile"), text(&there, "0.profile"));
+}
+
+#[test]
+fn a_component_is_recorded_as_its_module_is() {
+    let module = guest(0).replacen("(module", "(core module $m", 1);
+    let component = format!(
+        r#"(component
+  (core module $stubs (func (export "push.context") (param i32))
+    (func (export "profile.value") (param i32) (result i32) (local.get 0)))
+  {module}
+  (core instance $stubs (instantiate $stubs)) (core instance $i (instantiate $m (with "rufus" (instance $stubs))))
+  (func (export "run") (param "n" u32) (param "which" u32) (result u32) (canon lift (core func $i "run"))))"#
+    );
+    let [outer, inner] = [component, guest(0)].map(|input| trained(&input, &["run(100, 0)"]));
+    assert_eq!(text(&outer, "0.profile"), text(&inner, "0.profile"));
+}
+
+#[test]
+fn a_damaged_profile_is_an_error() {
+    let folder = trained(&guest(0), &["run(100, 0)"]);
+    let good = text(&folder, "0.profile");
+    for (bad, words) in [
+        (String::new(), "is not a profile"),
+        (good.replace("profile 1", "profile 2"), "version 2"),
+        (good[..good.len() / 2].to_owned(), "its end is missing"),
+        (good.replace(":100", ":101"), "checksum"),
+    ] {
+        folder.write("bad.profile", bad);
+        folder.refuses("in.wat --profile bad.profile -o out.wasm", words);
+    }
+    folder.refuses("in.wat --profile none.profile -o out.wasm", "none.profile");
+    folder.refuses("run --record x.profile --invoke 'run(1, 0)' in.wat", "--instrument");
+    folder.rufus("in.wat --instrument --profile 0.profile -o out.wasm").exits(2);
+}
+
+/// Users keep profiles, so every later rufus must read this one whole.
+#[test]
+fn version_1_is_read() {
+    let body = "rufus-profile 1\nfunction 00000000000000ff a %25%c3%a9\nentry 0 0 0 0:3\nbranch 4 9 0 1:2 0:1\n\
+                call 4 20 1 1:2\nswitch 8 30 5 7:9\nvalue 8 40 0 3:3\nfunction 0123456789abcdef\n";
+    let whole = |body: &str| format!("{body}end {}\n", &blake3::hash(body.as_bytes()).to_hex()[..16]);
+    assert_eq!(whole(body).parse::<Profile>().unwrap().to_string(), whole(body));
+    for (from, to) in [("1 1:2\n", "1 2:2\n"), ("entry", "exit"), ("7:9", "7"), ("%25", "%2"), ("ff a", "fg a")] {
+        let error = whole(&body.replace(from, to)).parse::<Profile>().unwrap_err();
+        assert!(error.to_string().contains("damaged"), "{error}");
+    }
+}
+
+const SCRIPT: &str = "\
+local function cold(n) local s = 0 for i = 1, n do for j = 1, n do s = s + i * j end end return s end
+local function square(x) return x * x end
+local function hot(n) local s = 0 for i = 1, n do s = s + square(i) end return s end
+print(hot(1000), arg[1] and cold(3))
+";
+
+fn trained_lua() -> Folder {
+    assert!(std::path::Path::new(LUA).exists(), "run `cargo xtask build` first");
+    let folder = Folder::new();
+    folder.write("app.lua", SCRIPT);
+    folder.rufus(&format!("-w {LUA} --dir . --instrument -o train.wasm -- app.lua")).succeeds();
+    assert_eq!(folder.rufus("run --record app.profile train.wasm").succeeds().stdout(), "333833500\tnil\n");
+    folder
+}
+
+#[test]
+fn an_edit_keeps_the_rest_of_the_profile_and_a_budget_goes_to_what_ran() {
+    let folder = trained_lua();
+    let build = format!("-w {LUA} --dir . --profile app.profile -o out.wasm");
+    let sizes = |flags: &str| -> Vec<(String, u64)> {
+        folder.rufus(&format!("{build} {flags} --stats stats.json -- app.lua")).succeeds();
+        let stats: serde_json::Value = serde_json::from_slice(&folder.read("stats.json")).unwrap();
+        let size = |f: &serde_json::Value| (f["name"].as_str().unwrap().to_owned(), f["code_size"].as_u64().unwrap());
+        stats["functions"].as_array().unwrap().iter().map(size).filter(|(_, size)| *size > 0).collect()
+    };
+    let all: u64 = sizes("").iter().map(|(_, size)| size).sum();
+    let chosen = format!("{:?}", sizes(&format!("--size-budget {}", all - 1)));
+    assert!(chosen.contains("hot") && chosen.contains("square") && !chosen.contains("cold"), "{chosen}");
+
+    folder.write("app.lua", format!("-- Every line moves.\n{}", SCRIPT.replace("x * x", "x + x")));
+    folder.rufus(&format!("{build} --deny-warnings -- app.lua")).succeeds();
+    assert_eq!(folder.rufus("run out.wasm 1").succeeds().stdout(), "1001000\t36\n");
+    folder.write("app.lua", SCRIPT.replace("square", "cube").replace("x * x", "x * x * x"));
+    folder.rufus(&format!("{build} -- app.lua")).succeeds().says("2 of its 3 functions matched");
+}
