@@ -12,7 +12,7 @@ use crate::build;
 use crate::shell;
 use crate::timing::geometric_mean;
 use program::Program;
-use program::Tool::{self, Plain, Rufus, Weval};
+use program::Tool::{self, Plain, Profiled, Rufus, Weval};
 
 const USAGE: &str = "usage: cargo xtask bench js [--only NAME].. [--rounds N] [--weval PATH] [--reuse]";
 
@@ -103,7 +103,7 @@ impl Bench<'_> {
             "wasmtime's compile, CPU s",
             "Speed over the plain engine",
         ];
-        let (mut rows, mut counts) = (Vec::new(), Vec::new());
+        let (mut rows, mut counts, mut profiled) = (Vec::new(), Vec::new(), Vec::new());
         for name in names {
             let program = self.built(name, &[Rufus, self.weval, Plain], "")?;
             let [one, two] = ["1", "2"].map(|jobs| program.specialize(Rufus, &["--jobs", jobs]));
@@ -113,7 +113,10 @@ impl Bench<'_> {
                 anyhow::Ok(vec![call.cpu, alone.cpu, alone.peak, program.added(tool)?.0 / MIB, compile.cpu])
             };
             let mut row = [figures(self.weval)?, figures(Rufus)?];
-            let speeds = program.speeds(&[self.weval, Rufus], self.rounds).with_context(|| format!("in {name}"))?;
+            program.build_with_profile()?;
+            let speeds = program.speeds(&[self.weval, Rufus, Profiled], self.rounds);
+            let speeds = speeds.with_context(|| format!("in {name}"))?;
+            profiled.push((speeds[2], speeds[2] / speeds[0], (program.size(Profiled)? - program.size(Rufus)?) / MIB));
             row.iter_mut().zip(speeds).for_each(|(figures, speed)| figures.push(speed));
             rows.push(row);
             let (requests, fell_back) = (program.stat("requests")?, program.stat("fell_back")?);
@@ -130,6 +133,12 @@ impl Bench<'_> {
             let mean = geometric_mean(rows.iter().map(|[weval, rufus]| Some(rufus[figure] / weval[figure])));
             println!("| geometric mean | | | {:.3} |", mean.unwrap_or(f64::NAN));
         }
+        println!("\n| With a profile | Speed over the plain engine | Over weval | More code, MiB |\n|---|--:|--:|--:|");
+        for (name, (over_plain, over_weval, code)) in names.iter().zip(&profiled) {
+            println!("| {name} | {over_plain:.2} | {over_weval:.3} | {code:.2} |");
+        }
+        let mean = geometric_mean(profiled.iter().map(|&(_, over_weval, _)| Some(over_weval)));
+        println!("| geometric mean | | {:.3} | |", mean.unwrap_or(f64::NAN));
         println!("\n| Program | Requests | Functions from weval | Fall-backs in rufus | Two threads over one |");
         println!("|---|--:|--:|--:|--:|\n{}\n\nAll give the results of the plain engine.", counts.join("\n"));
         Ok(())

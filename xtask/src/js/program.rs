@@ -24,6 +24,9 @@ pub enum Tool<'a> {
     Plain,
     Weval(&'a Path),
     Rufus,
+    /// rufus with `--instrument`, and with the profile that this gave.
+    Instrumented,
+    Profiled,
 }
 
 impl Tool<'_> {
@@ -32,6 +35,8 @@ impl Tool<'_> {
             Self::Plain => "plain",
             Self::Weval(_) => "weval",
             Self::Rufus => "rufus",
+            Self::Instrumented => "instrumented",
+            Self::Profiled => "profiled",
         }
     }
 
@@ -39,7 +44,7 @@ impl Tool<'_> {
         match self {
             Self::Plain => None,
             Self::Weval(path) => Some(path.to_owned()),
-            Self::Rufus => Some(shell::rufus()),
+            _ => Some(shell::rufus()),
         }
     }
 }
@@ -77,7 +82,7 @@ impl Program {
     }
 
     fn reuses(&self, tool: Tool, extension: &str) -> bool {
-        self.reuse && tool != Tool::Rufus && self.file(tool, extension).exists()
+        self.reuse && matches!(tool, Tool::Plain | Tool::Weval(_)) && self.file(tool, extension).exists()
     }
 
     fn measure(&self, tool: Tool, what: &str, command: &mut Command) -> Result<Usage> {
@@ -97,6 +102,16 @@ impl Program {
             node.arg(env::current_exe()?).env(TOOL, path).env(STEM, self.folder.join(tool.name()));
         }
         shell::run(&mut node)
+    }
+
+    /// Makes [`Tool::Profiled`], by the route that the manual gives. It trains on one round, and is timed on many.
+    pub fn build_with_profile(&self) -> Result<()> {
+        let profile = self.file(Tool::Profiled, "profile");
+        self.build(Tool::Instrumented, "--instrument")?;
+        let mut record = Command::new(shell::rufus());
+        record.args(["run", "--no-cache", "--invoke", "run(1)", "--record"]).arg(&profile);
+        shell::output(record.arg(self.file(Tool::Instrumented, "wasm")))?;
+        self.build(Tool::Profiled, &format!("--profile '{}'", profile.display()))
     }
 
     /// The cost of the tool's whole call in [`Self::build`].
