@@ -1,6 +1,6 @@
 //! Why one request gets no function, and the meter that stops it when it takes too much work.
 
-use crate::{Limit, Limits, Warning};
+use crate::{Explanation, Limit, Limits, Warning};
 
 /// Ends the work on one request. The generic function serves instead, unless the guest asked to fail the build.
 #[derive(Clone, Debug)]
@@ -19,11 +19,12 @@ impl Fallback {
     }
 
     pub fn limit(limit: Limit, limits: &Limits) -> Box<Self> {
-        let advice = match limit {
-            Limit::Blocks | Limit::Steps => "; look for a context that never repeats, or raise it",
-            _ => "",
+        let help = match limit {
+            Limit::Blocks | Limit::Steps => "if the function is just very large, raise the limit",
+            Limit::Split => "narrow the range of the specialize.value, or raise the limit",
+            _ => "move long handlers into functions that are not inlined, or raise the limit if your engine allows it",
         };
-        Self::because(format_args!("reached the limit --{} {}{advice}", limit.name(), limits[limit]))
+        Self::because(format_args!("reached the limit --{} {}", limit.name(), limits[limit])).advising(help)
     }
 
     pub fn internal(error: impl std::fmt::Display) -> Box<Self> {
@@ -32,7 +33,19 @@ impl Fallback {
 
     /// What happened, without what came of it.
     pub fn cause(&self) -> Warning {
-        Warning { reason: self.warning.reason.trim_start_matches(PREFIX).to_owned(), place: self.warning.place.clone() }
+        Warning { reason: self.warning.reason.trim_start_matches(PREFIX).to_owned(), ..self.warning.clone() }
+    }
+
+    pub fn advising(mut self: Box<Self>, help: &str) -> Box<Self> {
+        self.warning.explanation.advise(&[help]);
+        self
+    }
+
+    /// Adds a deeper cause, whose advice replaces that for the symptom.
+    pub fn blame(&mut self, cause: &str, trail: &Explanation) {
+        self.warning.reason += &format!(", because {cause}");
+        self.warning.explanation.labels.extend_from_slice(&trail.labels);
+        self.warning.explanation.help.clone_from(&trail.help);
     }
 
     pub fn at(mut self: Box<Self>, place: String) -> Box<Self> {

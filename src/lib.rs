@@ -18,6 +18,7 @@ mod cache;
 mod component;
 mod driver;
 mod emit;
+mod explain;
 mod fallback;
 mod graph;
 mod groups;
@@ -38,6 +39,7 @@ mod testing;
 
 pub use cache::Cache;
 pub use driver::{Output, Specializer, polyfill};
+pub use explain::{Explanation, Label, Location, SourceLine};
 pub use input::read_input;
 pub use options::{Limit, Limits, Mechanism, Options, Promise, Selector};
 pub use profile::{Profile, Recorder};

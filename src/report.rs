@@ -1,5 +1,6 @@
 //! What became of each request. Names and messages may hold any text that the guest chose: escape them for display.
 
+use crate::Explanation;
 use std::fmt;
 
 /// All that rufus has to say about one run.
@@ -70,16 +71,22 @@ pub enum Outcome {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Warning {
-    /// What happened and what to do, with nothing that is particular to one request.
+    /// What happened and why, with nothing that is particular to one request.
     pub reason: String,
     /// Where it happened, or empty.
     pub place: String,
+    /// The way back to its cause, which `rufus explain` shows.
+    pub explanation: Explanation,
 }
 
 impl Warning {
     /// A warning with no place.
     pub fn new(reason: impl Into<String>) -> Self {
-        Self { reason: reason.into(), place: String::new() }
+        Self { reason: reason.into(), place: String::new(), explanation: Explanation::default() }
+    }
+
+    pub(crate) fn at(self, place: String) -> Self {
+        Self { place, ..self }
     }
 }
 

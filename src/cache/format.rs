@@ -1,16 +1,17 @@
 //! A cache entry as bytes: a checksum over its key and the rest, then the fields in Wasm's own encodings.
 
-use crate::Warning;
 use crate::driver::{Compiled, Unit};
+use crate::explain::Spot;
 use crate::fallback::Fallback;
 use crate::module::{Body, Code, Signature, Symbol};
 use crate::specialize::{Dependency, Log};
+use crate::{Explanation, Label, Warning};
 use std::sync::Arc;
 use wasm_encoder::Encode;
 use wasmparser::{BinaryReader, FuncType, ValType};
 
 /// Part of every key, so that no build reads the entries of another format.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// `state` is the digest of the unit's dependencies.
 pub fn encode(key: &[u8; 32], unit: &Unit, state: &[u8; 32]) -> Vec<u8> {
@@ -102,12 +103,16 @@ choice!(Dependency { 0 Function(index), 1 TableEntry(table, index), 2 Memory(sta
 choice!(Result<Compiled, Box<Fallback>> { 0 Ok(compiled), 1 Err(fallback) });
 
 record!(Body { signature, code });
-record!(Warning { reason, place });
+record!(Spot { function, offset });
+record!(Label { text, bytecode, spot; location: Default::default() });
+record!(Explanation { labels, help });
+record!(Warning { reason, place, explanation });
 record!(Fallback { warning, fatal });
 record!(Compiled { body, shared, loop_depth; ir: None });
 record!(Log { warnings, notes, dependencies, took_liberties; continuations: Vec::new(), positions: Vec::new(), bytecode: None, sites: Vec::new() });
 record!(Unit { result, log, steps });
 
+field!(Option<u32>, |this, out| Vec::from_iter(*this).put(out), |reader| Vec::take(reader)?.pop());
 field!(Arc<Body>, |this, out| Body::put(this, out), |reader| Arc::new(Body::take(reader)?));
 
 impl<T: Field> Field for Box<T> {

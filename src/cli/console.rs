@@ -38,12 +38,20 @@ impl Console {
         }
     }
 
-    /// Prints the notes, and the warnings in groups of one reason.
-    pub fn report(self, report: &Report) {
+    pub fn is_verbose(self) -> bool {
+        self.verbose
+    }
+
+    pub fn notes(self, report: &Report) {
         report.notes.iter().take(MAX_NOTES).for_each(|note| self.note(note));
         if report.notes.len() > MAX_NOTES {
             self.note(&format!("and {} more", report.notes.len() - MAX_NOTES));
         }
+    }
+
+    /// Prints the notes, and the warnings in groups of one reason.
+    pub fn report(self, report: &Report) {
+        self.notes(report);
         let level = usize::from(self.verbose);
         let groups = group_warnings(report);
         for (reason, places) in groups.iter().take(MAX_GROUPS[level]) {
@@ -55,6 +63,9 @@ impl Console {
         }
         if groups.len() > MAX_GROUPS[level] {
             say(&format!("warning: and {} more kinds; --stats lists them all", groups.len() - MAX_GROUPS[level]));
+        }
+        if report.warnings().any(|warning| !warning.explanation.help.is_empty()) {
+            self.status("help: `rufus explain`, with the same input, shows the causes and what to change");
         }
     }
 

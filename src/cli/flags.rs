@@ -156,6 +156,20 @@ pub struct InitFlags {
 }
 
 impl InitFlags {
+    /// For a command in which only the init function runs.
+    pub fn check_usage(&self, sandbox: &SandboxFlags, args: &[String]) {
+        let for_init = [
+            (self.init_func.is_some(), "--init-func"),
+            (self.keep_init_func, "--keep-init-func"),
+            (!sandbox.dir.is_empty(), "--dir"),
+            (!sandbox.env.is_empty(), "--env"),
+            (!args.is_empty(), "what follows `--`"),
+        ];
+        if let Some((_, what)) = for_init.iter().find(|(given, _)| *given && !self.wizen) {
+            crate::usage_error(format!("{what} is for the init function, which runs only with -w"));
+        }
+    }
+
     /// `None` without `-w`.
     pub fn init(&self, sandbox: Sandbox) -> Option<Init> {
         let mut init = Init::default();

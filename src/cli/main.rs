@@ -2,10 +2,13 @@
 
 mod check;
 mod console;
+mod explain;
 mod files;
+mod findings;
 mod flags;
 mod pipeline;
 mod run;
+mod snippet;
 mod specialize;
 mod stats;
 mod weval;
@@ -44,6 +47,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Check(check::Args),
+    Explain(explain::Args),
     Weval(weval::Args),
     /// Print rufus.h
     #[command(after_help = "Example:\n  rufus header > rufus.h")]
@@ -65,7 +69,7 @@ fn arguments() -> Vec<OsString> {
     let mut arguments: Vec<_> = std::env::args_os().collect();
     let at = match arguments.get(1).map(|first| first.to_str()) {
         None | Some(Some("run" | "header" | "completions")) => return arguments,
-        Some(Some("weval" | "check")) => 2,
+        Some(Some("weval" | "check" | "explain")) => 2,
         Some(_) => 1,
     };
     if let Some(flags) = std::env::var_os("RUFUS_FLAGS") {
@@ -81,6 +85,7 @@ fn dispatch(cli: Cli) -> Result<ExitCode> {
         Some(Command::Run(args)) => return run::main(args),
         Some(Command::Check(args)) => return check::main(args),
         None => specialize::main(cli.specialize)?,
+        Some(Command::Explain(args)) => explain::main(args)?,
         Some(Command::Weval(args)) => weval::main(args)?,
         Some(Command::Header) => console::print(include_bytes!("../../include/rufus.h"))?,
         Some(Command::Completions { shell }) => {

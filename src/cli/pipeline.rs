@@ -52,7 +52,10 @@ impl Pipeline<'_> {
             return Ok(Report::default());
         }
         let before_specializing = start.elapsed();
-        let Output { wasm, report, .. } = self.specialize(&snapshot).with_context(name)?;
+        let mut cache = FunctionCache::open(&self.cache);
+        cache.also_read(&self.read_only_cache);
+        let Output { wasm, report, .. } =
+            specialize(&snapshot, self.options.clone(), cache, console).with_context(name)?;
         let times = Times { snapshot: before_specializing, specialize: start.elapsed() - before_specializing };
 
         console.report(&report);
@@ -67,20 +70,18 @@ impl Pipeline<'_> {
         console.status(&summary(&report, &self.options, start.elapsed()));
         Ok(report)
     }
+}
 
-    fn specialize(&self, snapshot: &[u8]) -> Result<Output> {
-        let bar = self.flags.console.bar("specializing");
-        let progress = |_, total: usize| {
-            if !bar.is_hidden() {
-                bar.set_length(total as u64);
-                bar.inc(1);
-            }
-        };
-        let mut cache = FunctionCache::open(&self.cache);
-        cache.also_read(&self.read_only_cache);
-        let specializer = Specializer::new(self.options.clone()).progress(&progress);
-        if cache.is_void() { specializer.run(snapshot) } else { specializer.cache(&cache).run(snapshot) }
-    }
+pub fn specialize(snapshot: &[u8], options: Options, cache: FunctionCache, console: Console) -> Result<Output> {
+    let bar = console.bar("specializing");
+    let progress = |_, total: usize| {
+        if !bar.is_hidden() {
+            bar.set_length(total as u64);
+            bar.inc(1);
+        }
+    };
+    let specializer = Specializer::new(options).progress(&progress);
+    if cache.is_void() { specializer.run(snapshot) } else { specializer.cache(&cache).run(snapshot) }
 }
 
 /// Runs the init function, if there is one to run.

@@ -42,16 +42,7 @@ enum Form {
 
 impl Args {
     fn check_usage(&self) {
-        let for_init = [
-            (self.init.init_func.is_some(), "--init-func"),
-            (self.init.keep_init_func, "--keep-init-func"),
-            (!self.sandbox.dir.is_empty(), "--dir"),
-            (!self.sandbox.env.is_empty(), "--env"),
-            (!self.args.is_empty(), "what follows `--`"),
-        ];
-        if let Some((_, what)) = for_init.iter().find(|(given, _)| *given && !self.init.wizen) {
-            crate::usage_error(format!("{what} is for the init function, which runs only with -w"));
-        }
+        self.init.check_usage(&self.sandbox, &self.args);
         if self.emit.is_some() && self.output.as_deref() == Some(Path::new("-")) {
             crate::usage_error("--emit and `-o -` cannot both have standard output");
         }

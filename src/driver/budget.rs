@@ -49,6 +49,6 @@ pub fn apply(budget: usize, jobs: &mut [Job], report: &mut Report) {
     if left > 0 {
         let first = if ran > 0 { "that the profile saw busy" } else { "with loops" };
         let place = format!("{left} of {}; those {first} came first", candidates.len());
-        report.module_warnings.push(Warning { reason: "the size budget left some functions generic".into(), place });
+        report.module_warnings.push(Warning::new("the size budget left some functions generic").at(place));
     }
 }

@@ -41,6 +41,10 @@ impl Guest {
         }
         Ok(Some(Self { list: List::read(module, &image, heads)?, image, flags }))
     }
+
+    pub fn is_output(&self) -> bool {
+        self.flags.iter().any(|&flag| self.image.read(flag, 1) == Some(vec![1]))
+    }
 }
 
 /// What an exported function always returns. Specializing it sees through however it was compiled.

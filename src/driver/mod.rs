@@ -12,6 +12,7 @@ pub(crate) mod templates;
 pub use compile::{Compiled, Unit};
 
 use crate::cache::Keys;
+use crate::explain::unrequested;
 use crate::intrinsics::requests;
 use crate::module::{Edits, Module};
 use crate::specialize::Program;
@@ -70,25 +71,28 @@ impl<'a> Specializer<'a> {
         let Options { instrument, profile, .. } = &self.options;
         ensure!(!instrument || profile.is_none(), "one build cannot both record a profile and use one");
         let (input, mut report) = (read_input(input)?, Report::default());
+        // Why there is no request, according to the first module that knows of rufus.
+        let mut silence = None;
         let wasm = if component::is_component(&input) {
             ensure!(self.exports.is_empty(), "a request can be added to a core module only, and this is a component");
-            component::map_modules(&input, &mut |module| self.module(module, &mut report).map(Some))?
+            component::map_modules(&input, &mut |module| self.module(module, &mut silence, &mut report).map(Some))?
         } else {
-            self.module(&input, &mut report)?
+            self.module(&input, &mut silence, &mut report)?
         };
         let Options { no_specialize, rebuild_all, .. } = self.options;
         if report.requests.is_empty() && report.module_warnings.is_empty() && !no_specialize && !rebuild_all {
-            report.module_warnings.push(Warning::new(
-                "nothing was requested; if the guest makes its requests in an init function, run that with -w",
-            ));
+            report.module_warnings.push(silence.unwrap_or_else(unrequested::unannotated));
         }
         Ok(Output { wasm, report })
     }
 
-    fn module(&self, bytes: &[u8], report: &mut Report) -> Result<Vec<u8>> {
+    fn module(&self, bytes: &[u8], silence: &mut Option<Warning>, report: &mut Report) -> Result<Vec<u8>> {
         let module = Module::read(bytes)?;
         let guest = if self.options.no_specialize { None } else { Guest::find(&module, &self.options, report)? };
         let mut tasks = self.tasks(&module, guest.as_ref(), report.requests.len())?;
+        if tasks.is_empty() && silence.is_none() && !self.options.no_specialize {
+            *silence = unrequested::explain(&module, guest.as_ref().is_some_and(Guest::is_output));
+        }
         let mut jobs = self.compile(&module, guest.as_ref(), &mut tasks, report);
         for task in &tasks {
             if let Some(Err(fallback)) = task.job.map(|job| &jobs[job].unit.result)

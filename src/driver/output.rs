@@ -2,6 +2,7 @@
 
 use super::guest::Guest;
 use super::{Compiled, Destination, Job, Task};
+use crate::explain::Locator;
 use crate::fallback::Fallback;
 use crate::module::{Body, Code, Edits, Module, Signature};
 use crate::profile::{Key, Layout, PROBE_EXPORT, idle_probe};
@@ -51,8 +52,9 @@ pub fn link(
             let size = |job: usize| {
                 functions[job].map_or(0, |function| linked.sizes[(function - module.function_count()) as usize])
             };
+            let mut locator = Locator::new(module);
             for task in tasks {
-                describe(task, task.job.map(|job| (&jobs[job], size(job))), report);
+                describe(task, task.job.map(|job| (&jobs[job], size(job))), &mut locator, report);
             }
             report.code_size += linked.sizes.iter().sum::<usize>();
             report.note_dropped(&linked.dropped_sections);
@@ -144,15 +146,16 @@ fn plan<'a>(
     (edits, functions)
 }
 
-fn describe(task: &Task, job: Option<(&Job, usize)>, report: &mut Report) {
+fn describe(task: &Task, job: Option<(&Job, usize)>, locator: &mut Locator, report: &mut Report) {
     let (name, warnings) = (task.name.clone(), Vec::new());
     let mut entry =
         RequestReport { name, outcome: Outcome::Skipped, cached: false, code_size: 0, steps: 0, warnings, ir: None };
     if let Some((Job { unit, cached, .. }, code_size)) = job.filter(|(job, _)| !job.over_budget) {
         let locate = |warning: &Warning| {
+            let warning = locator.resolve(warning.clone());
             let place =
                 if warning.place.is_empty() { task.name.clone() } else { format!("{}: {}", task.name, warning.place) };
-            Warning { reason: warning.reason.clone(), place }
+            warning.at(place)
         };
         let failure = unit.result.as_ref().err().map(|fallback| &fallback.warning);
         entry.warnings = failure.into_iter().chain(&unit.log.warnings).map(locate).collect();

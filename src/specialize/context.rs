@@ -101,15 +101,28 @@ impl Contexts {
         self.all.keys()
     }
 
-    /// The innermost value that the guest gave: as a rule, the offset of a bytecode.
-    pub fn position(&self, context: Context) -> Option<u64> {
-        self.innermost(context).map(|(_, value)| value)
+    /// The top of its stack.
+    pub fn entry(&self, context: Context) -> Option<Entry> {
+        self.all[context].entry
     }
 
-    /// The same, with the buffer that it is an offset from, or `Value::NONE`.
+    /// The context, then those that it lies in.
+    pub fn outward(&self, context: Context) -> impl Iterator<Item = Context> {
+        std::iter::successors(Some(context), |&context| (context != Context::ROOT).then(|| self.all[context].parent))
+    }
+
+    /// Whether the pc is lost here.
+    pub fn is_unknown(&self, context: Context) -> bool {
+        self.outward(context).any(|context| self.entry(context) == Some(Entry::Unknown))
+    }
+
+    pub fn is_deepest(&self, context: Context) -> bool {
+        self.all[context].depth == MAX_DEPTH
+    }
+
+    /// The innermost value that the guest gave, with the buffer that it is an offset from, or `Value::NONE`.
     pub fn innermost(&self, context: Context) -> Option<(Value, u64)> {
-        let outward = |&context: &Context| (context != Context::ROOT).then(|| self.all[context].parent);
-        std::iter::successors(Some(context), outward).find_map(|context| match self.all[context].entry? {
+        self.outward(context).find_map(|context| match self.all[context].entry? {
             Entry::At(base, value) => Some((base, value)),
             Entry::Implicit(_, furthest) => Some((Value::NONE, furthest.into())),
             _ => None,

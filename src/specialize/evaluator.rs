@@ -4,13 +4,14 @@
 //! region no generic value is defined twice on one path, so one flat `env` serves all of its paths.
 
 use super::context::{Context, Contexts};
+use super::diagnose::Remark;
 use super::fact::Fact;
 use super::fixpoint::{Fixpoint, Node};
 use super::generic::Generic;
 use super::inline::{Activation, Activations};
 use super::residual::{Abs, Mark, Residual};
 use super::state::Storage;
-use super::{Continuation, Dependency, Mode, Program, Remark};
+use super::{Continuation, Dependency, Mode, Program};
 use crate::Limit;
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::ir::{Block, Effect, Exit, ExitKind, Op, Origin, Table, Value, Values};
@@ -40,6 +41,8 @@ pub struct Evaluator<'a> {
     /// Whether this makes a continuation, in which intrinsics are polyfilled.
     pub stays_generic: bool,
     pub continuations: Vec<Continuation>,
+    /// The guest's contexts in the order of their making, each with the offset of the call that made it.
+    pub new_contexts: Vec<(Context, u32)>,
 
     // The region being evaluated.
     pub node: Node,
@@ -241,16 +244,13 @@ impl Evaluator<'_> {
 
     /// Ends the path. If it is still there at the fixpoint, the request falls back.
     pub fn fail(&mut self, fallback: Box<Fallback>) -> Step {
-        self.remark(Remark::Failure(fallback.at(self.place())));
+        self.remark(Remark::Failure(fallback, None));
         self.end_path(ExitKind::Trap, &[])
     }
 
-    /// Where the evaluation is, for a person.
-    pub fn place(&self) -> String {
-        let (module, offset) = (self.program.module, self.out.origin.offset);
-        let line = self.path.line.map_or_else(String::new, |line| format!(", line {line}"));
-        let context =
-            self.contexts.position(self.path.context).map_or_else(String::new, |at| format!(", context {at:#x}"));
-        format!("in {}{line}{context}", module.function_name(module.function_at(offset)))
+    /// The same, for want of a constant in place of this value.
+    pub fn fail_on(&mut self, value: Abs, reason: &str) -> Step {
+        self.remark(Remark::Failure(Fallback::because(reason), Some(value)));
+        self.end_path(ExitKind::Trap, &[])
     }
 }

@@ -8,7 +8,7 @@ use crate::ir::{IntOp, Op, ValType, Value, Width};
 
 impl Evaluator<'_> {
     /// Which of the request's buffers a context points into, and its position: how far in, or else its plain value.
-    fn locate_context(&self, context: Context) -> Option<(Option<usize>, u32)> {
+    pub fn locate_context(&self, context: Context) -> Option<(Option<usize>, u32)> {
         let (base, value) = self.contexts.innermost(context)?;
         let holds = |&(start, len): &(Abs, usize)| match self.out.buffer(start) {
             Some(buffer) => buffer.address.contains(&base),

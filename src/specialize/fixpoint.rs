@@ -1,8 +1,8 @@
 //! The worklist. A *node* is a specialized merge block with the region that follows it. It is evaluated again whenever
 //! an edge weakens its entry state, and at the fixpoint every edge that is left is described by its target's state.
 
-use super::Remark;
 use super::context::{Context, Entry};
+use super::diagnose::{Observation, Remark};
 use super::evaluator::{Evaluator, Path};
 use super::generic::Shape;
 use super::inline::Activation;
@@ -11,7 +11,7 @@ use super::residual::{Abs, Mark};
 use super::state::State;
 use super::versions::{self, Tags};
 use crate::fallback::Attempt;
-use crate::ir::{Block, BlockData, Value};
+use crate::ir::{Block, BlockData, Origin, Value};
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -71,7 +71,7 @@ struct NodeData {
     edges_out: Range<u32>,
     /// The first is where edges lead.
     blocks: SmallVec<[Block; 4]>,
-    remarks: Vec<Remark>,
+    remarks: Vec<Observation>,
     restarts: u8,
     changes: u8,
 }
@@ -80,6 +80,7 @@ struct EdgeData {
     /// `None` once the code that it left from has been discarded.
     state: Option<Rc<State>>,
     from: Block,
+    origin: Origin,
     to: Option<Node>,
     cold: bool,
     retreats: bool,
@@ -97,6 +98,18 @@ pub struct Fixpoint {
 }
 
 impl Fixpoint {
+    /// For work that ended short of the fixpoint.
+    pub fn remarks_so_far(&mut self) -> Vec<Observation> {
+        self.nodes.values_mut().flat_map(|node| std::mem::take(&mut node.remarks)).collect()
+    }
+
+    /// The site that has this parameter, and the place that it takes there, counted from the last of the values.
+    pub fn home_of(&self, param: Value) -> Option<(Site, usize)> {
+        let node = self.nodes.values().find(|node| node.params.contains(&param))?;
+        let place = node.entry.as_ref()?.values.iter().rev().position(|value| value.base == param)?;
+        Some((self.gates[node.gate].site, place))
+    }
+
     fn enqueue(&mut self, gate: Gate) {
         if !std::mem::replace(&mut self.gates[gate].queued, true) {
             self.queue.push(Reverse((self.gates[gate].priority, gate)));
@@ -126,6 +139,7 @@ impl Evaluator<'_> {
         fixpoint.edges.push(EdgeData {
             state: Some(state),
             from: self.out.block,
+            origin: self.out.origin,
             to: None,
             cold: self.path.cold,
             retreats,
@@ -170,7 +184,9 @@ impl Evaluator<'_> {
     /// Says something that counts only if the current code is still there at the fixpoint.
     pub fn remark(&mut self, remark: Remark) {
         self.meter.add(30);
-        self.fixpoint.nodes[self.node].remarks.push(remark);
+        let observation =
+            Observation { remark, origin: self.out.origin, line: self.path.line, time: self.meter.steps() };
+        self.fixpoint.nodes[self.node].remarks.push(observation);
     }
 
     pub fn run_to_fixpoint(&mut self) -> Attempt<()> {
@@ -261,7 +277,8 @@ impl Evaluator<'_> {
             Some(entry) if !data.is_vacant() => {
                 let is_live = |place| generic.hints.as_ref().is_some_and(|hints| hints.is_live(site.block, place));
                 let widen = data.evaluated.is_some() && (edge.retreats || data.changes > PATIENCE);
-                let policy = Policy { widen, edge_adapts: edge.cold && !data.cold, is_live: &is_live };
+                let policy =
+                    Policy { edge: edge.origin, widen, edge_adapts: edge.cold && !data.cold, is_live: &is_live };
                 let merged = merge::merge(entry, &mut data.params, &state, &policy, &mut self.out);
                 if merged != **entry {
                     data.entry = Some(Rc::new(merged));
@@ -322,7 +339,7 @@ impl Evaluator<'_> {
     }
 
     /// Turns the edges that the entry reaches into jumps. Gives the remarks of the nodes on the way.
-    pub fn connect_edges(&mut self) -> Attempt<Vec<Remark>> {
+    pub fn connect_edges(&mut self) -> Attempt<Vec<Observation>> {
         let Fixpoint { nodes, edges, .. } = &mut self.fixpoint;
         let (mut reached, mut work, mut remarks) = (vec![false; nodes.len()], vec![0], Vec::new());
         while let Some(edge) = work.pop() {

@@ -39,6 +39,8 @@ pub struct Generic {
     /// The parameters that go into a branch, by number.
     pub decides: BitSet,
     indexes: OnceLock<Table<Value, u64>>,
+    /// The offsets of the switches and tail calls that look like a dispatch.
+    pub dispatches: OnceLock<Vec<u32>>,
     /// Present for the second pass, whose input is residual code.
     pub hints: Option<Hints>,
 }
@@ -99,6 +101,7 @@ impl Generic {
             keys: Groups::new::<Block>(function.blocks.len(), &[]),
             decides: BitSet::default(),
             indexes: OnceLock::new(),
+            dispatches: OnceLock::new(),
             hints: None,
             function,
         })

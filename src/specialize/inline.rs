@@ -102,6 +102,9 @@ impl<'a> Evaluator<'a> {
             return Ok(step);
         }
 
+        if let (Callee::Indirect { .. }, true, Some(&index)) = (call.callee, call.tail, args.last()) {
+            self.remark_on_choice(self.get(index));
+        }
         call.spares_frame |= !call.tail && self.path.storage.get(Place::FramePrivate).is_some();
         self.clobber_all(call.spares_frame);
         let args = self.residual_values(args);

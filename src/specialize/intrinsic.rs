@@ -1,14 +1,15 @@
 //! What each intrinsic does in specialized code.
 
+use super::Dependency;
 use super::context::Entry;
+use super::diagnose::Remark;
 use super::evaluator::{Evaluator, Step};
 use super::residual::Abs;
 use super::state::{Cell, Place};
-use super::{Dependency, Remark};
 use crate::fallback::{Attempt, Fallback};
 use crate::intrinsics::{Intrinsic, REGISTERS};
 use crate::ir::{ExitKind, Op, ValType, Value};
-use crate::{Mechanism, Promise, Warning};
+use crate::{Mechanism, Promise};
 
 /// A frame is at most this large, so that no offset in it overflows.
 const MAX_FRAME: u64 = 1 << 24;
@@ -34,7 +35,7 @@ impl Evaluator<'_> {
             ProfileValue => return Ok(self.profile_value(inst, a)),
 
             ReadReg | WriteReg => match a.as_constant() {
-                None => return Ok(self.fail(Fallback::because("a register's index is not constant"))),
+                None => return Ok(self.fail_on(a, "a register's index is not constant")),
                 Some(index) if index >= REGISTERS.into() => return Ok(self.end_path(ExitKind::Trap, &[])),
                 Some(index) if intrinsic == ReadReg => result = self.read_register(index),
                 Some(index) => self.write_register(index, b),
@@ -83,7 +84,7 @@ impl Evaluator<'_> {
 
             AssertConst32 if !self.is_static(a) => {
                 let reason = format!("the value that assert.const32 checks at line {} is not constant", line(b));
-                return Ok(self.fail(Fallback::because(reason)));
+                return Ok(self.fail_on(a, &reason));
             }
             AbortSpecialization => {
                 let mut fallback =
@@ -119,11 +120,13 @@ impl Evaluator<'_> {
             .is_some_and(|buffer| (value.offset as i32).unsigned_abs() as usize > buffer.bytes.len());
         if strays || !self.is_static(value) {
             entry = Entry::Unknown;
-            let fault = if strays { "points outside its constant buffer" } else { "is not constant" };
-            let reason = format!("a context {fault}, so the interpreter's dispatch stays on that path");
-            self.remark(Remark::Warning(Warning { reason, place: self.place() }));
+            self.remark(Remark::Context(value));
         }
+        let known = self.contexts.len();
         self.path.context = self.contexts.push(self.path.context, entry);
+        if self.contexts.len() > known {
+            self.new_contexts.push((self.path.context, self.out.origin.offset));
+        }
         self.path.context_changed = true;
     }
 

@@ -1,16 +1,19 @@
 //! Where paths meet (the paper's section 3.4). A block's entry state names the residual values that dominate it as
 //! they are. Only where two edges disagree does it get a parameter, and values that differ alike share one.
 
+use super::diagnose::Merge;
 use super::fact::Fact;
 use super::memory::slot_access;
 use super::residual::{Abs, Residual};
 use super::state::{Cell, Place, State, Storage};
-use crate::ir::{Block, Exit, ValType, Value, Values};
+use crate::ir::{Block, Exit, Origin, ValType, Value, Values};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 /// How to merge one edge into a block.
 pub struct Policy<'a> {
+    /// Where the edge leaves from.
+    pub edge: Origin,
     /// Give up facts that change, so that a loop settles.
     pub widen: bool,
     /// Let the edge load the frame slots that it lacks and store those that only it has changed.
@@ -83,7 +86,10 @@ impl Merger<'_, '_> {
         }
         let reuse = is_param && self.classes.insert(Class::Taken(old.base), (old.base, 0)).is_none();
         let (param, offset) = if reuse { (old.base, 0) } else { (self.residual.new_param(old.ty), old.offset) };
-        self.params.extend((!reuse).then_some(param));
+        if !reuse {
+            self.params.push(param);
+            self.residual.merges.push(Merge { param, values: [old, new], edge: self.policy.edge });
+        }
         self.classes.insert(class, (param, offset));
 
         let result = Abs { base: param, ..old }.plus(offset.wrapping_neg());

@@ -6,6 +6,7 @@
 mod arithmetic;
 mod assume;
 mod context;
+mod diagnose;
 mod edge;
 mod evaluator;
 mod fact;
@@ -31,7 +32,7 @@ mod virtual_state;
 
 pub use leave::Continuation;
 
-use crate::fallback::{Attempt, Fallback, Meter};
+use crate::fallback::{Attempt, Meter};
 use crate::intrinsics::{Intrinsic, Intrinsics};
 use crate::ir::{Block, Function, Op, Table, ValType, Value};
 use crate::module::{Image, Module};
@@ -61,13 +62,6 @@ pub enum Dependency {
     TableEntry(u32, u64),
     /// An address and a length.
     Memory(u32, u32),
-}
-
-/// What the evaluator has to say about a path.
-pub enum Remark {
-    Warning(Warning),
-    Note(String),
-    Failure(Box<Fallback>),
 }
 
 /// What is left of an attempt, whether or not it gave a function.
@@ -182,6 +176,7 @@ impl<'a> Evaluator<'a> {
             implicit: false,
             stays_generic: false,
             continuations: Vec::new(),
+            new_contexts: Vec::new(),
             node: ReservedValue::reserved_value(),
             activation: ReservedValue::reserved_value(),
             generic,
@@ -243,22 +238,13 @@ impl<'a> Evaluator<'a> {
         self.arrive(self.activation, start, values);
         let remarks = self.run_to_fixpoint().and_then(|()| self.connect_edges());
 
+        let outcome = self.diagnose(remarks, log);
         meter.add((self.meter.steps() - meter.steps()) as usize);
         log.dependencies.append(&mut self.dependencies);
         (log.positions, log.bytecode) = self.positions();
         SPARE_ENV.set(self.env);
         log.continuations = self.continuations;
         log.took_liberties = self.implicit || self.activations.followed_any();
-        let mut failure: Option<Box<Fallback>> = None;
-        for remark in remarks? {
-            match remark {
-                Remark::Warning(warning) if log.warnings.iter().any(|other| other.reason == warning.reason) => {}
-                Remark::Warning(warning) => log.warnings.push(warning),
-                Remark::Note(note) => log.notes.push(note),
-                Remark::Failure(fallback) if fallback.fatal || failure.is_none() => failure = Some(fallback),
-                Remark::Failure(_) => {}
-            }
-        }
-        failure.map_or(Ok(self.out.function), Err)
+        outcome.map(|()| self.out.function)
     }
 }

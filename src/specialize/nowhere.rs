@@ -29,7 +29,7 @@ pub fn resolve(function: &mut Function) -> Attempt<()> {
     if function.insts().flat_map(addresses).any(|&address| pointers[address]) {
         return Err(Fallback::because(
             "a load or store remains through a buffer that has no address at run time; it may read past the buffer's end",
-        ));
+        ).advising("give the request the whole buffer, or pass it as an argument, so that it has an address"));
     }
 
     let mut aliases = Aliases::new(function);

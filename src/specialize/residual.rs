@@ -1,5 +1,6 @@
 //! The specialized function under construction, and what is known of its values on the path being evaluated.
 
+use super::diagnose::Merge;
 use super::fact::Fact;
 use crate::ir::{Block, Conversion, Function, IntOp, Op, Origin, Table, ValType, Value, Width};
 use std::hash::BuildHasher;
@@ -72,6 +73,8 @@ pub struct Residual<'a> {
     pub block: Block,
     pub origin: Origin,
     pub buffers: Vec<Buffer<'a>>,
+    /// Why each parameter was made, in their order.
+    pub merges: Vec<Merge>,
     pub learns: bool,
     pub reuses: bool,
     /// How many simplifications are under way, each of which has looked through a definition.
@@ -92,6 +95,7 @@ impl<'a> Residual<'a> {
             block: Block::ENTRY,
             origin: Origin::default(),
             buffers: Vec::new(),
+            merges: Vec::new(),
             learns: true,
             reuses: true,
             depth: 0,

@@ -1,14 +1,14 @@
 //! Run-time choices: branches that stay, and splits on a value (the paper's section 3.3). Each arm is a fork, to be
 //! evaluated later with what that arm knows.
 
-use super::Remark;
 use super::context::Entry;
+use super::diagnose::Remark;
 use super::evaluator::{Evaluator, Fork, Step};
 use super::fact::Fact;
 use super::residual::Abs;
 use crate::fallback::Attempt;
 use crate::ir::{Edge, Exit, ExitKind, IntOp, Op, Value, Width::W32};
-use crate::{Limit, Promise, Warning};
+use crate::{Limit, Promise};
 use smallvec::SmallVec;
 
 impl Evaluator<'_> {
@@ -76,6 +76,7 @@ impl Evaluator<'_> {
         if arms.len() <= 1 {
             return Some(arms.first().map_or(0, |&(edge, _)| edge));
         }
+        self.remark_on_choice(selector);
         let rare = arms.iter().map(|&(edge, _)| exit.edges[edge].rare);
         for (arm, &(edge, known)) in
             self.fork(ExitKind::Switch(entries.into()), Some(selector), rare).iter_mut().zip(&arms)
@@ -105,8 +106,7 @@ impl Evaluator<'_> {
     pub fn specialize_value(&mut self, inst: Value, value: Abs, low: Abs, high: Abs) -> Attempt<Step> {
         self.env[inst] = value;
         let (Some(low), Some(high)) = (low.as_constant(), high.as_constant()) else {
-            let reason = "the range of a specialize.value is not constant, so its value is not either";
-            self.remark(Remark::Warning(Warning { reason: reason.into(), place: self.place() }));
+            self.remark(Remark::Range(if low.as_constant().is_none() { low } else { high }));
             return Ok(Step::Next);
         };
         let (fact, low) = (self.out.fact(value), low.min(high));

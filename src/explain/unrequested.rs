@@ -1,0 +1,64 @@
+//! Explains why a module has no request, from how far its author got.
+
+use super::{Explanation, Locator, Spot};
+use crate::Warning;
+use crate::intrinsics::{Intrinsic, Intrinsics};
+use crate::module::Module;
+use wasmparser::Operator;
+
+const INIT_FUNCTIONS: [&str; 2] = ["wizer-initialize", "wizer.initialize"];
+const MAX_INTERPRETERS: usize = 3;
+
+const IMPLEMENT: &str = "define RUFUS_IMPLEMENTATION before including rufus.h, in exactly one file";
+const MAKE_A_REQUEST: &str = "once the bytecode is loaded, call `rufus_request(&request, &slot, interpreter, args, count)` \
+    in the init function, and afterwards call through the slot";
+
+/// For a module of a component that has nothing to do with rufus, `None`. `is_output` says that its flag is set.
+pub fn explain(module: &Module, is_output: bool) -> Option<Warning> {
+    let has_list = module.abi_exports(&["pending.head"]).next().is_some();
+    let init = INIT_FUNCTIONS.into_iter().find(|name| module.has_export(name));
+    let mut trail = Explanation::default();
+    let cause = if is_output {
+        trail.advise(&["give rufus the module as its compiler made it"]);
+        "rufus has handled this module's requests already".into()
+    } else if !has_list && module.imported_intrinsics().is_empty() {
+        return None;
+    } else if !has_list {
+        trail.advise(&[IMPLEMENT, MAKE_A_REQUEST]);
+        "the module does not export `rufus.pending.head`, so -w would find no request either".into()
+    } else if let Some(init) = init {
+        trail.advise(&["pass -w, and the init function's arguments after `--`"]);
+        format!("`{init}` has not run; run it with -w")
+    } else {
+        trail.advise(&[
+            MAKE_A_REQUEST,
+            "a request must stay in place until the snapshot: make it static, or allocate it",
+        ]);
+        "the guest's list is empty; make a request in the init function, which -w runs".into()
+    };
+
+    let is_interpreter = |&function: &u32| module.intrinsics_in(function).meets(Intrinsics::CONTEXTS);
+    for function in module.defined_functions().filter(is_interpreter).take(MAX_INTERPRETERS) {
+        trail.label(first_context(module, function), None, "this interpreter is annotated, and no request names it");
+    }
+    let warning = Warning { explanation: trail, ..Warning::new(format!("nothing was requested: {cause}")) };
+    Some(Locator::new(module).resolve(warning))
+}
+
+/// For an input in which no module knows of rufus.
+pub fn unannotated() -> Warning {
+    let mut warning =
+        Warning::new("nothing was requested: the input has no request list, so -w would find none either");
+    warning.explanation.advise(&[IMPLEMENT, MAKE_A_REQUEST]);
+    warning
+}
+
+/// Where a function first calls a context intrinsic.
+fn first_context(module: &Module, function: u32) -> Option<Spot> {
+    let operators = module.body(function).get_operators_reader().ok()?;
+    let (_, offset) = operators.into_iter_with_offsets().map_while(Result::ok).find(|(operator, _)| {
+        matches!(*operator, Operator::Call { function_index }
+            if matches!(module.intrinsic(function_index), Some(Intrinsic::PushContext | Intrinsic::UpdateContext)))
+    })?;
+    Spot::at(module, offset as u32)
+}

@@ -1,0 +1,112 @@
+//! The causes that rufus can name, and what to do about each. `docs/troubleshooting.md` has a row for each.
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Cause {
+    /// A load from a variable or a field that the function also stores to.
+    KeptInMemory,
+    ShadowStack,
+    /// A load from one that it only reads.
+    Field,
+    /// A load from an array outside constant memory.
+    Table,
+    /// A load from an array in constant memory, at a run-time index.
+    Index,
+    /// A table of handlers outside constant memory.
+    Handlers,
+    PastBuffer,
+    /// An opcode at a known address, of which nothing was promised.
+    NoBuffer,
+    /// A merge of two pcs in one context.
+    StaleContext,
+    Merge,
+    Choice,
+    Call,
+    Global,
+    Argument,
+    Opaque,
+    Counter,
+    Unbalanced,
+    Splits,
+}
+
+const SPLIT: &str = "if the value has few possibilities, list them: `value = rufus_specialize_value(value, lo, hi)`";
+
+impl Cause {
+    /// What follows "because".
+    pub fn summary(self) -> &'static str {
+        match self {
+            Self::KeptInMemory => "of a variable that is kept in memory",
+            Self::ShadowStack => "of a variable on the shadow stack",
+            Self::Field => "of a load outside every constant buffer",
+            Self::Table => "of a load from a run-time table",
+            Self::Index => "of a run-time index into a constant table",
+            Self::Handlers => "the table of handlers is in no constant buffer",
+            Self::PastBuffer => "the constant buffer is too short",
+            Self::NoBuffer => "the bytecode is in no constant buffer",
+            Self::StaleContext => "the pc changes and the context does not",
+            Self::Merge => "two paths meet with different values",
+            Self::Choice => "of a run-time choice",
+            Self::Call => "of a call's result",
+            Self::Global => "of a mutable global",
+            Self::Argument => "of a run-time argument",
+            Self::Opaque => "of an instruction that rufus does not evaluate",
+            Self::Counter => "of a context that never repeats",
+            Self::Unbalanced => "contexts are pushed and not popped",
+            Self::Splits => "of the copies that specialize.value makes",
+        }
+    }
+
+    pub fn advice(self) -> &'static [&'static str] {
+        match self {
+            Self::KeptInMemory => &[
+                "keep it in a local variable: rufus forgets memory at a call, and at a store that may overlap",
+                "where other code needs it, store a copy before the call, and do not load it back",
+            ],
+            Self::ShadowStack => &[
+                "build the interpreter with -O2 or -Os, and do not take this variable's address",
+                "a helper that needs the address must be inlined: `__attribute__((always_inline))`",
+            ],
+            Self::Field => &[
+                "pass the loaded value to the interpreter as a constant argument of its own",
+                "or, if it never changes, pass what holds it with `rufus_arg_memory`, or call `rufus_const_memory` on that",
+            ],
+            Self::Table => &[
+                "if the table never changes after the snapshot, say so first: `rufus_const_memory(table, size)`",
+                SPLIT,
+            ],
+            Self::Index => &["make a copy for each entry: `index = rufus_specialize_value(index, 0, count - 1)`"],
+            Self::Handlers => &[
+                "say that the table never changes, before the loop: `rufus_const_memory(table, sizeof table)`",
+                "or dispatch with a `switch`",
+            ],
+            Self::PastBuffer => &[
+                "give the request the whole buffer: its length is in bytes, so multiply a count by the element's size",
+                "if the length is right, end the bytecode with an instruction that does not fall through",
+            ],
+            Self::NoBuffer => {
+                &["pass the bytecode with `rufus_arg_memory(code, size)`: `rufus_arg_pointer` fixes only its address"]
+            }
+            Self::StaleContext => {
+                &["call `rufus_update_context(pc)` once the pc has changed, on every path back to the dispatch"]
+            }
+            Self::Merge => &[
+                "keep the paths apart: give each its own context, with `rufus_update_context`, before they meet",
+                SPLIT,
+            ],
+            Self::Choice => &["write the choice as an `if`, with a `rufus_update_context` in each arm", SPLIT],
+            Self::Call => &["have the callee inlined: `static inline __attribute__((always_inline))`", SPLIT],
+            Self::Global => &["keep it in a local variable, or pass it to the interpreter as a constant argument"],
+            Self::Argument => &[
+                "promise it in the request: `rufus_arg_memory(code, size)` for bytecode, `rufus_arg_i32` for a number",
+                SPLIT,
+            ],
+            Self::Opaque => &["compute it with scalar arithmetic and plain loads", SPLIT],
+            Self::Counter => &[
+                "a context says where in the bytecode the interpreter is, so a loop must come back to the same one",
+                "pass only the pc, and leave out whatever counts steps, turns or fuel",
+            ],
+            Self::Unbalanced => &["call `rufus_push_context` once, before the loop, and `rufus_update_context` in it"],
+            Self::Splits => &["narrow the range, or end the split sooner with `rufus_update_context`"],
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Tells a dispatch that stays from the other run-time choices, and says why its opcode is not constant.
+
+use super::loads::MAX_DEPTH;
+use super::{Cause, Remark, Root};
+use crate::Explanation;
+use crate::ir::{Block, Call, Callee, ExitKind, Function, IntOp, Loops, Op, Value};
+use crate::specialize::evaluator::Evaluator;
+use crate::specialize::generic::Generic;
+use crate::specialize::residual::Abs;
+
+/// What may be a dispatch: the widest `switch` in a loop, the compiler's copies of it, and tail calls through a table.
+fn candidates(generic: &Generic) -> Vec<u32> {
+    let (function, loops) = (&generic.function, Loops::new(&generic.function));
+    let switches = function.blocks.iter().filter(|(_, data)| matches!(data.exit.kind, ExitKind::Switch(_)));
+    let switches: Vec<_> = switches.filter(|&(block, _)| loops.depth(block) > 0).map(|(_, data)| &data.exit).collect();
+    let widest = switches.iter().map(|exit| exit.edges.len()).fold(3, usize::max);
+    let switches = switches.iter().filter(|exit| 4 * exit.edges.len() >= 3 * widest).map(|exit| exit.origin);
+    let calls = function.blocks.values().filter_map(|data| data.insts.last()).filter(|&&inst| {
+        matches!(function[inst].op, Op::Call(Call { callee: Callee::Indirect { .. }, tail: true, .. }))
+            && function.args(inst).last().is_some_and(|&index| looks_up_a_handler((generic, index)))
+    });
+    switches.chain(calls.map(|&inst| function[inst].origin)).map(|origin| origin.offset).collect()
+}
+
+/// The values that go into a generic load's address, through arithmetic.
+fn terms(function: &Function, load: Value) -> impl Iterator<Item = Value> {
+    let mut work = function.args(load).to_vec();
+    let next = move || {
+        let value = work.pop()?;
+        if matches!(function[value].op, Op::Int(..) | Op::Convert(_)) {
+            work.extend(function.args(value));
+        }
+        Some(value)
+    };
+    std::iter::from_fn(next).take(2 * MAX_DEPTH)
+}
+
+/// Whether a generic load's address is computed from a variable that a context is computed from too.
+pub fn follows_the_pc((generic, load): (&Generic, Value)) -> bool {
+    let function = &generic.function;
+    // A handler that is a function of its own has the pc as a parameter.
+    let is_fixed = |value: Value| function[Block::ENTRY].params.contains(&value) && function.has_loops();
+    terms(function, load).any(|value| function[value].op == Op::Param && generic.steers[value] && !is_fixed(value))
+}
+
+/// Whether a generic value is `table[opcode]`, as in a computed `goto`.
+fn looks_up_a_handler((generic, value): (&Generic, Value)) -> bool {
+    let function = &generic.function;
+    let is_masked = || terms(function, value).any(|term| matches!(function[term].op, Op::Int(IntOp::And, _)));
+    let is_opcode = |term: Value| match function[term].op {
+        Op::Load(access) => access.kind.is_narrow() || is_masked() || follows_the_pc((generic, term)),
+        _ => false,
+    };
+    matches!(function[value].op, Op::Load(access) if access.kind.bytes() == 4) && terms(function, value).any(is_opcode)
+}
+
+impl Evaluator<'_> {
+    /// At a `switch` or an indirect tail call that stays.
+    pub fn remark_on_choice(&mut self, selector: Abs) {
+        let generic = self.generic;
+        let is_first_pass = generic.hints.is_none() && !self.stays_generic;
+        if is_first_pass
+            && !self.is_static(selector)
+            && generic.dispatches.get_or_init(|| candidates(generic)).contains(&self.out.origin.offset)
+        {
+            self.remark(Remark::Dispatch(selector));
+        }
+    }
+
+    /// Adds the steps back from the selector. `None` if it is not read from the bytecode.
+    pub(super) fn trace_opcode(&mut self, selector: Abs, trail: &mut Explanation) -> Option<Root> {
+        let mut fetch = self.source(selector);
+        let mut address = self.address(fetch.value)?;
+        if self.generic_load(fetch.origin).is_some_and(looks_up_a_handler) {
+            if self.is_static(address) {
+                self.label(trail, fetch.origin, "the handler is loaded here, from a table that may change");
+                return Some((Cause::Handlers, fetch.origin.offset));
+            }
+            fetch = self.source(address);
+            address = self.address(fetch.value)?;
+        }
+        let follows_the_pc = self.generic_load(fetch.origin).is_some_and(follows_the_pc);
+        if self.is_static(address) {
+            let is_bytecode = follows_the_pc || self.out.buffer(address).is_some();
+            if is_bytecode && self.tell_overrun(fetch.value, "the opcode", trail) {
+                return Some((Cause::PastBuffer, fetch.origin.offset));
+            }
+            self.label(trail, fetch.origin, "the opcode is loaded here, from memory that no constant buffer covers");
+            return follows_the_pc.then_some((Cause::NoBuffer, fetch.origin.offset));
+        }
+        let pc = Some(self.source(address)).filter(|pc| pc.met_buffer || follows_the_pc)?;
+        self.label(trail, fetch.origin, "the opcode is loaded here, from an address that is not constant");
+        Some(match self.tell(&pc, if pc.merged.is_some() { "the pc" } else { "that address" }, trail) {
+            (Cause::Merge, offset) => (Cause::StaleContext, offset),
+            root => root,
+        })
+    }
+}

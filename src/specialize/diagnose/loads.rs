@@ -1,0 +1,123 @@
+//! Says why a load did not fold. The residual code knows its address; only the generic code knows whether the guest
+//! wrote a variable or an array, since an array at a constant index looks like a variable.
+
+use super::dispatch::follows_the_pc;
+use super::{Cause, Root};
+use crate::explain::{Explanation, Spot};
+use crate::ir::{Block, Function, IntOp, Op, Origin, Value};
+use crate::specialize::evaluator::Evaluator;
+use crate::specialize::generic::Generic;
+use crate::specialize::residual::Abs;
+
+/// How far an address is followed in the generic code.
+pub const MAX_DEPTH: usize = 8;
+
+/// A variable or a field: where its address starts, and the offset of each access on the way, as in `a->b->c`.
+#[derive(PartialEq)]
+struct Variable {
+    start: Start,
+    offsets: Vec<u32>,
+}
+
+#[derive(PartialEq)]
+enum Start {
+    Static,
+    ShadowStack,
+    Value(Value),
+}
+
+impl Variable {
+    /// What a generic load or store touches. `None` for an element of an array.
+    fn of(function: &Function, access: Value) -> Option<Self> {
+        let (mut value, mut offsets) = (access, Vec::<u32>::new());
+        for depth in 0..MAX_DEPTH {
+            let (node, args) = (&function[value], function.args(value));
+            let constant = args.get(1).and_then(|&arg| function.as_constant(arg)).map(|bits| bits as u32);
+            let mut add = |bits: u32| offsets.last_mut().map(|offset| *offset = offset.wrapping_add(bits));
+            match (node.op, constant) {
+                (Op::Load(access) | Op::Store(access), _) => offsets.push(access.offset),
+                (Op::Int(IntOp::Add, _), Some(bits)) => add(bits)?,
+                (Op::Int(IntOp::Sub, _), Some(bits)) => add(bits.wrapping_neg())?,
+                (Op::Const(bits), _) => return add(bits as u32).map(|()| Self { start: Start::Static, offsets }),
+                (Op::GlobalGet(0), _) => return Some(Self { start: Start::ShadowStack, offsets }),
+                // With an offset as large as an address, the rest is an index.
+                (Op::Int(..), _) if offsets.len() == 1 => return None,
+                (Op::Param, _) if offsets.len() == 1 && !function[Block::ENTRY].params.contains(&value) => return None,
+                _ if depth == 0 => return None,
+                _ => break,
+            }
+            value = args[0];
+        }
+        Some(Self { start: Start::Value(value), offsets })
+    }
+}
+
+impl<'a> Evaluator<'a> {
+    /// The address that a residual load reads.
+    pub(super) fn address(&self, load: Value) -> Option<Abs> {
+        let Op::Load(access) = self.out.function[load].op else { return None };
+        Some(self.out.abs(self.out.function.args(load)[0]).plus(access.offset.into()))
+    }
+
+    /// If so many bytes at a static address lie a little past a buffer: the address's offset, and the buffer's length.
+    pub(super) fn overrun(&self, address: Abs, bytes: u32) -> Option<(i64, usize)> {
+        if let Some(buffer) = self.out.buffer(address) {
+            return Some(((address.offset as i32).into(), buffer.bytes.len()));
+        }
+        let (start, known) = self.constant_memory.range(..=address.as_constant()?).next_back()?;
+        // An unrelated variable may lie behind the buffer. A length that counts elements is 8 times too short at most.
+        let (offset, len) = (address.offset - start, known.len());
+        (offset + u64::from(bytes) > len as u64 && offset <= 8 * len as u64).then_some((offset as i64, len))
+    }
+
+    /// The generic load that a residual one was made from.
+    pub(super) fn generic_load(&self, origin: Origin) -> Option<(&'a Generic, Value)> {
+        let function = Spot::at(self.program.module, origin.offset)?.function;
+        let generic = self.program.generic(function).ok()?;
+        let is_it = |&inst: &Value| {
+            generic.function[inst].origin.offset == origin.offset && matches!(generic.function[inst].op, Op::Load(_))
+        };
+        Some((generic, generic.function.insts().find(is_it)?))
+    }
+
+    pub(super) fn tell_load(&self, load: Value, it: &str, trail: &mut Explanation) -> Root {
+        let origin = self.out.function[load].origin;
+        let (address, generic) = (self.address(load).unwrap_or(Abs::NONE), self.generic_load(origin));
+        let variable =
+            generic.and_then(|(generic, load)| Some((&generic.function, Variable::of(&generic.function, load)?)));
+        let store = variable.as_ref().and_then(|(function, variable)| {
+            let stores = function.insts().filter(|&inst| matches!(function[inst].op, Op::Store(_)));
+            let mut same = stores.filter(|&store| Variable::of(function, store).as_ref() == Some(variable));
+            same.next().and_then(|store| Spot::at(self.program.module, function[store].origin.offset))
+        });
+        let reads_bytecode = self.out.buffer(address).is_some() || generic.is_some_and(follows_the_pc);
+        let cause = match variable.map(|(_, variable)| variable) {
+            _ if reads_bytecode && self.tell_overrun(load, it, trail) => return (Cause::PastBuffer, origin.offset),
+            Some(Variable { start: Start::ShadowStack, offsets }) if offsets.len() == 1 => Cause::ShadowStack,
+            Some(_) if store.is_some() => Cause::KeptInMemory,
+            Some(_) => Cause::Field,
+            None if !self.is_static(address) && self.source(address).met_buffer => Cause::Index,
+            None => Cause::Table,
+        };
+        let from = match cause {
+            Cause::ShadowStack => "a variable that the guest's compiler keeps on the shadow stack",
+            Cause::KeptInMemory => "a variable in memory",
+            Cause::Index => "constant memory, but at a run-time index",
+            Cause::Table => "a table that no constant buffer covers",
+            _ => "memory that no constant buffer covers",
+        };
+        self.label(trail, origin, format!("{it} is loaded here, from {from}"));
+        trail.label(store.filter(|_| cause == Cause::KeptInMemory), None, "the interpreter stores that variable here");
+        (cause, origin.offset)
+    }
+
+    /// Adds the step for a load past a buffer's end, if it is one.
+    pub(super) fn tell_overrun(&self, load: Value, it: &str, trail: &mut Explanation) -> bool {
+        let node = &self.out.function[load];
+        let (Op::Load(access), Some(address)) = (node.op, self.address(load)) else { return false };
+        let Some((offset, len)) = self.overrun(address, access.kind.bytes()) else { return false };
+        let text = format!("{it} is loaded here, from offset {offset} of a constant buffer that has only {len} bytes");
+        self.label(trail, node.origin, text);
+        true
+    }
+}
