@@ -1,6 +1,7 @@
 /* rufus.h: what an interpreter tells rufus. The contract is docs/abi.md.
  *
- * Define RUFUS_IMPLEMENTATION before including this in exactly one file of the program.
+ * Define RUFUS_IMPLEMENTATION before including this in exactly one file of the program. It takes C99 or C++11, GCC or
+ * Clang, and no C library.
  *
  * On Wasm each intrinsic is an import that rufus removes. On any other target, or with RUFUS_DISABLE, it is its
  * polyfill and a request does nothing, so one source builds everywhere.
@@ -16,6 +17,7 @@
 #define RUFUS_ENABLED 1
 #define RUFUS_INTRINSIC(name, polyfill) __attribute__((import_module("rufus"), import_name(name), nothrow));
 #define RUFUS_API
+#define RUFUS_EXPORT_(name, function) __attribute__((export_name(name))) function; function
 #else
 #define RUFUS_ENABLED 0
 #define RUFUS_INTRINSIC(name, polyfill) { polyfill; }
@@ -23,6 +25,9 @@
 #endif
 
 #ifdef __cplusplus
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wold-style-cast"
+#pragma GCC diagnostic ignored "-Wshadow" /* rufus_request is a struct and a function. */
 extern "C" {
 #endif
 
@@ -45,6 +50,9 @@ RUFUS_API int rufus_is_constant(uint64_t value) RUFUS_INTRINSIC("is.constant", (
  * The promise binds the whole request, even where a run-time branch goes round the call. */
 RUFUS_API const void *rufus_const_memory(const void *start, uint32_t size)
     RUFUS_INTRINSIC("const.memory", (void)size; return start)
+
+/* Reads a variable, field or element that never changes after the snapshot, and whose address is constant. */
+#define RUFUS_CONST(place) (*(__typeof__(place) const *)rufus_const_memory(&(place), sizeof(place)))
 
 /* The argument given to the request as its `index`th specialization global. Traps in generic code. */
 RUFUS_API uint64_t rufus_read_specialization_global(uint32_t index)
@@ -211,8 +219,8 @@ extern volatile uint8_t rufus_processed_;
 #ifdef RUFUS_IMPLEMENTATION
 rufus_request_t *rufus_pending;
 volatile uint8_t rufus_processed_;
-__attribute__((export_name("rufus.pending.head"))) rufus_request_t **rufus_pending_head_(void) { return &rufus_pending; }
-__attribute__((export_name("rufus.is.specialized"))) volatile uint8_t *rufus_flag_(void) { return &rufus_processed_; }
+RUFUS_EXPORT_("rufus.pending.head", rufus_request_t **rufus_pending_head_(void)) { return &rufus_pending; }
+RUFUS_EXPORT_("rufus.is.specialized", volatile uint8_t *rufus_flag_(void)) { return &rufus_processed_; }
 #endif
 #endif
 
@@ -248,8 +256,162 @@ static inline void rufus_cancel(rufus_request_t *request) {
     request->next = request->prev = NULL;
 }
 
+/* ---- Starting a WASI program ----
+ *
+ * With RUFUS_INIT defined beside RUFUS_IMPLEMENTATION, `rufus -w` runs the program's constructors and then rufus_init,
+ * which you write. It gets the arguments after `--`, loads the bytecode, makes the requests, and returns 0, or else
+ * the build fails. The output starts at `main`, with the memory that rufus_init left and with the arguments,
+ * variables and folders of its own run. Without `rufus -w`, only `main` runs. */
+
+int rufus_init(int argc, char **argv);
+
 #ifdef __cplusplus
 }
+#endif
+
+#if RUFUS_ENABLED && defined(RUFUS_IMPLEMENTATION) && defined(RUFUS_INIT)
+#include <stdio.h>
+#include <stdlib.h>
+#include <wasi/api.h>
+#include <wasi/libc-environ.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+void __wasm_call_ctors(void);
+void __wasilibc_reset_preopens(void);
+int __main_void(void);
+
+RUFUS_EXPORT_("wizer-initialize", void rufus_initialize_(void)) {
+    size_t count, size;
+    __wasm_call_ctors();
+    if (__wasi_args_sizes_get(&count, &size)) abort();
+    char **argv = (char **)calloc(count + 1, sizeof *argv);
+    uint8_t *text = (uint8_t *)malloc(size + 1);
+    if (!argv || !text || __wasi_args_get((uint8_t **)argv, text)) abort();
+    int status = rufus_init((int)count, argv);
+    if (status) exit(status);
+
+    /* The C library must forget the build: each run would print what is buffered, and look in the wrong folders. */
+    fflush(NULL);
+    clearerr(stdin);
+    __wasilibc_reset_preopens();
+    __wasilibc_deinitialize_environ();
+}
+
+RUFUS_EXPORT_("wizer.resume", void rufus_resume_(void)) {
+    __wasilibc_maybe_reinitialize_environ_eagerly();
+    exit(__main_void());
+}
+
+#ifdef __cplusplus
+}
+#endif
+#endif
+
+/* ---- Requests in C++, checked against the function's type ----
+ *
+ *     static rufus::Specialized<int(const uint8_t *, uint32_t, Vm *)> run(interpret);
+ *     run.request("main", rufus::memory(code, length), rufus::constant(length), rufus::runtime());
+ *     run(code, length, vm);
+ */
+
+#ifdef __cplusplus
+extern "C++" {
+namespace rufus {
+
+namespace detail {
+struct Runtime {};
+template <class T> struct Constant { T value; };
+template <class T> struct Range { rufus_arg_t raw; };
+
+/* Whether a T is one Wasm value. Any other type would put the arguments after it out of step. */
+template <class T> struct IsScalar { static constexpr bool value = !__is_class(T) && !__is_union(T) && sizeof(T) <= 8; };
+template <class T> struct IsScalar<T &> { static constexpr bool value = true; };
+template <class T, class C> struct IsScalar<T C::*> { static constexpr bool value = false; };
+template <> struct IsScalar<void> { static constexpr bool value = true; };
+
+inline rufus_arg_t encode(float value) { return rufus_arg_f32(value); }
+inline rufus_arg_t encode(double value) { return rufus_arg_f64(value); }
+template <class T> rufus_arg_t encode(T value) {
+    return sizeof value > 4 ? rufus_arg_i64(static_cast<uint64_t>(value)) : rufus_arg_i32(static_cast<uint32_t>(value));
+}
+
+/* What a request may say of a parameter of type T. */
+template <class T> struct Argument {
+    static_assert(IsScalar<T>::value, "rufus: a parameter must be a number, an enum, a pointer or a reference");
+    Argument(Runtime) : raw(rufus_arg_runtime()) {}
+    Argument(Constant<T> constant) : raw(encode(constant.value)) {}
+    rufus_arg_t raw;
+};
+
+template <class T> struct Argument<T *> {
+    Argument(Runtime) : raw(rufus_arg_runtime()) {}
+    Argument(Range<const T> range) : raw(range.raw) {}
+    template <class U> Argument(Constant<U *> constant) : raw(address(constant.value)) {}
+    static rufus_arg_t address(T *pointer) { return rufus_arg_i32((uint32_t)(uintptr_t)pointer); }
+    rufus_arg_t raw;
+};
+} // namespace detail
+
+/* Any value. */
+inline detail::Runtime runtime() { return {}; }
+
+/* Always this value. A number must have the parameter's very type: `rufus::constant<uint64_t>(1)`. */
+template <class T> detail::Constant<T> constant(T value) { return {value}; }
+
+/* As rufus_arg_memory and rufus_arg_buffer, but these count elements. */
+template <class T> detail::Range<const T> memory(const T *start, size_t count) {
+    return {rufus_arg_memory(start, count * sizeof(T))};
+}
+template <class T> detail::Range<const T> buffer(const T *start, size_t count) {
+    return {rufus_arg_buffer(start, count * sizeof(T))};
+}
+
+template <class Function> class Specialized;
+
+/* A request and its slot. Calls go to the generic function until rufus has made a better one. */
+template <class Result, class... Parameters> class Specialized<Result(Parameters...)> {
+    static_assert(detail::IsScalar<Result>::value, "rufus: the result must be void, a number, an enum or a pointer");
+
+  public:
+    using Pointer = Result (*)(Parameters...);
+
+    constexpr explicit Specialized(Pointer generic) : generic_(generic), slot_(), request_(), args_() {}
+    Specialized(const Specialized &) = delete;
+    Specialized &operator=(const Specialized &) = delete;
+    ~Specialized() { cancel(); }
+
+    /* Takes an argument for each parameter, and replaces any earlier request. `name` must last as the bytes do. */
+    void request(const char *name, detail::Argument<Parameters>... arguments) {
+        cancel();
+        const rufus_arg_t args[] = {rufus_arg_name(name), arguments.raw...};
+        __builtin_memcpy(args_, args, sizeof args);
+        rufus_request(&request_, &slot_, reinterpret_cast<rufus_func_t>(generic_), args_, 1 + sizeof...(Parameters));
+    }
+
+    /* Withdraws the request, and goes back to the generic function. */
+    void cancel() {
+        rufus_cancel(&request_);
+        if (request_.slot) rufus_tier_forget(&slot_);
+        slot_ = nullptr;
+    }
+
+    bool is_specialized() const { return slot_ != nullptr; }
+    Pointer get() const { return slot_ ? reinterpret_cast<Pointer>(slot_) : generic_; }
+    Result operator()(Parameters... arguments) const { return get()(arguments...); }
+
+  private:
+    Pointer generic_;
+    rufus_func_t slot_;
+    rufus_request_t request_;
+    rufus_arg_t args_[1 + sizeof...(Parameters)];
+};
+
+} // namespace rufus
+}
+#pragma GCC diagnostic pop
 #endif
 
 #endif

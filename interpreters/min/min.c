@@ -7,9 +7,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <wasi/api.h>
 
 #define RUFUS_IMPLEMENTATION
+#define RUFUS_INIT
 #include "min.h"
 #include "rufus.h"
 
@@ -22,6 +22,7 @@ __attribute__((noinline)) static void print(uint64_t value) { printf("%" PRIu64 
 
 static void execute(const uint64_t *code, uint64_t acc) {
     static uint64_t registers[REGISTERS];
+    RUFUS_REGISTERS;
     const uint64_t *pc = code;
     rufus_push_context(0);
     for (;;) {
@@ -48,37 +49,24 @@ static uint32_t words;
 /* rufus replaces this with `execute` specialized to the program. */
 static void (*run)(const uint64_t *, uint64_t) = execute;
 
-/* `argv` is what follows the module's name: the program, unless the snapshot has it, then the accumulator. */
-static int start(char **argv) {
-    if (!words && !*argv) return fputs("usage: min PROGRAM [NUMBER]\n", stderr), 2;
-    if (!words) words = assemble(*argv++, program);
-    run(program, *argv ? strtoull(*argv, NULL, 0) : 0);
-    return 0;
-}
-
-int main(int argc, char **argv) { return start(argv + (argc > 0)); }
-
-/* The two exports below are called in place of `_start`, so they fetch their own arguments. */
-static char **arguments(void) {
-    size_t count, size;
-    if (__wasi_args_sizes_get(&count, &size)) abort();
-    char **argv = calloc(count + 1, sizeof *argv);
-    if (!argv || __wasi_args_get((uint8_t **)argv, malloc(size))) abort();
-    return argv + (count > 0);
-}
-
 /* `rufus -w` calls this, takes a snapshot, and then serves the request. */
-__attribute__((export_name("wizer-initialize"))) void initialize(void) {
+int rufus_init(int argc, char **argv) {
     static rufus_request_t request;
     static rufus_arg_t args[3];
-    const char *path = *arguments();
-    if (!path) fputs("min: name a program after --\n", stderr), exit(2);
-    words = assemble(path, program);
-    args[0] = rufus_arg_name(path);
+    if (argc < 2) return fputs("min: name a program after --\n", stderr), 2;
+    words = assemble(argv[1], program);
+    args[0] = rufus_arg_name(argv[1]);
     args[1] = rufus_arg_memory(program, words * sizeof *program);
     args[2] = rufus_arg_runtime();
     rufus_request(&request, (rufus_func_t *)&run, (rufus_func_t)execute, args, 3);
+    return 0;
 }
 
-/* This becomes the output's `_start`. */
-__attribute__((export_name("wizer.resume"))) void resume(void) { exit(start(arguments())); }
+/* The arguments are the program, unless the snapshot has it, and then the accumulator. */
+int main(int argc, char **argv) {
+    int next = 1;
+    if (!words && argc < 2) return fputs("usage: min PROGRAM [NUMBER]\n", stderr), 2;
+    if (!words) words = assemble(argv[next++], program);
+    run(program, next < argc ? strtoull(argv[next], NULL, 0) : 0);
+    return 0;
+}
