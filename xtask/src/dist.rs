@@ -2,12 +2,15 @@
 
 use std::env::consts::{ARCH, OS};
 use std::fs;
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
 
 use crate::shell::{self, root, target};
-use crate::{build, lua};
+use crate::{build, licences, lua};
+
+const SOURCES: &[&str] = &["README.md", "docs", "LICENSE-APACHE", "LICENSE-MIT", "include/rufus.h"];
 
 pub fn run() -> Result<()> {
     build::all()?;
@@ -18,13 +21,25 @@ pub fn run() -> Result<()> {
         fs::remove_dir_all(&folder)?;
     }
     shell::write(&folder.join("LICENSE-LUA"), &lua::licence()?)?;
-
-    let sources = ["README.md", "LICENSE-APACHE", "LICENSE-MIT", "include/rufus.h"].map(|path| root().join(path));
-    for file in [shell::rufus(), target("interpreters/lua.wasm")].iter().chain(&sources) {
-        fs::copy(file, folder.join(shell::name(file))).with_context(|| format!("cannot copy {}", file.display()))?;
+    shell::write(&folder.join("LICENSE-CRATES"), &licences::of_crates()?)?;
+    let built = [shell::rufus(), target("interpreters/lua.wasm")];
+    for path in built.into_iter().chain(SOURCES.iter().map(|path| root().join(path))) {
+        copy_into(&folder, &path).with_context(|| format!("cannot copy {}", path.display()))?;
     }
+
     let archive = format!("{name}.tar.gz");
     shell::run(Command::new("tar").current_dir(target("dist")).args(["-czf", &archive, &name]))?;
     println!("target/dist/{archive}");
     Ok(())
+}
+
+/// Copies a file or a folder.
+fn copy_into(folder: &Path, source: &Path) -> Result<()> {
+    let copy = folder.join(shell::name(source));
+    if source.is_dir() {
+        fs::create_dir(&copy)?;
+        shell::list(source)?.iter().try_for_each(|entry| copy_into(&copy, entry))
+    } else {
+        Ok(fs::copy(source, copy).map(drop)?)
+    }
 }

@@ -31,10 +31,8 @@ fn patched() -> PathBuf {
 
 /// Lua's files as cargo unpacked them.
 fn published() -> Result<PathBuf> {
-    let metadata =
-        shell::output(shell::cargo().args(["metadata", "--format-version=1", "--filter-platform=host-tuple"]))?;
-    let metadata: serde_json::Value = serde_json::from_str(&metadata)?;
-    let manifest = (metadata["packages"].as_array().into_iter().flatten())
+    let packages = shell::packages()?;
+    let manifest = (packages.iter())
         .find(|package| package["name"] == "lua-src")
         .and_then(|package| package["manifest_path"].as_str())
         .context("cargo does not know the lua-src crate")?;
@@ -88,7 +86,7 @@ pub fn save_patch() -> Result<()> {
 
 /// Compiles the C files of `folders`, the front end and `more` into `target/interpreters/OUTPUT`.
 fn compile(toolchain: &Toolchain, folders: &[PathBuf], more: &[PathBuf], extra: &[&str], output: &str) -> Result<()> {
-    let mut sources = [&[ours("front/front.c"), ours("front/wasi.c")], more].concat();
+    let mut sources = [&[ours("front/front.c"), ours("front/setjmp.c"), ours("front/wasi.c")], more].concat();
     let mut paths = vec![format!("-include{}", ours("front/wasi.h").display())];
     paths.push(format!("-I{}", ours("front").display()));
     for folder in folders {

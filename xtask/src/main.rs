@@ -8,6 +8,7 @@ mod fuzz;
 mod growth;
 #[cfg(unix)]
 mod js;
+mod licences;
 mod lua;
 mod shell;
 mod test;
@@ -40,7 +41,7 @@ Usage: cargo xtask TASK
   bench js                   Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
-  dist                       Pack rufus, rufus.h, lua.wasm and the licences under target/dist
+  dist                       Pack rufus, rufus.h, lua.wasm, the manual and the licences under target/dist
   lua-patch                  Save the edits in target/lua/patched as interpreters/lua/lua.patch
 
 C is compiled by the wasi-sdk at $WASI_SDK_PATH, else by the zig at $ZIG, else by a zig installed under target/.";

@@ -28,6 +28,13 @@ pub fn cargo() -> Command {
     command
 }
 
+/// What cargo knows of each package that a build for this machine may use.
+pub fn packages() -> Result<Vec<serde_json::Value>> {
+    let metadata = output(cargo().args(["metadata", "--format-version=1", "--filter-platform=host-tuple"]))?;
+    let mut metadata: serde_json::Value = serde_json::from_str(&metadata)?;
+    Ok(serde_json::from_value(metadata["packages"].take())?)
+}
+
 /// Finds a program on the `PATH`.
 pub fn which(program: &str) -> Option<PathBuf> {
     env::split_paths(&env::var_os("PATH")?)

@@ -21,6 +21,7 @@ const NEEDS: &[Need] = &[
     Need { name: "shared", what: "the folder ../shared", is_met: || root().join("../shared").is_dir() },
     Need { name: "node", what: "Node.js and npm", is_met: || shell::which("node").and(shell::which("npm")).is_some() },
     Need { name: "browser", what: "chromium", is_met: || shell::which("chromium").is_some() },
+    Need { name: "c++", what: "a native C++ compiler", is_met: || shell::which("c++").is_some() },
     Need { name: "wasm-target", what: "Rust's wasm32-unknown-unknown target", is_met: has_wasm_target },
 ];
 
@@ -78,6 +79,7 @@ pub fn run(args: &[&str]) -> Result<()> {
     let targets = chosen.iter().flat_map(|suite| ["--test", &suite.name]);
     shell::run(cargo_test().args(["--lib", "--bins"]).args(targets).args(args))?;
     shell::run(cargo_test().arg("--doc").args(args))?;
+    shell::run(shell::cargo().args(["test", "--release", "--no-fail-fast", "--package", "rufus-guest"]).args(args))?;
 
     if !left_out.is_empty() {
         println!("Left out, to be run by `cargo xtask test --all`:");

@@ -1,4 +1,4 @@
-/* The parts of a C library that wasi.h promises, and the run-time half of setjmp. */
+/* The parts of a C library that wasi.h promises. */
 #include "wasi.h"
 
 #include <errno.h>
@@ -48,31 +48,3 @@ clock_t clock(void) {
 }
 
 void wasi_start_clock(void) { clock_start += clock(); }
-
-/* LLVM lowers setjmp and longjmp to Wasm exceptions and these three functions. The contract is SetjmpLongjmp.md, in
- * the WebAssembly tool conventions. */
-typedef struct {
-    void *invocation;
-    uint32_t label;
-    struct {
-        void *buffer;
-        int value;
-    } thrown;
-} Jump;
-
-enum { LONGJMP_TAG = 1 };
-
-void __wasm_setjmp(Jump *jump, uint32_t label, void *invocation) {
-    jump->invocation = invocation;
-    jump->label = label;
-}
-
-uint32_t __wasm_setjmp_test(const Jump *jump, void *invocation) {
-    return jump->invocation == invocation ? jump->label : 0;
-}
-
-void __wasm_longjmp(Jump *jump, int value) {
-    jump->thrown.buffer = jump;
-    jump->thrown.value = value ? value : 1;
-    __builtin_wasm_throw(LONGJMP_TAG, &jump->thrown);
-}
