@@ -164,6 +164,7 @@ enum {
     RUFUS_ARG_MEMORY = 5,
     RUFUS_ARG_BUFFER = 6,
     RUFUS_ARG_NAME = 7,
+    RUFUS_ARG_PROVISIONAL = 8,
     RUFUS_ARG_NONE = 255
 };
 
@@ -204,6 +205,9 @@ static inline rufus_arg_t rufus_arg_memory(const void *start, size_t size) {
 static inline rufus_arg_t rufus_arg_buffer(const void *start, size_t size) {
     return rufus_arg_range_(RUFUS_ARG_BUFFER, start, size);
 }
+
+/* An i32 that is 1 in code which a later tier will replace, and else 0. Both must lead to the same behaviour. */
+static inline rufus_arg_t rufus_arg_provisional(void) { return rufus_arg_(RUFUS_ARG_PROVISIONAL, 0); }
 
 /* The request's name in warnings and profilers. It may stand anywhere in the list and takes no parameter. */
 static inline rufus_arg_t rufus_arg_name(const char *name) {

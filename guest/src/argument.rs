@@ -24,6 +24,7 @@ enum Kind {
     Memory = 5,
     Buffer = 6,
     Name = 7,
+    Provisional = 8,
     Runtime = 255,
 }
 
@@ -91,6 +92,13 @@ impl<T: Scalar> Arg<T> {
     /// Always this value. If it is a pointer, what it points to may change.
     pub fn constant(value: T) -> Self {
         Self(value.encode(), PhantomData)
+    }
+}
+
+impl Arg<bool> {
+    /// True in code that a later tier will replace, and else false. Both must lead to the same behaviour.
+    pub fn provisional() -> Self {
+        Self(Raw::new(Kind::Provisional, 0), PhantomData)
     }
 }
 

@@ -113,19 +113,22 @@ int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room) {
     REENTER(ci);
 }
 
+int luaR_resume(lua_State *L, Entry entry, int room) {
+    int wanted = L->ci->nresults, count = entry(L, NULL, 0, room);
+    if (count != PENDING) adjust_results(L, count, wanted);
+    return count;
+}
+
 int luaR_enter(lua_State *L, int room) {
     CallInfo *ci = L->ci;
     const Proto *p = ci_func(ci)->p;
-    int wanted = ci->nresults, count;
     if (room < 0 || !luaR_can_enter(L, s2v(ci->func.p))) return 0;
-    if (ci->u.l.savedpc == p->code) {
-        L->ci = ci->previous;
-        count = p->entry(L, ci->func.p, want_of(wanted, ci->callstatus), room);
-    } else if (p->unit->sites[ci->u.l.savedpc - p->code].resume_point && *p->unit->resume) {
-        count = (*p->unit->resume)(L, NULL, 0, room);
-    } else {
-        return 0;
+    if (ci->u.l.savedpc != p->code) {
+        if (!p->unit->sites[ci->u.l.savedpc - p->code].resume_point || !*p->unit->resume) return 0;
+        return luaR_resume(L, *p->unit->resume, room), 1;
     }
+    L->ci = ci->previous;
+    int wanted = ci->nresults, count = p->entry(L, ci->func.p, want_of(wanted, ci->callstatus), room);
     if (count != PENDING) adjust_results(L, count, wanted);
     return 1;
 }

@@ -2,8 +2,8 @@
  *
  * A call to an Entry has the function at `func` and its arguments from there up to L->top. The callee pushes its own
  * CallInfo, and returns the count of the results that it left from `func` on. Or it returns PENDING: then each caller
- * returns that too, up to the nearest interpreter, which goes on from L->ci. That is how a coroutine yields, and how
- * running functions come to see a hook. */
+ * returns that too, up to the nearest interpreter, which goes on from L->ci. That is how a coroutine yields, how
+ * running functions come to see a hook, and how the code of one loop ends. */
 #ifndef LUAR_CALLS_H
 #define LUAR_CALLS_H
 
@@ -39,6 +39,9 @@ void luaR_pad_results(lua_State *L, int count, int wanted);
 
 /* Runs the frame L->ci in compiled code, if it can. Returns whether it did; then the frame is gone or PENDING. */
 int luaR_enter(lua_State *L, int room);
+
+/* Runs the frame L->ci on from its middle, in `entry`, and leaves any results as Lua's own code expects them. */
+int luaR_resume(lua_State *L, Entry entry, int room);
 
 /* If `func` is coroutine.yield, with only Lua frames between here and the resume, yields without a throw. */
 int luaR_try_yield(lua_State *L, StkId func, int nresults);

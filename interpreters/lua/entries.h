@@ -1,6 +1,14 @@
 /* Included at the end of lvm.c: the functions that run its main loop, one for each mode. */
 
-void luaV_execute(lua_State *L, CallInfo *ci) { execute(L, ci, INTERPRETED, &(Run){.room = ci->room - C_FRAMES}); }
+/* Provisional code hands back after so many turns, for each that the threshold has. */
+enum { PROVISIONAL_TURNS = 16 };
+
+OUTLINE static void count(lua_State *L, CallInfo *ci) { execute(L, ci, COUNTING, &(Run){.room = ci->room - C_FRAMES}); }
+
+void luaV_execute(lua_State *L, CallInfo *ci) {
+    if (luaR_threshold) __attribute__((musttail)) return count(L, ci);
+    execute(L, ci, INTERPRETED, &(Run){.room = ci->room - C_FRAMES});
+}
 
 INLINE uintptr_t step(lua_State *L, const Site *site, int mode) {
     CallInfo *ci = L->ci;
@@ -33,16 +41,25 @@ INLINE int push_frame(Run *r, StkId func, unsigned want) {
     return 1;
 }
 
+/* One of the request's GLOBALS. */
+#define GIVEN(global, otherwise) \
+    (rufus_in_specialized() ? (uintptr_t)rufus_read_specialization_global(global) : (uintptr_t)(otherwise))
+
 /* Flattened, so that it calls only what says OUTLINE or lives in another file. */
 __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned want, int room) {
-    const Unit *unit = rufus_in_specialized() ? (const Unit *)(uintptr_t)rufus_read_specialization_global(0)
-                                              : getproto(s2v(func ? func : L->ci->func.p))->unit;
-    int resumes = rufus_in_specialized() ? (uint32_t)rufus_read_specialization_global(1) : !func;
+    const Unit *unit = (const Unit *)GIVEN(GLOBAL_UNIT, getproto(s2v(func ? func : L->ci->func.p))->unit);
+    Start start = GIVEN(GLOBAL_START, func ? AT_CALL : AT_RESUME_POINT);
     rufus_const_memory(unit->code, unit->code_size * sizeof *unit->code);
     rufus_const_memory(unit->k, unit->k_size * sizeof *unit->k);
 
-    Run r = {.L = L, .unit = unit, .pc = unit->code, .room = room};
-    if (resumes) {
+    Run r = {.L = L, .unit = unit, .room = room, .is_provisional = GIVEN(GLOBAL_PROVISIONAL, 0)};
+    r.pc = r.first = unit->code + GIVEN(GLOBAL_FIRST, 0);
+    r.last = unit->code + GIVEN(GLOBAL_LAST, unit->code_size - 1);
+    if (r.is_provisional) r.turns_left = PROVISIONAL_TURNS * luaR_threshold;
+    if (start == AT_LOOP) {
+        r.ci = L->ci;
+        func = r.ci->func.p;
+    } else if (start == AT_RESUME_POINT) {
         rufus_const_memory(unit->resume_points, (unit->resume_count + 1) * sizeof *unit->resume_points);
         r.ci = L->ci;
         func = r.ci->func.p;

@@ -3,6 +3,7 @@
 #include <wasi/libc.h>
 
 #include "front.h"
+#include "hot.h"
 #include "lauxlib.h"
 #include "lualib.h"
 #include "program.h"
@@ -35,6 +36,7 @@ static void reset_paths(lua_State *L) {
 
 int main(int argc, char **argv) {
     if (program) reset_paths(program);
+    else luaR_start_counting();
     return front_run(program ? program : open_state(), argc, argv);
 }
 

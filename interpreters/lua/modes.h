@@ -1,20 +1,31 @@
-/* Included by lvm.c just above its main loop. It redefines the loop's macros so that one body serves three modes. */
+/* Included by lvm.c just above its main loop. It redefines the loop's macros so that one body serves four modes. */
+#include "hot.h"
 #include "shortcuts.h"
 
-/* A mode from STEP on does one instruction, with the opcode `mode - STEP`, or with any if it is ANY_STEP. */
-enum { INTERPRETED, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
+/* COUNTING interprets too, and looks for what is hot.
+ * A mode from STEP on does one instruction, with the opcode `mode - STEP`, or with any if it is ANY_STEP. */
+enum { INTERPRETED, COUNTING, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
+
+#define INTERPRETING (mode <= COUNTING)
+
+/* Goes on with whatever frame is left, if `enters` ran this one in compiled code. */
+#define vmhandover(enters) {                                                  \
+    const CallInfo *last = ci->callstatus & CIST_FRESH ? ci->previous : NULL; \
+    if (enters) {                                                             \
+        if (L->ci == last || L->status == LUA_YIELD) return;                  \
+        ci = L->ci;                                                           \
+        goto startfunc;                                                       \
+    }                                                                         \
+}
 
 /* The interpreter hands each frame that it starts or returns to over to compiled code, if there is some. */
-#define vmenter()                                                                 \
-    if (mode != INTERPRETED) {                                                    \
-        trap = 0;                                                                 \
-    } else if (ci->room = run->room, ci_func(ci)->p->unit && run->room >= 0) {    \
-        const CallInfo *last = ci->callstatus & CIST_FRESH ? ci->previous : NULL; \
-        if (luaR_enter(L, run->room)) {                                           \
-            if (L->ci == last || L->status == LUA_YIELD) return;                  \
-            ci = L->ci;                                                           \
-            goto startfunc;                                                       \
-        }                                                                         \
+#define vmenter()                                                                       \
+    if (INTERPRETING) {                                                                 \
+        ci->room = run->room;                                                           \
+        if (mode == COUNTING) luaR_count_call(L, ci);                                   \
+        if (ci_func(ci)->p->unit && run->room >= 0) vmhandover(luaR_enter(L, run->room)); \
+    } else {                                                                            \
+        trap = 0;                                                                       \
     }
 
 #define vmstart() ({                       \
@@ -30,24 +41,41 @@ INLINE const Site *site_at(const Unit *unit, const Instruction *pc) { return &un
 
 INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN && GET_OPCODE(i) <= OP_MMBINK; }
 
-/* A step of arithmetic includes the call of its metamethod. */
+/* A jump back is a turn of a loop. A step of arithmetic includes the call of its metamethod. */
 #define vmnext() ({                                                              \
     if (mode == COMPILED) {                                                      \
         rufus_update_context((uintptr_t)pc);                                     \
+    } else if (mode == COUNTING && pc <= run->pc && --cl->p->heat <= 0) {        \
+        savepc(L);                                                               \
+        vmhandover(luaR_hot_turn(L, run->room));                                 \
     } else if (mode >= STEP && !(mode == ANY_STEP && is_metamethod_call(*pc))) { \
         savepc(L);                                                               \
         return;                                                                  \
     }                                                                            \
 })
 
+/* Whether the interpreter is to go on at `pc`. It enters again at the next turn, and then finds any newer code. */
+INLINE int hands_back(Run *run, const Instruction *pc) {
+    if (pc >= run->first && pc <= run->last) {
+        if (!run->is_provisional || !run->site->is_loop_head || run->turns_left-- > 0) return 0;
+        rufus_cold();
+    }
+    run->ci->u.l.savedpc = pc;
+    /* At the first instruction, the frame is taken for a call, with the arguments up to L->top. */
+    run->L->top.p = run->ci->top.p;
+    return exit_with(run, PENDING), 1;
+}
+
 #undef vmfetch
 #define vmfetch() {                                \
-    if (mode == INTERPRETED && l_unlikely(trap)) { \
+    if (INTERPRETING && l_unlikely(trap)) {        \
         trap = luaG_traceexec(L, pc);              \
         updatebase(ci);                            \
     }                                              \
+    if (mode == COUNTING) run->pc = pc;            \
     if (mode == COMPILED) {                        \
         run->site = site_at(run->unit, pc);        \
+        if (hands_back(run, pc)) return;           \
         base = run->func + 1;                      \
         cl = clLvalue(s2v(run->func));             \
     }                                              \
@@ -78,7 +106,7 @@ INLINE int yields(lua_State *L, CallInfo *ci, StkId func, Instruction i, const I
     case l:                                             \
         op = l;                                         \
         if (mode == COMPILED) vmtry(shortcut(run, op)); \
-        if (mode == INTERPRETED && (op == OP_CALL || op == OP_TAILCALL) && yields(L, ci, RA(i), i, pc)) return;
+        if (INTERPRETING && (op == OP_CALL || op == OP_TAILCALL) && yields(L, ci, RA(i), i, pc)) return;
 
 /* Whatever Lua protects is a slow path of compiled code, which therefore never has to look for a trap. */
 #undef Protect

@@ -16,6 +16,8 @@ typedef struct {
     const Instruction *pc; /* The next instruction. */
     Instruction i;
     int room;
+    const Instruction *first, *last; /* The part of the function that is compiled. */
+    int is_provisional, turns_left;
     int result; /* What to return, unless there is a tail call. */
     struct {
         int is_due;

@@ -7,9 +7,22 @@
 #include "lmem.h"
 #include "unit.h"
 
-const Template *luaR_new_template(lua_State *L, unsigned array_size, unsigned hash_size, TString **keys, int count) {
+static const Template *copy_of(lua_State *L, Proto *p, const Table *t) {
+    size_t node_bytes = allocsizenode(t) * sizeof(Node), array_bytes = t->alimit * sizeof(TValue);
+    size_t size = sizeof(Table) + node_bytes + array_bytes;
+    if (size > MAX_SMALL) return NULL;
+    Template *template = luaR_attach(L, p, offsetof(Template, table) + size);
+    *template = (Template){size, node_bytes, isdummy(t) ? 0 : (char *)t->lastfree - (char *)t->node, *t};
+    char *nodes = (char *)(&template->table + 1);
+    memcpy(nodes, t->node, node_bytes);
+    if (array_bytes) memcpy(nodes + node_bytes, t->array, array_bytes);
+    return template;
+}
+
+const Template *luaR_new_template(lua_State *L, Proto *p, unsigned array_size, unsigned hash_size, TString **keys,
+                                  int count) {
     if (array_size > MAX_SMALL || hash_size > MAX_SMALL) return NULL;
-    Table *t = luaH_new(L); /* The collector is stopped. */
+    Table *t = luaH_new(L);
     luaH_resize(L, t, array_size, hash_size);
     for (int i = 0; i < count; i++) {
         TValue key;
@@ -17,15 +30,11 @@ const Template *luaR_new_template(lua_State *L, unsigned array_size, unsigned ha
         luaH_set(L, t, &key, &key);
     }
     for (int i = 0; i < allocsizenode(t); i++) setempty(gval(gnode(t, i)));
+    const Template *template = copy_of(L, p, t);
 
-    size_t node_bytes = allocsizenode(t) * sizeof(Node), array_bytes = array_size * sizeof(TValue);
-    size_t size = sizeof(Table) + node_bytes + array_bytes;
-    if (size > MAX_SMALL) return NULL;
-    Template *template = luaR_permanent(L, offsetof(Template, table) + size);
-    *template = (Template){size, node_bytes, isdummy(t) ? 0 : (char *)t->lastfree - (char *)t->node, *t};
-    char *nodes = (char *)(&template->table + 1);
-    memcpy(nodes, t->node, node_bytes);
-    if (array_bytes) memcpy(nodes + node_bytes, t->array, array_bytes);
+    /* It is the newest object, and a running program must not find it in the collector's count. */
+    G(L)->allgc = t->next;
+    luaR_free_table(L, t);
     return template;
 }
 

@@ -67,8 +67,9 @@ typedef struct {
     Table table;
 } Template;
 
-/* NULL if the table would not fit in one small block. */
-const Template *luaR_new_template(lua_State *L, unsigned array_size, unsigned hash_size, TString **keys, int count);
+/* It belongs to `p`. NULL if the table would not fit in one small block. The collector must be stopped. */
+const Template *luaR_new_template(lua_State *L, Proto *p, unsigned array_size, unsigned hash_size, TString **keys,
+                                  int count);
 
 /* Neither collects nor throws: returns NULL if the collector is due or memory is out. */
 Table *luaR_instantiate(lua_State *L, const Template *template);

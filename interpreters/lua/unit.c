@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "bytecode.h"
-#include "lauxlib.h"
 #include "ldebug.h"
+#include "ldo.h"
 #include "lfunc.h"
 #include "lopcodes.h"
 
@@ -20,10 +20,21 @@ enum {
     MAX_RESUME_POINTS = 32
 };
 
-void *luaR_permanent(lua_State *L, size_t size) {
-    void *memory = calloc(1, size);
-    if (!memory) luaL_error(L, "not enough memory");
-    return memory;
+typedef struct Attached {
+    struct Attached *next;
+    uint64_t bytes[];
+} Attached;
+
+void *luaR_attach(lua_State *L, Proto *p, size_t size) {
+    Attached *block = calloc(1, sizeof *block + size);
+    if (!block) luaM_error(L);
+    block->next = p->attached;
+    p->attached = block;
+    return block->bytes;
+}
+
+void luaR_free_attached(Proto *p) {
+    for (Attached *block; (block = p->attached); free(block)) p->attached = block->next;
 }
 
 static Builtin callee(const Proto *p, int pc) {
@@ -56,18 +67,18 @@ static int find_fields(const Proto *p, int pc, TString *keys[MAX_TEMPLATE_KEYS])
     return count;
 }
 
-static const Template *template_at(lua_State *L, const Proto *p, int pc) {
+static const Template *template_at(lua_State *L, Proto *p, int pc) {
     Instruction i = p->code[pc];
     if (TESTARG_k(i)) return NULL;
     TString *keys[MAX_TEMPLATE_KEYS];
     int count = find_fields(p, pc, keys), declared = GETARG_B(i) ? 1 << (GETARG_B(i) - 1) : 0;
-    return luaR_new_template(L, GETARG_C(i), count > declared ? count : declared, keys, count);
+    return luaR_new_template(L, p, GETARG_C(i), count > declared ? count : declared, keys, count);
 }
 
 /* The sites of one function that use a key alike share its cache. */
-static void add_cache(lua_State *L, Site *site, const TValue *key, Cache **shared, int caches) {
+static void add_cache(lua_State *L, Proto *p, Site *site, const TValue *key, Cache **shared, int caches) {
     if (!ttisshrstring(key)) return;
-    if (!*shared) *shared = luaR_permanent(L, caches * sizeof(Cache));
+    if (!*shared) *shared = luaR_attach(L, p, caches * sizeof(Cache));
     site->cache = *shared;
     site->key = tsvalue(key);
     site->filter_bits = filter_bits(site->key);
@@ -76,8 +87,9 @@ static void add_cache(lua_State *L, Site *site, const TValue *key, Cache **share
 }
 
 static int is_string_method(lua_State *L, const TValue *key) {
+    if (!G(L)->mt[LUA_TSTRING]) return 0;
     const TValue *methods = luaH_getshortstr(G(L)->mt[LUA_TSTRING], G(L)->tmname[TM_INDEX]);
-    return !isempty(luaH_get(hvalue(methods), key));
+    return ttistable(methods) && !isempty(luaH_get(hvalue(methods), key));
 }
 
 static void expect(Site *site, Builtin builtin) {
@@ -100,20 +112,22 @@ static int holds_float(const Proto *p, int pc, int reg) {
     return op == OP_LOADF || op == OP_DIV || op == OP_DIVK || (op == OP_LOADK && ttisfloat(&p->k[GETARG_Bx(i)]));
 }
 
-static void describe_sites(lua_State *L, const Proto *p, Site *sites) {
+static void describe_sites(lua_State *L, Proto *p, Site *sites) {
     Cache *fields[MAXINDEXRK + 1] = {0}, *methods[MAXINDEXRK + 1] = {0};
     for (int pc = 0; pc < p->sizecode; pc++) {
         Instruction i = p->code[pc];
         Site *site = &sites[pc];
         site->pc = &p->code[pc];
+        int target = luaR_jump_target(p, pc);
+        if (target >= 0 && target <= pc) sites[target].is_loop_head = 1;
         switch (GET_OPCODE(i)) {
         case OP_GETTABUP:
-        case OP_GETFIELD: add_cache(L, site, &p->k[GETARG_C(i)], &fields[GETARG_C(i)], 1); break;
+        case OP_GETFIELD: add_cache(L, p, site, &p->k[GETARG_C(i)], &fields[GETARG_C(i)], 1); break;
         case OP_SETTABUP:
-        case OP_SETFIELD: add_cache(L, site, &p->k[GETARG_B(i)], &fields[GETARG_B(i)], 1); break;
+        case OP_SETFIELD: add_cache(L, p, site, &p->k[GETARG_B(i)], &fields[GETARG_B(i)], 1); break;
         case OP_SELF:
             if (!GETARG_k(i)) break;
-            add_cache(L, site, &p->k[GETARG_C(i)], &methods[GETARG_C(i)], 2);
+            add_cache(L, p, site, &p->k[GETARG_C(i)], &methods[GETARG_C(i)], 2);
             site->of_strings = is_string_method(L, &p->k[GETARG_C(i)]);
             break;
         case OP_NEWTABLE: site->template = template_at(L, p, pc); break;
@@ -126,10 +140,9 @@ static void describe_sites(lua_State *L, const Proto *p, Site *sites) {
                 expect(site, builtin);
             break;
         }
-        case OP_TFORPREP: expect(&sites[luaR_jump_target(p, pc)], iterator(p, pc)); break;
+        case OP_TFORPREP: expect(&sites[target], iterator(p, pc)); break;
         case OP_FORPREP:
-            sites[luaR_jump_target(p, pc) - 1].over_floats =
-                holds_float(p, pc, GETARG_A(i)) || holds_float(p, pc, GETARG_A(i) + 2);
+            sites[target - 1].over_floats = holds_float(p, pc, GETARG_A(i)) || holds_float(p, pc, GETARG_A(i) + 2);
             break;
         default: break;
         }
@@ -153,8 +166,8 @@ static int calls_yield(const Proto *p) {
 }
 
 /* A coroutine can be suspended in any call but that of a builtin. From other points, the interpreter goes on. */
-static void find_resume_points(lua_State *L, const Proto *p, Unit *unit) {
-    unit->resume_points = luaR_permanent(L, (MAX_RESUME_POINTS + 1) * sizeof *unit->resume_points);
+static void find_resume_points(lua_State *L, Proto *p, Unit *unit) {
+    unit->resume_points = luaR_attach(L, p, (MAX_RESUME_POINTS + 1) * sizeof *unit->resume_points);
     for (int pc = 0; pc < p->sizecode && unit->resume_count < MAX_RESUME_POINTS; pc++) {
         if (!is_call(p->code[pc]) || unit->sites[pc].builtin) continue;
         Builtin builtin = GET_OPCODE(p->code[pc]) == OP_CALL ? callee(p, pc) : NO_BUILTIN;
@@ -166,37 +179,64 @@ static void find_resume_points(lua_State *L, const Proto *p, Unit *unit) {
 
 static size_t unit_size(const Proto *p) { return sizeof(Unit) + p->sizecode * sizeof(Site); }
 
-static void request(lua_State *L, const Proto *p, Entry *slot, int resumes, const char *function) {
+static void request(lua_State *L, Proto *p, Entry *slot, Start start, int first, int last, const char *function) {
+    char chunk[LUA_IDSIZE] = "?";
+    const char *file = chunk, *suffix = start == AT_RESUME_POINT ? " (resumed)" : "";
+    if (p->source && *getstr(p->source) == '@') file = getstr(p->source) + 1;
+    else if (p->source) luaO_chunkid(chunk, getstr(p->source), tsslen(p->source));
+    if (!strncmp(file, "./", 2)) file += 2;
+    int line = start == AT_LOOP ? luaG_getfuncline(p, first) : p->linedefined;
+    size_t name_size = snprintf(NULL, 0, "%s:%d %s%s", file, line, function, suffix) + 1;
     struct {
         rufus_request_t request;
-        rufus_arg_t args[3];
-    } *r = luaR_permanent(L, sizeof *r);
-    const char *file = p->source ? getstr(p->source) + 1 : "?";
-    if (!strncmp(file, "./", 2)) file += 2;
-    const char *name = lua_pushfstring(L, "%s:%d %s%s", file, p->linedefined, function, resumes ? " (resumed)" : "");
-    r->args[0] = rufus_arg_memory(p->unit, unit_size(p));
-    r->args[1] = rufus_arg_i32(resumes);
-    r->args[2] = rufus_arg_name(strcpy(luaR_permanent(L, strlen(name) + 1), name));
-    lua_pop(L, 1);
-    rufus_request(&r->request, (rufus_func_t *)slot, (rufus_func_t)luaR_compiled, r->args, 3);
-    r->request.num_globals = 2;
+        rufus_arg_t args[GLOBALS + 1];
+        char name[];
+    } *r = luaR_attach(L, p, sizeof *r + name_size);
+    snprintf(r->name, name_size, "%s:%d %s%s", file, line, function, suffix);
+    r->args[GLOBAL_UNIT] = rufus_arg_memory(p->unit, unit_size(p));
+    r->args[GLOBAL_START] = rufus_arg_i32(start);
+    r->args[GLOBAL_FIRST] = rufus_arg_i32(first);
+    r->args[GLOBAL_LAST] = rufus_arg_i32(last);
+    r->args[GLOBAL_PROVISIONAL] = rufus_arg_provisional();
+    r->args[GLOBALS] = rufus_arg_name(r->name);
+    rufus_request(&r->request, (rufus_func_t *)slot, (rufus_func_t)luaR_compiled, r->args, GLOBALS + 1);
+    r->request.num_globals = GLOBALS;
 }
 
-static void compile(lua_State *L, Proto *p, const char *name, int with_coroutines) {
-    Unit *unit = luaR_permanent(L, unit_size(p));
-    Entry *resume = luaR_permanent(L, sizeof *resume);
-    *unit = (Unit){.code = p->code, .k = p->k, .code_size = p->sizecode, .k_size = p->sizek, .resume = resume};
+static Unit *add_unit(lua_State *L, Proto *p) {
+    Unit *unit = luaR_attach(L, p, unit_size(p));
+    *unit = (Unit){.code = p->code, .k = p->k, .code_size = p->sizecode, .k_size = p->sizek};
     unit->index_key = G(L)->tmname[TM_INDEX];
     unit->numparams = p->numparams;
     unit->registers = p->maxstacksize;
     unit->frame_bytes = 96 + 24 * p->maxstacksize + p->sizecode;
     describe_sites(L, p, unit->sites);
     p->unit = unit;
-    request(L, p, &p->entry, 0, name);
+    return unit;
+}
+
+static void compile(lua_State *L, Proto *p, const char *name, int with_coroutines) {
+    Unit *unit = add_unit(L, p);
+    request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, name);
 
     /* What is left of a function without a loop is too short to be worth a second copy. */
     if (with_coroutines && (has_loop(p) || calls_yield(p))) find_resume_points(L, p, unit);
-    if (unit->resume_count) request(L, p, resume, 1, name);
+    if (!unit->resume_count) return;
+    Entry *resume = luaR_attach(L, p, sizeof *resume);
+    unit->resume = resume;
+    request(L, p, resume, AT_RESUME_POINT, 0, p->sizecode - 1, name);
+}
+
+void luaR_request_function(lua_State *L, Proto *p) {
+    if (!p->unit) add_unit(L, p);
+    request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, p->linedefined ? "function" : "main");
+}
+
+void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
+    if (!p->unit) add_unit(L, p);
+    int last = p->sizecode - 1;
+    while (last > pc && luaR_jump_target(p, last) != pc) last--;
+    request(L, p, slot, AT_LOOP, pc, last, "loop");
 }
 
 /* The variable or field that receives the closure made at `pc`. */

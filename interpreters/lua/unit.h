@@ -23,6 +23,7 @@ typedef struct {
         lu_byte of_strings;  /* Of OP_SELF: whether strings have such a method. */
         lu_byte over_floats; /* Of OP_FORLOOP: whether it is likely to count in floats. */
     };
+    lu_byte is_loop_head;
     uint16_t resume_point; /* Its index in `resume_points`, or 0. */
 } Site;
 
@@ -39,14 +40,26 @@ typedef struct Unit {
     Site sites[];
 } Unit;
 
-/* Zeroed memory that is never freed. */
-void *luaR_permanent(lua_State *L, size_t size);
+/* Where compiled code starts. */
+typedef enum { AT_CALL, AT_RESUME_POINT, AT_LOOP } Start;
+
+/* The specialization globals of a request. Outside the pcs FIRST to LAST, the interpreter goes on. Code that is
+ * PROVISIONAL is soon replaced by better code, so it does not stay in a loop for long. */
+enum { GLOBAL_UNIT, GLOBAL_START, GLOBAL_FIRST, GLOBAL_LAST, GLOBAL_PROVISIONAL, GLOBALS };
+
+/* Zeroed memory that belongs to the function, and that the collector does not count. */
+void *luaR_attach(lua_State *L, Proto *p, size_t size);
+void luaR_free_attached(Proto *p);
 
 /* Asks rufus to compile a chunk and the functions in it.
  * `is_script` says that it is not a module, and `with_coroutines` that the program may yield. */
 void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines);
 
-/* The interpreter that rufus specializes, to a Unit and to whether it resumes. */
+/* At run time: ask for one function, and for the loop whose head is at `pc`. */
+void luaR_request_function(lua_State *L, Proto *p);
+void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot);
+
+/* The interpreter that rufus specializes. */
 int luaR_compiled(lua_State *L, StkId func, unsigned want, int room);
 
 #endif

@@ -11,6 +11,7 @@ mod run;
 mod snippet;
 mod specialize;
 mod stats;
+mod tiering;
 mod weval;
 
 use anyhow::Result;

@@ -3,6 +3,7 @@
 use crate::console::{self, Console};
 use crate::files::{self, Destination};
 use crate::flags::{CacheFlags, SandboxFlags, parse_size};
+use crate::tiering::{self, TierFlags};
 use anyhow::{Context, Result, ensure};
 use rufus::host::{Ending, Program, RunSettings};
 use std::path::{Path, PathBuf};
@@ -14,6 +15,7 @@ pub const TRAP_STATUS: u8 = 134;
 const EXAMPLES: &str = "\
 Examples:
   rufus run --dir . lua.wasm app.lua
+  rufus run --tiered --dir . lua.wasm app.lua
   rufus run --invoke 'greet(\"you\", 3)' component.wasm";
 
 /// Run a WASI program, or one export
@@ -39,6 +41,8 @@ pub struct Args {
     /// A module or component, and its arguments
     #[arg(required = true, trailing_var_arg = true, value_names = ["MODULE", "ARGS"])]
     command: Vec<String>,
+    #[command(flatten)]
+    tiering: TierFlags,
 }
 
 fn parse_stack(text: &str) -> Result<usize> {
@@ -56,15 +60,22 @@ pub fn main(args: Args) -> Result<ExitCode> {
 
     let wasm = files::read_wasm(path)?;
     let destination = args.record.as_deref().map(Destination::new).transpose()?;
-    let spinner = Console::PLAIN.spinner("compiling");
-    let compile = if destination.is_some() { Program::for_recording } else { Program::new };
-    let program = compile(&wasm, &settings, &args.cache.folder()).with_context(|| files::input_name(path))?;
+    let stats = args.tiering.stats.as_deref().map(Destination::new).transpose()?;
+    let (spinner, cache) = (Console::PLAIN.spinner("compiling"), args.cache.folder());
+    let program = match args.tiering.settings() {
+        Some(tiering) => Program::tiered(&wasm, &settings, tiering, &cache),
+        None if destination.is_some() => Program::for_recording(&wasm, &settings, &cache),
+        None => Program::new(&wasm, &settings, &cache),
+    };
+    let program = program.with_context(|| files::input_name(path))?;
     spinner.finish_and_clear();
     drop(wasm);
 
     let (sandbox, invoke) = (args.sandbox.sandbox(path, guest_args), args.invoke.as_deref());
     let Some(destination) = destination else {
-        return finish(program.run(&sandbox, invoke).with_context(|| files::input_name(path))?);
+        let (ending, report) = program.run_tiered(&sandbox, invoke).with_context(|| files::input_name(path))?;
+        let status = finish(ending)?;
+        return tiering::tell(report, stats).map(|()| status);
     };
     let (ending, profile) = program.record(&sandbox, invoke).with_context(|| files::input_name(path))?;
     let status = finish(ending)?;

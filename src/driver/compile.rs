@@ -8,6 +8,7 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::{Function, Loops};
 use crate::module::{Body, Signature};
 use crate::opt::{self, Outlined};
+use crate::profile::Site;
 use crate::specialize::{Log, Mode, Program};
 use crate::{Limit, Mechanism, Request};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -34,6 +35,9 @@ pub enum Feedback<'a> {
     None,
     /// It gets probes, under this number.
     Probes(u32),
+    /// It gets probes, which this pass then replaces. It is given their sites.
+    #[cfg_attr(not(feature = "host"), allow(dead_code))]
+    Counters(&'a (dyn Fn(&mut Function, &[Site]) + Sync)),
     /// It is the request of this number in that guidance.
     Guided(&'a Guidance<'a>, usize),
 }
@@ -61,10 +65,18 @@ pub fn request<'a>(program: &'a Program<'a>, templates: &Templates, request: &Re
         return plain;
     }
 
-    let probes = if let Feedback::Probes(number) = feedback { Some(number) } else { None };
+    let probes = match feedback {
+        Feedback::Probes(number) => Some(number),
+        Feedback::Counters(_) => Some(0),
+        _ => None,
+    };
     let attempt = |literal, spent| {
         run(spent, false, &|meter, log| {
             let mut function = program.specialize(request, Mode { literal, probes, guide: None }, meter, log)?;
+            if let Feedback::Counters(lower) = feedback {
+                lower(&mut function, &log.sites);
+                opt::clean_up(&mut function, options.strict, options)?;
+            }
             opt::optimize(&mut function, module, options.strict, options, meter).map(|()| function)
         })
     };

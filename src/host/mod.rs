@@ -1,4 +1,4 @@
-//! All that needs an engine or a disk: making snapshots, running programs, checking them, and the caches.
+//! All that needs an engine or a disk: making snapshots, running and tiering programs, checking them, and the caches.
 //!
 //! ```
 //! use rufus::host::{CacheFolder, Init, Initializer};
@@ -18,10 +18,14 @@ mod failure;
 mod init;
 mod invoke;
 mod run;
+mod tier;
 mod wasi;
 
 pub use cache::{CacheFolder, FunctionCache};
 pub use check::{Behaviour, Culprit, Verdict, check};
 pub use init::{Init, Initializer};
 pub use run::{Ending, Program, RunSettings};
+pub use tier::{TierReport, TierSettings, TieredModule, Tiers};
 pub use wasi::{Interfaces, Sandbox};
+/// The engine, in the version that rufus is built with.
+pub use wasmtime;

@@ -2,7 +2,7 @@
 
 use super::cache::CodeCache;
 use super::invoke::{self, Call};
-use super::{CacheFolder, Sandbox, engine, failure, wasi};
+use super::{CacheFolder, Sandbox, TierReport, TierSettings, TieredModule, Tiers, engine, failure, wasi};
 use crate::component::is_component;
 use crate::{Profile, Recorder};
 use anyhow::{Context, Result, bail};
@@ -44,6 +44,7 @@ pub struct Program {
 
 enum Code {
     Module(Module),
+    Tiered(TieredModule),
     Component(Component),
 }
 
@@ -64,25 +65,39 @@ impl Program {
         Ok(Self { code: Self::new(recorder.wasm(), settings, cache)?.code, recorder: Some(recorder) })
     }
 
+    /// Compiles an interpreter whose hot functions are to be specialized while it runs.
+    pub fn tiered(wasm: &[u8], settings: &RunSettings, tiering: TierSettings, cache: &CacheFolder) -> Result<Self> {
+        let engine = engine::fast(settings.max_stack, settings.perf_map)?;
+        Ok(Self { code: Code::Tiered(TieredModule::new(&engine, wasm, tiering, cache)?), recorder: None })
+    }
+
     /// Runs it as a command, or makes the call `invoke`. That is `name(1, 2)`, or a name alone, which takes the
     /// sandbox's arguments. A component's values are written in WAVE.
     pub fn run(&self, sandbox: &Sandbox, invoke: Option<&str>) -> Result<Ending> {
-        self.run_counting(sandbox, invoke, &mut None)
+        self.run_with(sandbox, invoke, &mut Findings::default())
     }
 
     /// Runs it and takes a profile. A component that traps or calls `exit` cannot be entered again, and gives none.
     pub fn record(&self, sandbox: &Sandbox, invoke: Option<&str>) -> Result<(Ending, Option<Profile>)> {
         let recorder = self.recorder.as_ref().context("the program was not compiled for recording")?;
-        let mut counts = None;
-        let ending = self.run_counting(sandbox, invoke, &mut counts)?;
-        Ok((ending, counts.map(|counts| recorder.profile(&counts)).transpose()?))
+        let mut findings = Findings::default();
+        let ending = self.run_with(sandbox, invoke, &mut findings)?;
+        Ok((ending, findings.counts.map(|counts| recorder.profile(&counts)).transpose()?))
     }
 
-    fn run_counting(&self, sandbox: &Sandbox, invoke: Option<&str>, counts: &mut Counts) -> Result<Ending> {
+    /// Runs it, and says what tiering did: nothing, unless it was made by [`Self::tiered`].
+    pub fn run_tiered(&self, sandbox: &Sandbox, invoke: Option<&str>) -> Result<(Ending, TierReport)> {
+        let mut findings = Findings::default();
+        let ending = self.run_with(sandbox, invoke, &mut findings)?;
+        Ok((ending, findings.tiers.as_ref().map(Tiers::report).unwrap_or_default()))
+    }
+
+    fn run_with(&self, sandbox: &Sandbox, invoke: Option<&str>, findings: &mut Findings) -> Result<Ending> {
         let call = invoke.map(|text| Call::parse(text, sandbox.args.get(1..).unwrap_or_default()));
         let result = match &self.code {
-            Code::Module(module) => engine::block_on(run_module(module, sandbox, call, counts))?,
-            Code::Component(component) => engine::block_on(run_component(component, sandbox, call, counts))?,
+            Code::Module(module) => engine::block_on(run_module(module, None, sandbox, call, findings))?,
+            Code::Tiered(main) => engine::block_on(run_module(main.module(), Some(main), sandbox, call, findings))?,
+            Code::Component(component) => engine::block_on(run_component(component, sandbox, call, findings))?,
         };
         Ok(result.unwrap_or_else(|error| match failure::exit_status(&error) {
             Some(status) => Ending::Exited(status),
@@ -94,10 +109,21 @@ impl Program {
 /// The outer error is the caller's fault, and the inner one the guest's.
 type Attempt = Result<wasmtime::Result<Ending>>;
 
-/// What a [`Recorder`] counted, if there is one.
-type Counts = Option<Vec<u8>>;
+/// What a run leaves, however it ends.
+#[derive(Default)]
+struct Findings {
+    /// What a [`Recorder`] counted.
+    counts: Option<Vec<u8>>,
+    tiers: Option<Tiers>,
+}
 
-async fn run_module(module: &Module, sandbox: &Sandbox, call: Option<Call<'_>>, counts: &mut Counts) -> Attempt {
+async fn run_module(
+    module: &Module,
+    tiered: Option<&TieredModule>,
+    sandbox: &Sandbox,
+    call: Option<Call<'_>>,
+    findings: &mut Findings,
+) -> Attempt {
     let is_command = call.is_none();
     let call = call.unwrap_or_else(|| Call::parse("_start", &[]));
     let ty = match module.get_export(call.name) {
@@ -113,7 +139,14 @@ async fn run_module(module: &Module, sandbox: &Sandbox, call: Option<Call<'_>>, 
     let linked = linker.instantiate_pre(module)?;
     let mut memory = None;
     let run = async {
-        let instance = linked.instantiate_async(&mut store).await?;
+        let instance = match tiered {
+            Some(main) => {
+                let (instance, tiers) = main.instantiate_async(&mut store, &linker).await?;
+                findings.tiers = Some(tiers);
+                instance
+            }
+            None => linked.instantiate_async(&mut store).await?,
+        };
         memory = instance.get_memory(&mut store, Recorder::EXPORT);
         if let Some(initialize) = instance.get_func(&mut store, "_initialize").filter(|_| call.name != "_initialize") {
             initialize.call_async(&mut store, &[], &mut []).await?;
@@ -124,7 +157,7 @@ async fn run_module(module: &Module, sandbox: &Sandbox, call: Option<Call<'_>>, 
         Ok(Ending::Returned(results.iter().map(invoke::show_core).collect()))
     };
     let ending = run.await;
-    *counts = memory.map(|memory| memory.data(&store).to_vec());
+    findings.counts = memory.map(|memory| memory.data(&store).to_vec());
     Ok(ending)
 }
 
@@ -132,7 +165,7 @@ async fn run_component(
     component: &Component,
     sandbox: &Sandbox,
     call: Option<Call<'_>>,
-    counts: &mut Counts,
+    findings: &mut Findings,
 ) -> Attempt {
     let is_command = call.is_none();
     let call = match call {
@@ -153,7 +186,7 @@ async fn run_component(
         let results = call.make(&mut store, &instance).await?;
         if let Ok(function) = instance.get_typed_func::<(), (Vec<u8>,)>(&mut store, Recorder::EXPORT) {
             store.set_hostcall_fuel(usize::MAX);
-            *counts = Some(function.call_async(&mut store, ()).await?.0);
+            findings.counts = Some(function.call_async(&mut store, ()).await?.0);
         }
         Ok(match results.as_slice() {
             [component::Val::Result(result)] if is_command => Ending::Exited(result.is_err().into()),

@@ -90,6 +90,15 @@ impl Intrinsic {
         self >= Self::TierThreshold
     }
 
+    /// Whether it is still an import in a module that is linked for tiering, or not.
+    pub fn stays(self, tiering: bool) -> bool {
+        tiering && self.calls_host()
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        TABLE.iter().find(|row| row.1 == name).map(|row| row.0)
+    }
+
     pub fn name(self) -> &'static str {
         TABLE[self as usize].1
     }

@@ -7,7 +7,7 @@ use wasm_encoder::{BlockType, Encode, MemArg, ValType};
 use wasmparser::Operator;
 
 /// The body of a defined function, with its calls to intrinsics replaced.
-pub fn function(module: &Module, index: u32) -> Result<Body> {
+pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
     let body = module.body(index);
     let mut locals = Vec::new();
     let mut count = module.function_type(index).params().len() as u32;
@@ -43,7 +43,7 @@ pub fn function(module: &Module, index: u32) -> Result<Body> {
             writer.code.bytes.extend(&module.bytes[start..reader.original_position()]);
             continue;
         };
-        match module.intrinsic(function_index) {
+        match module.intrinsic(function_index).filter(|intrinsic| !intrinsic.stays(tiering)) {
             Some(intrinsic) if !matches!(operator, Operator::RefFunc { .. }) => {
                 writer.polyfill(intrinsic);
                 if intrinsic == Intrinsic::ReadSpecializationGlobal {

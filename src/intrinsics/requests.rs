@@ -1,4 +1,4 @@
-//! Reads the guest's list of requests out of the memory image, and marks it as handled.
+//! Reads the guest's list of requests out of its memory, and marks it as handled.
 
 use crate::module::{Image, Module};
 use crate::{Argument, Request};
@@ -18,6 +18,25 @@ pub struct Pending {
     pub name: Option<String>,
     /// Where the table index of the result goes.
     pub slot: u32,
+    /// The arguments, counting the globals, that are 1 instead of 0 in code that a later tier will replace.
+    #[cfg_attr(not(feature = "host"), allow(dead_code))]
+    pub provisional: Vec<usize>,
+}
+
+/// What requests are read from: an image, or the memory of a running module.
+pub trait Memory {
+    fn contains(&self, address: u32, len: u32) -> bool;
+    fn read(&self, address: u32, len: u32) -> Option<Vec<u8>>;
+}
+
+impl Memory for Image {
+    fn contains(&self, address: u32, len: u32) -> bool {
+        self.contains(address, len)
+    }
+
+    fn read(&self, address: u32, len: u32) -> Option<Vec<u8>> {
+        self.read(address, len)
+    }
 }
 
 /// The guest's list.
@@ -31,17 +50,27 @@ pub struct List {
 
 impl List {
     /// Reads the lists whose first nodes are pointed to by the words at `heads`: a guest may have one for each prefix.
-    pub fn read(module: &Module, image: &Image, mut heads: Vec<u32>) -> Result<Self> {
+    pub fn read(module: &Module, image: &Image, heads: Vec<u32>) -> Result<Self> {
+        Self::parse(image, heads, |request| resolve(module, request))
+    }
+
+    /// The same with no module at hand. Each `function` is an index into the table until [`resolve`] has seen it.
+    pub fn parse(
+        memory: &dyn Memory,
+        mut heads: Vec<u32>,
+        finish: impl Fn(&mut Request) -> Result<()>,
+    ) -> Result<Self> {
         heads.dedup();
         let mut list = Self::default();
-        let mut reader = Reader { module, image, total: 0 };
+        let mut reader = Reader { memory, total: 0 };
         let (mut seen, mut slots) = (FxHashSet::default(), FxHashSet::default());
         for &head in &heads {
-            let mut node = image.word(head).with_context(|| outside("the request list's head", head))?;
+            let [mut node] = words(&reader.bytes("the request list's head", head, 4)?);
             while node != 0 {
                 let name = || format!("request {} (at {node:#x})", list.nodes.len());
                 ensure!(seen.insert(node), "{}: the `next` fields form a loop", name());
-                let (pending, next, arguments) = reader.node(node).with_context(name)?;
+                let (mut pending, next, arguments) = reader.node(node).with_context(name)?;
+                finish(&mut pending.request).with_context(name)?;
                 if slots.insert(pending.slot) {
                     list.pending.push(pending);
                 }
@@ -54,11 +83,13 @@ impl List {
 
     /// Unlinks every node, and clears the arguments so that they take no room in the output.
     pub fn retire(&self, image: &mut Image) {
-        for (node, arguments) in &self.nodes {
-            image.clear(arguments.clone());
-            image.write(*node, &[0; 8]);
-        }
-        self.heads.iter().for_each(|&head| image.write(head, &[0; 4]));
+        self.nodes.iter().for_each(|(_, arguments)| image.clear(arguments.clone()));
+        self.links().for_each(|link| image.write(link, &[0; 4]));
+    }
+
+    /// The address of each pointer that holds the lists together.
+    pub fn links(&self) -> impl Iterator<Item = u32> {
+        self.nodes.iter().flat_map(|&(node, _)| [node, node + 4]).chain(self.heads.iter().copied())
     }
 }
 
@@ -67,46 +98,56 @@ fn outside(what: &str, address: u32) -> String {
 }
 
 struct Reader<'a> {
-    module: &'a Module<'a>,
-    image: &'a Image,
+    memory: &'a dyn Memory,
     total: u64,
+}
+
+enum Item {
+    Argument(Argument),
+    /// It is no argument of the function.
+    Name(String),
+    Provisional,
 }
 
 impl Reader<'_> {
     fn bytes(&mut self, what: &str, address: u32, len: u32) -> Result<Vec<u8>> {
-        ensure!(self.image.contains(address, len), outside(what, address));
+        ensure!(self.memory.contains(address, len), outside(what, address));
         self.total += u64::from(len);
         ensure!(self.total <= MAX_TOTAL_BYTES, "{what} takes the requests past {} MiB", MAX_TOTAL_BYTES >> 20);
-        self.image.read(address, len).context("unreadable memory")
+        self.memory.read(address, len).context("unreadable memory")
     }
 
     fn node(&mut self, address: u32) -> Result<(Pending, u32, Range<u32>)> {
-        let [next, _prev, _user_id, globals, func, argbuf, arglen, slot] =
+        let [next, _prev, _user_id, globals, function, argbuf, arglen, slot] =
             words(&self.bytes("the request", address, NODE_SIZE)?);
-        let function = self.module.table_entry(0, func.into());
-        let function = function.with_context(|| format!("`func` is {func}, an empty slot of the table"))?;
-        ensure!(self.image.contains(slot, 4), outside("`specialized`", slot));
+        ensure!(self.memory.contains(slot, 4), outside("`specialized`", slot));
 
         let bytes = self.bytes("`argbuf`", argbuf, arglen)?;
         let (mut rest, mut arguments, mut name) = (&bytes[..], Vec::new(), None);
+        let mut provisional = Vec::new();
         while !rest.is_empty() {
             let number = arguments.len();
-            let argument = self.argument(&mut rest, &mut name).with_context(|| format!("argument {number}"))?;
-            arguments.extend(argument);
+            match self.argument(&mut rest).with_context(|| format!("argument {number}"))? {
+                Item::Argument(argument) => arguments.push(argument),
+                Item::Name(text) => name = Some(text),
+                Item::Provisional => {
+                    provisional.push(number);
+                    arguments.push(Argument::I32(0));
+                }
+            }
         }
         ensure!(arguments.len() >= globals as usize, "`num_globals` is {globals}, with {} arguments", arguments.len());
         let parameters = arguments.split_off(globals as usize);
         let request = Request { function, globals: arguments, arguments: parameters };
-        check(self.module, &request)?;
-        Ok((Pending { request, name, slot }, next, argbuf..argbuf.saturating_add(arglen)))
+        Ok((Pending { request, name, slot, provisional }, next, argbuf..argbuf.saturating_add(arglen)))
     }
 
-    /// Takes one argument from `rest`. A name is no argument of the function.
-    fn argument(&mut self, rest: &mut &[u8], name: &mut Option<String>) -> Result<Option<Argument>> {
+    /// Takes one argument from `rest`.
+    fn argument(&mut self, rest: &mut &[u8]) -> Result<Item> {
         let mut take = |len: u32| rest.split_off(..len as usize).context("it is cut short by `arglen`");
         let [specialize, ty, low, high] = words(take(ARGUMENT_SIZE)?);
         let wide = u64::from(low) | u64::from(high) << 32;
-        Ok(Some(match ty {
+        Ok(Item::Argument(match ty {
             _ if specialize == 0 => Argument::Runtime,
             0 => Argument::I32(low),
             1 => Argument::I64(wide),
@@ -118,10 +159,8 @@ impl Reader<'_> {
             }
             5 => Argument::Memory(low, self.bytes("its range", low, high)?),
             6 => Argument::Buffer(self.bytes("its range", low, high)?),
-            7 => {
-                *name = Some(String::from_utf8_lossy(&self.bytes("its name", low, high)?).into_owned());
-                return Ok(None);
-            }
+            7 => return Ok(Item::Name(String::from_utf8_lossy(&self.bytes("its name", low, high)?).into_owned())),
+            8 => return Ok(Item::Provisional),
             255 => Argument::Runtime,
             _ => bail!("its `type` {ty} is unknown"),
         }))
@@ -130,6 +169,14 @@ impl Reader<'_> {
 
 fn words<const N: usize>(bytes: &[u8]) -> [u32; N] {
     std::array::from_fn(|i| u32::from_le_bytes(bytes.as_chunks().0[i]))
+}
+
+/// Turns the function pointer that the guest gave into a function, and checks the request.
+pub fn resolve(module: &Module, request: &mut Request) -> Result<()> {
+    let pointer = request.function;
+    let function = module.table_entry(0, pointer.into());
+    request.function = function.with_context(|| format!("`func` is {pointer}, an empty slot of the table"))?;
+    check(module, request)
 }
 
 /// Checks a request's arguments against the parameters of its function.

@@ -3,11 +3,13 @@
 use super::link::Linker;
 use super::{Body, Code, Symbol};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 use wasm_encoder::{BranchHint, BranchHints, Encode, Section, SectionId};
+use wasmparser::FuncType;
 
-struct Finished {
-    bytes: Vec<u8>,
-    hints: Vec<BranchHint>,
+pub(super) struct Finished {
+    pub bytes: Vec<u8>,
+    pub hints: Vec<BranchHint>,
 }
 
 impl Linker<'_> {
@@ -61,16 +63,31 @@ impl Linker<'_> {
     }
 
     fn resolve(&self, body: &Body) -> Finished {
-        let mut hints = Vec::new();
-        let code = body.code.expand(|symbol, Code { bytes, .. }| match symbol {
-            Symbol::Function(function) => self.indices[*function as usize].encode(bytes),
-            Symbol::Shared(digest) => self.indices[self.edits.shared[digest] as usize].encode(bytes),
-            Symbol::BlockType(ty) => i64::from(self.type_indices[&**ty]).encode(bytes),
-            &Symbol::Hint(taken) => {
-                hints.push(BranchHint { branch_func_offset: bytes.len() as u32, branch_hint_value: taken.into() })
-            }
-            Symbol::TemplateCall(..) | Symbol::Hole(..) => unreachable!("templates are filled before linking"),
-        });
-        Finished { bytes: code.bytes, hints }
+        resolve(body, &self.type_indices, |symbol, code| {
+            let function = match symbol {
+                Symbol::Shared(digest) => self.edits.shared[digest],
+                Symbol::Function(function) => *function,
+                _ => unreachable!("it is a function"),
+            };
+            self.indices[function as usize].encode(&mut code.bytes);
+        })
     }
+}
+
+/// Fills the gaps of a body. `function` writes those for a function.
+pub(super) fn resolve(
+    body: &Body,
+    types: &FxHashMap<FuncType, u32>,
+    mut function: impl FnMut(&Symbol, &mut Code),
+) -> Finished {
+    let mut hints = Vec::new();
+    let code = body.code.expand(|symbol, code| match symbol {
+        Symbol::Function(_) | Symbol::Shared(_) => function(symbol, code),
+        Symbol::BlockType(ty) => i64::from(types[&**ty]).encode(&mut code.bytes),
+        &Symbol::Hint(taken) => {
+            hints.push(BranchHint { branch_func_offset: code.bytes.len() as u32, branch_hint_value: taken.into() })
+        }
+        Symbol::TemplateCall(..) | Symbol::Hole(..) => unreachable!("templates are filled before linking"),
+    });
+    Finished { bytes: code.bytes, hints }
 }

@@ -12,7 +12,11 @@ const PAGE: usize = 1 << 16;
 pub struct Image {
     size: u64,
     pages: Vec<Option<Arc<[u8]>>>,
+    live: Option<Arc<Fetch>>,
 }
+
+/// Gives the bytes at an address, if there are so many.
+pub type Fetch = dyn Fn(u32, u32) -> Option<Vec<u8>> + Send + Sync;
 
 impl Module<'_> {
     /// The image, or what is in the way of knowing it.
@@ -24,7 +28,7 @@ impl Module<'_> {
             return Err("memory 0 is a 64-bit memory");
         }
         let size = memory.initial << memory.page_size_log2.unwrap_or(16);
-        let mut image = Image { size, pages: vec![None; size.div_ceil(PAGE as u64) as usize] };
+        let mut image = Image { size, pages: vec![None; size.div_ceil(PAGE as u64) as usize], live: None };
         for segment in &self.data {
             if let DataKind::Active { memory_index: 0, offset_expr } = &segment.kind {
                 let offset = self.evaluate(offset_expr).ok_or("a data segment's offset is an imported global")?;
@@ -54,11 +58,20 @@ fn parts(address: u32, len: usize) -> impl Iterator<Item = (usize, Range<usize>,
 }
 
 impl Image {
+    /// The memory of a running module. It can only be read.
+    #[cfg(feature = "host")]
+    pub fn live(fetch: Arc<Fetch>) -> Self {
+        Self { size: 0, pages: Vec::new(), live: Some(fetch) }
+    }
+
     pub fn contains(&self, address: u32, len: u32) -> bool {
         u64::from(address) + u64::from(len) <= self.size
     }
 
     pub fn read(&self, address: u32, len: u32) -> Option<Vec<u8>> {
+        if let Some(fetch) = &self.live {
+            return fetch(address, len);
+        }
         let mut bytes = self.contains(address, len).then(|| vec![0; len as usize])?;
         for (page, from, to) in parts(address, len as usize) {
             if let Some(page) = &self.pages[page] {
@@ -66,10 +79,6 @@ impl Image {
             }
         }
         Some(bytes)
-    }
-
-    pub fn word(&self, address: u32) -> Option<u32> {
-        Some(u32::from_le_bytes(self.read(address, 4)?.try_into().ok()?))
     }
 
     /// The range must lie in the memory.

@@ -1,8 +1,9 @@
 //! Writes a module back: intrinsics gone, new functions added, every function index renumbered.
 
 use super::image::is_in_image;
+use super::side::{LENT_SLOTS, grown};
 use super::{Body, Digest, FEATURES, Image, Module, SCRATCH_PER_TYPE, SCRATCH_TYPES, Signature, Symbol};
-use crate::intrinsics::{Intrinsics, PREFIXES, polyfill};
+use crate::intrinsics::{Intrinsic, Intrinsics, PREFIXES, polyfill};
 use anyhow::{Result, anyhow};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -36,7 +37,12 @@ pub struct Edits<'a> {
     pub exports: Vec<(&'a str, u32)>,
     /// New contents for memory 0.
     pub image: Option<Image>,
+    /// Make it ready for side modules: export everything, leave room in table 0, and keep the calls to the host.
+    pub lends: bool,
 }
+
+/// The types of the globals behind `read.global.N`.
+pub(super) const ADDED_GLOBALS: [ValType; 2] = [ValType::I64; 2];
 
 pub struct Linked {
     pub wasm: Vec<u8>,
@@ -78,7 +84,7 @@ impl Module<'_> {
     }
 
     pub fn link(&self, edits: &Edits) -> Result<Linked> {
-        let untouched = edits.replaced.is_empty() && edits.added.is_empty() && edits.exports.is_empty();
+        let untouched = edits.replaced.is_empty() && edits.added.is_empty() && edits.exports.is_empty() && !edits.lends;
         if untouched && edits.image.is_none() && self.imported_intrinsics().is_empty() {
             return Ok(Linked { wasm: self.bytes.to_vec(), sizes: vec![], invalid: vec![], dropped_sections: vec![] });
         }
@@ -88,21 +94,25 @@ impl Module<'_> {
 
 impl<'a> Linker<'a> {
     fn new(module: &'a Module<'a>, edits: &'a Edits<'a>) -> Result<Self> {
-        let annotated: Vec<u32> = module.defined_functions().filter(|&f| !module.intrinsics_in(f).is_empty()).collect();
-        let polyfilled = annotated.into_par_iter().map(|f| Ok((f, polyfill::function(module, f)?)));
+        let is_removed = |function| module.intrinsic(function).is_some_and(|intrinsic| !intrinsic.stays(edits.lends));
+        let annotated: Vec<u32> =
+            module.defined_functions().filter(|&f| module.references(f).any(is_removed)).collect();
+        let polyfilled = annotated.into_par_iter().map(|f| Ok((f, polyfill::function(module, f, edits.lends)?)));
         let polyfilled: FxHashMap<_, _> = polyfilled.collect::<Result<_>>()?;
 
         let mut next = 0..;
         let mut take = || next.next().unwrap_or(REMOVED);
-        let mut indices: Vec<u32> = (0..module.function_count())
-            .map(|f| if module.intrinsic(f).is_some() { REMOVED } else { take() })
-            .collect();
+        let mut indices: Vec<u32> =
+            (0..module.function_count()).map(|f| if is_removed(f) { REMOVED } else { take() }).collect();
         let first_added = indices.iter().filter(|&&index| index != REMOVED).count() as u32;
         indices.extend(edits.added.iter().map(|_| take()));
         let mut added: Vec<_> = edits.added.iter().map(|(body, name)| (Cow::Borrowed(*body), name.clone())).collect();
 
         // A `ref.func` may only name a function that is also named outside the code, so this finds every reference.
-        for &function in &module.escaping {
+        // New code also has its calls to the host.
+        let symbols = edits.added.iter().flat_map(|(body, _)| &body.code.symbols);
+        let called = symbols.filter_map(|(_, symbol)| if let Symbol::Function(f) = symbol { Some(f) } else { None });
+        for &function in module.escaping.iter().chain(called) {
             if let Some(intrinsic) = module.intrinsic(function).filter(|_| indices[function as usize] == REMOVED) {
                 indices[function as usize] = take();
                 added.push((Cow::Owned(polyfill::stand_in(module, function, intrinsic)), intrinsic.name().to_owned()));
@@ -138,6 +148,11 @@ impl<'a> Linker<'a> {
     pub fn kept(&self, function: u32) -> Option<u32> {
         let exists = function < self.module.function_count() && self.module.intrinsic(function).is_none();
         exists.then(|| self.indices[function as usize])
+    }
+
+    /// The new index of a function of the input, or of what stands in for it.
+    pub fn index(&self, function: u32) -> Option<u32> {
+        Some(self.indices[function as usize]).filter(|&index| index != REMOVED)
     }
 
     pub fn is_replaced(&self, function: u32) -> bool {
@@ -221,7 +236,8 @@ impl<'a> Linker<'a> {
                 let mut section = ImportSection::new();
                 for import in wasmparser::ImportSectionReader::new(old)?.into_imports() {
                     let import = import?;
-                    if !PREFIXES.contains(&import.module) {
+                    let stays = || Intrinsic::named(import.name).is_some_and(|it| it.stays(self.edits.lends));
+                    if !PREFIXES.contains(&import.module) || stays() {
                         self.parse_import(&mut section, import)?;
                     }
                 }
@@ -242,13 +258,10 @@ impl<'a> Linker<'a> {
             }
             (SectionId::Table, _) => {
                 let mut section = TableSection::new();
-                let mut growth = self.edits.table.len() as u64;
+                let mut growth = self.edits.table.len() as u64 + if self.edits.lends { LENT_SLOTS.into() } else { 0 };
                 for table in wasmparser::TableSectionReader::new(old)? {
                     let mut table = table?;
-                    let most = if table.ty.table64 { u64::MAX } else { u32::MAX.into() };
-                    table.ty.initial += growth;
-                    table.ty.maximum = table.ty.maximum.map(|maximum| maximum.saturating_add(growth).min(most));
-                    growth = 0;
+                    table.ty = grown(table.ty, std::mem::take(&mut growth));
                     self.parse_table(&mut section, table)?;
                 }
                 put(&section, section.len());
@@ -257,19 +270,9 @@ impl<'a> Linker<'a> {
                 let mut section = GlobalSection::new();
                 self.parse_global_section(&mut section, SectionLimited::new(old)?)?;
                 let shares = !self.edits.shared.is_empty();
-                let intrinsic = [ValType::I64; 2]
-                    .into_iter()
-                    .filter(|_| shares || self.module.imported_intrinsics().meets(Intrinsics::GLOBALS));
-                let scratch =
-                    SCRATCH_TYPES.into_iter().flat_map(|ty| [ty; SCRATCH_PER_TYPE as usize]).filter(|_| shares);
-                for ty in intrinsic.chain(scratch) {
-                    let zero = match ty {
-                        ValType::I32 => ConstExpr::i32_const(0),
-                        ValType::F32 => ConstExpr::f32_const(0.0.into()),
-                        ValType::F64 => ConstExpr::f64_const(0.0.into()),
-                        _ => ConstExpr::i64_const(0),
-                    };
-                    section.global(GlobalType { val_type: self.val_type(ty)?, mutable: true, shared: false }, &zero);
+                if shares || self.edits.lends || self.module.imported_intrinsics().meets(Intrinsics::GLOBALS) {
+                    let scratch = scratch_types().filter(|_| shares);
+                    ADDED_GLOBALS.into_iter().chain(scratch).for_each(|ty| define_global(&mut section, ty));
                 }
                 put(&section, section.len());
             }
@@ -278,6 +281,9 @@ impl<'a> Linker<'a> {
                 self.parse_export_section(&mut section, SectionLimited::new(old)?)?;
                 for &(name, function) in &self.edits.exports {
                     section.export(name, ExportKind::Func, self.indices[function as usize]);
+                }
+                if self.edits.lends {
+                    self.lend(&mut section);
                 }
                 put(&section, section.len());
             }
@@ -370,6 +376,21 @@ impl Reencode for Linker<'_> {
     fn function_index(&mut self, function: u32) -> Result<u32, reencode::Error> {
         Ok(self.indices[function as usize])
     }
+}
+
+pub(super) fn scratch_types() -> impl Iterator<Item = ValType> {
+    SCRATCH_TYPES.into_iter().flat_map(|ty| [ty; SCRATCH_PER_TYPE as usize])
+}
+
+/// Adds a mutable number that starts at zero.
+pub(super) fn define_global(section: &mut GlobalSection, ty: ValType) {
+    let zero = match ty {
+        ValType::I32 => ConstExpr::i32_const(0),
+        ValType::F32 => ConstExpr::f32_const(0.0.into()),
+        ValType::F64 => ConstExpr::f64_const(0.0.into()),
+        _ => ConstExpr::i64_const(0),
+    };
+    section.global(GlobalType { val_type: crate::emit::encoded(ty), mutable: true, shared: false }, &zero);
 }
 
 fn raw_section(id: u8, contents: &[u8], out: &mut Vec<u8>) {

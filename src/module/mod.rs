@@ -7,6 +7,8 @@ mod link;
 mod names;
 mod read;
 mod scan;
+#[cfg_attr(not(feature = "host"), allow(dead_code))]
+pub mod side;
 
 pub use code::{Body, Code, Digest, REF_FUNC, Signature, Span, Symbol};
 pub use image::Image;
@@ -182,7 +184,7 @@ impl<'a> Module<'a> {
         Intrinsics::of(&self.imports.iter().flatten().copied().collect::<Vec<_>>())
     }
 
-    /// The intrinsics that a function calls itself.
+    /// The intrinsics that a function calls itself. Those that call the host count as ordinary imports.
     pub fn intrinsics_in(&self, function: u32) -> Intrinsics {
         self.defined(function).map_or_else(Intrinsics::default, |body| body.intrinsics)
     }
@@ -199,6 +201,11 @@ impl<'a> Module<'a> {
 
     pub fn memory(&self, index: u32) -> Option<MemoryType> {
         Some(self.memories.get(index as usize)?.0)
+    }
+
+    #[cfg(feature = "host")]
+    pub fn memory_count(&self) -> u32 {
+        self.memories.len() as u32
     }
 
     pub fn global_count(&self) -> u32 {

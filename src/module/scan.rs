@@ -53,7 +53,8 @@ impl Module<'_> {
                 CALL | RETURN_CALL | REF_FUNC => {
                     let callee = immediate()?;
                     references.push(((at - range.start) as u32, callee));
-                    intrinsics = intrinsics.union(Intrinsics::of(self.intrinsic(callee).as_slice()));
+                    let intrinsic = self.intrinsic(callee).filter(|intrinsic| !intrinsic.calls_host());
+                    intrinsics = intrinsics.union(Intrinsics::of(intrinsic.as_slice()));
                 }
                 TABLE_SET => seen.writes_tables.store(true, Relaxed),
                 prefix @ (GC_PREFIX | BULK_PREFIX) => match (prefix, immediate()?) {

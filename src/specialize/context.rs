@@ -55,6 +55,11 @@ impl Contexts {
         self.all.len()
     }
 
+    /// How many lie in no other: as a rule, the bytecodes that were reached.
+    pub fn outermost(&self) -> usize {
+        self.all.values().filter(|data| data.depth == 1).count()
+    }
+
     /// Evaluating contexts in this order visits most blocks once, since bytecode mostly jumps forward: by the
     /// outermost value, then the innermost, and nested ones before their parent.
     pub fn rank(&self, context: Context) -> (u32, u32) {

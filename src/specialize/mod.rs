@@ -78,6 +78,8 @@ pub struct Log {
     pub positions: Vec<Option<u32>>,
     /// Which of the request's buffers that is.
     pub bytecode: Option<usize>,
+    /// How many values the outermost context took.
+    pub bytecodes: usize,
     /// The sites that got probes, by number.
     pub sites: Vec<Site>,
 }
@@ -242,6 +244,7 @@ impl<'a> Evaluator<'a> {
         meter.add((self.meter.steps() - meter.steps()) as usize);
         log.dependencies.append(&mut self.dependencies);
         (log.positions, log.bytecode) = self.positions();
+        log.bytecodes = self.contexts.outermost();
         SPARE_ENV.set(self.env);
         log.continuations = self.continuations;
         log.took_liberties = self.implicit || self.activations.followed_any();

@@ -1,6 +1,6 @@
-//! Each program of `programs/` prints the same compiled as on lua-stock.wasm, also with the collector under stress.
+//! Each program of `programs/` prints the same compiled and tiered as on lua-stock.wasm, also with the collector under stress.
 
-use crate::support::{Folder, project};
+use crate::support::{Folder, interpreter, project};
 
 #[track_caller]
 fn assert_same(way: &str, found: &str, expected: &str) {
@@ -16,6 +16,18 @@ fn check(script: &str) {
     let expected = folder.interpret("lua-stock.wasm", &[script]).ok();
     assert!(!expected.is_empty());
     assert_same("interpreted", &folder.interpret("lua.wasm", &[script]).ok(), &expected);
+
+    // At the lowest thresholds all code gets both tiers. At higher ones the second has counts to guess by.
+    let lua = interpreter("lua.wasm");
+    for (flags, stress) in
+        [("--hot=1,1 --wait", "incremental"), ("--hot=3,40 --wait", "no stress"), ("--hot=1,20", "generational")]
+    {
+        let command =
+            ["run", "--tiered", "--dir", "."].into_iter().chain(flags.split(' ')).chain([&*lua, script, stress]);
+        let ran = folder.rufus(&command.collect::<Vec<_>>());
+        assert!(!ran.stderr.contains("warning: "), "{flags}: {}", ran.stderr);
+        assert_same(flags, &ran.ok(), &expected);
+    }
 
     folder.compile("lua.wasm", &[], &[script]).ok();
     for stress in ["no stress", "incremental", "generational"] {

@@ -1,5 +1,6 @@
 //! `cargo xtask bench` and `cargo xtask demo`: how much faster compiled programs run.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -10,68 +11,116 @@ use crate::shell::{self, root, target};
 use crate::timing::{Runner, geometric_mean, race};
 use crate::toolchain::Toolchain;
 
-const USAGE: &str = "usage: cargo xtask bench [FOLDER] [--only NAME] [--rounds N] [--disable MECHANISM]..";
+const USAGE: &str =
+    "usage: cargo xtask bench [tiering] [FOLDER] [--only NAME] [--rounds N] [--train FOLDER] [--disable MECHANISM]..";
 
 /// Native interpreters that are timed too, where one of their programs is installed.
 const NATIVE: &[(&str, &[&str])] = &[("lua", &["lua5.4", "lua"]), ("luajit", &["luajit"])];
 
 #[derive(Default)]
-struct Options<'a> {
+pub struct Options<'a> {
     folder: Option<&'a str>,
     only: Vec<&'a str>,
-    rounds: Option<usize>,
+    pub rounds: Option<usize>,
     disabled: Vec<&'a str>,
+    /// A folder whose scripts of the same names give a second profile.
+    training: Option<&'a str>,
 }
 
-fn parse<'a>(mut args: &[&'a str]) -> Result<Options<'a>> {
-    let mut options = Options::default();
-    while let [first, rest @ ..] = args {
-        args = rest;
-        let mut value = || args.split_off_first().copied().with_context(|| format!("{first} needs a value\n{USAGE}"));
-        match *first {
-            "--only" => options.only.push(value()?),
-            "--disable" => options.disabled.extend(value()?.split(',')),
-            "--rounds" => {
-                let rounds = value()?.parse().ok().filter(|&rounds| rounds > 0);
-                options.rounds = Some(rounds.context("--rounds needs a number above 0")?);
+impl<'a> Options<'a> {
+    pub fn parse(mut args: &[&'a str]) -> Result<Self> {
+        let mut options = Self::default();
+        while let [first, rest @ ..] = args {
+            args = rest;
+            let mut value =
+                || args.split_off_first().copied().with_context(|| format!("{first} needs a value\n{USAGE}"));
+            match *first {
+                "--only" => options.only.push(value()?),
+                "--disable" => options.disabled.extend(value()?.split(',')),
+                "--train" => options.training = Some(value()?),
+                "--rounds" => {
+                    let rounds = value()?.parse().ok().filter(|&rounds| rounds > 0);
+                    options.rounds = Some(rounds.context("--rounds needs a number above 0")?);
+                }
+                folder if !folder.starts_with('-') && options.folder.is_none() => options.folder = Some(folder),
+                _ => bail!("cannot understand `{first}`\n{USAGE}"),
             }
-            folder if !folder.starts_with('-') && options.folder.is_none() => options.folder = Some(folder),
-            _ => bail!("cannot understand `{first}`\n{USAGE}"),
         }
+        Ok(options)
     }
-    Ok(options)
+
+    pub fn chooses(&self, name: &str) -> bool {
+        self.only.is_empty() || self.only.iter().any(|part| name.contains(part))
+    }
+
+    /// The folder, and the names of the scripts in it that are chosen.
+    pub fn scripts(&self) -> Result<(PathBuf, Vec<String>)> {
+        let folder = self.folder.map_or_else(|| root().join("benches"), PathBuf::from);
+        let names = shell::files(&folder, "lua")?.into_iter().map(|path| shell::name(&path));
+        Ok((folder, names.filter(|name| self.chooses(name)).collect()))
+    }
 }
 
-fn interpreter(name: &str) -> PathBuf {
+pub fn interpreter(name: &str) -> PathBuf {
     target("interpreters").join(name)
 }
 
 /// `rufus run`, in `folder` and with that folder open to the guest.
-fn rufus_run(label: &str, folder: &Path, module: &Path, args: &[&str]) -> Runner {
+pub fn rufus_run(label: &str, folder: &Path, module: &Path, args: &[&str]) -> Runner {
+    rufus_run_with(&[], label, folder, module, args)
+}
+
+pub fn rufus_run_with(flags: &[&str], label: &str, folder: &Path, module: &Path, args: &[&str]) -> Runner {
     let mut command = Command::new(shell::rufus());
-    command.current_dir(folder).args(["run", "--dir", "."]).arg(module).args(args);
+    command.current_dir(folder).args(["run", "--dir", "."]).args(flags).arg(module).args(args);
     Runner { label: label.to_owned(), command, is_optional: false }
 }
 
-/// Compiles `script` of `folder` with an interpreter, and returns the module.
-fn compile(interpreter: &Path, folder: &Path, script: &str, flags: &[&str]) -> Result<PathBuf> {
+/// A file under `target/bench` for what these words make of a script.
+fn made_of(script: &str, words: &[&str], extension: &str) -> Result<PathBuf> {
     std::fs::create_dir_all(target("bench"))?;
-    let output = target("bench").join(format!("{script}{}.wasm", flags.concat()));
+    let mut hasher = DefaultHasher::new();
+    words.hash(&mut hasher);
+    let variant = if words.is_empty() { String::new() } else { format!("-{:08x}", hasher.finish() as u32) };
+    Ok(target("bench").join(format!("{}{variant}.{extension}", shell::name(Path::new(script)))))
+}
+
+/// Compiles `script` of `folder` with an interpreter, and returns the module.
+pub fn compile(interpreter: &Path, folder: &Path, script: &str, flags: &[&str]) -> Result<PathBuf> {
+    let output = made_of(script, flags, "wasm")?;
     let mut command = Command::new(shell::rufus());
     command.current_dir(folder).arg("-w").arg(interpreter).args(["--dir", "."]).args(flags).arg("-o").arg(&output);
     shell::run(command.args(["--", script])).with_context(|| format!("cannot compile {script}"))?;
     Ok(output)
 }
 
+/// Compiles a Lua script with the profile of its namesake in the folder `training`, which runs with `args`.
+pub fn profiled(folder: &Path, training: &Path, script: &str, flags: &[&str], args: &[&str]) -> Result<PathBuf> {
+    let (lua, profile) = (interpreter("lua.wasm"), made_of(script, &[&training.to_string_lossy()], "profile")?);
+    let profile = profile.to_string_lossy();
+    let instrumented = compile(&lua, training, script, &[&["-q", "--instrument"], flags].concat())?;
+    let output = rufus_run_with(&["--record", &profile], "", training, &instrumented, args).command.output()?;
+    ensure!(output.status.success(), "training {script} failed: {}", String::from_utf8_lossy(&output.stderr));
+    compile(&lua, folder, script, &[&["-q", "--profile", &profile], flags].concat())
+}
+
 /// The ways to run a Lua script. The first is the baseline.
-fn lua_runners(folder: &Path, script: &str, disabled: &[&str]) -> Result<Vec<Runner>> {
+fn lua_runners(folder: &Path, script: &str, options: &Options) -> Result<Vec<Runner>> {
     let compiled = |label: &str, flags: &[&str]| {
         let module = compile(&interpreter("lua.wasm"), folder, script, &[&["-q"], flags].concat())?;
         anyhow::Ok(rufus_run(label, folder, &module, &[]))
     };
+    let trained = |label: &str, training: &Path| {
+        anyhow::Ok(rufus_run(label, folder, &profiled(folder, training, script, &[], &[])?, &[]))
+    };
     let stock = rufus_run("stock", folder, &interpreter("lua-stock.wasm"), &[script]);
-    let mut runners = vec![stock, compiled("rufus", &[])?, compiled("no-specialize", &["--no-specialize"])?];
-    for mechanism in disabled {
+    let mut runners = vec![stock, compiled("rufus", &[])?, trained("profile", folder)?];
+    if let Some(training) = options.training {
+        runners.push(trained("other input", Path::new(training))?);
+    }
+    runners.push(rufus_run_with(&["--tiered"], "tiered", folder, &interpreter("lua.wasm"), &[script]));
+    runners.push(compiled("no-specialize", &["--no-specialize"])?);
+    for mechanism in &options.disabled {
         runners.push(compiled(&format!("no {mechanism}"), &["--disable", mechanism])?);
     }
     for (label, programs) in NATIVE {
@@ -96,7 +145,7 @@ fn ratio(ratio: Option<f64>) -> String {
 fn lua_table(folder: &Path, scripts: &[String], options: &Options) -> Result<()> {
     let (mut labels, mut rows) = (Vec::new(), Vec::new());
     for script in scripts {
-        let mut runners = lua_runners(folder, script, &options.disabled)?;
+        let mut runners = lua_runners(folder, script, options)?;
         let seconds = race(&mut runners, options.rounds.unwrap_or(3)).with_context(|| format!("in {script}"))?;
         if rows.is_empty() {
             labels = runners[1..].iter().map(|runner| runner.label.clone()).collect();
@@ -110,6 +159,7 @@ fn lua_table(folder: &Path, scripts: &[String], options: &Options) -> Result<()>
     let means = (0..labels.len()).map(|column| geometric_mean(rows.iter().map(|row| row[column])));
     print_row("geometric mean", "", &labels, means.map(ratio));
     println!("Speed over lua-stock.wasm, by the least CPU time of interleaved runs. A dash: it failed there.");
+    println!("A profile is from the same script, or else from --train. The tiered time includes all compiling.");
     Ok(())
 }
 
@@ -134,12 +184,9 @@ fn min_sum(rounds: usize) -> Result<()> {
 }
 
 pub fn run(args: &[&str]) -> Result<()> {
-    let options = parse(args)?;
-    let chosen = |name: &str| options.only.is_empty() || options.only.iter().any(|part| name.contains(part));
-    let folder = options.folder.map_or_else(|| root().join("benches"), PathBuf::from);
-    let scripts = shell::files(&folder, "lua")?;
-    let scripts: Vec<_> = scripts.iter().map(|path| shell::name(path)).filter(|name| chosen(name)).collect();
-    let with_min = options.folder.is_none() && chosen("sum.min");
+    let options = Options::parse(args)?;
+    let (folder, scripts) = options.scripts()?;
+    let with_min = options.folder.is_none() && options.chooses("sum.min");
     ensure!(with_min || !scripts.is_empty(), "no Lua script to run in {}", folder.display());
 
     build::all()?;

@@ -12,6 +12,8 @@ mod licences;
 mod lua;
 mod shell;
 mod test;
+#[cfg(unix)]
+mod tiering;
 mod timing;
 mod toolchain;
 #[cfg(unix)]
@@ -36,7 +38,10 @@ Usage: cargo xtask TASK
   bench [FOLDER]             Time every Lua script of benches/ or FOLDER, compiled and not
       --only NAME              only those whose name has this in it
       --rounds N               the best of so many runs
+      --train FOLDER           also with a profile from the script of the same name there
       --disable MECHANISM,..   also with each of these switched off
+  bench tiering [FOLDER]     Show tiering's start-up cost, one long loop, and how each script warms up
+      --only NAME              start-up, loop, or only the scripts whose name has this in it
   bench growth               Show what ten times the bytecode costs, and what reaching a limit does
   bench js                   Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
@@ -59,6 +64,8 @@ fn run(args: &[&str]) -> Result<()> {
         ["bench", "js", rest @ ..] => js::run(rest),
         #[cfg(unix)]
         ["weval", ..] => js::stand_in(args),
+        #[cfg(unix)]
+        ["bench", "tiering", rest @ ..] => tiering::run(rest),
         ["bench", rest @ ..] => bench::run(rest),
         ["dist"] => dist::run(),
         ["lua-patch"] => lua::save_patch(),

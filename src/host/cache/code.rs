@@ -12,6 +12,9 @@ use wasmtime::{Engine, Module};
 const MAX_BYTES: u64 = 2 << 30;
 const MAX_FILES: usize = 4096;
 
+/// A change to make before compiling, and its name.
+pub(in crate::host) type Rewrite = (&'static str, fn(&[u8]) -> Result<Vec<u8>>);
+
 /// Compiles modules and components for one engine, with their intrinsics polyfilled.
 pub(in crate::host) struct CodeCache {
     engine: Engine,
@@ -29,33 +32,38 @@ impl CodeCache {
     }
 
     pub fn module(&self, wasm: &[u8]) -> Result<Module> {
+        self.rewritten_module(wasm, polyfilling(wasm))
+    }
+
+    /// On a hit, the rewrite is spared too.
+    pub fn rewritten_module(&self, wasm: &[u8], rewrite: Option<Rewrite>) -> Result<Module> {
         // SAFETY: the checksum shows that the file is what `serialize` gave, and no file is changed in place.
         let load = |engine: &Engine, path: &Path| unsafe { Module::deserialize_file(engine, path) };
-        self.compile(wasm, load, Module::from_binary, Module::serialize)
+        self.compile(wasm, rewrite, load, Module::from_binary, Module::serialize)
     }
 
     pub fn component(&self, wasm: &[u8]) -> Result<Component> {
         // SAFETY: as for a module.
         let load = |engine: &Engine, path: &Path| unsafe { Component::deserialize_file(engine, path) };
-        self.compile(wasm, load, Component::from_binary, Component::serialize)
+        self.compile(wasm, polyfilling(wasm), load, Component::from_binary, Component::serialize)
     }
 
     fn compile<T>(
         &self,
         wasm: &[u8],
+        rewrite: Option<Rewrite>,
         load: fn(&Engine, &Path) -> wasmtime::Result<T>,
         compile: fn(&Engine, &[u8]) -> wasmtime::Result<T>,
         serialize: fn(&T) -> wasmtime::Result<Vec<u8>>,
     ) -> Result<T> {
-        let has_intrinsics = has_intrinsics(wasm);
         let build = || -> Result<T> {
-            let plain = if has_intrinsics { Cow::Owned(crate::polyfill(wasm)?) } else { Cow::Borrowed(wasm) };
+            let plain = rewrite.map_or(Ok(Cow::Borrowed(wasm)), |(_, rewrite)| rewrite(wasm).map(Cow::Owned))?;
             Ok(compile(&self.engine, &plain)?)
         };
         let Some(shelf) = &self.shelf else { return build() };
 
-        let polyfills = if has_intrinsics { build_id() } else { "plain" };
-        let name = format!("{:016x}-{polyfills}-{}", self.engine_id, blake3::hash(wasm));
+        let variant = rewrite.map_or("plain".into(), |(name, _)| format!("{name}-{}", build_id()));
+        let name = format!("{:016x}-{variant}-{}", self.engine_id, blake3::hash(wasm));
         let path = shelf.path(&name);
         if shelf::is_sound(&path)
             && let Ok(code) = load(&self.engine, &path)
@@ -76,6 +84,10 @@ impl Drop for CodeCache {
             shelf.trim();
         }
     }
+}
+
+fn polyfilling(wasm: &[u8]) -> Option<Rewrite> {
+    has_intrinsics(wasm).then_some(("polyfilled", crate::polyfill))
 }
 
 fn has_intrinsics(wasm: &[u8]) -> bool {

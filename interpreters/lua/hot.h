@@ -1,0 +1,29 @@
+/* Finds what is hot, under a host that compiles while the program runs.
+ *
+ * A function's calls and loop turns use up its `heat`. After that, its next call asks for its Entry, and each of its
+ * loops has a count of its own. A loop that gets hot is compiled alone, and the interpreter enters it at its head. */
+#ifndef LUAR_HOT_H
+#define LUAR_HOT_H
+
+#include "calls.h"
+
+/* How many calls and turns are hot. While it is 0, nothing is counted. */
+extern int luaR_threshold;
+
+/* Asks the host for that, before any function is loaded. */
+void luaR_start_counting(void);
+
+void luaR_hot_call(lua_State *L, Proto *p);
+
+/* L->ci is at the head of a loop. Runs that in compiled code, if it can, and returns what `luaR_enter` does. */
+int luaR_hot_turn(lua_State *L, int room);
+
+/* Before a function with a `hot` is freed. */
+void luaR_forget(Proto *p);
+
+INLINE void luaR_count_call(lua_State *L, const CallInfo *ci) {
+    Proto *p = clLvalue(s2v(ci->func.p))->p;
+    if (ci->u.l.savedpc == p->code && p->entry == luaR_interpret && luai_unlikely(--p->heat <= 0)) luaR_hot_call(L, p);
+}
+
+#endif

@@ -1,0 +1,70 @@
+//! `rufus run --tiered`: its flags, and what it says when the program has ended.
+
+use crate::console::Console;
+use crate::files::Destination;
+use crate::flags::parse_size;
+use anyhow::{Context, Result};
+use rufus::Report;
+use rufus::host::{TierReport, TierSettings};
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Tiering")]
+pub struct TierFlags {
+    /// Start in the interpreter, and specialize what gets hot while it runs
+    #[arg(long, conflicts_with = "record")]
+    tiered: bool,
+    /// The calls and loop turns that earn a function each tier [default: 1000,20000]
+    #[arg(long, value_name = "FIRST[,SECOND]", value_parser = parse_thresholds, requires = "tiered")]
+    hot: Option<(u32, Option<u32>)>,
+    /// Past so much machine code, new functions stay interpreted [default: 64M]
+    #[arg(long, value_name = "BYTES", value_parser = parse_size, requires = "tiered")]
+    code_budget: Option<usize>,
+    /// Make the program wait while its code is compiled, so that runs repeat
+    #[arg(long, requires = "tiered")]
+    wait: bool,
+    /// Write what was compiled to this file, as JSON
+    #[arg(long, value_name = "FILE", requires = "tiered")]
+    pub stats: Option<PathBuf>,
+}
+
+fn parse_thresholds(text: &str) -> Result<(u32, Option<u32>)> {
+    let parse = |text: &str| text.parse().map(NonZeroU32::get).ok().context("expected a whole number above 0, or two");
+    match text.split_once(',') {
+        Some((first, second)) => Ok((parse(first)?, Some(parse(second)?))),
+        None => Ok((parse(text)?, None)),
+    }
+}
+
+impl TierFlags {
+    /// `None` without `--tiered`.
+    pub fn settings(&self) -> Option<TierSettings> {
+        let mut settings = TierSettings::default();
+        if let Some((first, second)) = self.hot {
+            settings.first_threshold = first;
+            settings.second_threshold = second.unwrap_or(settings.second_threshold);
+        }
+        settings.code_budget = self.code_budget.unwrap_or(settings.code_budget);
+        settings.wait = self.wait;
+        self.tiered.then_some(settings)
+    }
+}
+
+/// Prints the warnings, and writes the figures if they are wanted.
+pub fn tell(tiers: TierReport, stats: Option<Destination>) -> Result<()> {
+    let figures = serde_json::json!({
+        "requests": tiers.requests,
+        "first_tier": tiers.installed[0],
+        "second_tier": tiers.installed[1],
+        "modules": tiers.modules,
+        "code_size": tiers.code_size,
+        "bytecodes": tiers.bytecodes,
+        "compile_seconds": tiers.compile_time.as_secs_f64(),
+        "warnings": tiers.warnings.iter().map(ToString::to_string).collect::<Vec<_>>(),
+    });
+    let mut report = Report::default();
+    report.module_warnings = tiers.warnings;
+    Console::PLAIN.report(&report);
+    stats.map_or(Ok(()), |stats| stats.write(format!("{figures:#}\n").as_bytes()))
+}

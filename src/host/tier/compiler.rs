@@ -1,0 +1,211 @@
+//! The compiler's thread: it specializes each job, and gathers the results into batches.
+
+use super::batch::{self, Batch, Member};
+use super::message::{Event, Job, Line, Placement, Space, Ticket};
+use super::{TieredModule, Tiers, counters};
+use crate::driver::compile::{self, Feedback};
+use crate::driver::guidance::Guidance;
+use crate::driver::templates::Templates;
+use crate::driver::{Compiled, Unit};
+use crate::intrinsics::requests::{self, Pending};
+use crate::ir::Function;
+use crate::module::side::LENT_SLOTS;
+use crate::module::{Image, Module};
+use crate::profile::{Key, Kind, Record, Seen, Site};
+use crate::specialize::Program;
+use crate::{Argument, Mechanism, Profile, Request, Warning};
+use anyhow::Result;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::mpsc::Receiver;
+use std::time::Instant;
+
+/// The profiles of callees are read to this depth, which is as far as inlining goes.
+const CALL_DEPTH: usize = 2;
+const STACK: usize = 8 << 20;
+
+/// It takes all cores but the guest's.
+pub fn spawn(main: TieredModule, tiers: Tiers, queue: Receiver<Job>, line: Line) {
+    let threads = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK).thread_name(|_| "rufus-tier".into());
+    let stopped = {
+        let tiers = tiers.clone();
+        move |why: String| tiers.warn(Warning::new("compiling has stopped").at(why))
+    };
+    let on_panic = stopped.clone();
+    match pool.panic_handler(move |_| on_panic("an internal error in rufus; please report it".into())).build() {
+        Ok(pool) => pool.spawn(move || {
+            _ = run(&main, &tiers, &queue, &line).inspect_err(|error| stopped(format!("{error:#}")));
+        }),
+        Err(error) => stopped(error.to_string()),
+    }
+}
+
+/// Returns when the store is gone.
+fn run(main: &TieredModule, tiers: &Tiers, queue: &Receiver<Job>, line: &Line) -> Result<()> {
+    let module = Module::read(&main.wasm)?;
+    let reader = line.clone();
+    let image = Image::live(Arc::new(move |address, len| reader.read(Space::Guest, address, len)));
+    let program = Program::new(&module, Some(&image), &main.settings.options);
+    let mut plain_options = main.settings.options.clone();
+    plain_options.disabled.extend([Mechanism::Frames, Mechanism::Versions]);
+    let plain = Program::new(&module, Some(&image), &plain_options);
+    let first = u32::try_from(module.first_free_slot())?;
+    let mut compiler = Compiler {
+        program: &program,
+        plain: &plain,
+        templates: Templates::default(),
+        line,
+        tiers,
+        stand_ins: FxHashSet::default(),
+        known: FxHashMap::default(),
+        free_indices: first..first.saturating_add(LENT_SLOTS),
+        free_counters: 0,
+    };
+    while let Ok(job) = queue.recv() {
+        let (start, mut batch, mut jobs) = (Instant::now(), Batch::default(), 0);
+        compiler.known.retain(|_, known| known.ticket.is_wanted());
+        for job in std::iter::once(job).chain(queue.try_iter()) {
+            jobs += 1;
+            batch.members.extend(match job {
+                Job::First(ticket, pending) => compiler.first_tier(ticket, pending),
+                Job::Second(index) => compiler.second_tier(index, &mut batch.callees),
+            });
+            if batch.is_full() {
+                break;
+            }
+        }
+        let mut events = batch.compile(&module, main.module.engine(), tiers);
+        tiers.lock().compile_time += start.elapsed();
+        events.push(Event::Done(jobs));
+        if events.into_iter().any(|event| line.0.send(event).is_err()) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+struct Compiler<'a> {
+    program: &'a Program<'a>,
+    /// The same without the second pass, for the first tier.
+    plain: &'a Program<'a>,
+    templates: Templates,
+    line: &'a Line,
+    tiers: &'a Tiers,
+    /// What slots held before they were filled. A call that went there will go elsewhere, so it is no guess.
+    stand_ins: FxHashSet<u32>,
+    /// What has had its first tier, by its index in the table.
+    known: FxHashMap<u32, Known>,
+    /// An index is never used again, so a guard that holds one of a forgotten function never passes.
+    free_indices: Range<u32>,
+    free_counters: u32,
+}
+
+struct Known {
+    ticket: Arc<Ticket>,
+    name: String,
+    request: Request,
+    sites: Vec<Site>,
+    counters: Range<u32>,
+}
+
+impl Compiler<'_> {
+    fn first_tier(&mut self, ticket: Arc<Ticket>, pending: Pending) -> Option<Member> {
+        let (module, Pending { mut request, name, provisional, .. }) = (self.program.module, pending);
+        let name = name.unwrap_or_else(|| format!("the request for the slot at {:#x}", ticket.slot));
+        let refuse = |reason: String| self.tiers.warn(Warning::new(reason).at(name.clone()));
+        self.stand_ins.insert(ticket.stand_in);
+        if !ticket.is_wanted() || !self.tiers.has_budget() {
+            return None;
+        } else if let Err(error) = requests::resolve(module, &mut request) {
+            refuse(format!("a request is malformed: {error:#}"));
+            return None;
+        } else if self.free_indices.is_empty() {
+            refuse(format!("{LENT_SLOTS} functions are compiled, so new ones stay interpreted"));
+            return None;
+        }
+        let mut first = request.clone();
+        for (number, argument) in first.globals.iter_mut().chain(&mut first.arguments).enumerate() {
+            if provisional.contains(&number) {
+                *argument = Argument::I32(1);
+            }
+        }
+        let stretch = self.free_counters;
+        let lower = |function: &mut Function, sites: &[Site]| counters::lower_probes(function, sites, stretch, module);
+        let mut unit = compile::request(self.plain, &self.templates, &first, Feedback::Counters(&lower));
+        let (sites, bytecodes) = (std::mem::take(&mut unit.log.sites), unit.log.bytecodes);
+        let compiled = self.accept(unit, &ticket, &name)?;
+        let counters = stretch..stretch.checked_add(counters::size(sites.len()) as u32)?;
+        let index = self.free_indices.next()?;
+        self.free_counters = counters.end;
+        let placement = Placement { ticket: ticket.clone(), index, counters: Some(counters.clone()) };
+        self.known.insert(index, Known { ticket, name: name.clone(), request, sites, counters });
+        Some(Member { compiled, name: format!("{name} (first tier)"), bytecodes, placement })
+    }
+
+    /// `callees` gets the functions that the code may call directly: the index and the generic function of each.
+    fn second_tier(&self, index: u32, callees: &mut FxHashMap<u32, u32>) -> Option<Member> {
+        let known = self.known.get(&index).filter(|known| known.ticket.is_wanted())?;
+        let (profile, indices) = self.profile(index)?;
+        let records = profile.records.iter().zip(indices);
+        let (indices, requests): (Vec<u32>, Vec<_>) = records
+            .filter_map(|(record, index)| Some((index, (&*record.key.name, &self.known.get(&index)?.request))))
+            .unzip();
+        let guidance = Guidance::new(self.program, &profile, &requests, |number| {
+            callees.insert(indices[number], requests[number].1.function);
+            Some((indices[number], batch::function_at(self.program.module, indices[number])))
+        });
+        let unit = compile::request(self.program, &self.templates, &known.request, Feedback::Guided(&guidance, 0));
+        let bytecodes = unit.log.bytecodes;
+        let compiled = self.accept(unit, &known.ticket, &known.name)?;
+        let placement = Placement { ticket: known.ticket.clone(), index, counters: None };
+        Some(Member { compiled, name: known.name.clone(), bytecodes, placement })
+    }
+
+    /// What a function and its callees have counted so far, and the index in the table of each record. It is the first.
+    fn profile(&self, index: u32) -> Option<(Profile, Vec<u32>)> {
+        let module = self.program.module;
+        let key = |index: u32| match self.known.get(&index) {
+            Some(known) => known.ticket.is_wanted().then(|| Key { name: format!("table entry {index}"), code: 0 }),
+            None if self.stand_ins.contains(&index) => None,
+            None => Key::of_function(module, module.table_entry(0, index.into())?),
+        };
+        let mut records = vec![Record { key: key(index)?, ..Record::default() }];
+        let (mut indices, mut done) = (vec![index], 0);
+        for _ in 0..=CALL_DEPTH {
+            for number in std::mem::replace(&mut done, records.len())..done {
+                let Some(Known { sites, counters, .. }) = self.known.get(&indices[number]) else { continue };
+                let stretch = self.line.read(Space::Counters, counters.start, counters.len() as u32)?;
+                let mut sites = counters::read(sites, &stretch);
+                for (_, Seen { values, others }) in sites.iter_mut().filter(|(site, _)| site.kind == Kind::Call) {
+                    values.retain_mut(|(target, count)| {
+                        let record = indices.iter().position(|index| index == target).or_else(|| {
+                            records.push(Record { key: key(*target)?, ..Record::default() });
+                            indices.push(*target);
+                            Some(indices.len() - 1)
+                        });
+                        *others += if record.is_none() { *count } else { 0 };
+                        record.map(|record| *target = record as u32).is_some()
+                    });
+                }
+                records[number].sites = sites;
+            }
+        }
+        Some((Profile { records }, indices))
+    }
+
+    /// A request that was forgotten meanwhile may have read anything, and earns no warning.
+    fn accept(&self, Unit { result, log, .. }: Unit, ticket: &Ticket, name: &str) -> Option<Compiled> {
+        if !ticket.is_wanted() {
+            return None;
+        }
+        for warning in result.as_ref().err().map(|it| &it.warning).into_iter().chain(&log.warnings) {
+            let place = &warning.place;
+            let place = if place.is_empty() { name.to_owned() } else { format!("{name}: {place}") };
+            self.tiers.warn(warning.clone().at(place));
+        }
+        result.ok()
+    }
+}

@@ -1,0 +1,185 @@
+//! Tiering: the guest starts in its interpreter, and what it finds hot is specialized while it runs.
+//! See `docs/tiering.md`.
+//!
+//! Two threads share the work, and nothing but messages. `session` answers the guest's calls, and alone touches the
+//! store. `compiler` makes side modules: first with probes that fill the `counters`, then by what those saw.
+
+mod batch;
+mod compiler;
+mod counters;
+mod message;
+mod session;
+
+use super::CacheFolder;
+use super::cache::CodeCache;
+use crate::component::is_component;
+use crate::intrinsics::Intrinsic;
+use crate::module::{self, Edits};
+use crate::{Limit, Options, Warning};
+use anyhow::{Result, bail, ensure};
+use session::Session;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Wake};
+use std::time::Duration;
+use wasmtime::{AsContextMut, Engine, Instance, Linker, Module};
+
+/// When to compile, and how much.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TierSettings {
+    /// The calls and loop turns that make a function hot. It is what `tier.threshold` tells the guest.
+    pub first_threshold: u32,
+    /// The calls and loop turns in the first tier that earn a function the second.
+    pub second_threshold: u32,
+    /// Past so many bytes of machine code, new functions stay interpreted. A module counts for 16 KiB at least.
+    pub code_budget: usize,
+    /// Make the guest wait while its code is compiled. That is slower, but code comes at the same point of every run.
+    pub wait: bool,
+    /// How to specialize. Only the limits, the mechanisms, `strict` and `verify` apply.
+    pub options: Options,
+}
+
+impl Default for TierSettings {
+    fn default() -> Self {
+        let mut options = Options::default();
+        // While one request is compiled, the others wait.
+        options.limits[Limit::Steps] /= 10;
+        Self { first_threshold: 1000, second_threshold: 20_000, code_budget: 64 << 20, wait: false, options }
+    }
+}
+
+/// What tiering has done so far.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TierReport {
+    /// The requests that the guest made.
+    pub requests: usize,
+    /// The functions that were put in place, in the first tier and in the second.
+    pub installed: [usize; 2],
+    /// The side modules that hold them.
+    pub modules: usize,
+    /// What those count for in the budget, in bytes.
+    pub code_size: usize,
+    /// The bytecodes that were compiled, in both tiers: the values that the guest's outermost context took.
+    pub bytecodes: usize,
+    /// The time that compiling took, by the clock. It includes waiting for the guest's next call to the host.
+    pub compile_time: Duration,
+    /// The first hundred warnings.
+    pub warnings: Vec<Warning>,
+}
+
+/// An interpreter, compiled so that specialized functions can join its instances.
+#[derive(Clone)]
+pub struct TieredModule {
+    wasm: Arc<[u8]>,
+    module: Module,
+    settings: TierSettings,
+}
+
+impl TieredModule {
+    /// Takes a binary module as its compiler made it, with its intrinsics. The engine must allow several memories.
+    pub fn new(engine: &Engine, wasm: &[u8], settings: TierSettings, cache: &CacheFolder) -> Result<Self> {
+        ensure!(!is_component(wasm), "only a core module can be tiered, and this is a component");
+        let module = CodeCache::new(engine, cache).rewritten_module(wasm, Some(("tiered", main_module)))?;
+        Ok(Self { wasm: wasm.into(), module, settings })
+    }
+
+    /// The module that is instantiated, to look at its imports and exports.
+    pub fn module(&self) -> &Module {
+        &self.module
+    }
+
+    /// Makes an instance. `linker` has the guest's imports but for the intrinsics. The first request starts a thread,
+    /// which ends with the store.
+    pub fn instantiate<T: Send + 'static>(
+        &self,
+        mut store: impl AsContextMut<Data = T>,
+        linker: &Linker<T>,
+    ) -> wasmtime::Result<(Instance, Tiers)> {
+        let (session, linker) = Session::define(self, linker)?;
+        let instance = linker.instantiate(&mut store, &self.module)?;
+        Ok((instance, block_on(Session::attach(&session, store, instance))?))
+    }
+
+    /// The same, for a store whose host functions are asynchronous.
+    pub async fn instantiate_async<T: Send + 'static>(
+        &self,
+        mut store: impl AsContextMut<Data = T>,
+        linker: &Linker<T>,
+    ) -> wasmtime::Result<(Instance, Tiers)> {
+        let (session, linker) = Session::define(self, linker)?;
+        let instance = linker.instantiate_async(&mut store, &self.module).await?;
+        Ok((instance, Session::attach(&session, store, instance).await?))
+    }
+}
+
+/// A view of one instance's tiering. Dropping it changes nothing.
+#[derive(Clone)]
+pub struct Tiers {
+    report: Arc<Mutex<TierReport>>,
+    code_budget: usize,
+}
+
+impl Tiers {
+    fn new(code_budget: usize) -> Self {
+        Self { report: Arc::default(), code_budget }
+    }
+
+    /// What has been done so far.
+    pub fn report(&self) -> TierReport {
+        self.lock().clone()
+    }
+
+    fn lock(&self) -> MutexGuard<'_, TierReport> {
+        self.report.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn has_budget(&self) -> bool {
+        self.lock().code_size < self.code_budget
+    }
+
+    fn spend(&self, bytes: usize) {
+        let had_budget = self.has_budget();
+        self.lock().code_size += bytes;
+        if had_budget && !self.has_budget() {
+            self.warn(Warning::new("the code budget is spent, so new functions stay interpreted"));
+        }
+    }
+
+    fn warn(&self, warning: Warning) {
+        const MAX_WARNINGS: usize = 100;
+        let warnings = &mut self.lock().warnings;
+        if warnings.len() < MAX_WARNINGS {
+            warnings.push(warning);
+        }
+    }
+}
+
+fn main_module(wasm: &[u8]) -> Result<Vec<u8>> {
+    let module = module::Module::read(wasm)?;
+    if !module.imported_intrinsics().contains(Intrinsic::TierPoll) {
+        bail!("it cannot be tiered, because it does not import `rufus.tier.poll`; nor does any output of rufus");
+    } else if module.abi_exports(&["pending.head"]).next().is_none() {
+        bail!("it cannot be tiered, because it does not export `rufus.pending.head`");
+    } else if let Some(obstacle) = module.lending_obstacle() {
+        bail!("it cannot be tiered, because {obstacle}");
+    }
+    module.link(&Edits { lends: true, ..Edits::default() })?.into_valid()
+}
+
+/// Only the asynchronous forms of wasmtime's functions work in every store. Those used here seldom have to wait.
+fn block_on<T>(work: impl Future<Output = T>) -> T {
+    struct Unpark(std::thread::Thread);
+    impl Wake for Unpark {
+        fn wake(self: Arc<Self>) {
+            self.0.unpark();
+        }
+    }
+    let (mut work, waker) = (std::pin::pin!(work), Arc::new(Unpark(std::thread::current())).into());
+    loop {
+        match work.as_mut().poll(&mut Context::from_waker(&waker)) {
+            Poll::Ready(result) => return result,
+            Poll::Pending => std::thread::park(),
+        }
+    }
+}
