@@ -9,6 +9,12 @@ enum { MAX_UNROLLED_ELEMENTS = 16 };
 
 INLINE const TValue *upvalue(const Run *r, int index) { return clLvalue(reg(r, -1))->upvals[index]->v.p; }
 
+/* The node where `cache` expects its key. With a profile its offset is a constant, so the node's loads need not wait for
+ * those of the shape and the cache. */
+INLINE Node *guess_node(Cache *cache, const Table *t) {
+    return (Node *)((char *)t->node + rufus_profile_value(*way(cache, t)));
+}
+
 INLINE Outcome load(Run *r, const TValue *slot) {
     setobj(r->L, reg_a(r), slot);
     return DONE;

@@ -42,9 +42,6 @@ INLINE void luaR_note_key(Table *t, const TString *key) {
 
 INLINE int surely_lacks(const Table *t, uint64_t bits) { return (t->layout & bits) != bits; }
 
-/* The node where `cache` expects its key. */
-INLINE Node *guess_node(Cache *cache, const Table *t) { return (Node *)((char *)t->node + *way(cache, t)); }
-
 INLINE int holds_key(const Node *node, const TString *key) { return keystrval(node) == key && keyisshrstr(node); }
 
 INLINE int in_array(const Table *t, lua_Integer index) { return l_castS2U(index) - 1u < t->alimit; }
