@@ -327,6 +327,7 @@ namespace rufus {
 
 namespace detail {
 struct Runtime {};
+struct Provisional {};
 template <class T> struct Constant { T value; };
 template <class T> struct Range { rufus_arg_t raw; };
 
@@ -347,6 +348,7 @@ template <class T> struct Argument {
     static_assert(IsScalar<T>::value, "rufus: a parameter must be a number, an enum, a pointer or a reference");
     Argument(Runtime) : raw(rufus_arg_runtime()) {}
     Argument(Constant<T> constant) : raw(encode(constant.value)) {}
+    Argument(Provisional) : raw(rufus_arg_provisional()) { static_assert(__is_same(T, bool), "rufus: it must be a bool"); }
     rufus_arg_t raw;
 };
 
@@ -361,6 +363,9 @@ template <class T> struct Argument<T *> {
 
 /* Any value. */
 inline detail::Runtime runtime() { return {}; }
+
+/* As rufus_arg_provisional, for a bool. */
+inline detail::Provisional provisional() { return {}; }
 
 /* Always this value. A number must have the parameter's very type: `rufus::constant<uint64_t>(1)`. */
 template <class T> detail::Constant<T> constant(T value) { return {value}; }

@@ -1,6 +1,8 @@
 //! The protocol, step by step, through the library.
 
-use rufus::host::wasmtime::{Config, Engine, Instance, Linker, Module, Result, Store, Val};
+use rufus::host::wasmtime::{
+    Config, Engine, Instance, Linker, Module, Result, Store, StoreLimits, StoreLimitsBuilder, Val,
+};
 use rufus::host::{CacheFolder, TierSettings, TieredModule, Tiers};
 use rufus::{Argument, Options, Request, Specializer};
 
@@ -25,7 +27,7 @@ fn tiered(wat: &str, change: impl FnOnce(&mut TierSettings)) -> anyhow::Result<T
 }
 
 struct Guest {
-    store: Store<()>,
+    store: Store<StoreLimits>,
     instance: Instance,
     tiers: Tiers,
 }
@@ -37,7 +39,7 @@ impl Guest {
 
     fn of(main: &TieredModule) -> Self {
         let engine = main.module().engine();
-        let mut store = Store::new(engine, ());
+        let mut store = Store::new(engine, StoreLimits::default());
         let (instance, tiers) = main.instantiate(&mut store, &Linker::new(engine)).unwrap();
         Self { store, instance, tiers }
     }
@@ -135,6 +137,17 @@ fn past_the_budget_new_code_stays_generic() {
     assert_eq!([A, A, B].map(|slot| guest.call("call", &[slot])), [411, 401, 0]);
     assert_eq!(guest.call("threshold", &[]), 0);
     assert_eq!(guest.warnings(), "the code budget is spent, so new functions stay interpreted\n");
+}
+
+#[test]
+fn a_store_that_takes_no_more_instances_ends_tiering() {
+    let mut guest = Guest::new(|_| {});
+    *guest.store.data_mut() = StoreLimitsBuilder::new().instances(1).build();
+    guest.store.limiter(|limits| limits);
+    guest.call("request", &[A, ANSWER, 4]);
+    guest.call("poll", &[]);
+    assert_eq!((guest.call("call", &[A]), guest.call("threshold", &[])), (0, 0));
+    assert!(guest.warnings().starts_with("the store refused new code"), "{}", guest.warnings());
 }
 
 #[test]

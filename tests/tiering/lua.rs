@@ -108,7 +108,7 @@ fn errors_and_exit_codes_come_through() {
     let (folder, lua) = (Folder::with(&[]), interpreter("lua.wasm"));
     let run = |code| folder.rufus(&["run", "--tiered", "--wait", &lua, "-e", code]);
     assert_eq!(run("for i = 1, 1e5 do if i == 9e4 then os.exit(3) end end").code, 3);
-    run("for i = 1, 1e5 do\n local _ = 1 // (i - 90000) end").fails_with("(command line):2: attempt to perform 'n//0'");
+    run("for i = 1, 1e5 do\n local _ = 1 // (i - 90000) end").fails_with("(command line):2: attempt to divide by zero");
 }
 
 #[test]

@@ -23,6 +23,8 @@ use std::time::Instant;
 
 /// The profiles of callees are read to this depth, which is as far as inlining goes.
 const CALL_DEPTH: usize = 2;
+/// A longer callee would not be inlined, which takes specializing it to find out, and is called through the table anyway.
+const MAX_CALLEE_BYTECODES: usize = 64;
 const STACK: usize = 8 << 20;
 
 /// It takes all cores but the guest's.
@@ -32,7 +34,7 @@ pub fn spawn(main: TieredModule, tiers: Tiers, queue: Receiver<Job>, line: Line)
         rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK).thread_name(|_| "rufus-tier".into());
     let stopped = {
         let tiers = tiers.clone();
-        move |why: String| tiers.warn(Warning::new("compiling has stopped").at(why))
+        move |why: String| tiers.stop("the compiler has stopped", why)
     };
     let on_panic = stopped.clone();
     match pool.panic_handler(move |_| on_panic("an internal error in rufus; please report it".into())).build() {
@@ -107,6 +109,7 @@ struct Known {
     ticket: Arc<Ticket>,
     name: String,
     request: Request,
+    bytecodes: usize,
     sites: Vec<Site>,
     counters: Range<u32>,
 }
@@ -115,15 +118,14 @@ impl Compiler<'_> {
     fn first_tier(&mut self, ticket: Arc<Ticket>, pending: Pending) -> Option<Member> {
         let (module, Pending { mut request, name, provisional, .. }) = (self.program.module, pending);
         let name = name.unwrap_or_else(|| format!("the request for the slot at {:#x}", ticket.slot));
-        let refuse = |reason: String| self.tiers.warn(Warning::new(reason).at(name.clone()));
         self.stand_ins.insert(ticket.stand_in);
         if !ticket.is_wanted() || !self.tiers.has_budget() {
             return None;
         } else if let Err(error) = requests::resolve(module, &mut request) {
-            refuse(format!("a request is malformed: {error:#}"));
+            self.tiers.warn(Warning::new(format!("a request is malformed: {error:#}")).at(name));
             return None;
         } else if self.free_indices.is_empty() {
-            refuse(format!("{LENT_SLOTS} functions are compiled, so new ones stay interpreted"));
+            self.tiers.stop("the table is full", format!("{LENT_SLOTS} requests are compiled"));
             return None;
         }
         let mut first = request.clone();
@@ -141,7 +143,7 @@ impl Compiler<'_> {
         let index = self.free_indices.next()?;
         self.free_counters = counters.end;
         let placement = Placement { ticket: ticket.clone(), index, counters: Some(counters.clone()) };
-        self.known.insert(index, Known { ticket, name: name.clone(), request, sites, counters });
+        self.known.insert(index, Known { ticket, name: name.clone(), request, bytecodes, sites, counters });
         Some(Member { compiled, name: format!("{name} (first tier)"), bytecodes, placement })
     }
 
@@ -167,10 +169,11 @@ impl Compiler<'_> {
     /// What a function and its callees have counted so far, and the index in the table of each record. It is the first.
     fn profile(&self, index: u32) -> Option<(Profile, Vec<u32>)> {
         let module = self.program.module;
-        let key = |index: u32| match self.known.get(&index) {
-            Some(known) => known.ticket.is_wanted().then(|| Key { name: format!("table entry {index}"), code: 0 }),
-            None if self.stand_ins.contains(&index) => None,
-            None => Key::of_function(module, module.table_entry(0, index.into())?),
+        let key = |target: u32| match self.known.get(&target) {
+            Some(known) if target != index && known.bytecodes > MAX_CALLEE_BYTECODES => None,
+            Some(known) => known.ticket.is_wanted().then(|| Key { name: format!("table entry {target}"), code: 0 }),
+            None if self.stand_ins.contains(&target) => None,
+            None => Key::of_function(module, module.table_entry(0, target.into())?),
         };
         let mut records = vec![Record { key: key(index)?, ..Record::default() }];
         let (mut indices, mut done) = (vec![index], 0);

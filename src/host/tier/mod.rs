@@ -18,6 +18,7 @@ use crate::module::{self, Edits};
 use crate::{Limit, Options, Warning};
 use anyhow::{Result, bail, ensure};
 use session::Session;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Wake};
 use std::time::Duration;
@@ -117,12 +118,12 @@ impl TieredModule {
 #[derive(Clone)]
 pub struct Tiers {
     report: Arc<Mutex<TierReport>>,
-    code_budget: usize,
+    code_budget: Arc<AtomicUsize>,
 }
 
 impl Tiers {
     fn new(code_budget: usize) -> Self {
-        Self { report: Arc::default(), code_budget }
+        Self { report: Arc::default(), code_budget: Arc::new(code_budget.into()) }
     }
 
     /// What has been done so far.
@@ -135,14 +136,20 @@ impl Tiers {
     }
 
     fn has_budget(&self) -> bool {
-        self.lock().code_size < self.code_budget
+        self.lock().code_size < self.code_budget.load(Relaxed)
+    }
+
+    /// Ends the budget early.
+    fn stop(&self, cause: &str, details: String) {
+        if self.code_budget.swap(0, Relaxed) > 0 {
+            self.warn(Warning::new(format!("{cause}, so new functions stay interpreted")).at(details));
+        }
     }
 
     fn spend(&self, bytes: usize) {
-        let had_budget = self.has_budget();
         self.lock().code_size += bytes;
-        if had_budget && !self.has_budget() {
-            self.warn(Warning::new("the code budget is spent, so new functions stay interpreted"));
+        if !self.has_budget() {
+            self.stop("the code budget is spent", String::new());
         }
     }
 

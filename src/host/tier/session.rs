@@ -2,7 +2,6 @@
 
 use super::message::{Event, Job, Line, Placement, Space, Ticket};
 use super::{TieredModule, Tiers, block_on, compiler, counters};
-use crate::Warning;
 use crate::intrinsics::requests::{self, List};
 use crate::intrinsics::{Intrinsic, PREFIXES};
 use crate::module::side::{MAIN, lent_name};
@@ -152,8 +151,7 @@ impl Session {
                 }
                 Some(Event::Code(module, placements)) => {
                     if let Err(error) = self.install(guest, caller, &module, placements) {
-                        let warning = Warning::new("compiled code could not join the running module");
-                        self.tiers.warn(warning.at(format!("{error:#}")));
+                        self.tiers.stop("the store refused new code", format!("{error:#}"));
                     }
                 }
                 Some(Event::Done(jobs)) => self.unfinished_jobs -= jobs,
