@@ -36,7 +36,7 @@ fn each_command_prints_what_the_page_shows() {
             ("console", session) => {
                 for exchange in format!("\n{session}").split("\n$ ").skip(1) {
                     let (command, shown) = exchange.split_once('\n').unwrap_or((exchange, ""));
-                    let output = shell.run(command);
+                    let output = shell.run(&format!("CC=\"$CC -Wall -Wextra -Werror\"; {command}"));
                     assert!(fits(shown.trim_end(), output.trim_end()), "$ {command}\n{output}\nand not\n{shown}");
                     commands += 1;
                 }
