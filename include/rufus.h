@@ -329,7 +329,7 @@ namespace detail {
 struct Runtime {};
 struct Provisional {};
 template <class T> struct Constant { T value; };
-template <class T> struct Range { rufus_arg_t raw; };
+template <class T> struct Encoded { rufus_arg_t raw; };
 
 /* Whether a T is one Wasm value. Any other type would put the arguments after it out of step. */
 template <class T> struct IsScalar { static constexpr bool value = !__is_class(T) && !__is_union(T) && sizeof(T) <= 8; };
@@ -347,6 +347,7 @@ template <class T> rufus_arg_t encode(T value) {
 template <class T> struct Argument {
     static_assert(IsScalar<T>::value, "rufus: a parameter must be a number, an enum, a pointer or a reference");
     Argument(Runtime) : raw(rufus_arg_runtime()) {}
+    Argument(Encoded<T> encoded) : raw(encoded.raw) {}
     Argument(Constant<T> constant) : raw(encode(constant.value)) {}
     Argument(Provisional) : raw(rufus_arg_provisional()) { static_assert(__is_same(T, bool), "rufus: it must be a bool"); }
     rufus_arg_t raw;
@@ -354,7 +355,7 @@ template <class T> struct Argument {
 
 template <class T> struct Argument<T *> {
     Argument(Runtime) : raw(rufus_arg_runtime()) {}
-    Argument(Range<const T> range) : raw(range.raw) {}
+    Argument(Encoded<const T *> encoded) : raw(encoded.raw) {}
     template <class U> Argument(Constant<U *> constant) : raw(address(constant.value)) {}
     static rufus_arg_t address(T *pointer) { return rufus_arg_i32((uint32_t)(uintptr_t)pointer); }
     rufus_arg_t raw;
@@ -371,12 +372,15 @@ inline detail::Provisional provisional() { return {}; }
 template <class T> detail::Constant<T> constant(T value) { return {value}; }
 
 /* As rufus_arg_memory and rufus_arg_buffer, but these count elements. */
-template <class T> detail::Range<const T> memory(const T *start, size_t count) {
+template <class T> detail::Encoded<const T *> memory(const T *start, size_t count) {
     return {rufus_arg_memory(start, count * sizeof(T))};
 }
-template <class T> detail::Range<const T> buffer(const T *start, size_t count) {
+template <class T> detail::Encoded<const T *> buffer(const T *start, size_t count) {
     return {rufus_arg_buffer(start, count * sizeof(T))};
 }
+
+/* As rufus_arg_provisional, for a bool. */
+inline detail::Encoded<bool> provisional() { return {rufus_arg_provisional()}; }
 
 template <class Function> class Specialized;
 

@@ -13,6 +13,6 @@ fn it_builds_without_warnings_and_runs_the_generic_code() {
     for standard in ["c++11", "c++20"] {
         let run = |file| shell.run(&format!(". ./flags.sh; c++ $AS_CXX -std={standard} -x c++ {file} && ./a.out"));
         assert_eq!(run("intrinsics.c"), "125\n");
-        assert_eq!(run("requests.cpp"), "generic 0 0 0 0 0 0 0 0 0 1\n");
+        assert_eq!(run("requests.cpp"), "generic 0 0 0 0 0 0 0 0 0 1 1\n");
     }
 }

@@ -37,8 +37,8 @@ fn a_request_in_cxx_carries_each_kind_of_argument() {
     let shell = shell();
     shell.run(&format!("{SETTINGS}; $CXX $AS_CXX requests.cpp -o in.wasm"));
     shell.run("rufus -w in.wasm --deny-warnings --stats stats.json -o out.wasm");
-    assert_eq!(shell.run("rufus run in.wasm"), "generic 0 0 0 0 0 0 0 0 0 1\n");
-    assert_eq!(shell.run("rufus run out.wasm"), "specialized 11 22 -3 5000000000 0.5 0.25 1 1 33 1\n");
+    assert_eq!(shell.run("rufus run in.wasm"), "generic 0 0 0 0 0 0 0 0 0 1 1\n");
+    assert_eq!(shell.run("rufus run out.wasm"), "specialized 11 22 -3 5000000000 0.5 0.25 1 1 33 1 0\n");
 
     let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(shell.path("stats.json")).unwrap()).unwrap();
     assert_eq!((&stats["requests"], &stats["functions"][0]["name"]), (&1.into(), &"last".into()), "one is left");
@@ -61,6 +61,7 @@ fn a_wrong_request_in_cxx_does_not_compile() {
         ("int(int)", memory, "no viable conversion"),
         ("int(long long)", "rufus::constant(1)", "no viable conversion"),
         ("int(float)", "rufus::constant(1.0)", "no viable conversion"),
+        ("int(float)", "rufus::provisional()", "no viable conversion"),
         ("int(int)", "1", "no viable conversion"),
         ("int(Pair *)", "rufus::constant(text)", "cannot initialize"),
         ("int(const char *, int)", memory, "too few arguments"),

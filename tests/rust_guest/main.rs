@@ -48,6 +48,6 @@ fn every_intrinsic_and_kind_of_argument_works() {
     assert!(build.contains("specialized 2 of 2 requests"), "{build}");
     assert_eq!(shell.run("rufus run --invoke run in.wasm 5"), "125\n");
     assert_eq!(shell.run("rufus run --invoke run out.wasm 5"), "1007125\n");
-    assert_eq!(shell.run("rufus run --invoke sum_of_zeros in.wasm"), "0\n");
-    assert_eq!(shell.run("rufus run --invoke sum_of_zeros out.wasm"), "5000000031.75\n");
+    assert_eq!(shell.run("rufus run --invoke sum_of_others in.wasm"), "1\n");
+    assert_eq!(shell.run("rufus run --invoke sum_of_others out.wasm"), "5000000031.75\n");
 }

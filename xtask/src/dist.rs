@@ -8,6 +8,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use crate::shell::{self, root, target};
+use crate::toolchain::Toolchain;
 use crate::{build, licences, lua};
 
 const SOURCES: &[&str] = &["README.md", "docs", "LICENSE-APACHE", "LICENSE-MIT", "include/rufus.h"];
@@ -22,6 +23,7 @@ pub fn run() -> Result<()> {
     }
     shell::write(&folder.join("LICENSE-LUA"), &lua::licence()?)?;
     shell::write(&folder.join("LICENSE-CRATES"), &licences::of_crates()?)?;
+    shell::write(&folder.join("LICENSE-WASI-LIBC"), &licences::of_c_library(&Toolchain::find()?)?)?;
     let built = [shell::rufus(), target("interpreters/lua.wasm")];
     for path in built.into_iter().chain(SOURCES.iter().map(|path| root().join(path))) {
         copy_into(&folder, &path).with_context(|| format!("cannot copy {}", path.display()))?;

@@ -1,4 +1,4 @@
-//! The licences of the crates that are linked into the tool.
+//! The licences of what is linked into the tool and into `lua.wasm`.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use crate::shell;
+use crate::toolchain::Toolchain;
 
 const FILE_NAMES: &[&str] = &["LICENSE", "LICENCE", "COPYING", "COPYRIGHT", "NOTICE"];
 
@@ -31,4 +32,12 @@ pub fn of_crates() -> Result<String> {
     }
     let sections = texts.iter().map(|(text, crates)| format!("\n==== {} ====\n\n{text}", crates.join(", ")));
     Ok(list + &sections.collect::<String>())
+}
+
+/// The terms of wasi-libc, and of the libraries that it is made from.
+pub fn of_c_library(toolchain: &Toolchain) -> Result<String> {
+    let folder = toolchain.c_library();
+    let folder = folder.context("this C compiler has no copy of wasi-libc's licences: unset WASI_SDK_PATH and ZIG")?;
+    let files = ["LICENSE", "LICENSE-MIT", "libc-bottom-half/cloudlibc/LICENSE", "libc-top-half/musl/COPYRIGHT"];
+    files.iter().map(|file| Ok(format!("==== {file} ====\n\n{}\n", shell::read(&folder.join(file))?))).collect()
 }

@@ -31,6 +31,12 @@ impl Toolchain {
         Ok(Self { command })
     }
 
+    /// The sources of wasi-libc, which zig has beside it and the wasi-sdk has not.
+    pub fn c_library(&self) -> Option<PathBuf> {
+        let program = fs::canonicalize(&self.command[0]).ok()?;
+        Some(program.with_file_name("lib/libc/wasi")).filter(|folder| folder.is_dir())
+    }
+
     /// Compiles and links `sources` into `output`, unless nothing has changed: neither the command, nor a source,
     /// nor a header beside one or in `include/`.
     pub fn compile(&self, sources: &[PathBuf], flags: &[&str], output: &Path) -> Result<()> {

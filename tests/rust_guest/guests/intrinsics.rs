@@ -50,12 +50,12 @@ unsafe extern "C" fn interpret(code: *const u8, x: u64) -> u64 {
     }
 }
 
-unsafe extern "C" fn sum(a: *const u8, b: *const u8, c: i8, d: i64, e: f32, f: f64, g: bool) -> f64 {
+unsafe extern "C" fn sum(a: *const u8, b: *const u8, c: i8, d: i64, e: f32, f: f64, g: bool, h: bool) -> f64 {
     let loaded = unsafe { *a.add(3) * 5 + *b.add(1) };
-    (i64::from(loaded) + i64::from(c) + d + i64::from(g)) as f64 + f64::from(e) + f
+    (i64::from(loaded) + i64::from(c) + d + i64::from(g) + i64::from(h)) as f64 + f64::from(e) + f
 }
 
-type Sum = unsafe extern "C" fn(*const u8, *const u8, i8, i64, f32, f64, bool) -> f64;
+type Sum = unsafe extern "C" fn(*const u8, *const u8, i8, i64, f32, f64, bool, bool) -> f64;
 
 static RUN: Specialized<unsafe extern "C" fn(*const u8, u64) -> u64, 1> = Specialized::new(interpret);
 static SUM: Specialized<Sum> = Specialized::new(sum);
@@ -64,7 +64,7 @@ static SUM: Specialized<Sum> = Specialized::new(sum);
 unsafe extern "C" fn initialize() {
     let args = || {
         let (c, d, e, f) = (Arg::constant(-3), Arg::constant(5_000_000_000), Arg::constant(0.5), Arg::constant(0.25));
-        (Arg::memory(&TABLE), Arg::constant(CODE.as_ptr()), c, d, e, f, Arg::constant(true))
+        (Arg::memory(&TABLE), Arg::constant(CODE.as_ptr()), c, d, e, f, Arg::constant(true), Arg::provisional())
     };
     let dropped = Specialized::<Sum>::new(sum);
     unsafe {
@@ -85,11 +85,11 @@ unsafe extern "C" fn run(x: u64) -> u64 {
     }
 }
 
-/// It breaks the request's promise, so any other result than 0 came from the request.
+/// It breaks the request's promise, so the result shows whether the request was used.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn sum_of_zeros() -> f64 {
+unsafe extern "C" fn sum_of_others() -> f64 {
     let zeros = [0; 4];
-    unsafe { SUM.get()(zeros.as_ptr(), zeros.as_ptr(), 0, 0, 0.0, 0.0, false) }
+    unsafe { SUM.get()(zeros.as_ptr(), zeros.as_ptr(), 0, 0, 0.0, 0.0, false, true) }
 }
 
 #[panic_handler]
