@@ -327,7 +327,6 @@ namespace rufus {
 
 namespace detail {
 struct Runtime {};
-struct Provisional {};
 template <class T> struct Constant { T value; };
 template <class T> struct Encoded { rufus_arg_t raw; };
 
@@ -349,7 +348,6 @@ template <class T> struct Argument {
     Argument(Runtime) : raw(rufus_arg_runtime()) {}
     Argument(Encoded<T> encoded) : raw(encoded.raw) {}
     Argument(Constant<T> constant) : raw(encode(constant.value)) {}
-    Argument(Provisional) : raw(rufus_arg_provisional()) { static_assert(__is_same(T, bool), "rufus: it must be a bool"); }
     rufus_arg_t raw;
 };
 
@@ -364,9 +362,6 @@ template <class T> struct Argument<T *> {
 
 /* Any value. */
 inline detail::Runtime runtime() { return {}; }
-
-/* As rufus_arg_provisional, for a bool. */
-inline detail::Provisional provisional() { return {}; }
 
 /* Always this value. A number must have the parameter's very type: `rufus::constant<uint64_t>(1)`. */
 template <class T> detail::Constant<T> constant(T value) { return {value}; }
