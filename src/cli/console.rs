@@ -25,6 +25,7 @@ pub struct Console {
 
 impl Console {
     pub const PLAIN: Self = Self { verbose: false, quiet: false };
+    pub const QUIET: Self = Self { verbose: false, quiet: true };
 
     pub fn status(self, text: &str) {
         if !self.quiet {

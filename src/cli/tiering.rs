@@ -65,6 +65,7 @@ pub fn tell(tiers: TierReport, stats: Option<Destination>) -> Result<()> {
     });
     let mut report = Report::default();
     report.module_warnings = tiers.warnings;
-    Console::PLAIN.report(&report);
+    // With no advice to run `rufus explain`, which needs a snapshot.
+    Console::QUIET.report(&report);
     stats.map_or(Ok(()), |stats| stats.write(format!("{figures:#}\n").as_bytes()))
 }
