@@ -16,6 +16,7 @@
 
 mod cache;
 mod component;
+mod details;
 mod driver;
 mod emit;
 mod explain;
@@ -38,6 +39,7 @@ mod specialize;
 mod testing;
 
 pub use cache::Cache;
+pub use details::{Details, Handler, InstructionKind, Part, PartRole, Tally};
 pub use driver::{Output, Specializer, polyfill};
 pub use explain::{Explanation, Label, Location, SourceLine};
 pub use input::read_input;

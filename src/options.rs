@@ -19,6 +19,10 @@ pub struct Options {
     pub verify: bool,
     /// Keep each specialized function's IR as text, in [`RequestReport::ir`](crate::RequestReport::ir).
     pub keep_ir: bool,
+    /// Keep each specialized function as WebAssembly text, in [`RequestReport::wat`](crate::RequestReport::wat).
+    pub keep_wat: bool,
+    /// Take each specialized function apart, in [`RequestReport::details`](crate::RequestReport::details).
+    pub keep_details: bool,
     /// How much work and output one request may take.
     pub limits: Limits,
     /// Mechanisms that are switched off.

@@ -1,7 +1,8 @@
 //! What became of each request. Names and messages may hold any text that the guest chose: escape them for display.
 
-use crate::Explanation;
+use crate::{Details, Explanation};
 use std::fmt;
+use std::time::Duration;
 
 /// All that rufus has to say about one run.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +16,10 @@ pub struct Report {
     pub notes: Vec<String>,
     /// The bytes of code that were added, shared code included.
     pub code_size: usize,
+    /// How many of those are in functions that requests share.
+    pub shared_size: usize,
+    /// Those functions as text, if [`Options::keep_wat`](crate::Options::keep_wat) asked for that.
+    pub shared_wat: Vec<String>,
     /// How many functions [`Options::rebuild_all`](crate::Options::rebuild_all) rebuilt. Each failure is a warning.
     pub rebuilt: usize,
 }
@@ -50,10 +55,34 @@ pub struct RequestReport {
     pub code_size: usize,
     /// The steps of work that it took.
     pub steps: u64,
+    /// How long that took. Unlike the steps, this differs from run to run.
+    pub time: Duration,
     /// Why it fell back, or what kept it slow.
     pub warnings: Vec<Warning>,
     /// Its IR as text, if [`Options::keep_ir`](crate::Options::keep_ir) asked for that.
     pub ir: Option<String>,
+    /// Its function as WebAssembly text, if [`Options::keep_wat`](crate::Options::keep_wat) asked for that.
+    pub wat: Option<String>,
+    /// What that is made of, if [`Options::keep_details`](crate::Options::keep_details) asked for that.
+    pub details: Option<Details>,
+}
+
+impl RequestReport {
+    pub(crate) fn skipped(name: String) -> Self {
+        let (outcome, time, warnings) = (Outcome::Skipped, Duration::ZERO, Vec::new());
+        Self {
+            name,
+            outcome,
+            cached: false,
+            code_size: 0,
+            steps: 0,
+            time,
+            warnings,
+            ir: None,
+            wat: None,
+            details: None,
+        }
+    }
 }
 
 /// The three ends of a request.

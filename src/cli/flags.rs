@@ -46,7 +46,7 @@ pub struct OptionFlags {
     #[arg(long, hide = true)]
     verify: bool,
     /// Use so many threads [default: one for each core]
-    #[arg(short, long, value_name = "N")]
+    #[arg(short, long, value_name = "N", hide_short_help = true)]
     jobs: Option<NonZeroUsize>,
     #[command(flatten)]
     limits: LimitFlags,
@@ -145,7 +145,7 @@ pub struct InitFlags {
     #[arg(short, long)]
     pub wizen: bool,
     /// The init function [default: wizer-initialize, else wizer.initialize]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", hide_short_help = true)]
     pub init_func: Option<String>,
     /// Keep the init function's export
     #[arg(long, hide_short_help = true)]

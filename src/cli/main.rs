@@ -7,6 +7,7 @@ mod files;
 mod findings;
 mod flags;
 mod pipeline;
+mod report;
 mod run;
 mod snippet;
 mod specialize;

@@ -2,6 +2,7 @@
 
 use crate::console::{Console, counted, show_size};
 use crate::files::{self, Destination};
+use crate::report::{self, Build};
 use crate::stats::{self, Times};
 use anyhow::{Context, Result, ensure};
 use rufus::host::{CacheFolder, FunctionCache, Init, Initializer};
@@ -18,8 +19,11 @@ pub struct OutputFlags {
     #[arg(long, requires = "wizen", hide_short_help = true)]
     snapshot_only: bool,
     /// Write counts, sizes and times to this file, as JSON
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
     stats: Option<PathBuf>,
+    /// Write a page of HTML on what became of each request
+    #[arg(long, value_name = "FILE", conflicts_with = "snapshot_only")]
+    report: Option<PathBuf>,
     #[command(flatten)]
     console: Console,
 }
@@ -33,6 +37,8 @@ pub struct Pipeline<'a> {
     /// One more place to look for specialized functions.
     pub read_only_cache: CacheFolder,
     pub flags: &'a OutputFlags,
+    /// Whether the caller will write to standard output.
+    pub prints: bool,
 }
 
 impl Pipeline<'_> {
@@ -41,9 +47,17 @@ impl Pipeline<'_> {
         let wasm = files::read_wasm(self.input)?;
         let destination = self.output.map(Destination::for_binary).transpose()?;
         let stats_destination = self.flags.stats.as_deref().map(Destination::new).transpose()?;
-        if let Some(init) = &mut self.init {
-            init.sandbox.stdout_to_stderr |= destination.iter().chain(&stats_destination).any(Destination::is_stdout);
+        let page_destination = self.flags.report.as_deref().map(Destination::new).transpose()?;
+        let to_stdout =
+            destination.iter().chain(&stats_destination).chain(&page_destination).filter(|it| it.is_stdout());
+        let stdout_uses = to_stdout.count() + usize::from(self.prints);
+        if stdout_uses > 1 {
+            crate::usage_error("only one of -o, --stats, --report and --emit can have standard output");
         }
+        if let Some(init) = &mut self.init {
+            init.sandbox.stdout_to_stderr |= stdout_uses > 0;
+        }
+        self.options.keep_details = page_destination.is_some();
 
         let name = || files::input_name(self.input);
         let snapshot = snapshot(wasm, self.init.as_ref(), &self.cache, console).with_context(name)?;
@@ -61,6 +75,12 @@ impl Pipeline<'_> {
         console.report(&report);
         if let Some(destination) = stats_destination {
             destination.write(stats::json(&report, wasm.len(), &times).as_bytes())?;
+        }
+        if let Some(destination) = page_destination {
+            let input = self.input.file_name().filter(|name| *name != "-");
+            let input = input.map_or_else(name, |name| name.to_string_lossy().into_owned());
+            let build = Build { input, output_size: wasm.len(), time: times.specialize };
+            destination.write(report::html(&report, &build).as_bytes())?;
         }
         let warnings = report.warnings().count();
         ensure!(warnings == 0 || !self.flags.deny_warnings, "{}, and --deny-warnings", counted(warnings, "warning"));

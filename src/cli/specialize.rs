@@ -3,9 +3,10 @@
 use crate::console::{self, escape};
 use crate::flags::{CacheFlags, InitFlags, OptionFlags, SandboxFlags};
 use crate::pipeline::{OutputFlags, Pipeline};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use rufus::host::CacheFolder;
-use std::path::{Path, PathBuf};
+use rufus::{Outcome, Report, RequestReport};
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -14,7 +15,7 @@ pub struct Args {
     #[arg(required = true)]
     input: Option<PathBuf>,
     /// Where to write the result; - is standard output
-    #[arg(short, long, required_unless_present = "emit")]
+    #[arg(short, long, required_unless_present_any = ["emit", "report"])]
     output: Option<PathBuf>,
     #[command(flatten)]
     init: InitFlags,
@@ -26,37 +27,27 @@ pub struct Args {
     cache: CacheFlags,
     #[command(flatten)]
     flags: OutputFlags,
-    /// Print the specialized functions; choose them with --only
-    #[arg(long, value_name = "FORM", hide_short_help = true)]
+    /// Print the specialized code as `ir` or `wat`; choose requests with --only
+    #[arg(long, value_name = "FORM", conflicts_with = "snapshot_only", hide_possible_values = true)]
     emit: Option<Form>,
     /// The init function's arguments
     #[arg(last = true)]
     args: Vec<String>,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Form {
-    /// rufus's own IR, after optimization
     Ir,
-}
-
-impl Args {
-    fn check_usage(&self) {
-        self.init.check_usage(&self.sandbox, &self.args);
-        if self.emit.is_some() && self.output.as_deref() == Some(Path::new("-")) {
-            crate::usage_error("--emit and `-o -` cannot both have standard output");
-        }
-    }
+    Wat,
 }
 
 pub fn main(args: Args) -> Result<()> {
-    args.check_usage();
+    args.init.check_usage(&args.sandbox, &args.args);
     args.options.start_threads()?;
     let input = args.input.as_deref().expect("it is required");
-    let mut sandbox = args.sandbox.sandbox(input, &args.args);
-    sandbox.stdout_to_stderr = args.emit.is_some();
+    let sandbox = args.sandbox.sandbox(input, &args.args);
     let mut options = args.options.options()?;
-    options.keep_ir = args.emit.is_some();
+    (options.keep_ir, options.keep_wat) = (args.emit == Some(Form::Ir), args.emit == Some(Form::Wat));
 
     let pipeline = Pipeline {
         input,
@@ -66,14 +57,23 @@ pub fn main(args: Args) -> Result<()> {
         cache: args.cache.folder(),
         read_only_cache: CacheFolder::none(),
         flags: &args.flags,
+        prints: args.emit.is_some(),
     };
-    for (number, request) in pipeline.run()?.requests.iter().enumerate() {
-        if let Some(ir) = &request.ir {
-            let lines: Vec<_> = ir.lines().map(console::escape_whole).collect();
-            console::print(
-                format!(";; request {number} ({})\n{}\n", escape(&request.name), lines.join("\n")).as_bytes(),
-            )?;
+    let report = pipeline.run()?;
+    if args.emit.is_some() { print_code(&report) } else { Ok(()) }
+}
+
+fn print_code(report: &Report) -> Result<()> {
+    let print = |title: &str, code: &str| {
+        let lines: Vec<_> = code.lines().map(console::escape_whole).collect();
+        console::print(format!(";; {}\n{}\n", escape(title), lines.join("\n")).as_bytes())
+    };
+    let is_chosen = |request: &RequestReport| request.outcome != Outcome::Skipped;
+    ensure!(report.requests.iter().any(is_chosen), "--emit has nothing to show: no request was chosen");
+    for (number, request) in report.requests.iter().enumerate() {
+        if let Some(code) = request.ir.as_ref().or(request.wat.as_ref()) {
+            print(&format!("request {number} ({})", request.name), code)?;
         }
     }
-    Ok(())
+    report.shared_wat.iter().try_for_each(|code| print("shared", code))
 }

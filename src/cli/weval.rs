@@ -88,6 +88,7 @@ pub fn main(mut args: Args) -> Result<()> {
         cache: args.cache.folder(),
         read_only_cache: read_only.map_or_else(CacheFolder::none, CacheFolder::at),
         flags: &args.flags,
+        prints: false,
     };
     let report = pipeline.run()?;
     if let Some(folder) = &args.output_ir {

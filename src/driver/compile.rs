@@ -2,7 +2,8 @@
 
 use super::guidance::Guidance;
 use super::templates::{Template, Templates};
-use crate::emit::emit;
+use crate::details::{self, Draft};
+use crate::emit::{Sizes, emit_measured};
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::intrinsics::Intrinsic;
 use crate::ir::{Function, Loops};
@@ -27,6 +28,7 @@ pub struct Compiled {
     /// How deeply its likely paths nest loops.
     pub loop_depth: u32,
     pub ir: Option<String>,
+    pub details: Option<Draft>,
 }
 
 /// What a request has to do with profiles.
@@ -51,7 +53,7 @@ pub fn request<'a>(program: &'a Program<'a>, templates: &Templates, request: &Re
             let function = optimized(&mut meter, &mut log)?;
             finish(program, templates, request, function, is_hot, &mut meter, &mut log)
         });
-        log.positions = Vec::new();
+        (log.positions, log.census) = Default::default();
         Unit { result, log, steps: meter.steps() }
     };
     if let Feedback::Guided(guidance, number) = feedback
@@ -119,6 +121,7 @@ fn finish<'a>(
         // A cycle with several entries is no natural loop, and counts all the same.
         function.blocks.keys().filter(|&block| !cold[block]).map(|block| loops.depth(block)).fold(1, u32::max)
     });
+    let mut survey = options.keep_details.then(|| (details::tally(&log.census.events, &function), Sizes::default()));
     let (mut shared, mut calls) = (Vec::<Template>::new(), Vec::new());
     let mut add_call = |calls: &mut Vec<_>, template: Template, constants| {
         calls.push((template.0, constants));
@@ -139,11 +142,13 @@ fn finish<'a>(
         opt::checked(&function, "outlining", options)?;
     }
     opt::shrink(&mut function, options)?;
-    let body = emit(&function, Signature::Declared(module.type_index(request.function)), &calls, options, meter)?;
+    let signature = Signature::Declared(module.type_index(request.function));
+    let body = emit_measured(&function, signature, &calls, options, meter, survey.as_mut().map(|(_, sizes)| sizes))?;
     Ok(Compiled {
         body,
         shared,
         loop_depth: loop_depth.unwrap_or(0),
         ir: options.keep_ir.then(|| function.to_string()),
+        details: survey.map(|(tallies, sizes)| Draft::new(tallies, &function, &sizes, &log.census)),
     })
 }

@@ -2,6 +2,7 @@
 
 mod budget;
 pub(crate) mod compile;
+mod describe;
 pub(crate) mod guest;
 pub(crate) mod guidance;
 mod output;
@@ -24,6 +25,7 @@ use guidance::Guidance;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 /// A module, and the report on how it was made.
 #[non_exhaustive]
@@ -162,19 +164,20 @@ impl<'a> Specializer<'a> {
         };
         let cache = self
             .cache
-            .filter(|_| !self.options.keep_ir && !requests.is_empty())
+            .filter(|_| !self.options.keep_ir && !self.options.keep_details && !requests.is_empty())
             .map(|cache| Keys::new(cache, &program));
         let (done, templates) = (AtomicUsize::new(0), templates::Templates::default());
         let run = |number: usize| {
             let ((_, request), feedback) = (requests[number], feedback(number));
             let cache = cache.as_ref().filter(|_| matches!(feedback, Feedback::None));
-            let cached = cache.and_then(|cache| cache.get(request));
+            let (start, cached) = (Instant::now(), cache.and_then(|cache| cache.get(request)));
             let job = Job {
                 cached: cached.is_some(),
                 over_budget: false,
                 is_target: is_target[number],
                 weight: guidance.as_ref().map_or(0, |guidance| guidance.weight(number)),
                 unit: cached.unwrap_or_else(|| compile::request(&program, &templates, request, feedback)),
+                time: start.elapsed(),
             };
             if let Some(cache) = cache.filter(|_| !job.cached) {
                 cache.put(request, &job.unit);
@@ -214,6 +217,7 @@ enum Destination<'a> {
 /// The work that equal requests share.
 struct Job {
     unit: Unit,
+    time: Duration,
     cached: bool,
     over_budget: bool,
     /// Whether other jobs may call it directly, and compare table indices with its own.

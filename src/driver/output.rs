@@ -1,12 +1,12 @@
-//! Puts the compiled functions into the module, and reports on each request.
+//! Puts the compiled functions into the module.
 
+use super::describe::{self, Built};
 use super::guest::Guest;
 use super::{Compiled, Destination, Job, Task};
-use crate::explain::Locator;
 use crate::fallback::Fallback;
 use crate::module::{Body, Code, Edits, Module, Signature};
 use crate::profile::{Key, Layout, PROBE_EXPORT, idle_probe};
-use crate::{Options, Outcome, Report, RequestReport, Warning};
+use crate::{Options, Report};
 use anyhow::{Result, ensure};
 use rustc_hash::FxHashMap;
 
@@ -49,14 +49,13 @@ pub fn link(
         };
         let faults: Vec<_> = jobs.iter().zip(&functions).map(fault).collect();
         if faults.iter().all(Option::is_none) {
-            let size = |job: usize| {
-                functions[job].map_or(0, |function| linked.sizes[(function - module.function_count()) as usize])
-            };
-            let mut locator = Locator::new(module);
-            for task in tasks {
-                describe(task, task.job.map(|job| (&jobs[job], size(job))), &mut locator, report);
-            }
-            report.code_size += linked.sizes.iter().sum::<usize>();
+            describe::all(
+                Built { module, edits: &edits, linked: &linked, functions: &functions },
+                tasks,
+                jobs,
+                options,
+                report,
+            )?;
             report.note_dropped(&linked.dropped_sections);
             let mut wasm = linked.into_valid()?;
             if probe.is_some() {
@@ -144,25 +143,4 @@ fn plan<'a>(
         }
     }
     (edits, functions)
-}
-
-fn describe(task: &Task, job: Option<(&Job, usize)>, locator: &mut Locator, report: &mut Report) {
-    let (name, warnings) = (task.name.clone(), Vec::new());
-    let mut entry =
-        RequestReport { name, outcome: Outcome::Skipped, cached: false, code_size: 0, steps: 0, warnings, ir: None };
-    if let Some((Job { unit, cached, .. }, code_size)) = job.filter(|(job, _)| !job.over_budget) {
-        let locate = |warning: &Warning| {
-            let warning = locator.resolve(warning.clone());
-            let place =
-                if warning.place.is_empty() { task.name.clone() } else { format!("{}: {}", task.name, warning.place) };
-            warning.at(place)
-        };
-        let failure = unit.result.as_ref().err().map(|fallback| &fallback.warning);
-        entry.warnings = failure.into_iter().chain(&unit.log.warnings).map(locate).collect();
-        entry.outcome = if failure.is_some() { Outcome::FellBack } else { Outcome::Specialized };
-        entry.ir = unit.result.as_ref().ok().and_then(|compiled| compiled.ir.clone());
-        (entry.cached, entry.code_size, entry.steps) = (*cached, code_size, unit.steps);
-        report.notes.extend(unit.log.notes.iter().map(|note| format!("{}: {note}", task.name)));
-    }
-    report.requests.push(entry);
 }

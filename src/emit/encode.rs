@@ -72,11 +72,11 @@ pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, sha
     pieces
 }
 
-struct Encoder<'a> {
-    function: &'a Function,
-    schedule: &'a Schedule,
-    locals: &'a Locals,
-    shared: &'a [(Digest, Vec<u64>)],
+pub struct Encoder<'a> {
+    pub function: &'a Function,
+    pub schedule: &'a Schedule,
+    pub locals: &'a Locals,
+    pub shared: &'a [(Digest, Vec<u64>)],
 }
 
 impl<'a> Encoder<'a> {
@@ -121,7 +121,7 @@ impl<'a> Encoder<'a> {
         pairs.rev().for_each(|(_, &param)| _ = code.sink().local_set(self.local(param)));
     }
 
-    fn steps(&self, steps: &[Step], code: &mut Code) {
+    pub fn steps(&self, steps: &[Step], code: &mut Code) {
         let mut steps = steps.iter().copied().peekable();
         while let Some(step) = steps.next() {
             match step {

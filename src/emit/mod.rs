@@ -8,9 +8,12 @@ mod encode;
 mod locals;
 mod pieces;
 mod reducible;
+mod sizes;
 mod structure;
 mod tails;
 mod trees;
+
+pub use sizes::Sizes;
 
 use crate::fallback::{Attempt, Meter};
 use crate::ir::Function;
@@ -29,10 +32,25 @@ pub fn emit(
     options: &Options,
     meter: &mut Meter,
 ) -> Attempt<Body> {
+    emit_measured(function, signature, shared, options, meter, None)
+}
+
+/// The same, and it fills in `sizes`.
+pub fn emit_measured(
+    function: &Function,
+    signature: Signature,
+    shared: &[(Digest, Vec<u64>)],
+    options: &Options,
+    meter: &mut Meter,
+    mut sizes: Option<&mut Sizes>,
+) -> Attempt<Body> {
     let schedule = trees::Schedule::new(function);
     let reserved = if matches!(signature, Signature::New(_)) { HOLE_PARAMS } else { 0 };
     let mut locals = locals::Locals::assign(function, &schedule, reserved, meter)?;
     let mut pieces = encode::encode(function, &schedule, &mut locals, shared);
+    if let Some(sizes) = &mut sizes {
+        sizes.measure(&encode::Encoder { function, schedule: &schedule, locals: &locals, shared }, &pieces);
+    }
     pieces.skip_empty();
     if options.uses(Mechanism::Sharing) {
         tails::merge(&mut pieces);
@@ -45,6 +63,9 @@ pub fn emit(
     locals.declare(&mut code.bytes);
     structure::write(&pieces, !function.results.is_empty(), &mut code);
     meter.check(Limit::FunctionSize, code.size() as u64)?;
+    if let Some(sizes) = sizes {
+        sizes.settle(function, &pieces);
+    }
     Ok(Body { signature, code })
 }
 

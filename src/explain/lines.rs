@@ -44,7 +44,12 @@ impl<'a> Locator<'a> {
         warning
     }
 
-    pub fn locate(&mut self, spot: Spot) -> Location {
+    /// `offset` counts from the start of the module.
+    pub fn at(&mut self, offset: u32) -> Option<Location> {
+        Some(self.locate(Spot::at(self.module, offset)?))
+    }
+
+    fn locate(&mut self, spot: Spot) -> Location {
         let Self { module, debug, known } = self;
         let locate = || {
             let debug = debug.get_or_init(|| Debug::read(module.bytes));

@@ -87,6 +87,11 @@ pub struct Origin {
     pub context: u32,
 }
 
+impl Origin {
+    /// Of the code that a merge puts on its edges. It is in no bytecode's context, and so stays out of templates.
+    pub const EDGE: Self = Self { offset: u32::MAX, context: 0 };
+}
+
 #[derive(Clone, Copy)]
 pub struct Node {
     pub op: Op,

@@ -12,7 +12,7 @@ pub mod side;
 
 pub use code::{Body, Code, Digest, REF_FUNC, Signature, Span, Symbol};
 pub use image::Image;
-pub use link::Edits;
+pub use link::{Edits, Linked};
 
 use crate::intrinsics::{Intrinsic, Intrinsics, PREFIXES};
 use rustc_hash::FxHashMap;

@@ -11,7 +11,7 @@ use super::generic::Generic;
 use super::inline::{Activation, Activations};
 use super::residual::{Abs, Mark, Residual};
 use super::state::Storage;
-use super::{Continuation, Dependency, Mode, Program};
+use super::{Continuation, Dependency, Event, Mode, Program};
 use crate::Limit;
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::ir::{Block, Effect, Exit, ExitKind, Op, Origin, Table, Value, Values};
@@ -43,6 +43,9 @@ pub struct Evaluator<'a> {
     pub continuations: Vec<Continuation>,
     /// The guest's contexts in the order of their making, each with the offset of the call that made it.
     pub new_contexts: Vec<(Context, u32)>,
+    /// Whether this takes a census, and the current region's part of it.
+    pub counts: bool,
+    pub events: Vec<Event>,
 
     // The region being evaluated.
     pub node: Node,
@@ -112,6 +115,9 @@ impl Evaluator<'_> {
             }
         }
         self.out.rewind(Mark::default());
+        if self.counts {
+            self.file_events();
+        }
         Ok(())
     }
 
@@ -127,6 +133,9 @@ impl Evaluator<'_> {
                 self.path.position += 1;
                 self.set_origin(function[inst].origin);
                 step = self.inst(inst)?;
+                if self.counts {
+                    self.count_inst(inst, &step);
+                }
             }
             if step == Step::Next {
                 self.set_origin(block.exit.origin);
@@ -223,10 +232,13 @@ impl Evaluator<'_> {
     fn exit(&mut self, exit: &Exit) -> Step {
         match &exit.kind {
             ExitKind::Jump => self.take_edge(0),
-            ExitKind::Branch | ExitKind::Switch(_) => match self.branch(exit, self.get(exit.args[0])) {
-                Some(edge) => self.take_edge(edge),
-                None => Step::Stop,
-            },
+            ExitKind::Branch | ExitKind::Switch(_) => {
+                let edge = self.branch(exit, self.get(exit.args[0]));
+                if self.counts {
+                    self.count_branch(exit, edge);
+                }
+                edge.map_or(Step::Stop, |edge| self.take_edge(edge))
+            }
             ExitKind::Try(_) => {
                 let arms = self.fork(exit.kind.clone(), None, exit.edges.iter().map(|edge| edge.rare));
                 arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.edge = Some(edge));

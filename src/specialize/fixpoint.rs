@@ -184,6 +184,11 @@ impl Evaluator<'_> {
     /// Says something that counts only if the current code is still there at the fixpoint.
     pub fn remark(&mut self, remark: Remark) {
         self.meter.add(30);
+        self.observe(remark);
+    }
+
+    /// The same at no cost in steps, for what must not change the output.
+    pub fn observe(&mut self, remark: Remark) {
         let observation =
             Observation { remark, origin: self.out.origin, line: self.path.line, time: self.meter.steps() };
         self.fixpoint.nodes[self.node].remarks.push(observation);
@@ -341,9 +346,12 @@ impl Evaluator<'_> {
     /// Turns the edges that the entry reaches into jumps. Gives the remarks of the nodes on the way.
     pub fn connect_edges(&mut self) -> Attempt<Vec<Observation>> {
         let Fixpoint { nodes, edges, .. } = &mut self.fixpoint;
+        self.out.origin = Origin::EDGE;
         let (mut reached, mut work, mut remarks) = (vec![false; nodes.len()], vec![0], Vec::new());
         while let Some(edge) = work.pop() {
-            let EdgeData { state: Some(state), from, to: Some(node), .. } = &edges[edge as usize] else { continue };
+            let EdgeData { state: Some(state), from, to: Some(node), .. } = &edges[edge as usize] else {
+                continue;
+            };
             let data = &mut nodes[*node];
             let Some(entry) = &data.entry else { continue };
             if !std::mem::replace(&mut reached[node.index()], true) {

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod assume;
+mod census;
 mod context;
 mod diagnose;
 mod edge;
@@ -30,6 +31,7 @@ mod steering;
 mod versions;
 mod virtual_state;
 
+pub use census::{Census, Event, Owner};
 pub use leave::Continuation;
 
 use crate::fallback::{Attempt, Meter};
@@ -82,6 +84,7 @@ pub struct Log {
     pub bytecodes: usize,
     /// The sites that got probes, by number.
     pub sites: Vec<Site>,
+    pub census: Census,
 }
 
 /// How to go about one request.
@@ -109,7 +112,7 @@ impl<'a> Program<'a> {
         let (generic, options) = (self.generic(request.function)?, self.options);
         let mut evaluator =
             Evaluator::new(self, generic, self.module.function_type(generic.index).params(), meter.clone());
-        evaluator.mode = mode;
+        (evaluator.mode, evaluator.counts) = (mode, options.keep_details);
         let values = evaluator.bind(request);
         let has_buffer = !evaluator.out.buffers.is_empty() || !evaluator.constant_memory.is_empty();
         let annotated = self.module.intrinsics_under(request.function).meets(Intrinsics::CONTEXTS);
@@ -179,6 +182,8 @@ impl<'a> Evaluator<'a> {
             stays_generic: false,
             continuations: Vec::new(),
             new_contexts: Vec::new(),
+            counts: false,
+            events: Vec::new(),
             node: ReservedValue::reserved_value(),
             activation: ReservedValue::reserved_value(),
             generic,
@@ -245,6 +250,9 @@ impl<'a> Evaluator<'a> {
         log.dependencies.append(&mut self.dependencies);
         (log.positions, log.bytecode) = self.positions();
         log.bytecodes = self.contexts.outermost();
+        if self.counts {
+            log.census.owners = self.owners(&log.census.events);
+        }
         SPARE_ENV.set(self.env);
         log.continuations = self.continuations;
         log.took_liberties = self.implicit || self.activations.followed_any();

@@ -10,6 +10,7 @@ mod guests;
 mod init;
 mod messages;
 mod output;
+mod report;
 mod run;
 mod support;
 mod weval;

@@ -40,10 +40,17 @@ fn the_guests_names_are_escaped() {
     let folder = Folder::with(Guest { name, ..Guest::of(&[ABORT, SUM]) }.text());
     folder.write("trap.wat", r#"(module (func $"\1b[2J" (export "_start") (export "wizer-initialize") unreachable))"#);
     folder.rufus("in.wat -o out.wasm").says(r"\u{1b}[2J\u{9b}\r\nerror: café0");
-    for line in ["in.wat --emit ir -v", "weval -i in.wat -o out.wasm --show-stats", "run trap.wat", "-w trap.wat -o x"]
-    {
-        let run = folder.rufus(line).says(r"\u{1b}[2J");
-        assert!(!(run.stdout() + &run.stderr).contains(['\x1b', '\u{9b}', '\r']), "{line}");
+    for line in [
+        "in.wat --emit ir -v",
+        "in.wat --emit wat",
+        "explain -v in.wat",
+        "weval -i in.wat -o out.wasm --show-stats",
+        "run trap.wat",
+        "-w trap.wat -o x",
+    ] {
+        let run = folder.rufus(line);
+        let shown = run.stdout() + &run.stderr;
+        assert!(shown.contains(r"\u{1b}[2J") && !shown.contains(['\x1b', '\u{9b}', '\r']), "{line}");
     }
 }
 
@@ -111,6 +118,17 @@ fn the_chosen_ir_is_printed() {
 }
 
 #[test]
+fn the_chosen_wasm_is_printed_as_the_output_has_it() {
+    let folder = Folder::with(Guest::of(&[SUM; 3]).text());
+    let wat = folder.rufus("in.wat --emit wat --only function1 -o out.wasm").succeeds().stdout();
+    let function = wat.strip_prefix(";; request 1 (function1)\n").expect(&wat);
+    assert!(function.starts_with("(func $function1 ") && function.ends_with("\n)\n"), "{wat}");
+    assert!(folder.text("out.wasm").contains(&function.lines().map(|line| format!("  {line}\n")).collect::<String>()));
+    folder.rufus("in.wat --emit wat --only absent").exits(1).says("no request was chosen");
+    folder.rufus("in.wat --emit wat -o -").exits(2).says("standard output");
+}
+
+#[test]
 fn each_help_fits_a_screen_and_has_an_example() {
     let folder = Folder::new();
     for command in ["", "run", "check", "explain", "weval", "header", "completions"] {
@@ -122,10 +140,15 @@ fn each_help_fits_a_screen_and_has_an_example() {
 
 #[test]
 fn the_docs_have_every_flag() {
-    let docs = [include_str!("../../docs/cli.md"), include_str!("../../docs/javascript.md")].concat();
+    let docs = [
+        include_str!("../../docs/cli.md"),
+        include_str!("../../docs/javascript.md"),
+        include_str!("../../docs/tiering.md"),
+    ]
+    .concat();
     for command in ["", "run", "check", "explain", "weval"] {
         let help = Folder::new().rufus(&format!("{command} --help-all")).succeeds().stdout();
-        let flags = help.split([' ', '\n', ',']).filter(|word| word.starts_with("--") && word.len() > 2);
+        let flags = help.split([' ', '\n', ',', '`']).filter(|word| word.starts_with("--") && word.len() > 2);
         flags.for_each(|flag| assert!(docs.contains(flag), "{flag} of `rufus {command}`"));
     }
 }

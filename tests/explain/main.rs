@@ -162,6 +162,37 @@ fn a_computed_goto_through_a_table_that_may_change() {
 }
 
 #[test]
+fn a_tail_call_through_a_table_that_may_change() {
+    let handlers = "
+        typedef uint32_t Handler(const uint16_t *pc, Machine *vm, uint32_t acc);
+        static Handler halt, step;
+        Handler *handlers[] = {halt, step, step, step, step, step, step};
+        static uint32_t halt(const uint16_t *pc, Machine *vm, uint32_t acc) { return (void)pc, vm->at + acc + 109; }
+        static uint32_t step(const uint16_t *pc, Machine *vm, uint32_t acc) {
+            rufus_update_context((uint32_t)++pc);
+            __attribute__((musttail)) return handlers[*pc](pc, vm, acc);
+        }
+        static uint32_t (*compiled)";
+    let edits = [("= interpret;", "= step;"), ("t)interpret,", "t)step,"), ("static uint32_t (*compiled)", handlers)];
+    let vm = Vm::built(&["-O2", "-g", "-mtail-call", "-Wno-unused-function"], &edits);
+    vm.blames("the table of handlers is in no constant buffer", &["musttail"]);
+}
+
+#[test]
+fn a_run_time_index_into_the_bytecode() {
+    let vm = Vm::with(&[(JUMP, "pc = code[9 + resolve(0)];")]);
+    vm.blames("a run-time index into a constant table", &[UPDATE, "9 + resolve"]);
+}
+
+#[test]
+fn splits_that_multiply_or_have_no_constant_range() {
+    let storing = |value: &str| Vm::with(&[("case ADD:", &format!("case ADD:\nvm->at = {value};"))]);
+    storing("rufus_specialize_value(count, 0, 200) * rufus_specialize_value(vm->shown, 0, 200)")
+        .blames("the copies that specialize.value makes", &["vm->at = "]);
+    storing("rufus_specialize_value(vm->at, 0, count)").blames("its range is not constant", &["vm->at = "]);
+}
+
+#[test]
 fn an_unoptimized_build() {
     assert!(Vm::built(&["-O0", "-g"], &[]).explain().contains("because of a variable on the shadow stack"));
 }

@@ -51,3 +51,15 @@ fn every_intrinsic_and_kind_of_argument_works() {
     assert_eq!(shell.run("rufus run --invoke sum_of_others in.wasm"), "1\n");
     assert_eq!(shell.run("rufus run --invoke sum_of_others out.wasm"), "5000000031.75\n");
 }
+
+#[test]
+fn a_mistake_is_explained_with_lines_of_rust() {
+    let shell = built();
+    shell.run("sed '/update_context(/d' \"$PROJECT/guest/examples/collatz.rs\" > bad.rs");
+    let flags = "--edition 2024 --crate-type cdylib -O -g -Awarnings --extern rufus_guest=built/librufus_guest.rlib";
+    shell.run(&format!("${{WASM_RUSTC:-rustc}} {flags} --target {TARGET} bad.rs"));
+    let text = shell.run("rufus explain -w bad.wasm");
+    let parts =
+        ["the pc changes and the context does not", "--> bad.rs:", "in `bad::interpret`", "|         match op {"];
+    assert!(parts.iter().all(|part| text.contains(part)), "{text}");
+}

@@ -12,10 +12,10 @@ mod loads;
 
 pub use chain::Merge;
 
-use super::Log;
 use super::context::Context;
 use super::evaluator::Evaluator;
 use super::residual::Abs;
+use super::{Event, Log};
 use crate::explain::Spot;
 use crate::fallback::{Attempt, Fallback};
 use crate::ir::Origin;
@@ -38,6 +38,7 @@ pub enum Remark {
     /// With the value that should have been constant, if that is the trouble.
     Failure(Box<Fallback>, Option<Abs>),
     Note(String),
+    Events(Vec<Event>),
 }
 
 /// A remark, with its circumstances.
@@ -87,6 +88,7 @@ impl Evaluator<'_> {
                 // Until the fixpoint, these may concern paths that would have gone away.
                 _ if limit.is_some() => {}
                 Remark::Note(note) => log.notes.push(note),
+                Remark::Events(events) => log.census.events.extend(events),
                 Remark::Failure(fallback, subject) => failures.push((
                     fallback.at(self.place(observation.origin, observation.line)),
                     subject,
