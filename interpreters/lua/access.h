@@ -9,8 +9,8 @@ enum { MAX_UNROLLED_ELEMENTS = 16 };
 
 INLINE const TValue *upvalue(const Run *r, int index) { return clLvalue(reg(r, -1))->upvals[index]->v.p; }
 
-/* The node where `cache` expects its key. With a profile its offset is a constant, so the node's loads need not wait for
- * those of the shape and the cache. */
+/* The node where `cache` expects its key. With a profile its offset is a constant, so the node's loads need not wait
+ * for those of the shape and the cache. */
 INLINE Node *guess_node(Cache *cache, const Table *t) {
     return (Node *)((char *)t->node + rufus_profile_value(*way(cache, t)));
 }

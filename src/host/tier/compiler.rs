@@ -23,7 +23,7 @@ use std::time::Instant;
 
 /// The profiles of callees are read to this depth, which is as far as inlining goes.
 const CALL_DEPTH: usize = 2;
-/// A longer callee would not be inlined, which takes specializing it to find out, and is called through the table anyway.
+/// A longer callee is no guess: it would be specialized only to prove too large to inline.
 const MAX_CALLEE_BYTECODES: usize = 64;
 const STACK: usize = 8 << 20;
 
