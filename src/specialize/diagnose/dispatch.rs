@@ -3,16 +3,22 @@
 use super::loads::MAX_DEPTH;
 use super::{Cause, Remark, Root};
 use crate::Explanation;
-use crate::ir::{Block, Call, Callee, ExitKind, Function, IntOp, Loops, Op, Value};
+use crate::ir::{Block, Call, Callee, ExitKind, Function, IntOp, Op, Value};
 use crate::specialize::evaluator::Evaluator;
 use crate::specialize::generic::Generic;
 use crate::specialize::residual::Abs;
 
 /// What may be a dispatch: the widest `switch` in a loop, the compiler's copies of it, and tail calls through a table.
 fn candidates(generic: &Generic) -> Vec<u32> {
-    let (function, loops) = (&generic.function, Loops::new(&generic.function));
+    let function = &generic.function;
+    // Every build comes here, so this does without a loop analysis: all loops lie between these two blocks.
+    let (mut first, mut last) = (Block::NONE, Block::ENTRY);
+    for (block, data) in &function.blocks {
+        data.exit.successors().filter(|&to| to <= block).for_each(|to| (first, last) = (first.min(to), block));
+    }
     let switches = function.blocks.iter().filter(|(_, data)| matches!(data.exit.kind, ExitKind::Switch(_)));
-    let switches: Vec<_> = switches.filter(|&(block, _)| loops.depth(block) > 0).map(|(_, data)| &data.exit).collect();
+    let switches: Vec<_> =
+        switches.filter(|(block, _)| (first..=last).contains(block)).map(|(_, data)| &data.exit).collect();
     let widest = switches.iter().map(|exit| exit.edges.len()).fold(3, usize::max);
     let switches = switches.iter().filter(|exit| 4 * exit.edges.len() >= 3 * widest).map(|exit| exit.origin);
     let calls = function.blocks.values().filter_map(|data| data.insts.last()).filter(|&&inst| {
