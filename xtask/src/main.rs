@@ -2,6 +2,7 @@
 
 mod bench;
 mod build;
+mod chart;
 mod dist;
 mod fuzz;
 #[cfg(unix)]
@@ -46,6 +47,7 @@ Usage: cargo xtask TASK
   bench js                   Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
+  chart                      Draw docs/figures.svg from the tables of docs/figures.md
   dist                       Pack rufus, rufus.h, lua.wasm, the manual and the licences under target/dist
   lua-patch                  Save the edits in target/lua/patched as interpreters/lua/lua.patch
 
@@ -67,6 +69,7 @@ fn run(args: &[&str]) -> Result<()> {
         #[cfg(unix)]
         ["bench", "tiering", rest @ ..] => tiering::run(rest),
         ["bench", rest @ ..] => bench::run(rest),
+        ["chart"] => chart::run(),
         ["dist"] => dist::run(),
         ["lua-patch"] => lua::save_patch(),
         ["test", rest @ ..] => test::run(rest),

@@ -104,12 +104,13 @@ impl Program {
         shell::run(&mut node)
     }
 
-    /// Makes [`Tool::Profiled`], by the route that the manual gives. It trains on one round, and is timed on many.
+    /// Makes [`Tool::Profiled`], by the route that the manual gives. It trains on a third of the rounds that are timed.
     pub fn build_with_profile(&self) -> Result<()> {
         let profile = self.file(Tool::Profiled, "profile");
         self.build(Tool::Instrumented, "--instrument")?;
+        let call = format!("run({})", self.rounds()?.div_ceil(3));
         let mut record = Command::new(shell::rufus());
-        record.args(["run", "--no-cache", "--invoke", "run(1)", "--record"]).arg(&profile);
+        record.args(["run", "--no-cache", "--invoke", &call, "--record"]).arg(&profile);
         shell::output(record.arg(self.file(Tool::Instrumented, "wasm")))?;
         self.build(Tool::Profiled, &format!("--profile '{}'", profile.display()))
     }
@@ -158,13 +159,19 @@ impl Program {
         self.measure(tool, "compile", &mut self.command(tool, 0))
     }
 
-    /// The speed of each of these builds over the plain one, whose results they must give.
-    pub fn speeds(&self, tools: &[Tool], races: usize) -> Result<Vec<f64>> {
+    /// As many rounds as take the plain engine a second or so.
+    fn rounds(&self) -> Result<u32> {
         let mut rounds = 1;
         Usage::of(&mut self.command(Tool::Plain, 0), b"")?;
         while let time @ ..1.0 = Usage::of(&mut self.command(Tool::Plain, rounds), b"")?.cpu {
             rounds = (f64::from(rounds) * (1.2 / time).min(10.0)).ceil() as u32;
         }
+        Ok(rounds)
+    }
+
+    /// The speed of each of these builds over the plain one, whose results they must give.
+    pub fn speeds(&self, tools: &[Tool], races: usize) -> Result<Vec<f64>> {
+        let rounds = self.rounds()?;
         let tools = [&[Tool::Plain], tools].concat();
         let results: Vec<_> =
             tools.iter().map(|&tool| shell::output(&mut self.command(tool, rounds))).collect::<Result<_>>()?;
