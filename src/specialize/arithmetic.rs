@@ -22,9 +22,11 @@ impl Residual<'_> {
             _ => {}
         }
         let (known_a, known_b) = (self.fact(a), self.fact(b));
-        // A division is left to trap, whatever is known of its result.
+        // A division that may trap stays, whatever is known of its result.
+        let may_trap =
+            op.is_division() && b.as_constant().is_none_or(|divisor| divisor == 0 || divisor == width.mask());
         let fact = Fact::of_int(op, width, known_a, known_b);
-        if let Some(bits) = fact.constant().filter(|_| !op.is_division()) {
+        if let Some(bits) = fact.constant().filter(|_| !may_trap) {
             return Abs::constant(ty, bits);
         }
         let changes_nothing = match (op, b.as_constant()) {
