@@ -82,6 +82,7 @@ impl Cause {
             Self::PastBuffer => &[
                 "give the request the whole buffer: its length is in bytes, so multiply a count by the element's size",
                 "if the length is right, end the bytecode with an instruction that does not fall through",
+                "if a handler moves the pc in a loop, the number of its turns must come from the bytecode too",
             ],
             Self::NoBuffer => {
                 &["pass the bytecode with `rufus_arg_memory(code, size)`: `rufus_arg_pointer` fixes only its address"]
