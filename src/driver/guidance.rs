@@ -7,12 +7,14 @@ use crate::profile::{Candidate, Guide, Key, Kind, Profile, Target, find_records,
 use crate::specialize::{Log, Mode, Program};
 use crate::{Mechanism, Request, Warning, opt};
 use rustc_hash::FxHashMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// How deeply inlined calls nest.
 const MAX_DEPTH: usize = 2;
 /// A callee is inlined if it has at most so many instructions on its likely paths, and in all.
-const MAX_CALLEE: (usize, usize) = (160, 1000);
+const MAX_CALLEE: (usize, usize) = (480, 1500);
+/// For each so many of the former, the call must be hot once over.
+const SMALL: usize = 40;
 /// Inlining adds at most so many instructions to a function.
 const MAX_GROWTH: usize = 20_000;
 /// A call is inlined, and a function is hot, if it accounts for one in so many of all that the profile counted.
@@ -26,13 +28,15 @@ pub struct Guidance<'a> {
     targets: FxHashMap<u32, Target>,
     /// The requests that are called directly, by the function that such a call names.
     callees: FxHashMap<u32, Inlinee>,
+    /// For an interpreter and the record of some bytecode: the guarded code, if that is worth inlining.
+    speculated: Mutex<FxHashMap<(u32, u32), Option<Arc<Function>>>>,
     hot: u64,
 }
 
 struct Inlinee {
     request: usize,
     /// Its code, if that is worth inlining, with calls inlined to each depth.
-    bodies: [OnceLock<Option<Function>>; MAX_DEPTH],
+    bodies: [OnceLock<Option<Arc<Function>>>; MAX_DEPTH],
 }
 
 impl<'a> Guidance<'a> {
@@ -69,7 +73,7 @@ impl<'a> Guidance<'a> {
         }
         let hot = profile.records.iter().map(|record| record.weight()).fold(0, u64::saturating_add) / HOT;
         let requests = requests.iter().map(|&(_, request)| request).collect();
-        Self { profile, requests, records, targets, callees, hot }
+        Self { profile, requests, records, targets, callees, speculated: Mutex::default(), hot }
     }
 
     pub fn guide<'g>(&'g self, program: &'g Program, request: usize) -> Option<Guide<'g>> {
@@ -128,10 +132,18 @@ impl<'a> Guidance<'a> {
 
         let mut room = MAX_GROWTH;
         let inlined = opt::inline_calls(&mut function, |callee, origin| {
-            let inlinee =
-                self.callees.get(&callee).filter(|_| guide.calls(origin, &log.positions, callee) > self.hot)?;
-            let body =
-                inlinee.bodies[depth - 1].get_or_init(|| self.body(program, inlinee.request, depth - 1)).as_ref()?;
+            let (body, count) = match self.callees.get(&callee) {
+                Some(inlinee) => {
+                    let count = Some(guide.calls(origin, &log.positions, callee)).filter(|&count| count > self.hot)?;
+                    let body = || self.body(program, inlinee.request, depth - 1);
+                    (inlinee.bodies[depth - 1].get_or_init(body).clone()?, count)
+                }
+                None => {
+                    let (record, count) = guide.usual_bytecode(origin, &log.positions).filter(|it| it.1 > self.hot)?;
+                    (self.speculation(program, callee, record)?, count)
+                }
+            };
+            (count > self.hot.saturating_mul((likely_size(&body) / SMALL) as u64)).then_some(())?;
             room = room.checked_sub(body.insts().count())?;
             Some(body)
         });
@@ -145,14 +157,31 @@ impl<'a> Guidance<'a> {
     }
 
     /// This work is metered apart, or a request's steps would depend on which caller came first.
-    fn body<'p>(&self, program: &'p Program<'p>, request: usize, depth: usize) -> Option<Function> {
+    fn body<'p>(&self, program: &'p Program<'p>, request: usize, depth: usize) -> Option<Arc<Function>> {
         let (meter, log) = (&mut Meter::new(&program.options.limits), &mut Log::default());
-        let body = contained(|| self.to_depth(program, request, depth, meter, log)).ok()?;
-        let cold = body.cold_blocks();
-        let likely: usize =
-            body.blocks.iter().filter(|&(block, _)| !cold[block]).map(|(_, data)| data.insts.len()).sum();
-        let leaves = |inst: Value| matches!(body[inst].op, Op::Call(Call { callee: Callee::Shared(_), .. }));
-        let fits = likely <= MAX_CALLEE.0 && body.insts().count() <= MAX_CALLEE.1 && !body.insts().any(leaves);
-        fits.then_some(body)
+        if_small(contained(|| self.to_depth(program, request, depth, meter, log)))
     }
+
+    fn speculation<'p>(&self, program: &'p Program<'p>, callee: u32, record: u32) -> Option<Arc<Function>> {
+        let interpreter = program.interpreters().iter().find(|interpreter| interpreter.function == callee)?;
+        let bytes = &self.profile.records[record as usize].bytecode;
+        let mut known = self.speculated.lock().unwrap_or_else(PoisonError::into_inner);
+        known
+            .entry((callee, record))
+            .or_insert_with(|| if_small(contained(|| program.speculate(interpreter, bytes))))
+            .clone()
+    }
+}
+
+/// The body, if it can be inlined and is worth that.
+fn if_small(body: Attempt<Function>) -> Option<Arc<Function>> {
+    let body = body.ok()?;
+    let leaves = |inst: Value| matches!(body[inst].op, Op::Call(Call { callee: Callee::Shared(_), .. }));
+    let fits = likely_size(&body) <= MAX_CALLEE.0 && body.insts().count() <= MAX_CALLEE.1 && !body.insts().any(leaves);
+    fits.then(|| Arc::new(body))
+}
+
+fn likely_size(body: &Function) -> usize {
+    let cold = body.cold_blocks();
+    body.blocks.iter().filter(|&(block, _)| !cold[block]).map(|(_, data)| data.insts.len()).sum()
 }

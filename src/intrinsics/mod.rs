@@ -151,7 +151,7 @@ impl Intrinsics {
         self.0 == 0
     }
 
-    pub fn union(self, other: Self) -> Self {
+    pub const fn union(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
 }

@@ -285,6 +285,14 @@ impl Function {
         if let Op::Const(bits) = self[value].op { Some(bits) } else { None }
     }
 
+    /// A value as another plus a constant, which may be 0.
+    pub fn as_sum(&self, value: Value) -> (Value, u64) {
+        match (self[value].op, self.args(value)) {
+            (Op::Int(IntOp::Add, _), &[base, offset]) if let Some(offset) = self.as_constant(offset) => (base, offset),
+            _ => (value, 0),
+        }
+    }
+
     pub fn is_constant(&self, value: Value) -> bool {
         matches!(self[value].op, Op::Const(_))
     }

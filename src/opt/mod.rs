@@ -17,7 +17,7 @@ mod threading;
 pub use calls::{Guess, guard_calls, inline_calls};
 pub use dead_code::remove as remove_dead_code;
 pub use outline::{Outlined, outline};
-pub use rare::mark_rare_edges;
+pub use rare::{apply_cold_marks, mark_calls_rare, mark_rare_edges};
 
 use crate::fallback::{Attempt, Meter};
 use crate::ir::Function;

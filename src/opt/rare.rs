@@ -4,15 +4,33 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::{ExitKind, Function, Op, Value};
 
 pub fn mark_rare_edges(function: &mut Function) {
+    mark_edges_to(function, |op| matches!(op, Op::Intrinsic(Intrinsic::Cold | Intrinsic::Leave)));
+}
+
+/// A guess for code that no profile has seen: a path that needs no call is the fast one.
+pub fn mark_calls_rare(function: &mut Function) {
+    mark_edges_to(function, |op| matches!(op, Op::Call(_)));
+}
+
+fn mark_edges_to(function: &mut Function, is_rare: impl Fn(Op) -> bool) {
     let mut doomed = function.block_table(false);
     for block in function.blocks.keys().rev() {
         let data = &function[block];
-        let is_mark = |&inst: &Value| matches!(function[inst].op, Op::Intrinsic(Intrinsic::Cold | Intrinsic::Leave));
+        let is_mark = |&inst: &Value| is_rare(function[inst].op);
         let mut likely = data.exit.edges.iter().filter(|edge| !edge.rare).peekable();
         let all_doomed = likely.peek().is_some() && likely.all(|edge| doomed[edge.to]);
         doomed[block] = all_doomed || data.exit.kind == ExitKind::Trap || data.insts.iter().any(is_mark);
         if !all_doomed {
             function[block].exit.edges.iter_mut().for_each(|edge| edge.rare |= doomed[edge.to]);
         }
+    }
+}
+
+/// Turns the marks that specialization left into rare edges.
+pub fn apply_cold_marks(function: &mut Function) {
+    const MARK: Op = Op::Intrinsic(Intrinsic::Cold);
+    if function.insts().any(|inst| function[inst].op == MARK) {
+        mark_rare_edges(function);
+        function.retain_insts(|_, node| node.op != MARK);
     }
 }

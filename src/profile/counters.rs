@@ -2,10 +2,11 @@
 //!
 //! It starts with its own address and length, which is how a component hands out a list. Then comes the address of
 //! each function's first site, and then the sites. A site is a count of other values, and a few slots that each hold
-//! a count and a value.
+//! a count and a value. The samples of bytecode come last.
 
-use super::probes::Layout;
-use super::{Kind, Profile, Record, Seen};
+use super::probes::{Layout, WANTS_SAMPLE};
+use super::samples;
+use super::{Key, Kind, Profile, Record, Seen};
 use crate::module::Code;
 use anyhow::{Context, Result};
 use wasm_encoder::Encode;
@@ -25,9 +26,16 @@ impl Layout {
         })
     }
 
+    /// Where the samples start, if any site takes them.
+    pub fn samples(&self) -> Option<usize> {
+        let mut sites = self.functions.iter().flat_map(|(_, sites)| sites);
+        self.starts().last().filter(|_| sites.any(|site| site.kind == Kind::Bytecode))
+    }
+
     /// The bytes that the memory needs, and those that it must start with.
     pub fn memory(&self) -> Result<(u32, Vec<u8>)> {
-        let size = self.starts().last().and_then(|end| u32::try_from(end).ok()).context("there are too many sites")?;
+        let end = self.samples().map(|start| start + samples::SIZE).or(self.starts().last());
+        let size = end.and_then(|end| u32::try_from(end).ok()).context("there are too many sites")?;
         let starts = self.starts().take(self.functions.len()).map(|start| start as u32);
         Ok((size, [0, size].into_iter().chain(starts).flat_map(u32::to_le_bytes).collect()))
     }
@@ -35,7 +43,14 @@ impl Layout {
     /// What the memory says. `None` if it is too short.
     pub fn profile(&self, memory: &[u8]) -> Option<Profile> {
         let count = |bytes: &[u8]| bytes.first_chunk().map(|&bytes| u64::from_le_bytes(bytes));
-        let mut records = Vec::new();
+        let (mut records, mut bytecodes) = (Vec::new(), Vec::new());
+        let samples = self.samples().map_or(Some(&[][..]), |start| memory.get(start..start + samples::SIZE))?;
+        let mut sampled = |address: u32| {
+            let bytecode = samples::find(samples, address)?.to_vec();
+            let key = Key { name: String::new(), code: Key::digest(&bytecode) };
+            bytecodes.push(Record { key, bytecode, ..Record::default() });
+            Some((self.functions.len() + bytecodes.len() - 1) as u32)
+        };
         for ((key, sites), start) in self.functions.iter().zip(self.starts()) {
             let mut record = Record { key: key.clone(), ..Record::default() };
             for (&site, bytes) in
@@ -44,8 +59,13 @@ impl Layout {
                 let mut seen = Seen { others: count(bytes)?, ..Seen::default() };
                 for slot in bytes[8..].chunks(SLOT_SIZE) {
                     let value = u32::from_le_bytes(*slot.last_chunk()?);
-                    match if site.kind == Kind::Call { self.table.get(&value) } else { Some(&value) } {
-                        Some(&value) => seen.add(value, count(slot)?),
+                    let value = match site.kind {
+                        Kind::Call => self.table.get(&value).copied(),
+                        Kind::Bytecode if count(slot)? > 0 => sampled(value),
+                        _ => Some(value),
+                    };
+                    match value {
+                        Some(value) => seen.add(value, count(slot)?),
                         None => seen.others = seen.others.saturating_add(count(slot)?),
                     }
                 }
@@ -55,6 +75,7 @@ impl Layout {
             }
             records.push(record);
         }
+        records.append(&mut bytecodes);
         let mut profile = Profile::default();
         profile.add(&without_unused(records));
         Some(profile)
@@ -64,7 +85,8 @@ impl Layout {
 /// Keeps the functions that ran or were called.
 fn without_unused(mut records: Vec<Record>) -> Profile {
     fn targets(records: &mut [Record]) -> impl Iterator<Item = &mut u32> {
-        let calls = records.iter_mut().flat_map(|record| &mut record.sites).filter(|(site, _)| site.kind == Kind::Call);
+        let calls =
+            records.iter_mut().flat_map(|record| &mut record.sites).filter(|(site, _)| site.kind.names_records());
         calls.flat_map(|(_, seen)| &mut seen.values).map(|(target, _)| target)
     }
     let mut used: Vec<bool> = records.iter().map(|record| !record.sites.is_empty()).collect();
@@ -77,13 +99,19 @@ fn without_unused(mut records: Vec<Record>) -> Profile {
 
 /// The body of a probe that counts in this memory. The first values to come get the slots. The last slot loses a count
 /// to each value that finds none, so that a common value that comes late still wins it.
-pub fn counting_probe(memory_index: u32) -> Code {
+pub fn counting_probe(memory_index: u32, samples: Option<usize>) -> Code {
     let (function, site, value, at) = (0, 1, 2, 3);
     let field = |offset: usize| MemArg { offset: offset as u64, align: 2, memory_index };
     let mut code = Code::default();
     code.bytes.extend([1, 1]);
     ValType::I32.encode(&mut code.bytes);
     let mut sink = code.sink();
+    if let Some(start) = samples {
+        sink.local_get(site).i32_const(WANTS_SAMPLE as i32).i32_and().if_(BlockType::Empty);
+        sink.local_get(site).i32_const(WANTS_SAMPLE as i32).i32_xor().local_set(site);
+        samples::take(&mut sink, field(start), value, at);
+        sink.end();
+    }
     sink.local_get(function).i32_const(2).i32_shl().i32_load(field(HEADER));
     sink.local_get(site).i32_const(SITE_SIZE as i32).i32_mul().i32_add().local_set(at);
     let add = |sink: &mut wasm_encoder::InstructionSink, offset, amount| {

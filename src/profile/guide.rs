@@ -59,6 +59,12 @@ impl Guide<'_> {
         seen.and_then(|seen| seen.values.iter().find(goes_there)).map_or(0, |&(_, count)| count)
     }
 
+    /// The record of the bytecode on which the call from there most often had an interpreter run, and how often.
+    pub fn usual_bytecode(&self, origin: Origin, positions: &[Option<u32>]) -> Option<(u32, u64)> {
+        let seen = self.seen_in(Kind::Bytecode, origin, positions)?;
+        seen.values.first().copied().filter(|&(_, count)| count > seen.total() / 3)
+    }
+
     /// Marks rare edges, and puts direct calls, behind guards, in front of indirect ones. It overrules the guest's marks.
     pub fn apply(&self, function: &mut Function, positions: &[Option<u32>]) {
         self.mark_edges(function, positions);

@@ -8,6 +8,7 @@ mod guide;
 mod matching;
 mod probes;
 mod record;
+mod samples;
 mod text;
 
 pub(crate) use guide::{Guide, Target};
@@ -32,6 +33,8 @@ pub struct Profile {
 pub(crate) struct Record {
     pub key: Key,
     pub sites: BTreeMap<Site, Seen>,
+    /// The start of bytecode that no request named. Such a record stands for no function.
+    pub bytecode: Vec<u8>,
 }
 
 /// Says which function, with no address or index.
@@ -52,8 +55,8 @@ pub(crate) struct Site {
     pub kind: Kind,
 }
 
-/// Every site sees values: 0 on entry, whether a branch was taken, a switch's selector, a call's target, or what the
-/// guest marked. In a profile, a target is the number of a record.
+/// Every site sees values: 0 on entry, whether a branch was taken, a switch's selector, a call's target, what the
+/// guest marked, or the bytecode on which an interpreter was called.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Kind {
     Entry,
@@ -61,6 +64,7 @@ pub(crate) enum Kind {
     Switch,
     Call,
     Value,
+    Bytecode,
 }
 
 /// The commonest values at a site.
@@ -78,7 +82,11 @@ impl Profile {
         let mut known: FxHashMap<Key, u32> = self.records.iter().map(|record| record.key.clone()).zip(0..).collect();
         let mut number = |record: &Record| {
             *known.entry(record.key.clone()).or_insert_with(|| {
-                self.records.push(Record { key: record.key.clone(), ..Record::default() });
+                self.records.push(Record {
+                    key: record.key.clone(),
+                    bytecode: record.bytecode.clone(),
+                    ..Record::default()
+                });
                 self.records.len() as u32 - 1
             })
         };
@@ -88,7 +96,7 @@ impl Profile {
                 let sum = self.records[number as usize].sites.entry(site).or_default();
                 sum.others = sum.others.saturating_add(seen.others);
                 for &(value, count) in &seen.values {
-                    sum.add(if site.kind == Kind::Call { numbers[value as usize] } else { value }, count);
+                    sum.add(if site.kind.names_records() { numbers[value as usize] } else { value }, count);
                 }
             }
         }
@@ -121,13 +129,19 @@ pub(crate) fn table_entries<'a>(module: &'a Module) -> impl Iterator<Item = (u32
 }
 
 impl Kind {
-    const ALL: [(Self, &str); 5] = [
+    const ALL: [(Self, &str); 6] = [
         (Self::Entry, "entry"),
         (Self::Branch, "branch"),
         (Self::Switch, "switch"),
         (Self::Call, "call"),
         (Self::Value, "value"),
+        (Self::Bytecode, "interpret"),
     ];
+
+    /// Whether its values, in a profile, are the numbers of records.
+    pub fn names_records(self) -> bool {
+        matches!(self, Self::Call | Self::Bytecode)
+    }
 }
 
 impl Site {

@@ -5,8 +5,11 @@
 
 use super::{Key, Kind, Site, table_entries};
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Block, Call, Callee, ExitKind, Function, IntOp, Op, Origin, ValType::I32, Width::W32};
+use crate::ir::{Block, Call, Callee, ExitKind, Function, IntOp, Node, Op, Origin, Value, Values};
+use crate::ir::{ValType::I32, Width::W32};
 use crate::module::{Body, Code, Module, Signature};
+use crate::opt::{self, Guess};
+use crate::specialize::Interpreter;
 use anyhow::{Context, Result};
 use std::collections::BTreeMap;
 use wasm_encoder::{CustomSection, Encode, Section};
@@ -15,6 +18,8 @@ use wasmparser::{BinaryReader, FuncType};
 pub const PROBE_EXPORT: &str = "rufus.probe";
 pub const SECTION: &str = "rufus.sites";
 const VERSION: u32 = 1;
+/// Set in the number of a site whose value is the address of bytecode.
+pub const WANTS_SAMPLE: u32 = 1 << 31;
 
 /// What the probes of one module stand for.
 #[derive(Default)]
@@ -26,23 +31,49 @@ pub struct Layout {
 }
 
 /// Adds the probes, and gives the sites by number. The probe is called as the function that follows the module's own.
-pub fn insert_probes(function: &mut Function, number: u32, positions: &[Option<u32>], module: &Module) -> Vec<Site> {
-    let probe = Op::Call(Call { spares_frame: true, ..Call::of(Callee::Direct(module.function_count())) });
-    let site = |kind, origin: Origin| Site::new(kind, origin, *positions.get(origin.context as usize)?, module);
-    let (mut sites, mut numbers) = (Vec::new(), BTreeMap::new());
-    let mut observe = |function: &mut Function, block, site: Site, value, origin| {
-        let index = *numbers.entry(site).or_insert_with(|| {
-            sites.push(site);
-            sites.len() as u64 - 1
+pub fn insert_probes(
+    function: &mut Function,
+    number: u32,
+    positions: &[Option<u32>],
+    module: &Module,
+    interpreters: &[Interpreter],
+) -> Vec<Site> {
+    let mut prober = Prober { module, positions, number, sites: Vec::new(), numbers: BTreeMap::new() };
+    function.blocks.keys().for_each(|block| prober.block(function, block));
+    if !interpreters.is_empty() {
+        prober.interpreter_calls(function, interpreters);
+    }
+    prober.sites
+}
+
+struct Prober<'a> {
+    module: &'a Module<'a>,
+    positions: &'a [Option<u32>],
+    number: u32,
+    sites: Vec<Site>,
+    numbers: BTreeMap<Site, u32>,
+}
+
+impl Prober<'_> {
+    fn site(&self, kind: Kind, origin: Origin) -> Option<Site> {
+        Site::new(kind, origin, *self.positions.get(origin.context as usize)?, self.module)
+    }
+
+    fn observe(&mut self, function: &mut Function, block: Block, site: Site, value: Value, origin: Origin) {
+        let mut index = *self.numbers.entry(site).or_insert_with(|| {
+            self.sites.push(site);
+            self.sites.len() as u32 - 1
         });
-        let args = [function.constant(I32, number.into()), function.constant(I32, index), value];
-        function.append(block, probe, &args, &[], origin);
-    };
-    let zero = function.constant(I32, 0);
-    for block in function.blocks.keys() {
-        let insts = std::mem::take(&mut function[block].insts);
+        index |= if site.kind == Kind::Bytecode { WANTS_SAMPLE } else { 0 };
+        let probe = Call { spares_frame: true, ..Call::of(Callee::Direct(self.module.function_count())) };
+        let [number, index] = [self.number, index].map(|number| function.constant(I32, number.into()));
+        function.append(block, Op::Call(probe), &[number, index, value], &[], origin);
+    }
+
+    fn block(&mut self, function: &mut Function, block: Block) {
+        let (insts, zero) = (std::mem::take(&mut function[block].insts), function.constant(I32, 0));
         if block == Block::ENTRY {
-            observe(function, block, Site::ENTRY, zero, Origin::default());
+            self.observe(function, block, Site::ENTRY, zero, Origin::default());
         }
         for inst in insts {
             let (node, last) = (function[inst], function.args(inst).last().copied());
@@ -51,10 +82,10 @@ pub fn insert_probes(function: &mut Function, number: u32, positions: &[Option<u
                 Op::Intrinsic(Intrinsic::ProfileValue) => Some(Kind::Value),
                 _ => None,
             };
-            if let Some(site) = kind.and_then(|kind| site(kind, node.origin))
+            if let Some(site) = kind.and_then(|kind| self.site(kind, node.origin))
                 && let Some(value) = last.filter(|&value| function[value].ty == I32)
             {
-                observe(function, block, site, value, node.origin);
+                self.observe(function, block, site, value, node.origin);
             }
             if kind != Some(Kind::Value) {
                 function[block].insts.push(inst);
@@ -65,16 +96,41 @@ pub fn insert_probes(function: &mut Function, number: u32, positions: &[Option<u
         let kind = match exit.kind {
             ExitKind::Branch => Kind::Branch,
             ExitKind::Switch(_) => Kind::Switch,
-            _ => continue,
+            _ => return,
         };
-        if let (Some(site), Some(mut value)) = (site(kind, origin), selector) {
+        if let (Some(site), Some(mut value)) = (self.site(kind, origin), selector) {
             if kind == Kind::Branch {
                 value = function.append(block, Op::Int(IntOp::Ne, W32), &[value, zero], &[I32], origin);
             }
-            observe(function, block, site, value, origin);
+            self.observe(function, block, site, value, origin);
         }
     }
-    sites
+
+    /// Observes the bytecode of each call that reaches one of these.
+    fn interpreter_calls(&mut self, function: &mut Function, interpreters: &[Interpreter]) {
+        opt::guard_calls(function, |function, inst| {
+            let Op::Call(Call { callee: Callee::Indirect { ty, table: 0 }, .. }) = function[inst].op else {
+                return None;
+            };
+            let possible = interpreters.iter().filter(|it| self.module.has_type(it.function, ty));
+            let guesses = possible.map(|it| Guess { slot: it.slot, function: it.function, others_are_rare: false });
+            Some(guesses.collect::<Vec<_>>()).filter(|guesses| !guesses.is_empty())
+        });
+        for block in function.blocks.keys() {
+            for inst in std::mem::take(&mut function[block].insts) {
+                let Node { op, origin, .. } = function[inst];
+                if let Op::Call(Call { callee: Callee::Direct(callee), .. }) = op
+                    && let Some(interpreter) = interpreters.iter().find(|it| it.function == callee)
+                    && let Some(site) = self.site(Kind::Bytecode, origin)
+                {
+                    let args = Values::from(function.args(inst));
+                    let address = interpreter.bytecode(function, block, &args, origin);
+                    self.observe(function, block, site, address, origin);
+                }
+                function[block].insts.push(inst);
+            }
+        }
+    }
 }
 
 pub fn idle_probe() -> Body {

@@ -89,7 +89,8 @@ fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
     let mut locate = Body { signature: Signature::New(FuncType::new([], [ValType::I32])), code: Code::default() };
     locate.code.bytes.push(0);
     locate.code.sink().i32_const(0).end();
-    let counting = Body { signature: Signature::Declared(module.type_index(probe)), code: counting_probe(memory) };
+    let code = counting_probe(memory, layout.samples());
+    let counting = Body { signature: Signature::Declared(module.type_index(probe)), code };
     let edits = Edits {
         replaced: [(probe, counting)].into_iter().collect(),
         added: vec![(&locate, LOCATE.into())],

@@ -15,7 +15,7 @@ fn checksum(text: &str) -> String {
 impl fmt::Display for Profile {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let mut text = format!("{MAGIC} {VERSION}\n");
-        for Record { key, sites } in &self.records {
+        for Record { key, sites, bytecode } in &self.records {
             write!(text, "function {:016x}{}", key.code, if key.name.is_empty() { "" } else { " " })?;
             for byte in key.name.bytes() {
                 match byte {
@@ -23,6 +23,8 @@ impl fmt::Display for Profile {
                     _ => write!(text, "%{byte:02x}")?,
                 }
             }
+            text.push_str(if bytecode.is_empty() { "" } else { "\nbytecode" });
+            bytecode.iter().try_for_each(|byte| write!(text, " {byte:02x}"))?;
             for (site, seen) in sites {
                 write!(
                     text,
@@ -57,7 +59,7 @@ impl FromStr for Profile {
         for (number, line) in (1..).zip(body.lines()).skip(1) {
             parse_line(line, &mut records).with_context(|| format!("the profile is damaged, in line {number}"))?;
         }
-        let calls = records.iter().flat_map(|record| &record.sites).filter(|(site, _)| site.kind == Kind::Call);
+        let calls = records.iter().flat_map(|record| &record.sites).filter(|(site, _)| site.kind.names_records());
         for &(target, _) in calls.flat_map(|(_, seen)| &seen.values) {
             ensure!((target as usize) < records.len(), "the profile is damaged: it has no function {target}");
         }
@@ -76,6 +78,11 @@ fn parse_line(line: &str, records: &mut Vec<Record>) -> Result<()> {
         records.push(Record { key, ..Record::default() });
         return Ok(());
     }
+    let record = records.last_mut().context("it comes before any function")?;
+    if first == "bytecode" {
+        record.bytecode = rest.split(' ').map(|byte| u8::from_str_radix(byte, 16)).collect::<Result<_, _>>()?;
+        return Ok(());
+    }
     let Some(&(kind, _)) = Kind::ALL.iter().find(|(_, name)| *name == first) else { bail!("an unknown kind of line") };
     let mut words = rest.split(' ');
     let mut word = || words.next().context("a number is missing");
@@ -85,7 +92,7 @@ fn parse_line(line: &str, records: &mut Vec<Record>) -> Result<()> {
         let (value, count) = word.split_once(':').context("a count is missing")?;
         seen.add(value.parse()?, count.parse()?);
     }
-    records.last_mut().context("a site comes before any function")?.sites.insert(site, seen);
+    record.sites.insert(site, seen);
     Ok(())
 }
 

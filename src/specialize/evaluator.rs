@@ -40,6 +40,8 @@ pub struct Evaluator<'a> {
     pub implicit: bool,
     /// Whether this makes a continuation, in which intrinsics are polyfilled.
     pub stays_generic: bool,
+    /// Whether a load that folds leaves a mark, from which a guard is made.
+    pub marks_reads: bool,
     pub continuations: Vec<Continuation>,
     /// The guest's contexts in the order of their making, each with the offset of the call that made it.
     pub new_contexts: Vec<(Context, u32)>,
@@ -202,6 +204,7 @@ impl Evaluator<'_> {
                 return Ok(Step::Next);
             }
             Op::Intrinsic(intrinsic) => return self.intrinsic(intrinsic, inst),
+            Op::Opaque(opaque) if self.expand_bulk(opaque, inst) => return Ok(Step::Next),
             op => {
                 if matches!(op, Op::Opaque(opaque) if opaque.effect == Effect::Writes) {
                     self.clobber_all(false);

@@ -47,8 +47,11 @@ pub struct Generic {
 
 impl Generic {
     pub fn lift(module: &Module, index: u32, options: &Options) -> Attempt<Self> {
+        Self::analyze(module, index, lift(module, index, &mut Meter::new(&options.limits))?, options)
+    }
+
+    pub fn analyze(module: &Module, index: u32, mut function: Function, options: &Options) -> Attempt<Self> {
         let meter = &mut Meter::new(&options.limits);
-        let mut function = lift(module, index, meter)?;
         prepare::prepare(&mut function, module, options)?;
         let mut generic = Self::new(index, function, meter)?;
         let function = &generic.function;

@@ -20,6 +20,8 @@ use std::hash::BuildHasher;
 /// interpreter in its own right.
 const SMALL: usize = 120;
 const HELPER: usize = 4096;
+/// A callee that is followed where there are profiles, so that what it calls is counted for each caller.
+const TINY: usize = 32;
 const MAX_DEPTH: u16 = 200;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -188,6 +190,7 @@ impl<'a> Evaluator<'a> {
         // Much of a runtime can end up calling the interpreter, which is no reason to follow it.
         let uses_intrinsics =
             !own.is_empty() || (!reached.is_empty() && (from_wrapper || !reached.contains(Intrinsic::PushContext)));
+        let is_tiny = size <= TINY && reached.is_empty() && (self.mode.probes.is_some() || self.mode.guide.is_some());
         let wanted = if own.contains(Intrinsic::PushContext) {
             // Another interpreter: follow it from a wrapper, and leave it be where a slow path hands over to it.
             has_pointer && (from_wrapper || is_helper(module, function)) && (function != root || !tail)
@@ -196,7 +199,7 @@ impl<'a> Evaluator<'a> {
         } else if uses_intrinsics {
             has_pointer || (is_helper(module, function) && !self.implicit && !reached.contains(Intrinsic::PushContext))
         } else {
-            has_constant && size <= SMALL
+            is_tiny || (has_constant && size <= SMALL)
         };
         if !wanted {
             return None;
@@ -205,7 +208,7 @@ impl<'a> Evaluator<'a> {
         let callee = self.program.generic(function).ok()?;
         let decides = |(number, &arg): (usize, &Abs)| self.is_static(arg) && callee.decides.contains(number);
         let pays = uses_intrinsics || (has_pointer && (self.implicit || tail)) || args.iter().enumerate().any(decides);
-        pays.then_some(callee)
+        (pays || is_tiny).then_some(callee)
     }
 
     /// Before a followed function returns or makes a tail call.

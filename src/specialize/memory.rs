@@ -2,6 +2,7 @@
 
 use super::evaluator::Evaluator;
 use super::fact::Fact;
+use super::guard::READ;
 use super::residual::{Abs, Residual};
 use super::state::{Cell, Content, Place, with_room};
 use crate::ir::{Access, AccessKind, Conversion, Op, Region, ValType, Width, fold};
@@ -13,6 +14,11 @@ const MAX_CONTENTS: usize = 8;
 impl Evaluator<'_> {
     pub fn load(&mut self, access: Access, address: Abs) -> Abs {
         if let Some(bits) = self.constant_load(access, address) {
+            if self.marks_reads {
+                let start = (address.offset as u32).wrapping_add(access.offset);
+                let range = [start, start + access.kind.bytes()].map(|offset| self.out.value(Abs::i32(offset)));
+                self.out.inst(READ, &range, &[]);
+            }
             return Abs::constant(access.kind.ty(), bits);
         }
         let (access, address) = self.locate(access, address);

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod assume;
+mod bulk;
 mod census;
 mod context;
 mod diagnose;
@@ -15,6 +16,7 @@ mod feedback;
 mod fixpoint;
 mod frame;
 mod generic;
+mod guard;
 mod hints;
 mod inline;
 mod intrinsic;
@@ -28,11 +30,13 @@ mod residual;
 mod split;
 mod state;
 mod steering;
+mod unrequested;
 mod versions;
 mod virtual_state;
 
 pub use census::{Census, Event, Owner};
 pub use leave::Continuation;
+pub use unrequested::Interpreter;
 
 use crate::fallback::{Attempt, Meter};
 use crate::intrinsics::{Intrinsic, Intrinsics};
@@ -55,6 +59,7 @@ pub struct Program<'a> {
     pub image: Option<&'a Image>,
     pub options: &'a Options,
     generics: Vec<OnceLock<Attempt<Box<Generic>>>>,
+    interpreters: OnceLock<Vec<Interpreter>>,
 }
 
 /// A part of the module that a result depends on, beyond its generic function and the declarations.
@@ -99,7 +104,8 @@ pub struct Mode<'a> {
 
 impl<'a> Program<'a> {
     pub fn new(module: &'a Module<'a>, image: Option<&'a Image>, options: &'a Options) -> Self {
-        Self { module, image, options, generics: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
+        let generics = (0..module.function_count()).map(|_| OnceLock::new()).collect();
+        Self { module, image, options, generics, interpreters: OnceLock::new() }
     }
 
     fn generic(&self, function: u32) -> Attempt<&Generic> {
@@ -121,12 +127,10 @@ impl<'a> Program<'a> {
         let mut function = evaluator.run(Block::ENTRY, Some(values), meter, log)?;
         opt::clean_up(&mut function, options.strict, options)?;
         nowhere::resolve(&mut function)?;
-        if function.insts().any(|inst| function[inst].op == Op::Intrinsic(Intrinsic::Cold)) {
-            opt::mark_rare_edges(&mut function);
-            function.retain_insts(|_, node| node.op != Op::Intrinsic(Intrinsic::Cold));
-        }
+        opt::apply_cold_marks(&mut function);
         if let Some(number) = mode.probes {
-            log.sites = insert_probes(&mut function, number, &log.positions, self.module);
+            let interpreters = if options.instrument { self.interpreters() } else { &[] };
+            log.sites = insert_probes(&mut function, number, &log.positions, self.module, interpreters);
         } else if let Some(guide) = mode.guide {
             guide.apply(&mut function, &log.positions);
             opt::checked(&function, "applying the profile", options)?;
@@ -180,6 +184,7 @@ impl<'a> Evaluator<'a> {
             follows_calls: false,
             implicit: false,
             stays_generic: false,
+            marks_reads: false,
             continuations: Vec::new(),
             new_contexts: Vec::new(),
             counts: false,

@@ -9,6 +9,8 @@ const MIN_SAVING: usize = 20;
 /// The instructions on the shortest way through a region that is not cold. A call counts for many.
 const MIN_WORK: usize = 24;
 const CALL_WORK: usize = 16;
+/// And so many more for each further value that comes back, through a global.
+const CARRY_WORK: usize = 6;
 /// In a function of so many instructions, what is outside loops waits for the instruction cache more than for calls.
 const LONG_FUNCTION: usize = 5000;
 const MAX_BLOCKS: usize = 128;
@@ -127,7 +129,9 @@ impl Chooser<'_> {
         let carried = |way: &WayOut| way.escaping.len() + way.args.iter().filter(|arg| arg.is_none()).count();
         let call_size =
             6 + 2 * region.inputs.len() + region.ways_out.iter().map(|way| 4 + 4 * carried(way)).sum::<usize>();
-        (size >= call_size + MIN_SAVING && region.inputs.len() <= MAX_INPUTS).then_some(region)
+        let most_carried = region.ways_out.iter().map(carried).max().unwrap_or(0);
+        let is_cheap = min_work == 0 || least_work >= min_work + CARRY_WORK * most_carried.saturating_sub(1);
+        (is_cheap && size >= call_size + MIN_SAVING && region.inputs.len() <= MAX_INPUTS).then_some(region)
     }
 
     fn describe(&mut self, blocks: Vec<Block>) -> Option<Region> {

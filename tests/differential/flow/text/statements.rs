@@ -57,6 +57,16 @@ impl Writer<'_, '_> {
         format!("({op} {} {value})", self.address(false))
     }
 
+    fn bulk(&mut self) -> String {
+        let [to, from] = [(); 2].map(|()| format!("(local.get {})", self.choices.pick(&["$fp", "$heap"])));
+        let (shift, len) = (self.choices.below(9), 7 + self.choices.below(18));
+        let to = format!("(i32.add {to} (i32.const {shift}))");
+        match self.choices.one_in(2) {
+            true => format!("(memory.fill {to} (i32.const {shift}) (i32.const {len}))"),
+            false => format!("(memory.copy {to} {from} (i32.const {len}))"),
+        }
+    }
+
     fn call(&mut self) -> String {
         let (a, b) = (self.int("i32", 1), self.int("i32", 0));
         let call = match self.choices.below(6) {
@@ -134,6 +144,7 @@ impl Writer<'_, '_> {
             10..14 if self.virtual_state => self.virtual_statement(),
             16 if !self.virtual_state => self.recursion(),
             15 => self.move_cursor(),
+            17 if self.choices.one_in(3) => self.bulk(),
             14 if self.contexts => match self.choices.below(3) {
                 0 => format!("(call $update.context (i32.const {}))", self.choices.below(3)),
                 1 => format!("(call $update.context {})", self.masked(1)),

@@ -1,8 +1,9 @@
 //! Recording profiles and building with them, from the command line. The differential tests try wrong ones.
 #![allow(dead_code, reason = "the other tests of the command line use the rest of that module")]
 
-#[path = "cli/support.rs"]
+#[path = "../cli/support.rs"]
 mod support;
+mod unrequested;
 
 use rufus::Profile;
 use support::Folder;
@@ -140,10 +141,11 @@ fn a_damaged_profile_is_an_error() {
 #[test]
 fn version_1_is_read() {
     let body = "rufus-profile 1\nfunction 00000000000000ff a %25%c3%a9\nentry 0 0 0 0:3\nbranch 4 9 0 1:2 0:1\n\
-                call 4 20 1 1:2\nswitch 8 30 5 7:9\nvalue 8 40 0 3:3\nfunction 0123456789abcdef\n";
+                call 4 20 1 1:2\nswitch 8 30 5 7:9\nvalue 8 40 0 3:3\ninterpret 8 50 0 2:5\n\
+                function 0123456789abcdef\nfunction 0000000000000001\nbytecode 00 fe\n";
     let whole = |body: &str| format!("{body}end {}\n", &blake3::hash(body.as_bytes()).to_hex()[..16]);
     assert_eq!(whole(body).parse::<Profile>().unwrap().to_string(), whole(body));
-    for (from, to) in [("1 1:2\n", "1 2:2\n"), ("entry", "exit"), ("7:9", "7"), ("%25", "%2"), ("ff a", "fg a")] {
+    for (from, to) in [("1 1:2\n", "1 3:2\n"), ("entry", "exit"), ("7:9", "7"), ("%25", "%2"), ("ff a", "fg a")] {
         let error = whole(&body.replace(from, to)).parse::<Profile>().unwrap_err();
         assert!(error.to_string().contains("damaged"), "{error}");
     }

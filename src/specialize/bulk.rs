@@ -1,0 +1,37 @@
+//! A short `memory.fill` or `memory.copy` of a known length becomes loads and stores. Engines call the host for those
+//! two, which costs more than the work, and they would hide what memory holds.
+
+use super::evaluator::Evaluator;
+use super::residual::Abs;
+use crate::ir::{Access, AccessKind, Opaque, ValType, Value};
+
+/// Their encodings, in memory 0.
+const FILL: &[u8] = &[0xfc, 0x0b, 0];
+const COPY: &[u8] = &[0xfc, 0x0a, 0, 0];
+const MAX_FILL: u64 = 320;
+const MAX_COPY: u64 = 64;
+const WORD: u64 = 8;
+
+/// The words that cover so many bytes. The highest comes first, so that a trap comes before any store.
+fn words(len: u64) -> impl Iterator<Item = Access> {
+    (0..len.div_ceil(WORD)).rev().map(move |word| Access::new(AccessKind::I64, (word * WORD).min(len - WORD) as u32))
+}
+
+impl Evaluator<'_> {
+    /// Says whether the instruction was one of those.
+    pub fn expand_bulk(&mut self, opaque: Opaque, inst: Value) -> bool {
+        let [to, source, len] = self.operands(inst);
+        let Some(len) = len.as_constant().filter(|_| self.forwards && to.ty == ValType::I32 && !self.path.cold) else {
+            return false;
+        };
+        let values: Vec<Abs> = match (self.generic.function.encoding(opaque), len, source.as_constant()) {
+            (FILL, WORD..=MAX_FILL, Some(byte)) => {
+                words(len).map(|_| Abs::constant(ValType::I64, u64::from_le_bytes([byte as u8; 8]))).collect()
+            }
+            (COPY, WORD..=MAX_COPY, _) => words(len).map(|word| self.load(word, source)).collect(),
+            _ => return false,
+        };
+        words(len).zip(values).for_each(|(word, value)| self.store(word, to, value, false));
+        true
+    }
+}
