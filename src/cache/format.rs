@@ -109,7 +109,7 @@ record!(Explanation { labels, help });
 record!(Warning { reason, place, explanation });
 record!(Fallback { warning, fatal });
 record!(Compiled { body, shared, loop_depth; ir: None, details: None });
-record!(Log { warnings, notes, dependencies, took_liberties; continuations: Vec::new(), positions: Vec::new(), bytecode: None, bytecodes: 0, sites: Vec::new(), census: Default::default() });
+record!(Log { warnings, notes, dependencies, took_liberties; guided: false, continuations: Vec::new(), positions: Vec::new(), bytecode: None, bytecodes: 0, sites: Vec::new(), census: Default::default() });
 record!(Unit { result, log, steps });
 
 field!(Option<u32>, |this, out| Vec::from_iter(*this).put(out), |reader| Vec::take(reader)?.pop());

@@ -117,8 +117,11 @@ fn plan<'a>(
         table_indices.insert(function, module.first_free_slot() as usize + edits.table.len());
         edits.table.push(function);
         placed[*job] = Some(function);
-        // Requests with one record have one body as a rule, and a guard must know them all.
-        with_body.entry(body).or_insert(function);
+        // Requests with one record have one body as a rule, and a guard should pass for all. It then runs an inlined
+        // copy, which does what this body does only if both were made alike.
+        if jobs[*job].unit.log.guided && jobs[*job].compiled().is_some() {
+            with_body.entry(body).or_insert(function);
+        }
     }
     for task in tasks {
         let function = task.job.and_then(|job| {

@@ -3,7 +3,7 @@
 
 use wasm_encoder::{BlockType, InstructionSink, MemArg};
 
-const BYTES: usize = 64;
+pub const BYTES: usize = 64;
 const ENTRY_SIZE: usize = 8 + BYTES;
 const INDEX_BITS: u32 = 14;
 const MULTIPLIER: u32 = 0x9e37_79b1;

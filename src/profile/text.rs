@@ -1,6 +1,6 @@
 //! A profile as text. `docs/profiles.md` describes the format.
 
-use super::{Key, Kind, Profile, Record, Seen, Site};
+use super::{Key, Kind, Profile, Record, Seen, Site, samples};
 use anyhow::{Context, Error, Result, bail, ensure};
 use std::fmt::{self, Write};
 use std::str::FromStr;
@@ -81,6 +81,7 @@ fn parse_line(line: &str, records: &mut Vec<Record>) -> Result<()> {
     let record = records.last_mut().context("it comes before any function")?;
     if first == "bytecode" {
         record.bytecode = rest.split(' ').map(|byte| u8::from_str_radix(byte, 16)).collect::<Result<_, _>>()?;
+        ensure!(record.bytecode.len() <= samples::BYTES, "too much bytecode");
         return Ok(());
     }
     let Some(&(kind, _)) = Kind::ALL.iter().find(|(_, name)| *name == first) else { bail!("an unknown kind of line") };

@@ -42,6 +42,8 @@ pub struct Evaluator<'a> {
     pub stays_generic: bool,
     /// Whether a load that folds leaves a mark, from which a guard is made.
     pub marks_reads: bool,
+    /// Whether a profile has made some value constant on some path.
+    pub has_guessed: bool,
     pub continuations: Vec<Continuation>,
     /// The guest's contexts in the order of their making, each with the offset of the call that made it.
     pub new_contexts: Vec<(Context, u32)>,

@@ -48,6 +48,7 @@ impl Evaluator<'_> {
         let site = (self.out.origin.offset, self.activations[self.activation].returns_to());
         let outer = self.contexts.without_split(self.path.context, site);
         let inner = self.contexts.push(outer, Entry::Split(site, usual));
+        self.has_guessed = true;
         let arms = self.fork_on(is_usual, [false, others_are_rare]);
         (arms[0].binding, arms[0].path.context) = (Some((inst, Abs::i32(usual))), inner);
         (arms[1].binding, arms[1].path.context) = (Some((inst, value)), outer);

@@ -138,6 +138,10 @@ impl Evaluator<'_> {
     fn const_memory(&mut self, start: u32, len: u32) -> Attempt<()> {
         let dependency = Dependency::Memory(start, len);
         if let Some(image) = self.program.image.filter(|_| self.dependencies.insert(dependency)) {
+            // The range would bind all paths, and the guest may never ask for it.
+            if self.has_guessed {
+                return Err(Fallback::because("a guessed value may reach const.memory"));
+            }
             self.meter.spend(len as usize / 4)?;
             if let Some(bytes) = image.read(start, len) {
                 self.add_constant_memory(start.into(), bytes);

@@ -79,6 +79,8 @@ pub struct Log {
     pub dependencies: BTreeSet<Dependency>,
     /// Whether it followed calls or chose its own contexts. Without that, it might succeed where it failed.
     pub took_liberties: bool,
+    /// Whether it went by a profile, as the copies that are inlined elsewhere do.
+    pub guided: bool,
     /// What the function calls as `Callee::Shared`.
     pub continuations: Vec<Continuation>,
     /// For each context by number, where in the bytecode it is.
@@ -119,6 +121,7 @@ impl<'a> Program<'a> {
         let mut evaluator =
             Evaluator::new(self, generic, self.module.function_type(generic.index).params(), meter.clone());
         (evaluator.mode, evaluator.counts) = (mode, options.keep_details);
+        log.guided = mode.guide.is_some();
         let values = evaluator.bind(request);
         let has_buffer = !evaluator.out.buffers.is_empty() || !evaluator.constant_memory.is_empty();
         let annotated = self.module.intrinsics_under(request.function).meets(Intrinsics::CONTEXTS);
@@ -185,6 +188,7 @@ impl<'a> Evaluator<'a> {
             implicit: false,
             stays_generic: false,
             marks_reads: false,
+            has_guessed: false,
             continuations: Vec::new(),
             new_contexts: Vec::new(),
             counts: false,

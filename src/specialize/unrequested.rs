@@ -53,6 +53,10 @@ impl Interpreter {
         let Program { module, options, .. } = *program;
         let mut lifted = lift(module, function, &mut Meter::new(&options.limits)).ok()?;
         opt::clean_up(&mut lifted, false, options).ok()?;
+        // Behind a guard, a tail call would keep a frame.
+        if lifted.insts().any(|inst| matches!(lifted[inst].op, Op::Call(call) if call.tail)) {
+            return None;
+        }
         // The caller can just as well make the loads that come before all but the lowering of the stack pointer.
         let entry = &lifted[Block::ENTRY].insts;
         let is_quiet = |&inst: &Value| lifted.effect(inst) <= Effect::Reads || lifted[inst].op == Op::GlobalSet(0);

@@ -10,16 +10,19 @@ use support::Folder;
 
 const LUA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/target/interpreters/lua.wasm");
 
-/// Two unnamed requests on one generic function, whose buffer is an opcode and an operand. `run(n, which)` has the
-/// first call `n` times through slot `which`: the second request, or `$negate`. `shift` moves every address and index.
+/// Three unnamed requests on one generic function, whose buffer is an opcode and an operand. `run(n, which)` has the
+/// first call `n` times through slot `which`: the second request, `$negate` or the third.
+/// `shift` moves every address and index.
 fn guest(shift: u32) -> String {
     let (at, padding) = (0x100 + 0x40 * shift, "$negate ".repeat(shift as usize));
     let request = |number: u32, next, previous, code: u32| {
         let start = at + 0x20 + 0x40 * number;
-        [next, previous, 0, 0, 1 + shift, start + 32, 16, at + 4 + 4 * number, 1, 6, start + 48, 4, code, 0, 0, 0]
+        let slot = at + [4, 8, 16][number as usize];
+        [next, previous, 0, 0, 1 + shift, start + 32, 16, slot, 1, 6, start + 48, 4, code, 0, 0, 0]
     };
     let words = [at + 0x20, 1 + shift, 1 + shift, shift, 0, 0, 0, 0].into_iter();
-    let words = words.chain(request(0, at + 0x60, 0, 0)).chain(request(1, 0, at + 0x20, 0x4d01));
+    let words = words.chain(request(0, at + 0x60, 0, 0)).chain(request(1, at + 0xa0, at + 0x20, 0x4d01));
+    let words = words.chain(request(2, 0, at + 0x60, 0x4e01));
     let data: String = words.flat_map(u32::to_le_bytes).map(|byte| format!("\\{byte:02x}")).collect();
     format!(
         r#"(module
@@ -34,7 +37,8 @@ fn guest(shift: u32) -> String {
       (return (i32.add (i32.mul (local.get 1) (i32.load8_u offset=1 (local.get 0)))
         (i32.div_u (i32.const 123456) (call $profile.value (i32.add (local.get 2) (i32.const 2))))))))
     (loop
-      (local.set $sum (call_indirect (type $entry) (i32.const {second}) (local.get $sum) (local.get 2)
+      (local.set $sum (call_indirect (type $entry)
+        (i32.add (i32.const {second}) (i32.shl (local.get 2) (i32.const 5))) (local.get $sum) (local.get 2)
         (i32.load offset={slots} (i32.shl (local.get 2) (i32.const 2)))))
       (br_if 0 (local.tee 1 (i32.sub (local.get 1) (i32.const 1)))))
     (local.get $sum))
@@ -60,10 +64,14 @@ fn text(folder: &Folder, name: &str) -> String {
     String::from_utf8(folder.read(name)).unwrap()
 }
 
+fn whole(body: &str) -> String {
+    format!("{body}end {}\n", &blake3::hash(body.as_bytes()).to_hex()[..16])
+}
+
 /// The IR of the calling request. The output must give the results of the plain module, whatever it was trained on.
 fn caller_built_with(folder: &Folder, flags: &str) -> String {
     let ir = folder.rufus(&format!("in.wat {flags} --deny-warnings --emit ir -o out.wasm")).succeeds().stdout();
-    for call in ["run(7, 0)", "run(7, 1)"] {
+    for call in ["run(7, 0)", "run(7, 1)", "run(7, 2)"] {
         assert_eq!(folder.invoke(call), folder.rufus(&format!("run --invoke '{call}' in.wat")).stdout().trim_end());
     }
     ir.split(";; request 1").next().unwrap().to_owned()
@@ -88,6 +96,27 @@ fn the_usual_target_is_inlined_and_specialized_to_the_usual_value() {
     assert!(ir.contains("77") && ir.contains("61728") && ir.contains("call_indirect"), "{ir}");
     let ir = caller_built_with(&folder, "--profile 0.profile --disable inlining");
     assert!(!ir.contains("77") && ir.contains("call f"), "{ir}");
+}
+
+/// Without its sites the target is not guided, so it reads its operand at run time and has the third request's body.
+#[test]
+fn a_guard_does_not_pass_for_a_request_that_only_looks_like_its_target() {
+    let byte = "(func $byte (param i32) (result i32) (i32.load8_u offset=1 (local.get 0))) (func $negate";
+    let input = guest(0).replace("(i32.load8_u offset=1 (local.get 0))", "(call $byte (local.get 0))");
+    let folder = trained(&input.replace("(func $negate", byte), &["run(100, 0)"]);
+    let profile = text(&folder, "0.profile");
+    folder.write("0.profile", whole(&profile[..profile.rfind("entry ").unwrap()]));
+    assert!(caller_built_with(&folder, "--profile 0.profile").contains("77"));
+}
+
+#[test]
+fn a_guess_makes_no_memory_constant() {
+    let import =
+        r#"(import "rufus" "const.memory" (func $const.memory (param i32 i32) (result i32))) (type $entry (func"#;
+    let marked = "(call $profile.value (i32.add (local.get 2) (i32.const 2)))";
+    let input = guest(0).replace(marked, &format!("(call $const.memory {marked} (i32.const 4))"));
+    let folder = trained(&input.replace("(type $entry (func", import), &["run(100, 0)"]);
+    folder.rufus("in.wat --profile 0.profile -o out.wasm").succeeds().says("a guessed value may reach const.memory");
 }
 
 #[test]
@@ -143,7 +172,6 @@ fn version_1_is_read() {
     let body = "rufus-profile 1\nfunction 00000000000000ff a %25%c3%a9\nentry 0 0 0 0:3\nbranch 4 9 0 1:2 0:1\n\
                 call 4 20 1 1:2\nswitch 8 30 5 7:9\nvalue 8 40 0 3:3\ninterpret 8 50 0 2:5\n\
                 function 0123456789abcdef\nfunction 0000000000000001\nbytecode 00 fe\n";
-    let whole = |body: &str| format!("{body}end {}\n", &blake3::hash(body.as_bytes()).to_hex()[..16]);
     assert_eq!(whole(body).parse::<Profile>().unwrap().to_string(), whole(body));
     for (from, to) in [("1 1:2\n", "1 3:2\n"), ("entry", "exit"), ("7:9", "7"), ("%25", "%2"), ("ff a", "fg a")] {
         let error = whole(&body.replace(from, to)).parse::<Profile>().unwrap_err();

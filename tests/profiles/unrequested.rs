@@ -51,8 +51,8 @@ const GUEST: &str = r#"(module
     (i32.add (local.get $hash) (call $run (i32.const 0x200)))))"#;
 
 /// Whether the result of the training program is a constant in the caller.
-fn is_folded(op: u32) -> bool {
-    let folder = trained(GUEST, &[&format!("train({op})")]);
+fn is_folded(guest: &str, op: u32) -> bool {
+    let folder = trained(guest, &[&format!("train({op})")]);
     let ir = folder.rufus("in.wat --profile 0.profile --deny-warnings --emit ir -o out.wasm").succeeds().stdout();
     for call in ["sweep(2)", "sweep(3)"] {
         assert_eq!(folder.invoke(call), folder.rufus(&format!("run --invoke '{call}' in.wat")).stdout().trim_end());
@@ -62,10 +62,17 @@ fn is_folded(op: u32) -> bool {
 
 #[test]
 fn the_usual_bytecode_is_compiled_behind_a_guard() {
-    assert!(is_folded(2));
+    assert!(is_folded(GUEST, 2));
 }
 
 #[test]
 fn bytecode_that_a_call_could_overwrite_stays_interpreted() {
-    assert!(!is_folded(3));
+    assert!(!is_folded(GUEST, 3));
+}
+
+#[test]
+fn an_interpreter_with_tail_calls_keeps_them() {
+    let result = "(i32.mul (local.get $sum) (i32.const 1001))";
+    let tail_call = format!("(return_call $same {result})) (func $same (param i32) (result i32) (local.get 0)");
+    assert!(!is_folded(&GUEST.replace(result, &tail_call), 2));
 }
