@@ -13,7 +13,7 @@ pub(crate) mod templates;
 pub use compile::{Compiled, Unit};
 
 use crate::cache::Keys;
-use crate::explain::unrequested;
+use crate::explain::no_requests;
 use crate::intrinsics::requests;
 use crate::module::{Edits, Module};
 use crate::specialize::Program;
@@ -83,7 +83,7 @@ impl<'a> Specializer<'a> {
         };
         let Options { no_specialize, rebuild_all, .. } = self.options;
         if report.requests.is_empty() && report.module_warnings.is_empty() && !no_specialize && !rebuild_all {
-            report.module_warnings.push(silence.unwrap_or_else(unrequested::unannotated));
+            report.module_warnings.push(silence.unwrap_or_else(no_requests::unannotated));
         }
         Ok(Output { wasm, report })
     }
@@ -93,7 +93,7 @@ impl<'a> Specializer<'a> {
         let guest = if self.options.no_specialize { None } else { Guest::find(&module, &self.options, report)? };
         let mut tasks = self.tasks(&module, guest.as_ref(), report.requests.len())?;
         if tasks.is_empty() && silence.is_none() && !self.options.no_specialize {
-            *silence = unrequested::explain(&module, guest.as_ref().is_some_and(Guest::is_output));
+            *silence = no_requests::explain(&module, guest.as_ref().is_some_and(Guest::is_output));
         }
         let mut jobs = self.compile(&module, guest.as_ref(), &mut tasks, report);
         for task in &tasks {

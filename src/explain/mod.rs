@@ -4,7 +4,7 @@
 //! then adds the names and source lines of this very module.
 
 mod lines;
-pub mod unrequested;
+pub mod no_requests;
 
 pub use lines::Locator;
 

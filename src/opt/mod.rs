@@ -5,6 +5,7 @@ mod calls;
 mod dead_code;
 mod dead_stores;
 mod floats;
+mod inlining;
 mod offsets;
 mod outline;
 mod params;
@@ -14,8 +15,9 @@ mod sinking;
 mod switches;
 mod threading;
 
-pub use calls::{Guess, guard_calls, inline_calls};
+pub use calls::{Guess, guard_calls};
 pub use dead_code::remove as remove_dead_code;
+pub use inlining::inline_calls;
 pub use outline::{Outlined, outline};
 pub use rare::{apply_cold_marks, mark_calls_rare, mark_rare_edges};
 

@@ -4,7 +4,8 @@
 //! each function's first site, and then the sites. A site is a count of other values, and a few slots that each hold
 //! a count and a value. The samples of bytecode come last.
 
-use super::probes::{Layout, WANTS_SAMPLE};
+use super::layout::Layout;
+use super::probes::WANTS_SAMPLE;
 use super::samples;
 use super::{Key, Kind, Profile, Record, Seen};
 use crate::module::Code;

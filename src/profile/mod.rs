@@ -5,6 +5,7 @@
 
 mod counters;
 mod guide;
+mod layout;
 mod matching;
 mod probes;
 mod record;
@@ -12,8 +13,9 @@ mod samples;
 mod text;
 
 pub(crate) use guide::{Guide, Target};
+pub(crate) use layout::Layout;
 pub(crate) use matching::{Candidate, find_records};
-pub(crate) use probes::{Layout, PROBE_EXPORT, idle_probe, insert_probes};
+pub(crate) use probes::{PROBE_EXPORT, idle_probe, insert_probes};
 pub use record::Recorder;
 
 use crate::cache::digest;

@@ -2,7 +2,7 @@
 
 use super::Profile;
 use super::counters::counting_probe;
-use super::probes::{Layout, SECTION};
+use super::layout::{Layout, SECTION};
 use crate::component;
 use crate::module::{Body, Code, Edits, Module, Signature};
 use anyhow::{Context, Result, ensure};

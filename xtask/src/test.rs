@@ -18,12 +18,17 @@ struct Need {
 }
 
 const NEEDS: &[Need] = &[
-    Need { name: "shared", what: "the folder ../shared", is_met: || root().join("../shared").is_dir() },
+    Need { name: "shared", what: "the folder ../shared", is_met: has_shared_data },
     Need { name: "node", what: "Node.js and npm", is_met: || shell::which("node").and(shell::which("npm")).is_some() },
     Need { name: "browser", what: "chromium", is_met: || shell::which("chromium").is_some() },
     Need { name: "c++", what: "a native C++ compiler", is_met: || shell::which("c++").is_some() },
     Need { name: "wasm-target", what: "Rust's wasm32-unknown-unknown target", is_met: has_wasm_target },
 ];
+
+fn has_shared_data() -> bool {
+    let is_named = |variable| std::env::var_os(variable).is_some();
+    root().join("../shared").is_dir() || ["RUFUS_SPEC_DIR", "RUFUS_SHARED_DIR"].into_iter().all(is_named)
+}
 
 /// `WASM_RUSTC` names another compiler, for machines where the usual one cannot get the target.
 fn has_wasm_target() -> bool {
