@@ -20,7 +20,7 @@ fn guest(shift: u32) -> String {
         let slot = at + [4, 8, 16][number as usize];
         [next, previous, 0, 0, 1 + shift, start + 32, 16, slot, 1, 6, start + 48, 4, code, 0, 0, 0]
     };
-    let words = [at + 0x20, 1 + shift, 1 + shift, shift, 0, 0, 0, 0].into_iter();
+    let words = [at + 0x20, 1 + shift, 1 + shift, shift, 1 + shift, 0, 0, 0].into_iter();
     let words = words.chain(request(0, at + 0x60, 0, 0)).chain(request(1, at + 0xa0, at + 0x20, 0x4d01));
     let words = words.chain(request(2, 0, at + 0x60, 0x4e01));
     let data: String = words.flat_map(u32::to_le_bytes).map(|byte| format!("\\{byte:02x}")).collect();
