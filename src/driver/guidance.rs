@@ -20,6 +20,9 @@ const MAX_GROWTH: usize = 20_000;
 /// A call is inlined, and a function is hot, if it accounts for one in so many of all that the profile counted.
 const HOT: u64 = 50_000;
 
+/// A callee's code, if that is worth inlining.
+type Inlinable = Option<Arc<Function>>;
+
 pub struct Guidance<'a> {
     profile: &'a Profile,
     requests: Vec<&'a Request>,
@@ -28,15 +31,15 @@ pub struct Guidance<'a> {
     targets: FxHashMap<u32, Target>,
     /// The requests that are called directly, by the function that such a call names.
     callees: FxHashMap<u32, Inlinee>,
-    /// For an interpreter and the record of some bytecode: the guarded code, if that is worth inlining.
-    speculated: Mutex<FxHashMap<(u32, u32), Option<Arc<Function>>>>,
+    /// For an interpreter and the record of some bytecode: the guarded code.
+    speculated: Mutex<FxHashMap<(u32, u32), Inlinable>>,
     hot: u64,
 }
 
 struct Inlinee {
     request: usize,
-    /// Its code, if that is worth inlining, with calls inlined to each depth.
-    bodies: [OnceLock<Option<Arc<Function>>>; MAX_DEPTH],
+    /// Its code, with calls inlined to each depth.
+    bodies: [OnceLock<Inlinable>; MAX_DEPTH],
 }
 
 impl<'a> Guidance<'a> {
@@ -157,12 +160,12 @@ impl<'a> Guidance<'a> {
     }
 
     /// This work is metered apart, or a request's steps would depend on which caller came first.
-    fn body<'p>(&self, program: &'p Program<'p>, request: usize, depth: usize) -> Option<Arc<Function>> {
+    fn body<'p>(&self, program: &'p Program<'p>, request: usize, depth: usize) -> Inlinable {
         let (meter, log) = (&mut Meter::new(&program.options.limits), &mut Log::default());
         if_small(contained(|| self.to_depth(program, request, depth, meter, log)))
     }
 
-    fn speculation<'p>(&self, program: &'p Program<'p>, callee: u32, record: u32) -> Option<Arc<Function>> {
+    fn speculation<'p>(&self, program: &'p Program<'p>, callee: u32, record: u32) -> Inlinable {
         let interpreter = program.interpreters().iter().find(|interpreter| interpreter.function == callee)?;
         let bytes = &self.profile.records[record as usize].bytecode;
         let mut known = self.speculated.lock().unwrap_or_else(PoisonError::into_inner);
@@ -174,7 +177,7 @@ impl<'a> Guidance<'a> {
 }
 
 /// The body, if it can be inlined and is worth that.
-fn if_small(body: Attempt<Function>) -> Option<Arc<Function>> {
+fn if_small(body: Attempt<Function>) -> Inlinable {
     let body = body.ok()?;
     let leaves = |inst: Value| matches!(body[inst].op, Op::Call(Call { callee: Callee::Shared(_), .. }));
     let fits = likely_size(&body) <= MAX_CALLEE.0 && body.insts().count() <= MAX_CALLEE.1 && !body.insts().any(leaves);
