@@ -74,14 +74,14 @@ impl Intrinsic {
         if !PREFIXES.contains(&module) {
             return Ok(None);
         }
-        let Some(&(intrinsic, _, params, results)) = TABLE.iter().find(|row| row.1 == name) else {
+        let Some(intrinsic) = Self::named(name) else {
             bail!("unknown intrinsic `{module}.{name}`: is the guest built for a later rufus?");
         };
         ensure!(
             module == "rufus" || intrinsic < Self::InSpecialized,
             "unknown intrinsic `{module}.{name}`: import it from `rufus`"
         );
-        let expected = FuncType::new(params.iter().copied(), results.iter().copied());
+        let expected = FuncType::new(intrinsic.params().iter().copied(), intrinsic.results().iter().copied());
         ensure!(ty == Some(&expected), "the intrinsic `{module}.{name}` must be imported as {expected}");
         Ok(Some(intrinsic))
     }

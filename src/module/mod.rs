@@ -203,7 +203,6 @@ impl<'a> Module<'a> {
         Some(self.memories.get(index as usize)?.0)
     }
 
-    #[cfg(feature = "host")]
     pub fn memory_count(&self) -> u32 {
         self.memories.len() as u32
     }

@@ -83,7 +83,7 @@ fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
     let layout = Layout::read(layout).with_context(|| format!("cannot read the section `{SECTION}`"))?;
 
     let module = Module::read(wasm)?;
-    let memory = (0..).take_while(|&index| module.memory(index).is_some()).count() as u32;
+    let memory = module.memory_count();
     let probe = module.abi_exports(&["probe"]).next().map(|export| export.index);
     let probe = probe.filter(|&probe| module.code(probe).is_some()).context("its probe is no longer exported")?;
     let mut locate = Body { signature: Signature::New(FuncType::new([], [ValType::I32])), code: Code::default() };

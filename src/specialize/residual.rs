@@ -192,14 +192,8 @@ impl<'a> Residual<'a> {
 
     /// The inverse of `value`.
     pub fn abs(&self, value: Value) -> Abs {
-        let ty = self.function[value].ty;
-        match (self.function[value].op, self.function.args(value)) {
-            (Op::Const(bits), _) => Abs::constant(ty, bits),
-            (Op::Int(IntOp::Add, _), &[base, offset]) if let Some(offset) = self.function.as_constant(offset) => {
-                Abs { base, ty, offset }
-            }
-            _ => Abs { base: value, ty, offset: 0 },
-        }
+        let (ty, (base, offset)) = (self.function[value].ty, self.function.as_sum(value));
+        self.function.as_constant(value).map_or(Abs { base, ty, offset }, |bits| Abs::constant(ty, bits))
     }
 
     /// The instruction that gave `abs`, with its first two operands.
