@@ -190,7 +190,7 @@ impl<'a> Evaluator<'a> {
         // Much of a runtime can end up calling the interpreter, which is no reason to follow it.
         let uses_intrinsics =
             !own.is_empty() || (!reached.is_empty() && (from_wrapper || !reached.contains(Intrinsic::PushContext)));
-        let is_tiny = size <= TINY && reached.is_empty() && (self.mode.probes.is_some() || self.mode.guide.is_some());
+        let is_tiny = size <= TINY && reached.is_empty() && self.mode.has_profile();
         let wanted = if own.contains(Intrinsic::PushContext) {
             // Another interpreter: follow it from a wrapper, and leave it be where a slow path hands over to it.
             has_pointer && (from_wrapper || is_helper(module, function)) && (function != root || !tail)

@@ -83,7 +83,7 @@ pub struct Log {
     pub guided: bool,
     /// What the function calls as `Callee::Shared`.
     pub continuations: Vec<Continuation>,
-    /// For each context by number, where in the bytecode it is.
+    /// With a profile: for each context by number, where in the bytecode it is.
     pub positions: Vec<Option<u32>>,
     /// Which of the request's buffers that is.
     pub bytecode: Option<usize>,
@@ -102,6 +102,13 @@ pub struct Mode<'a> {
     /// Add probes, which call the function by this number.
     pub probes: Option<u32>,
     pub guide: Option<Guide<'a>>,
+}
+
+impl Mode<'_> {
+    /// Whether a profile is being recorded or used.
+    fn has_profile(&self) -> bool {
+        self.probes.is_some() || self.guide.is_some()
+    }
 }
 
 impl<'a> Program<'a> {
@@ -257,7 +264,9 @@ impl<'a> Evaluator<'a> {
         let outcome = self.diagnose(remarks, log);
         meter.add((self.meter.steps() - meter.steps()) as usize);
         log.dependencies.append(&mut self.dependencies);
-        (log.positions, log.bytecode) = self.positions();
+        if self.mode.has_profile() {
+            (log.positions, log.bytecode) = self.positions();
+        }
         log.bytecodes = self.contexts.outermost();
         if self.counts {
             log.census.owners = self.owners(&log.census.events);
