@@ -55,3 +55,7 @@ const char *luaR_name_in(const Proto *p, int pc, int reg) {
     const char *name = at < 0 ? NULL : name_read_by(p, at);
     return name ? name : "";
 }
+
+Builtin luaR_callee(const Proto *p, int pc) {
+    return luaR_guess_builtin(luaR_name_in(p, pc, GETARG_A(p->code[pc])));
+}

@@ -2,7 +2,7 @@
 #ifndef LUAR_BYTECODE_H
 #define LUAR_BYTECODE_H
 
-#include "lstate.h"
+#include "builtins.h"
 
 /* Where the instruction at `pc` may jump, or -1. */
 int luaR_jump_target(const Proto *p, int pc);
@@ -15,5 +15,8 @@ const char *luaR_name_in(const Proto *p, int pc, int reg);
 
 /* The string constant that the register seems to hold at `pc`, or NULL. */
 const char *luaR_string_in(const Proto *p, int pc, int reg);
+
+/* The builtin that the call at `pc` seems to call, by its name. */
+Builtin luaR_callee(const Proto *p, int pc);
 
 #endif

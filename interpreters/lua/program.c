@@ -36,18 +36,15 @@ static const char *required_at(const Proto *p, int pc) {
     return strcmp(luaR_name_in(p, pc, callee), "require") ? NULL : luaR_string_in(p, pc, callee + 1);
 }
 
-/* Notes what a function requires, and where it may look. Returns whether it mentions `yield`. */
-static int scan(lua_State *L, const Proto *p) {
-    int yields = 0;
+/* Notes what a function requires, and where it may look. */
+static void scan(lua_State *L, const Proto *p) {
     for (int pc = 0; pc < p->sizecode; pc++)
         if (required_at(p, pc)) lua_pushstring(L, required_at(p, pc)), append(L, WANTED);
     for (int n = 0; n < p->sizek; n++) {
         const char *string = ttisstring(&p->k[n]) ? getstr(tsvalue(&p->k[n])) : "";
-        yields |= !strcmp(string, "yield");
         if (strstr(string, "?.lua") || strstr(string, "?/init.lua")) lua_pushstring(L, string), append(L, PATHS);
     }
-    for (int n = 0; n < p->sizep; n++) yields |= scan(L, p->p[n]);
-    return yields;
+    for (int n = 0; n < p->sizep; n++) scan(L, p->p[n]);
 }
 
 /* Takes in `file` as the module `name`, and pushes its function or its error. */
@@ -162,7 +159,8 @@ void luaR_load_program(lua_State *L, char **files) {
     int yields = 0, chunks = 0, names_tried = 0, paths_tried = 0;
     while (chunks < (int)lua_rawlen(L, CHUNKS)) {
         lua_rawgeti(L, CHUNKS, ++chunks);
-        yields |= scan(L, proto_at(L, -1));
+        scan(L, proto_at(L, -1));
+        yields |= luaR_uses_yield(proto_at(L, -1));
         lua_pop(L, 1);
         int names = lua_rawlen(L, WANTED), paths = lua_rawlen(L, PATHS);
         for (int name = 1; name <= names; name++)

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "bytecode.h"
+#include "constructors.h"
 #include "ldebug.h"
 #include "ldo.h"
 #include "lfunc.h"
@@ -13,8 +14,6 @@
 #include "rufus.h"
 
 enum {
-    MAX_TEMPLATE_KEYS = 16,
-    TEMPLATE_HORIZON = 400,
     /* A chunk without a loop runs each instruction once, so it is compiled only if it is a script up to this size. */
     MAX_STRAIGHT_SCRIPT = 500,
     MAX_RESUME_POINTS = 32
@@ -35,44 +34,6 @@ void *luaR_attach(lua_State *L, Proto *p, size_t size) {
 
 void luaR_free_attached(Proto *p) {
     for (Attached *block; (block = p->attached); free(block)) p->attached = block->next;
-}
-
-static Builtin callee(const Proto *p, int pc) {
-    return luaR_guess_builtin(luaR_name_in(p, pc, GETARG_A(p->code[pc])));
-}
-
-/* The fields that the table made at `pc` is sure to get, in its constructor or right after. Returns their count. */
-static int find_fields(const Proto *p, int pc, TString *keys[MAX_TEMPLATE_KEYS]) {
-    int table = GETARG_A(p->code[pc]), count = 0, conditional_until = 0;
-    for (int at = pc + 2; at < p->sizecode && at < pc + TEMPLATE_HORIZON && count < MAX_TEMPLATE_KEYS; at++) {
-        Instruction i = p->code[at];
-        OpCode op = GET_OPCODE(i);
-        int a = GETARG_A(i), target = luaR_jump_target(p, at);
-        if (op == OP_SETFIELD && a == table && at >= conditional_until) {
-            keys[count] = tsvalue(&p->k[GETARG_B(i)]);
-            int first = 0;
-            while (keys[first] != keys[count]) first++;
-            count += first == count;
-        } else if (op == OP_CALL && a + 1 == table && callee(p, at) == SETMETATABLE) {
-            table = a;
-        } else if ((op == OP_MOVE || op == OP_SELF) && GETARG_B(i) == table) {
-            /* A key that other code adds would take a field's node, and `next` would give it in an unusual order. */
-            if (op == OP_SELF || luaR_guess_builtin(luaR_name_in(p, at, a - 1)) != SETMETATABLE) break;
-        } else if (((op == OP_SETTABLE || op == OP_SETI) && a == table) || (testAMode(op) && a <= table)) {
-            break;
-        } else if (target > conditional_until) {
-            conditional_until = target;
-        }
-    }
-    return count;
-}
-
-static const Template *template_at(lua_State *L, Proto *p, int pc) {
-    Instruction i = p->code[pc];
-    if (TESTARG_k(i)) return NULL;
-    TString *keys[MAX_TEMPLATE_KEYS];
-    int count = find_fields(p, pc, keys), declared = GETARG_B(i) ? 1 << (GETARG_B(i) - 1) : 0;
-    return luaR_new_template(L, p, GETARG_C(i), count > declared ? count : declared, keys, count);
 }
 
 /* The sites of one function that use a key alike share its cache. */
@@ -100,8 +61,8 @@ static void expect(Site *site, Builtin builtin) {
 /* What the generic `for` that is prepared at `pc` is likely to call. */
 static Builtin iterator(const Proto *p, int pc) {
     int at = luaR_last_write(p, pc, GETARG_A(p->code[pc]));
-    if (at < 0 || GET_OPCODE(p->code[at]) != OP_CALL) return callee(p, pc) == NEXT ? NEXT : NO_BUILTIN;
-    return callee(p, at) == IPAIRS ? IPAIRS_STEP : callee(p, at) == PAIRS ? NEXT : NO_BUILTIN;
+    if (at < 0 || GET_OPCODE(p->code[at]) != OP_CALL) return luaR_callee(p, pc) == NEXT ? NEXT : NO_BUILTIN;
+    return luaR_callee(p, at) == IPAIRS ? IPAIRS_STEP : luaR_callee(p, at) == PAIRS ? NEXT : NO_BUILTIN;
 }
 
 static int holds_float(const Proto *p, int pc, int reg) {
@@ -130,10 +91,10 @@ static void describe_sites(lua_State *L, Proto *p, Site *sites) {
             add_cache(L, p, site, &p->k[GETARG_C(i)], &methods[GETARG_C(i)], 2);
             site->of_strings = is_string_method(L, &p->k[GETARG_C(i)]);
             break;
-        case OP_NEWTABLE: site->template = template_at(L, p, pc); break;
+        case OP_NEWTABLE: site->template = luaR_template_at(L, p, pc); break;
         case OP_CALL:
         case OP_TAILCALL: {
-            Builtin builtin = callee(p, pc);
+            Builtin builtin = luaR_callee(p, pc);
             if (!builtin || builtin > LAST_INLINE) break;
             /* Of the methods, only those of strings are builtins. */
             if (builtin == BYTE || GET_OPCODE(p->code[luaR_last_write(p, pc, GETARG_A(i))]) != OP_SELF)
@@ -161,8 +122,22 @@ static int has_loop(const Proto *p) {
 
 static int calls_yield(const Proto *p) {
     for (int pc = 0; pc < p->sizecode; pc++)
-        if (GET_OPCODE(p->code[pc]) == OP_CALL && callee(p, pc) == YIELD) return 1;
+        if (GET_OPCODE(p->code[pc]) == OP_CALL && luaR_callee(p, pc) == YIELD) return 1;
     return 0;
+}
+
+static int reads_yield(const Proto *p, int pc) {
+    Instruction i = p->code[pc];
+    return GET_OPCODE(i) == OP_GETFIELD && !strcmp(getstr(tsvalue(&p->k[GETARG_C(i)])), "yield") &&
+           !strcmp(luaR_name_in(p, pc, GETARG_B(i)), "coroutine");
+}
+
+int luaR_uses_yield(const Proto *p) {
+    for (int pc = 0; pc < p->sizecode; pc++)
+        if (reads_yield(p, pc)) return 1;
+    for (int n = 0; n < p->sizep; n++)
+        if (luaR_uses_yield(p->p[n])) return 1;
+    return calls_yield(p);
 }
 
 /* A coroutine can be suspended in any call but that of a builtin. From other points, the interpreter goes on. */
@@ -170,7 +145,7 @@ static void find_resume_points(lua_State *L, Proto *p, Unit *unit) {
     unit->resume_points = luaR_attach(L, p, (MAX_RESUME_POINTS + 1) * sizeof *unit->resume_points);
     for (int pc = 0; pc < p->sizecode && unit->resume_count < MAX_RESUME_POINTS; pc++) {
         if (!is_call(p->code[pc]) || unit->sites[pc].builtin) continue;
-        Builtin builtin = GET_OPCODE(p->code[pc]) == OP_CALL ? callee(p, pc) : NO_BUILTIN;
+        Builtin builtin = GET_OPCODE(p->code[pc]) == OP_CALL ? luaR_callee(p, pc) : NO_BUILTIN;
         if (builtin && builtin != YIELD) continue;
         unit->sites[pc + 1].resume_point = ++unit->resume_count;
         unit->resume_points[unit->resume_count] = &p->code[pc + 1];

@@ -51,6 +51,9 @@ enum { GLOBAL_UNIT, GLOBAL_START, GLOBAL_FIRST, GLOBAL_LAST, GLOBAL_PROVISIONAL,
 void *luaR_attach(lua_State *L, Proto *p, size_t size);
 void luaR_free_attached(Proto *p);
 
+/* Whether the function, or one inside it, reads the field `yield` of something named `coroutine`, or calls a `yield`. */
+int luaR_uses_yield(const Proto *p);
+
 /* Asks rufus to compile a chunk and the functions in it.
  * `is_script` says that it is not a module, and `with_coroutines` that the program may yield. */
 void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines);
