@@ -1,4 +1,4 @@
-//! Lua, from the command line: compiled programs against lua-stock.wasm, and the front end.
+//! Lua, from the command line: compiled programs against native Lua, and the front end.
 
 mod building;
 mod front_end;

@@ -1,6 +1,8 @@
-//! Each program of `programs/` prints the same compiled and tiered as on lua-stock.wasm, also with the collector under stress.
+//! Each program of `programs/` prints what native Lua does: interpreted, tiered and compiled, also with the collector
+//! under stress. A line that starts with `?` holds an answer that Lua leaves open, and only lua.wasm's modes must agree.
 
-use crate::support::{Folder, interpreter, project};
+use crate::support::{Folder, Ran, interpreter, project};
+use std::process::Command;
 
 #[track_caller]
 fn assert_same(way: &str, found: &str, expected: &str) {
@@ -10,12 +12,17 @@ fn assert_same(way: &str, found: &str, expected: &str) {
     assert_eq!(found.lines().count(), expected.lines().count(), "{way}: the number of lines");
 }
 
+fn without_open_answers(output: &str) -> String {
+    output.split_inclusive('\n').map(|line| if line.starts_with('?') { "?\n" } else { line }).collect()
+}
+
 fn check(script: &str) {
     let read = |name: &str| std::fs::read_to_string(project("tests/lua/programs").join(name)).unwrap();
     let folder = Folder::with(&[(script, &read(script)), ("check.lua", &read("check.lua"))]);
-    let expected = folder.interpret("lua-stock.wasm", &[script]).ok();
-    assert!(!expected.is_empty());
-    assert_same("interpreted", &folder.interpret("lua.wasm", &[script]).ok(), &expected);
+    let native = Ran::of(Command::new(interpreter("lua-native")).arg(script).current_dir(folder.path("."))).ok();
+    assert!(!native.is_empty());
+    let expected = folder.interpret("lua.wasm", &[script]).ok();
+    assert_same("interpreted", &without_open_answers(&expected), &without_open_answers(&native));
 
     // At the lowest thresholds all code gets both tiers. At higher ones the second has counts to guess by.
     let lua = interpreter("lua.wasm");
@@ -31,7 +38,7 @@ fn check(script: &str) {
 
     folder.compile("lua.wasm", &[], &[script]).ok();
     for stress in ["no stress", "incremental", "generational"] {
-        assert_same(stress, &folder.run(&[stress]).ok(), &expected);
+        assert_same(stress, &folder.rufus(&["run", "--dir", ".", "app.wasm", stress]).ok(), &expected);
     }
 }
 
@@ -44,4 +51,4 @@ macro_rules! programs {
     };
 }
 
-programs!(calls collector coroutines debugging library operators tables);
+programs!(calls collector coroutines debugging integers library operators tables);

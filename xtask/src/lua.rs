@@ -1,4 +1,4 @@
-//! Builds Lua from the `lua-src` crate: as it is, and with our patch and runtime.
+//! Builds Lua from the `lua-src` crate: as it is, for Wasm and for this machine, and with our patch and runtime.
 
 use std::path::{Path, PathBuf};
 
@@ -11,14 +11,19 @@ use crate::toolchain::{self, Toolchain};
 /// The folder of the crate that we build.
 const RELEASE: &str = "lua-5.4.9";
 
-/// For both builds. Lua's errors are `longjmp`s, which become Wasm exceptions. At LLVM's usual density, a
+/// For both builds for Wasm. Lua's errors are `longjmp`s, which become Wasm exceptions. At LLVM's usual density, a
 /// test for an integer or a float would be a jump table.
 const FLAGS: &str = "-O3 -DLUA_COMPAT_5_3 -DLUA_USE_JUMPTABLE=0 -Wl,-z,stack-size=1048576 \
     -mexception-handling -mllvm -wasm-enable-sjlj -mllvm -wasm-use-legacy-eh=false \
     -mllvm -jump-table-density=30";
 
 /// Lua's tail calls become Wasm's. A fixed seed for string hashes makes a program compile to the same bytes each time.
-const ANNOTATED: &[&str] = &["-mtail-call", "-Dluai_makeseed(L)=0x5eed"];
+/// The collector counts bytes in 64 bits, as it does natively: in 32, a large step or heap overflows its debt.
+const ANNOTATED: &[&str] =
+    &["-mtail-call", "-Dluai_makeseed(L)=0x5eed", "-DLUAI_MEM=long long", "-DLUAI_UMEM=unsigned long long"];
+
+/// For the native build. It only runs tests, so it need not be fast.
+const NATIVE: &[&str] = &["-O0", "-DLUA_COMPAT_5_3", "-DLUA_USE_POSIX", "-lm"];
 
 fn ours(path: &str) -> PathBuf {
     root().join("interpreters/lua").join(path)
@@ -99,9 +104,20 @@ fn compile(toolchain: &Toolchain, folders: &[PathBuf], more: &[PathBuf], extra: 
     toolchain::strip_dwarf(&output)
 }
 
+/// The oracle for what `lua-stock.wasm` gets wrong by having 32-bit sizes.
+fn compile_native(published: &Path) -> Result<()> {
+    let sources = [vec![ours("front/front.c"), ours("front/stock.c")], shell::files(published, "c")?].concat();
+    let paths = [format!("-include{}", ours("front/native.h").display()), format!("-I{}", published.display())];
+    let flags = [NATIVE, &paths.each_ref().map(String::as_str)].concat();
+    Toolchain::native().compile(&sources, &flags, &target("interpreters/lua-native"))
+}
+
 pub fn build(toolchain: &Toolchain) -> Result<()> {
     let published = published()?;
     apply_patch(&published)?;
+    if cfg!(unix) {
+        compile_native(&published)?;
+    }
     compile(toolchain, &[published], &[ours("front/stock.c")], &[], "lua-stock.wasm")?;
     compile(toolchain, &[patched(), ours("")], &[], ANNOTATED, "lua.wasm")
 }

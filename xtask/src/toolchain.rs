@@ -1,4 +1,4 @@
-//! The compiler from C to Wasm.
+//! The compilers of C: for Wasm, and for this machine.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
@@ -11,14 +11,19 @@ use crate::shell::{self, root, target};
 
 const ZIG_VERSION: &str = "0.15.2";
 
-/// A command that compiles C for wasm32-wasi, with `rufus.h` on its include path.
+/// A command that compiles C.
 pub struct Toolchain {
     command: Vec<String>,
 }
 
 impl Toolchain {
-    /// Takes the user's wasi-sdk or zig, or else installs zig. Tests read the command from `target/interpreters/cc`,
-    /// which holds one word a line.
+    /// For this machine. On Unix, Rust itself links with `cc`.
+    pub fn native() -> Self {
+        Self { command: vec!["cc".into()] }
+    }
+
+    /// For wasm32-wasi, with `rufus.h` on the include path. Takes the user's wasi-sdk or zig, or else installs zig.
+    /// Tests read the command from `target/interpreters/cc`, which holds one word a line.
     pub fn find() -> Result<Self> {
         let (program, flags): (PathBuf, &[&str]) = match (env::var_os("WASI_SDK_PATH"), env::var_os("ZIG")) {
             (Some(sdk), _) => (Path::new(&sdk).join("bin/clang"), &["--target=wasm32-wasip1"]),

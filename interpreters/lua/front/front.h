@@ -1,4 +1,4 @@
-/* The front end that lua.wasm and lua-stock.wasm share. */
+/* The front end that all builds of Lua share. */
 #ifndef LUA_FRONT_H
 #define LUA_FRONT_H
 

@@ -1,4 +1,4 @@
-/* What Lua expects of a C library and wasi-libc lacks. Every file of both builds starts with this one. */
+/* What Lua expects of a C library and wasi-libc lacks. Every file of both builds for Wasm starts with this one. */
 #ifndef LUA_WASI_H
 #define LUA_WASI_H
 

@@ -1,4 +1,4 @@
--- What the programs share. Each prints what it finds, and lua-stock.wasm says what is right.
+-- What the programs share. Each prints what it finds, and native Lua says what is right.
 -- The program's argument may put it under stress.
 local stress = arg[1]
 if stress == "incremental" then

@@ -2,12 +2,15 @@
 local check = require "check"
 local show = check.show
 
+-- C libraries differ in the last bit of a sine.
+local function rounded(x) return (string.unpack("f", string.pack("f", x))) end
+
 -- The parentheses keep a call from being a tail call, which takes another path.
 check.unary {
   function(x) return (math.abs(x)), math.abs(x) end,
   function(x) return (math.floor(x)), math.ceil(x) end,
   function(x) return math.sqrt(x) end,
-  function(x) return math.sin(x), math.cos(x), math.exp(x) end,
+  function(x) return rounded(math.sin(x)), rounded(math.cos(x)), rounded(math.exp(x)) end,
   function(x) return (type(x)), type(select(1, x)) end,
   function(x) return assert(x) end,
   function(x) return string.char(x) end,
