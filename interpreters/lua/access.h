@@ -4,7 +4,7 @@
 
 #include "run.h"
 
-/* So many elements of a constructor are stored by code of their own. */
+/* A constructor with at most this many elements stores each by code of its own. */
 enum { MAX_UNROLLED_ELEMENTS = 16 };
 
 INLINE const TValue *upvalue(const Run *r, int index) { return clLvalue(reg(r, -1))->upvals[index]->v.p; }
@@ -69,10 +69,14 @@ INLINE Outcome get_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     return step_slowly(r, op);
 }
 
-/* Stores the instruction's value, unless that takes a metamethod or the collector's barrier. */
-INLINE int store(Run *r, const Table *t, TValue *slot) {
+/* Stores the instruction's value, unless that takes a metamethod or the collector's barrier. A node that is reserved
+ * stays so if the value is nil. */
+INLINE int store(Run *r, const Table *t, TValue *slot, int may_be_reserved) {
     const TValue *value = reg_or_constant_c(r);
-    if (isempty(slot) && !lacks_metamethod(t, TM_NEWINDEX)) return 0;
+    if (isempty(slot)) {
+        if (!lacks_metamethod(t, TM_NEWINDEX)) return 0;
+        if (may_be_reserved && ttisstrictnil(value)) return 1;
+    }
     if (iscollectable(value) && isblack(t) && iswhite(gcvalue(value))) return 0;
     setobj(r->L, slot, value);
     return 1;
@@ -82,7 +86,7 @@ INLINE Outcome set_field(Run *r, OpCode op, const TValue *object) {
     if (ttistable(object)) {
         Table *t = hvalue(object);
         Node *node = guess_node(r->site->cache, t);
-        if (holds_key(node, r->site->key) && store(r, t, gval(node))) {
+        if (holds_key(node, r->site->key) && store(r, t, gval(node), 1)) {
             if (r->site->event_bit) t->flags &= ~r->site->event_bit;
             return DONE;
         }
@@ -94,7 +98,7 @@ INLINE Outcome set_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     const TValue *object = reg_a(r);
     if (is_index && ttistable(object)) {
         const Table *t = hvalue(object);
-        if (in_array(t, index) && store(r, t, element(t, index))) return DONE;
+        if (in_array(t, index) && store(r, t, element(t, index), 0)) return DONE;
     }
     return slowly(r, op, luaR_set_element);
 }

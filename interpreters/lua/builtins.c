@@ -200,7 +200,7 @@ INLINE int position_after(const Table *t, unsigned array_size, const TValue *key
     unsigned index = guess - array_size - 1;
     if (index >= (unsigned)sizenode(t)) return -1;
     const Node *node = gnode(t, index);
-    return keytt(node) == rawtt(key) && keyival(node) == val_(key).i ? (int)guess : -1;
+    return keytt(node) == rawtt(key) && keyival(node) == val_(key).i && !is_reserved(gval(node)) ? (int)guess : -1;
 }
 
 /* The loop's fourth value is nil, so its payload is free to remember the position, which saves a search each turn. */

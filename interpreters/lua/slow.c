@@ -80,7 +80,7 @@ uintptr_t luaR_set_element(lua_State *L, const Site *site) {
     return (uintptr_t)ci->func.p;
 }
 
-/* Collects first, so that a site's tables all come from its template, and have their keys in one order. */
+/* Collects first, so that the table can still come from the site's template. */
 uintptr_t luaR_new_table(lua_State *L, const Site *site) {
     int a = GETARG_A(*site->pc);
     L->ci->u.l.savedpc = site->pc + 2;

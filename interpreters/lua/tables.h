@@ -57,6 +57,62 @@ INLINE int ends_at_limit(const Table *t) {
 /* Whether `t` is known, without a search, to have no such metamethod. */
 INLINE int lacks_metamethod(const Table *t, TMS event) { return !t->metatable || t->metatable->flags & 1u << event; }
 
+/* Reserved nodes.
+ *
+ * A new table already has the keys that it is about to be assigned, so those stores are as quick as any other. Until
+ * one gets a value that is not nil, its slot is a variant of nil whose payload is the hash size that the constructor
+ * declared. Where a border lies depends on when the nodes run out, so before a reservation could change that, the table
+ * gets the nodes that it would have in Lua: when they are full, or when a key comes that is not a string. */
+#define LUA_VRESERVED makevariant(LUA_TNIL, 3)
+
+enum {
+    MAX_RESERVED_KEYS = 16,    /* More would not fit in a template. */
+    MAY_HAVE_RESERVED = 1 << 6 /* A bit of a table's `flags`. */
+};
+
+_Static_assert(!(MAY_HAVE_RESERVED & (maskflags | BITRAS)), "the bit is free");
+
+INLINE int is_reserved(const TValue *slot) { return checktag(slot, LUA_VRESERVED); }
+
+/* The sizes that a constructor declares, and the keys to reserve. */
+typedef struct {
+    unsigned array_size, hash_size;
+    int key_count;
+    TString *keys[MAX_RESERVED_KEYS];
+} TablePlan;
+
+/* Gives a new table its array and its nodes. */
+void luaR_lay_out(lua_State *L, Table *t, const TablePlan *plan);
+
+int luaR_drop_reserved(lua_State *L, Table *t);
+
+/* Gives up the nodes that are still reserved. Returns whether there were any. */
+INLINE int luaR_release_reserved(lua_State *L, Table *t) {
+    return t->flags & MAY_HAVE_RESERVED && luaR_drop_reserved(L, t);
+}
+
+/* Dead keys.
+ *
+ * The collector kills the key of an empty node. If Lua then assigns that key again it may pick another node, or rehash,
+ * so the order of `next` would depend on when the collector ran, and that differs between compiled and interpreted code.
+ * Here a dead string keeps its hash, in the half of the key that its address leaves free, and gets its node back. */
+INLINE void luaR_kill_key(Node *node) {
+    uint32_t hash = novariant(keytt(node)) == LUA_TSTRING ? keystrval(node)->hash : 0;
+    keyival(node) = (uint64_t)hash << 32 | (uintptr_t)gckey(node);
+    setdeadkey(node);
+}
+
+/* Stores a new string key and its value if the chain from its main position `node` has it dead. Else returns 0. */
+INLINE int luaR_revive_key(lua_State *L, Table *t, Node *node, const TValue *key, const TValue *value) {
+    for (; !keyisdead(node) || l_castS2U(keyival(node)) >> 32 != tsvalue(key)->hash; node += gnext(node))
+        if (!gnext(node)) return 0;
+    setnodekey(L, node, key);
+    t->layout |= filter_bits(tsvalue(key));
+    luaC_barrierback(L, obj2gco(t), key);
+    setobj2t(L, gval(node), value);
+    return 1;
+}
+
 /* A table as a constructor leaves it, but with no values: a Table, then its nodes, then its array. */
 typedef struct {
     uint32_t size;
@@ -64,9 +120,13 @@ typedef struct {
     Table table;
 } Template;
 
-/* It belongs to `p`. NULL if the table would not fit in one small block. The collector must be stopped. */
-const Template *luaR_new_template(lua_State *L, Proto *p, unsigned array_size, unsigned hash_size, TString **keys,
-                                  int count);
+/* Whether a table with these parts fits in one small block. */
+INLINE int fits_template(uint64_t array_size, uint64_t hash_size) {
+    return sizeof(Table) + hash_size * sizeof(Node) + array_size * sizeof(TValue) <= MAX_SMALL;
+}
+
+/* A copy of `t`, which was just laid out. It belongs to `p`. NULL if it does not fit. */
+const Template *luaR_new_template(lua_State *L, Proto *p, const Table *t);
 
 /* Neither collects nor throws: returns NULL if the collector is due or memory is out. */
 Table *luaR_instantiate(lua_State *L, const Template *template);

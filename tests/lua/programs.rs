@@ -51,4 +51,4 @@ macro_rules! programs {
     };
 }
 
-programs!(aliases calls collector coroutines debugging integers library operators tables);
+programs!(aliases borders calls collector coroutines debugging integers library operators tables);
