@@ -1,8 +1,6 @@
-//! Each of the small cases says in its head comments what `rufus CASE -o OUT` must do.
-//!
-//! Needs: shared
+//! Each module in `tests/cases` says in its head comments what `rufus CASE -o OUT` must do.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Output};
 
 fn rufus(arguments: &[&str], file: &Path) -> Output {
@@ -51,8 +49,7 @@ fn failures(case: &Path) -> Vec<String> {
 
 #[test]
 fn every_case_holds() {
-    let default = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    let folder = std::env::var_os("RUFUS_SHARED_DIR").map_or_else(default, PathBuf::from).join("cases");
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases");
     let entries = std::fs::read_dir(&folder).unwrap_or_else(|error| panic!("{}: {error}", folder.display()));
     let cases: Vec<_> =
         entries.map(|entry| entry.unwrap().path()).filter(|path| path.extension() == Some("wat".as_ref())).collect();
