@@ -17,9 +17,11 @@ impl fmt::Display for Profile {
         let mut text = format!("{MAGIC} {VERSION}\n");
         for Record { key, sites, bytecode } in &self.records {
             write!(text, "function {:016x}{}", key.code, if key.name.is_empty() { "" } else { " " })?;
-            for byte in key.name.bytes() {
+            for (byte, place) in key.name.bytes().zip(1..) {
                 match byte {
-                    b' '..=b'~' if byte != b'%' => text.push(byte.into()),
+                    // An editor may strip a space from the end of a line.
+                    b' ' if place < key.name.len() => text.push(' '),
+                    b'!'..=b'~' if byte != b'%' => text.push(byte.into()),
                     _ => write!(text, "%{byte:02x}")?,
                 }
             }
@@ -46,17 +48,13 @@ impl FromStr for Profile {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        // A checkout on Windows may have changed the line ends.
-        let text = text.replace("\r\n", "\n");
-        let version = text.lines().next().and_then(|line| line.strip_prefix(MAGIC)?.trim().parse::<u32>().ok());
+        let lines = lines(text.strip_prefix('\u{feff}').unwrap_or(text));
+        let version = lines.first().and_then(|(_, line)| line.trim().strip_prefix(MAGIC)?.trim().parse::<u32>().ok());
         let version = version.context("it is not a profile; `rufus run --record` writes one")?;
         ensure!(version == VERSION, "it is a profile of version {version}, and this rufus reads version {VERSION}");
-        let (body, sum) = text.rsplit_once("\nend ").context("the profile is damaged: its end is missing")?;
-        let is_whole = sum.trim_end() == checksum(&text[..=body.len()]);
-        ensure!(is_whole, "the profile is damaged: its checksum does not match");
 
         let mut records = Vec::new();
-        for (number, line) in (1..).zip(body.lines()).skip(1) {
+        for (number, line) in verified_body(lines)?.into_iter().skip(1) {
             parse_line(line, &mut records).with_context(|| format!("the profile is damaged, in line {number}"))?;
         }
         let calls = records.iter().flat_map(|record| &record.sites).filter(|(site, _)| site.kind.names_records());
@@ -68,6 +66,28 @@ impl FromStr for Profile {
         profile.add(&Self { records });
         Ok(profile)
     }
+}
+
+/// A line of the file, with its number.
+type Line<'a> = (usize, &'a str);
+
+/// The lines that are not blank.
+fn lines(text: &str) -> Vec<Line<'_>> {
+    (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()).collect()
+}
+
+/// The lines before `end`, as they were when their checksum was taken.
+fn verified_body(mut lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>> {
+    let sum = lines.pop().and_then(|(_, line)| line.trim().strip_prefix("end "));
+    let sum = sum.context("the profile is damaged: its end is missing")?;
+    let is_whole =
+        |lines: &[Line]| checksum(&lines.iter().flat_map(|&(_, line)| [line, "\n"]).collect::<String>()) == sum;
+    // White space around a line is an editor's, unless the checksum covers it: the format lets a name end in a space.
+    if !is_whole(&lines) {
+        lines.iter_mut().for_each(|(_, line)| *line = line.trim());
+        ensure!(is_whole(&lines), "the profile is damaged: its checksum does not match");
+    }
+    Ok(lines)
 }
 
 fn parse_line(line: &str, records: &mut Vec<Record>) -> Result<()> {

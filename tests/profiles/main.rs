@@ -166,6 +166,22 @@ fn a_damaged_profile_is_an_error() {
     folder.rufus("in.wat --instrument --profile 0.profile -o out.wasm").exits(2);
 }
 
+#[test]
+fn a_profile_survives_an_editor() {
+    let good = text(&trained(&guest(0), &["run(100, 0)"]), "0.profile");
+    let expected: Profile = good.parse().unwrap();
+    let with_line_ends = ["\r\n", " \n", "\t \r\n", "\n\n", "\n  "].map(|end| good.replace('\n', end));
+    let others = [format!("\u{feff}{good}"), format!("\n{good}"), good.trim_end().to_owned()];
+    for edited in with_line_ends.iter().chain(&others) {
+        assert_eq!(edited.parse::<Profile>().unwrap(), expected, "{edited:?}");
+    }
+
+    // A name keeps the space at its end, and is written so that no editor can strip it.
+    let [plain, escaped] =
+        ["a ", "a%20"].map(|name| whole(&format!("rufus-profile 1\nfunction 00000000000000ff {name}\n")));
+    assert_eq!(plain.parse::<Profile>().unwrap().to_string(), escaped);
+}
+
 /// Users keep profiles, so every later rufus must read this one whole.
 #[test]
 fn version_1_is_read() {
