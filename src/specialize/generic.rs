@@ -1,5 +1,6 @@
 //! A function as the evaluator takes it: lifted and analyzed once, then shared by all requests and threads.
 
+use super::census::ComputedGotos;
 use super::hints::Hints;
 use super::steering::{self, Steering};
 use super::{order, prepare};
@@ -41,6 +42,7 @@ pub struct Generic {
     indexes: OnceLock<Table<Value, u64>>,
     /// The offsets of the switches and tail calls that look like a dispatch.
     pub dispatches: OnceLock<Vec<u32>>,
+    pub computed_gotos: OnceLock<ComputedGotos>,
     /// Present for the second pass, whose input is residual code.
     pub hints: Option<Hints>,
 }
@@ -105,6 +107,7 @@ impl Generic {
             decides: BitSet::default(),
             indexes: OnceLock::new(),
             dispatches: OnceLock::new(),
+            computed_gotos: OnceLock::new(),
             hints: None,
             function,
         })

@@ -1,5 +1,6 @@
 //! `rufus explain`, on copies of a small C interpreter in which the usual mistakes are planted.
 
+mod handlers;
 #[path = "../support/interpreters.rs"]
 #[allow(dead_code, reason = "other suites use the rest")]
 mod support;
@@ -124,7 +125,10 @@ fn a_request_never_made() {
         ("rufus_request(&request,", "if (targets[1] == 2) rufus_request(&request,"),
         ("n] = n;", "n] = resolve(0) + n;"),
     ]);
-    vm.blames("nothing was requested: the guest's list is empty", &["rufus_push_context"]);
+    let text = vm.blames("nothing was requested: the guest's list is empty", &["rufus_push_context"]);
+    // Whoever only runs the interpreter can make no request.
+    assert!(text.contains("the program will run interpreted") && text.contains("help: the output works as it is"));
+    assert!(text.lines().filter(|line| line.contains("rufus_request")).all(|line| line.contains("if you wrote the")));
 }
 
 #[test]

@@ -1,0 +1,228 @@
+//! For the report: what became of each generic instruction in each context, and which handler each bytecode ran.
+//! The evaluator comes here only when [`Options::keep_details`](crate::Options::keep_details) is set.
+
+mod computed_goto;
+
+pub use computed_goto::ComputedGotos;
+
+use super::context::{Context, Entry};
+use super::diagnose::Remark;
+use super::evaluator::{Evaluator, Step};
+use crate::details::{HandlerId, InstructionKind as Kind};
+use crate::intrinsics::{Intrinsic, Intrinsics};
+use crate::ir::{Block, Callee, Exit, ExitKind, Function, IntOp, Op, Origin, Value};
+use rustc_hash::FxHashMap;
+
+/// How many empty blocks are skipped in search of a handler's first instruction.
+const MAX_EMPTY: usize = 8;
+
+#[derive(Default)]
+pub struct Census {
+    pub events: Vec<Event>,
+    /// For each context, by number.
+    pub owners: Vec<Owner>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Event {
+    pub origin: Origin,
+    pub kind: Kind,
+    pub folded: bool,
+    dispatch: Option<Dispatch>,
+}
+
+/// An instruction's part in a dispatch that was decided.
+#[derive(Clone, Copy)]
+enum Dispatch {
+    /// A `switch` or an indirect call led to this handler.
+    Jump(Jump),
+    /// A computed `goto` loaded the label of this opcode.
+    Lookup(Label, u32),
+}
+
+#[derive(Clone, Copy)]
+struct Jump {
+    handler: HandlerId,
+    /// Among how many choices. Of the jumps in one context, the widest is the dispatch.
+    width: usize,
+    /// For a computed `goto`, whose handler has no case until the label's lookup is found.
+    label: Option<Label>,
+}
+
+/// The target of a computed `goto`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Label {
+    /// The offset of the `switch` that stands for the `goto`.
+    switch: u32,
+    selector: u32,
+}
+
+/// The bytecode that a context belongs to.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Owner {
+    /// It is outside every context of the guest's.
+    None,
+    /// Its offset, and its handler if a dispatch was decided there.
+    Bytecode(u32, Option<HandlerId>),
+    /// The pc is not known.
+    Unknown,
+}
+
+impl Evaluator<'_> {
+    /// After an instruction has been evaluated.
+    #[cold]
+    pub fn count_inst(&mut self, inst: Value, step: &Step) {
+        let (module, function) = (self.program.module, &self.generic.function);
+        let (mut folded, mut dispatch) = (function[inst].results == 1 && *step == Step::Next, None);
+        folded = folded && self.is_static(self.get(inst));
+        let kind = match function[inst].op {
+            Op::Load(_) | Op::GlobalGet(_) => {
+                dispatch = self.label_lookup(inst);
+                Kind::Load
+            }
+            Op::Store(_) | Op::GlobalSet(_) => Kind::Store,
+            Op::Call(call) => {
+                if let (Callee::Indirect { table, .. }, true) = (call.callee, call.tail || *step == Step::Stop)
+                    && let Some(index) = function.args(inst).last().and_then(|&index| self.get(index).as_constant())
+                    && let Some(callee) = module.fixed_table_entry(table, index).filter(|&it| module.code(it).is_some())
+                {
+                    let entry = module.body(callee).range().start as u32;
+                    let handler = HandlerId { case: None, entry };
+                    dispatch = Some(Dispatch::Jump(Jump { handler, width: usize::from(call.tail), label: None }));
+                }
+                folded = *step == Step::Stop;
+                Kind::Call
+            }
+            Op::Intrinsic(Intrinsic::ReadReg | Intrinsic::WriteReg) => Kind::Virtual,
+            Op::Intrinsic(intrinsic) if Intrinsics::STACK.contains(intrinsic) => Kind::Virtual,
+            Op::Intrinsic(_) | Op::Payload => return,
+            _ => Kind::Arithmetic,
+        };
+        self.events.push(Event { origin: self.out.origin, kind, folded: folded && kind != Kind::Virtual, dispatch });
+    }
+
+    fn computed_gotos(&self) -> &ComputedGotos {
+        self.generic.computed_gotos.get_or_init(|| ComputedGotos::find(&self.generic.function))
+    }
+
+    /// The label and the opcode, if this load is that of a computed `goto` and it was folded.
+    fn label_lookup(&self, load: Value) -> Option<Dispatch> {
+        let (lookup, function) = (self.computed_gotos().lookups.get(&load)?, &self.generic.function);
+        let Op::Load(access) = function[load].op else { return None };
+        let selector = (self.get(load).as_constant()? as u32).wrapping_add(lookup.bias);
+        let address = self.get(function.args(load)[0]).plus(access.offset.into());
+        // A table that the code reaches by a pointer starts where the guest's promise does.
+        let start = match lookup.table.start {
+            Some(start) => start,
+            None if self.out.buffer(address).is_some() => 0,
+            None => *self.constant_memory.range(..=address.offset).next_back()?.0 as u32,
+        };
+        let opcode = (address.offset as u32).wrapping_sub(start) / lookup.table.stride;
+        Some(Dispatch::Lookup(Label { switch: lookup.switch, selector }, opcode))
+    }
+
+    /// After a branch or a switch has been evaluated. `edge` is the one that it is known to take.
+    #[cold]
+    pub fn count_branch(&mut self, exit: &Exit, edge: Option<usize>) {
+        let function = &self.generic.function;
+        let selector = self.get(exit.args[0]).as_constant().filter(|_| matches!(exit.kind, ExitKind::Switch(_)));
+        let dispatch = selector.zip(edge).map(|(selector, edge)| {
+            let (switch, selector) = (exit.origin.offset, selector as u32);
+            let label = self.computed_gotos().switches.contains(&switch).then_some(Label { switch, selector });
+            let case = label.is_none().then(|| (switch, opcode(function, exit.args[0], selector)));
+            let entry = first_offset(function, exit.edges[edge].to).unwrap_or(switch);
+            Dispatch::Jump(Jump { handler: HandlerId { case, entry }, width: exit.edges.len(), label })
+        });
+        self.events.push(Event { origin: self.out.origin, kind: Kind::Branch, folded: edge.is_some(), dispatch });
+    }
+
+    /// At the end of a region. Its events count only if its code is still there at the fixpoint.
+    pub fn file_events(&mut self) {
+        let remark = Remark::Events(std::mem::take(&mut self.events));
+        self.observe(remark);
+    }
+
+    /// The owner of each context. A bytecode is the outermost context in which a dispatch was decided, so that what
+    /// its handler unrolls or inlines counts toward it.
+    pub fn owners(&self, census: &[Event]) -> Vec<Owner> {
+        let handlers = self.handlers(census);
+        // A `switch` that is decided in only one context is likely to prepare for the loop, and no dispatch.
+        let mut uses = FxHashMap::<u32, usize>::default();
+        handlers
+            .values()
+            .filter_map(|handler| handler.case)
+            .for_each(|(switch, _)| *uses.entry(switch).or_default() += 1);
+        let recurs = |context: &Context| handlers[context].case.is_none_or(|(switch, _)| uses[&switch] > 1);
+
+        let owner = |context: Context| {
+            let dispatching = self.contexts.outward(context).filter(|context| handlers.contains_key(context));
+            // Of equals, this gives the last.
+            let outermost = dispatching.max_by_key(recurs);
+            let handler = outermost.map(|context| handlers[&context]);
+            match self.bytecode_offset(outermost.unwrap_or(context)) {
+                _ if self.contexts.is_unknown(context) => Owner::Unknown,
+                Some(offset) => Owner::Bytecode(offset, handler),
+                None => Owner::None,
+            }
+        };
+        self.contexts.all().map(owner).collect()
+    }
+
+    /// The handler of each of the guest's contexts in which a dispatch was decided.
+    fn handlers(&self, census: &[Event]) -> FxHashMap<Context, HandlerId> {
+        let is_guests = |&context: &Context| !matches!(self.contexts.entry(context), Some(Entry::Split(..)));
+        let mut jumps = FxHashMap::<Context, Jump>::default();
+        let (mut opcodes_here, mut opcodes_anywhere) = (FxHashMap::default(), FxHashMap::default());
+        for (event, dispatch) in census.iter().filter_map(|event| Some((event, event.dispatch?))) {
+            let context = self.contexts.outward(Context::from_u32(event.origin.context)).find(is_guests);
+            match (dispatch, context.unwrap_or(Context::ROOT)) {
+                (Dispatch::Lookup(label, opcode), context) => {
+                    opcodes_here.insert((context, label), opcode);
+                    opcodes_anywhere.entry(label).or_insert(opcode);
+                }
+                // The root holds every context and is no bytecode.
+                (Dispatch::Jump(_), Context::ROOT) => {}
+                (Dispatch::Jump(jump), context) => {
+                    let widest = jumps.entry(context).or_insert(jump);
+                    *widest = if jump.width > widest.width { jump } else { *widest };
+                }
+            }
+        }
+        // Opcodes may share a label, so the context's own lookup counts first. It has none if the guest loads the
+        // label before it updates the context.
+        let resolve = |(context, Jump { handler, label, .. })| {
+            let looked_up = label.and_then(|label| {
+                Some((label.switch, *opcodes_here.get(&(context, label)).or(opcodes_anywhere.get(&label))?))
+            });
+            (context, HandlerId { case: handler.case.or(looked_up), ..handler })
+        };
+        jumps.into_iter().map(resolve).collect()
+    }
+}
+
+/// Compilers subtract the least case from the opcode before the table, and may narrow the difference.
+fn opcode(function: &Function, mut selector: Value, bits: u32) -> u32 {
+    let operand = |value: Value| match *function.args(value) {
+        [operand, constant] => Some((operand, function.as_constant(constant)? as u32)),
+        _ => None,
+    };
+    let mut mask = u32::MAX;
+    if let (Op::Int(IntOp::And, _), Some((wide, narrow @ (0xff | 0xffff)))) = (function[selector].op, operand(selector))
+    {
+        (selector, mask) = (wide, narrow);
+    }
+    match (function[selector].op, operand(selector)) {
+        (Op::Int(IntOp::Add, _), Some((_, added))) => bits.wrapping_sub(added) & mask,
+        (Op::Int(IntOp::Sub, _), Some((_, subtracted))) => bits.wrapping_add(subtracted) & mask,
+        _ => bits,
+    }
+}
+
+fn first_offset(function: &Function, block: Block) -> Option<u32> {
+    let next = |&block: &Block| (function[block].exit.kind == ExitKind::Jump).then(|| function[block].exit.edges[0].to);
+    let blocks = std::iter::successors(Some(block), next).take(MAX_EMPTY).map(|block| &function[block]);
+    let origins =
+        blocks.flat_map(|data| data.insts.iter().map(|&inst| function[inst].origin).chain([data.exit.origin]));
+    // The first may be an address that was moved here from before the loop.
+    origins.map(|origin| origin.offset).find(|&offset| offset > function[Block::ENTRY].exit.origin.offset)
+}
