@@ -9,9 +9,16 @@ use wasmparser::Operator;
 const INIT_FUNCTIONS: [&str; 2] = ["wizer-initialize", "wizer.initialize"];
 const MAX_INTERPRETERS: usize = 3;
 
-const IMPLEMENT: &str = "define RUFUS_IMPLEMENTATION before including rufus.h, in exactly one file";
-const MAKE_A_REQUEST: &str = "once the bytecode is loaded, call `rufus_request(&request, &slot, interpreter, args, count)` \
-    in the init function, and afterwards call through the slot";
+// Most people run an interpreter that someone else annotated, so advice for its author says whom it is for.
+const IMPLEMENT: &str =
+    "if you wrote the interpreter: define RUFUS_IMPLEMENTATION before including rufus.h, in exactly one file";
+const CALL_REQUEST: &str = "if you wrote the interpreter: once the bytecode is loaded, call \
+    `rufus_request(&request, &slot, interpreter, args, count)` in the init function, and afterwards call through the slot";
+const KEEP_THE_REQUEST: &str =
+    "if you wrote the interpreter: a request must stay in place until the snapshot, so make it static or allocate it";
+const USE_ANOTHER_BUILD: &str = "use a build of the interpreter that supports rufus";
+const NOTHING_TO_COMPILE: &str = "the output works as it is: an interpreter may leave out code that is not worth \
+    compiling, such as a script with no function and no loop";
 
 /// For a module of a component that has nothing to do with rufus, `None`. `is_output` says that its flag is set.
 pub fn explain(module: &Module, is_output: bool) -> Option<Warning> {
@@ -24,17 +31,15 @@ pub fn explain(module: &Module, is_output: bool) -> Option<Warning> {
     } else if !has_list && module.imported_intrinsics().is_empty() {
         return None;
     } else if !has_list {
-        trail.advise(&[IMPLEMENT, MAKE_A_REQUEST]);
+        trail.advise(&[USE_ANOTHER_BUILD, IMPLEMENT, CALL_REQUEST]);
         "the module does not export `rufus.pending.head`, so -w would find no request either".into()
     } else if let Some(init) = init {
         trail.advise(&["pass -w, and the init function's arguments after `--`"]);
         format!("`{init}` has not run; run it with -w")
     } else {
-        trail.advise(&[
-            MAKE_A_REQUEST,
-            "a request must stay in place until the snapshot: make it static, or allocate it",
-        ]);
-        "the guest's list is empty; make a request in the init function, which -w runs".into()
+        trail.advise(&[NOTHING_TO_COMPILE, CALL_REQUEST, KEEP_THE_REQUEST]);
+        "the guest's list is empty, as its interpreter found nothing to compile; the program will run interpreted"
+            .into()
     };
 
     let is_interpreter = |&function: &u32| module.intrinsics_in(function).meets(Intrinsics::CONTEXTS);
@@ -49,7 +54,7 @@ pub fn explain(module: &Module, is_output: bool) -> Option<Warning> {
 pub fn unannotated() -> Warning {
     let mut warning =
         Warning::new("nothing was requested: the input has no request list, so -w would find none either");
-    warning.explanation.advise(&[IMPLEMENT, MAKE_A_REQUEST]);
+    warning.explanation.advise(&[USE_ANOTHER_BUILD, IMPLEMENT, CALL_REQUEST]);
     warning
 }
 
