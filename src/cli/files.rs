@@ -1,11 +1,12 @@
 //! Reading the input, and writing an output whole or not at all. `-` is standard input or output.
 
+use crate::console;
 use anyhow::{Context, Result, ensure};
+use rufus::host::ScratchFolder;
 use std::borrow::Cow;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
 
 /// As many symbolic links as Linux follows.
 const MAX_LINKS: usize = 40;
@@ -82,6 +83,11 @@ impl Destination {
         matches!(self.kind, Kind::Stdout)
     }
 
+    /// A reader of standard output may stop when it has seen enough of a text, which is no error.
+    pub fn write_text(&self, text: &str) -> Result<()> {
+        if self.is_stdout() { console::print(text.as_bytes()) } else { self.write(text.as_bytes()) }
+    }
+
     pub fn write(&self, bytes: &[u8]) -> Result<()> {
         let result = match &self.kind {
             Kind::Stdout => io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()),
@@ -104,7 +110,7 @@ impl Kind {
             return Ok(Self::Stream(path.to_owned()));
         }
         let target = follow_links(path)?;
-        temporary_beside(&target)?;
+        ScratchFolder::new_in(folder_of(&target))?;
         Ok(Self::File(target))
     }
 }
@@ -120,17 +126,13 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// It gets the permissions of any new file, and errors do not mention its made-up name.
-fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
-    tempfile::Builder::new().prefix(".rufus").make_in(folder_of(path), |path| File::create_new(path))
-}
-
 fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let mut file = temporary_beside(path)?;
+    let scratch = ScratchFolder::new_in(folder_of(path))?;
+    let temporary = scratch.path().join("output");
+    let mut file = File::create_new(&temporary)?;
     if let Ok(earlier) = fs::metadata(path) {
-        _ = file.as_file().set_permissions(earlier.permissions());
+        _ = file.set_permissions(earlier.permissions());
     }
-    file.as_file_mut().write_all(bytes)?;
-    file.persist(path)?;
-    Ok(())
+    file.write_all(bytes)?;
+    fs::rename(temporary, path)
 }

@@ -74,13 +74,13 @@ impl Pipeline<'_> {
 
         console.report(&report);
         if let Some(destination) = stats_destination {
-            destination.write(stats::json(&report, wasm.len(), &times).as_bytes())?;
+            destination.write_text(&stats::json(&report, wasm.len(), &times))?;
         }
         if let Some(destination) = page_destination {
             let input = self.input.file_name().filter(|name| *name != "-");
             let input = input.map_or_else(name, |name| name.to_string_lossy().into_owned());
             let build = Build { input, output_size: wasm.len(), time: times.specialize };
-            destination.write(report::html(&report, &build).as_bytes())?;
+            destination.write_text(&report::html(&report, &build))?;
         }
         let warnings = report.warnings().count();
         ensure!(warnings == 0 || !self.flags.deny_warnings, "{}, and --deny-warnings", counted(warnings, "warning"));

@@ -80,7 +80,7 @@ pub fn main(args: Args) -> Result<ExitCode> {
     let (ending, profile) = program.record(&sandbox, invoke).with_context(|| files::input_name(path))?;
     let status = finish(ending)?;
     let profile = profile.context("no profile was written: the program must start, and a component must return")?;
-    destination.write(profile.to_string().as_bytes())?;
+    destination.write_text(&profile.to_string())?;
     Ok(status)
 }
 

@@ -67,5 +67,5 @@ pub fn tell(tiers: TierReport, stats: Option<Destination>) -> Result<()> {
     report.module_warnings = tiers.warnings;
     // With no advice to run `rufus explain`, which needs a snapshot.
     Console::QUIET.report(&report);
-    stats.map_or(Ok(()), |stats| stats.write(format!("{figures:#}\n").as_bytes()))
+    stats.map_or(Ok(()), |stats| stats.write_text(&format!("{figures:#}\n")))
 }

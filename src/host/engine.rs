@@ -1,6 +1,7 @@
 //! The engine's settings: for code that runs fast, and for code that is ready soon.
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
+use wasmparser::{Operator, Parser, Payload};
 use wasmtime::{Config, Engine, OptLevel, ProfilingStrategy, RegallocAlgorithm, Strategy, WasmFeatures};
 
 /// What the host's functions get of a guest's stack, beyond the guest's own share.
@@ -53,6 +54,25 @@ fn with_stack(size: usize) -> Config {
 fn enable_all_features(config: &mut Config) {
     let features = WasmFeatures::WASM3 | WasmFeatures::WIDE_ARITHMETIC | WasmFeatures::CUSTOM_PAGE_SIZES;
     config.wasm_features(features, true).shared_memory(true);
+}
+
+/// Gives the reason why the engine refused to compile this, in words that say what to change where rufus knows that.
+pub(super) fn explain_refusal(wasm: &[u8], error: wasmtime::Error) -> anyhow::Error {
+    if !uses_legacy_exceptions(wasm) {
+        return error.into();
+    }
+    anyhow!(
+        "it uses the legacy form of try and catch, which wasmtime does not run; \
+         compile it, and the libraries that it links, with -mllvm -wasm-use-legacy-eh=false"
+    )
+}
+
+fn uses_legacy_exceptions(wasm: &[u8]) -> bool {
+    Parser::new(0).parse_all(wasm).map_while(Result::ok).any(|payload| {
+        let Payload::CodeSectionEntry(body) = payload else { return false };
+        let operators = body.get_operators_reader().into_iter().flatten();
+        operators.map_while(Result::ok).any(|operator| matches!(operator, Operator::Try { .. }))
+    })
 }
 
 /// Runs a guest's work to its end on this thread.

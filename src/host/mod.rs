@@ -18,6 +18,9 @@ mod failure;
 mod init;
 mod invoke;
 mod run;
+mod scratch;
+mod stdio;
+mod stubs;
 mod tier;
 mod wasi;
 
@@ -25,6 +28,7 @@ pub use cache::{CacheFolder, FunctionCache};
 pub use check::{Behaviour, Culprit, Verdict, check};
 pub use init::{Init, Initializer};
 pub use run::{Ending, Program, RunSettings};
+pub use scratch::ScratchFolder;
 pub use tier::{TierReport, TierSettings, TieredModule, Tiers};
 pub use wasi::{Interfaces, Sandbox};
 /// The engine, in the version that rufus is built with.

@@ -2,12 +2,14 @@
 
 use super::cache::CodeCache;
 use super::invoke::{self, Call};
+use super::stdio::PipeSignal;
 use super::{CacheFolder, Sandbox, TierReport, TierSettings, TieredModule, Tiers, engine, failure, wasi};
 use crate::component::is_component;
 use crate::{Profile, Recorder};
 use anyhow::{Context, Result, bail};
 use wasmtime::component::{self, Component};
 use wasmtime::{ExternType, Module, Store, Val};
+use wasmtime_wasi::WasiCtxBuilder;
 
 /// How to set up the engine.
 #[derive(Clone, Debug)]
@@ -30,7 +32,7 @@ impl Default for RunSettings {
 pub enum Ending {
     /// The function returned these values.
     Returned(Vec<String>),
-    /// The program exited with this status.
+    /// The program exited with this status. As in a shell, 141 says that it wrote to a pipe that had no reader.
     Exited(i32),
     /// It trapped, or threw an exception that nothing caught. The text says why and where.
     Trapped(String),
@@ -133,7 +135,8 @@ async fn run_module(
     };
     let arguments = call.core_arguments(&ty)?;
 
-    let mut store = Store::new(module.engine(), sandbox.context(true)?.build_p1());
+    let (mut wasi, sigpipe) = context(sandbox)?;
+    let mut store = Store::new(module.engine(), wasi.build_p1());
     let mut linker = wasi::module_linker(module.engine())?;
     linker.define_unknown_imports_as_traps(module)?;
     let linked = linker.instantiate_pre(module)?;
@@ -156,7 +159,7 @@ async fn run_module(
         function.call_async(&mut store, &arguments, &mut results).await?;
         Ok(Ending::Returned(results.iter().map(invoke::show_core).collect()))
     };
-    let ending = run.await;
+    let ending = sigpipe.interrupt(run).await;
     findings.counts = memory.map(|memory| memory.data(&store).to_vec());
     Ok(ending)
 }
@@ -179,7 +182,8 @@ async fn run_component(
         }
     };
 
-    let mut store = wasi::component_store(component.engine(), sandbox.context(true)?);
+    let (wasi, sigpipe) = context(sandbox)?;
+    let mut store = wasi::component_store(component.engine(), wasi);
     let linked = wasi::link_component(component, sandbox.interfaces)?;
     let run = async {
         let instance = linked.instantiate_async(&mut store).await?;
@@ -193,5 +197,11 @@ async fn run_component(
             results => Ending::Returned(results.iter().map(invoke::show_component).collect()),
         })
     };
-    Ok(run.await)
+    Ok(sigpipe.interrupt(run).await)
+}
+
+fn context(sandbox: &Sandbox) -> Result<(WasiCtxBuilder, PipeSignal)> {
+    let (mut wasi, sigpipe) = (sandbox.context(true)?, PipeSignal::default());
+    sigpipe.connect(&mut wasi, sandbox.stdout_to_stderr);
+    Ok((wasi, sigpipe))
 }

@@ -1,9 +1,9 @@
 //! What a guest can reach, and the WASI that gives it that.
 
+use super::stubs;
 use anyhow::{Context, Result};
 use std::path::PathBuf;
-use wasmtime::component::types::ComponentItem;
-use wasmtime::component::{self, Component, LinkerInstance, ResourceTable, ResourceType};
+use wasmtime::component::{self, Component, ResourceTable};
 use wasmtime::{Engine, Linker, Store};
 use wasmtime_wasi::p1::WasiP1Ctx;
 use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxBuilder, WasiCtxView, WasiView};
@@ -39,20 +39,6 @@ pub struct Interfaces {
 impl Default for Interfaces {
     fn default() -> Self {
         Self { p2: true, p3: true, http: true }
-    }
-}
-
-impl Interfaces {
-    fn provide(self, import: &str) -> bool {
-        const BASE: &[&str] = &["io/", "clocks/", "random/", "filesystem/", "sockets/", "cli/"];
-        const FOR_HTTP: &[&str] = &["io/", "clocks/", "random/random", "cli/std", "http/"];
-        let Some((interface, version)) = import.strip_prefix("wasi:").and_then(|name| name.split_once('@')) else {
-            return false;
-        };
-        let sets = [(self.p2, "0.2.", BASE), (self.p3, "0.3.", BASE), (self.http, "0.2.", FOR_HTTP)];
-        sets.iter().any(|(on, series, prefixes)| {
-            *on && version.starts_with(series) && prefixes.iter().any(|prefix| interface.starts_with(prefix))
-        })
     }
 }
 
@@ -100,6 +86,7 @@ pub(super) fn link_component(
     interfaces: Interfaces,
 ) -> Result<component::InstancePre<ComponentState>> {
     let mut linker = component::Linker::new(component.engine());
+    stubs::define(&mut linker, component)?;
     if interfaces.p2 {
         let mut options = wasmtime_wasi::p2::bindings::LinkOptions::default();
         options.network_error_code(true);
@@ -113,54 +100,7 @@ pub(super) fn link_component(
         (true, false) => wasmtime_wasi_http::p2::add_to_linker_async(&mut linker)?,
         (false, _) => {}
     }
-    // wasmtime's own stubs would hide each interface whose version is compatible but not equal.
-    let mut stubs = Stubs { engine: component.engine(), resources: Vec::new() };
-    for (name, import) in component.component_type().imports(component.engine()) {
-        let mut root = linker.root();
-        stubs.add(Some(&mut root).filter(|_| !interfaces.provide(name)), name, name, import.ty)?;
-    }
     Ok(linker.instantiate_pre(component)?)
-}
-
-/// Defines imports as functions that trap.
-struct Stubs<'a> {
-    engine: &'a Engine,
-    /// A resource is defined by the first interface that has it. Later ones only use it.
-    resources: Vec<ResourceType>,
-}
-
-impl Stubs<'_> {
-    /// With no linker, it only takes note of the resources.
-    fn add(
-        &mut self,
-        linker: Option<&mut LinkerInstance<ComponentState>>,
-        name: &str,
-        path: &str,
-        item: ComponentItem,
-    ) -> wasmtime::Result<()> {
-        let message = format!("unknown import: `{path}` has not been defined");
-        let trap = move || Err(wasmtime::Error::msg(message.clone()));
-        match (item, linker) {
-            (ComponentItem::ComponentInstance(interface), linker) => {
-                let mut linker = linker.map(|linker| linker.instance(name)).transpose()?;
-                for (name, export) in interface.exports(self.engine) {
-                    self.add(linker.as_mut(), name, &format!("{path}#{name}"), export.ty)?;
-                }
-            }
-            (ComponentItem::Resource(resource), linker) if !self.resources.contains(&resource) => {
-                self.resources.push(resource);
-                if let Some(linker) = linker {
-                    linker.resource(name, ResourceType::host::<()>(), |_, _| Ok(()))?;
-                }
-            }
-            (ComponentItem::ComponentFunc(ty), Some(linker)) if ty.async_() => {
-                linker.func_new_concurrent(name, move |_, _, _, _| Box::pin(std::future::ready(trap())))?;
-            }
-            (ComponentItem::ComponentFunc(_), Some(linker)) => linker.func_new(name, move |_, _, _, _| trap())?,
-            _ => {}
-        }
-        Ok(())
-    }
 }
 
 impl WasiView for ComponentState {

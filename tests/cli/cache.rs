@@ -83,8 +83,12 @@ fn it_lies_in_the_home_folder_by_default() {
 
 /// Over 1 MiB of code. Each function adds one and calls another, in every way that has an index in it.
 fn large_engine(more_imports: &str, last: &str, start: u8) -> Vec<u8> {
+    wat::parse_str(format!("(module {})", large_engine_fields(more_imports, last, start))).unwrap()
+}
+
+fn large_engine_fields(more_imports: &str, last: &str, start: u8) -> String {
     let mut text = format!(
-        r#"(module {more_imports}
+        r#"{more_imports}
         (import "rufus" "specialize.value" (func $same (param i32 i32 i32) (result i32)))
         (import "wasi_snapshot_preview1" "args_sizes_get" (func $args (param i32 i32) (result i32)))
         (type $step (func (param i32) (result i32)))
@@ -108,7 +112,7 @@ fn large_engine(more_imports: &str, last: &str, start: u8) -> Vec<u8> {
             "(func $f{n} (type $step) {padding} (call $same (local.get 0) (i32.const 0) (i32.const -1)) {add} {call})"
         );
     }
-    wat::parse_str(format!("{text} (func $f1100 (type $step) {last}))")).unwrap()
+    format!("{text} (func $f1100 (type $step) {last})")
 }
 
 #[test]
@@ -139,4 +143,44 @@ fn a_large_engine_fails_and_falls_back_as_a_small_one_does() {
     let folder = Folder::with(large_engine("", "(return_call $same (i32.const 5) (i32.const 0) (i32.const 9))", 1));
     folder.rufus(BUILD).succeeds();
     assert_eq!(folder.invoke("total"), "5");
+}
+
+#[test]
+fn a_large_engine_keeps_all_that_it_declares() {
+    let call = "(call_indirect $more (type $step) (local.get 0) (i32.const 1))";
+    for (fields, last, total) in [
+        ("(table $more 2 funcref (ref.func $double))", call, "2202"),
+        ("(table $more 2 (ref $step) (ref.func $double))", call, "2202"),
+        (
+            "(global $f funcref (ref.func $double)) (table $more 2 funcref) (elem (table $more) (i32.const 1) funcref (global.get $f))",
+            call,
+            "2202",
+        ),
+        (
+            "(global $at i32 (i32.const 1)) (table $more 2 funcref) (elem (table $more) (global.get $at) func $double)",
+            call,
+            "2202",
+        ),
+        ("(table $more 5 9 funcref)", "(table.size $more)", "5"),
+        ("(memory $small 2 3)", "(i32.add (memory.size $small) (memory.grow $small (i32.const 2)))", "1"),
+    ] {
+        let double = "(func $double (type $step) (i32.shl (local.get 0) (i32.const 1)))";
+        let folder = Folder::with(format!("(module {} {double} {fields})", large_engine_fields("", last, 1)));
+        folder.rufus(BUILD).succeeds();
+        assert_eq!(folder.invoke("total"), total, "{fields}");
+    }
+    Folder::with(large_engine("", "(table.size 1)", 1))
+        .refuses(&format!("{BUILD} --snapshot-only"), "cannot compile it");
+}
+
+#[test]
+fn the_next_build_removes_what_a_killed_one_left_in_it() {
+    let folder = Folder::with(Guest::of(&[SUM; 40]).text());
+    for (line, cache) in [("run --invoke 'slot(0)' in.wat", "code"), ("in.wat -o /dev/null", "functions")] {
+        let files = || folder.list(&format!("cache/rufus/{cache}"));
+        assert_eq!(folder.shell(&format!(r#"ulimit -f 1; exec "$0" {line}"#)).status, None);
+        let left = files();
+        folder.rufus(line).succeeds();
+        assert_eq!((left.len(), files().len(), left[0].exists()), (1, 1, false));
+    }
 }

@@ -68,3 +68,13 @@ fn what_cannot_be_compared_is_an_error() {
     folder.refuses("check in.wat --command ./absent", "cannot run ./absent");
     folder.refuses("check in.wat --command 'sh -c \"echo $$\"'", "from run to run");
 }
+
+#[test]
+fn the_next_check_removes_what_a_killed_one_left() {
+    let folder = Folder::with(Guest::of(&[SUM]).text());
+    let check = |flags: &str| folder.shell(&format!(r#"mkdir -p tmp; TMPDIR=tmp exec "$0" check in.wat {flags}"#));
+    assert_eq!(check(r#"--command 'sh -c "kill -9 $PPID"'"#).status, None);
+    assert_eq!(folder.list("tmp").len(), 1);
+    check("").succeeds();
+    assert!(folder.list("tmp").is_empty());
+}

@@ -81,3 +81,54 @@ fn mistakes_are_named() {
     let folder = Folder::with(clock_component("0.2.0"));
     folder.refuses("-w in.wat -o out.wasm --init-func spin --init-timeout 50ms", "timed out");
 }
+
+/// Its `known` calls the clock's `now`. Its `unknown` calls the function `absent`, which the host lacks, of `interface`.
+fn importing(clock: &str, interface: &str) -> String {
+    let now = r#"(export "now" (func (result u64)))"#;
+    let absent = r#"(export "handle" (type (sub resource))) (export "absent" (func))"#;
+    let (imports, other) = match clock == interface {
+        true => (format!(r#"(import "{clock}" (instance $clock {now} {absent}))"#), "$clock"),
+        false => (
+            format!(r#"(import "{clock}" (instance $clock {now})) (import "{interface}" (instance $other {absent}))"#),
+            "$other",
+        ),
+    };
+    format!(
+        r#"(component {imports}
+        (core func $now (canon lower (func $clock "now")))
+        (core func $absent (canon lower (func {other} "absent")))
+        (core module $m
+          (import "" "now" (func $now (result i64)))
+          (import "" "absent" (func $absent))
+          (func (export "init") (drop (call $now)))
+          (func (export "known") (result i32) (drop (call $now)) (i32.const 7))
+          (func (export "unknown") (call $absent)))
+        (core instance $m (instantiate $m (with "" (instance (export "now" (func $now)) (export "absent" (func $absent))))))
+        (func (export "wizer-initialize") (canon lift (core func $m "init")))
+        (func (export "known") (result u32) (canon lift (core func $m "known")))
+        (func (export "unknown") (canon lift (core func $m "unknown"))))"#
+    )
+}
+
+#[test]
+fn a_wasi_import_that_the_host_lacks_traps_only_when_it_is_called() {
+    let clocks =
+        ["0.2.0", "0.2.999", "0.3.0", "0.3.999"].map(|version| format!("wasi:clocks/monotonic-clock@{version}"));
+    let new_functions = clocks.iter().map(|clock| (clock, clock.as_str()));
+    let new_interfaces = [
+        "wasi:clocks/timezone@0.2.6",
+        "wasi:cli/colour@0.3.1",
+        "wasi:http/client@0.3.0",
+        "wasi:keyvalue/store@0.2.0-draft",
+        "wasi:clocks/monotonic-clock@0.3.0-rc-2025-09-16",
+        "wasi:clocks/monotonic-clock@1.0.0",
+        "wasi:random/random",
+    ];
+    for (clock, interface) in new_functions.chain(new_interfaces.map(|interface| (&clocks[0], interface))) {
+        let (folder, name) = (Folder::with(importing(clock, interface)), format!("`{interface}#absent`"));
+        folder.refuses("-w in.wat -o out.wasm --init-func unknown", &name);
+        folder.rufus("check -w in.wat -o out.wasm --invoke known").succeeds();
+        assert_eq!(folder.invoke("known"), "7");
+        folder.rufus("run --invoke unknown in.wat").exits(134).says(&name);
+    }
+}

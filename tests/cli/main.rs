@@ -10,6 +10,7 @@ mod guests;
 mod init;
 mod messages;
 mod output;
+mod pipes;
 mod report;
 mod run;
 mod support;

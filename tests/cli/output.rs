@@ -63,6 +63,20 @@ fn a_failure_a_full_disk_or_a_kill_leaves_the_earlier_output() {
 }
 
 #[test]
+fn the_next_build_removes_what_a_killed_one_left() {
+    let (folder, _) = prepared();
+    folder.write("built/.rufusconfig", "the user's own");
+    for flag in ["-o", "--report", "--stats"] {
+        let line = &format!("in.wat --no-cache --emit ir {flag} built/file");
+        assert_eq!(folder.shell(&format!(r#"ulimit -f 0; exec "$0" {line}"#)).status, None);
+        assert_eq!(folder.list("built").len(), 2);
+        folder.rufus(line).succeeds();
+        std::fs::remove_file(folder.path("built/file")).unwrap();
+        assert_eq!(folder.list("built"), [folder.path("built/.rufusconfig")]);
+    }
+}
+
+#[test]
 fn a_place_that_cannot_be_written_is_found_before_the_init_function_runs() {
     let folder = Folder::with(r#"(module (func (export "wizer-initialize") unreachable))"#);
     symlink("loop", folder.path("loop")).unwrap();

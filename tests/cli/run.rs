@@ -86,3 +86,29 @@ fn a_perf_map_names_the_functions_even_on_a_cache_hit() {
         assert!(run.succeeds().stdout().contains("main"));
     }
 }
+
+#[test]
+fn a_wasi_function_that_the_host_lacks_traps_only_when_it_is_called() {
+    let folder = Folder::with(
+        r#"(module (import "wasi_snapshot_preview1" "sock_open" (func $open (param i32) (result i32)))
+        (func (export "wizer-initialize")) (func (export "_start"))
+        (func (export "open") (drop (call $open (i32.const 0)))))"#,
+    );
+    folder.rufus("check -w in.wat").succeeds();
+    folder.rufus("run --invoke open in.wat").exits(134).says("`wasi_snapshot_preview1::sock_open`");
+}
+
+#[test]
+fn legacy_exceptions_are_named_with_the_flag_that_avoids_them() {
+    let fields = r#"(func (export "wizer-initialize")) (func (export "_start") try nop catch_all end)"#;
+    let component = format!(
+        r#"(component (core module $m {fields}) (core instance $m (instantiate $m))
+        (func (export "wizer-initialize") (canon lift (core func $m "wizer-initialize"))))"#
+    );
+    for input in [format!("(module {fields})"), component] {
+        let folder = Folder::with(input);
+        for line in ["-w in.wat -o out.wasm", "run in.wat", "check in.wat", "explain -w in.wat"] {
+            folder.rufus(line).exits(1).says("the legacy form of try").says("-mllvm -wasm-use-legacy-eh=false");
+        }
+    }
+}

@@ -2,20 +2,19 @@
 
 use crate::run::TRAP_STATUS;
 use anyhow::{Context, Result, bail};
-use rufus::host::Behaviour;
+use rufus::host::{Behaviour, ScratchFolder};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
-use tempfile::TempDir;
 
 /// Stands for the module's path in a command.
 pub const MODULE: &str = "{}";
 
 pub struct Runner {
     command: Vec<OsString>,
-    folder: TempDir,
+    folder: ScratchFolder,
     timeout: Option<Duration>,
     /// The time and the output's size of the first run, which is the generic one. They bound the later runs.
     first: Option<(Duration, u64)>,
@@ -23,7 +22,7 @@ pub struct Runner {
 
 impl Runner {
     pub fn new(command: Vec<OsString>, stdin: Option<&Path>, timeout: Option<Duration>) -> Result<Self> {
-        let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
+        let folder = ScratchFolder::new_in(&std::env::temp_dir()).context("cannot make a temporary folder")?;
         let runner = Self { command, folder, timeout, first: None };
         // It may be a pipe, which could be read only once.
         let input = stdin.map(|path| fs::read(path).with_context(|| format!("cannot read {}", path.display())));

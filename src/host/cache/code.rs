@@ -1,6 +1,7 @@
 //! The cache of machine code. Its files are not compressed, so a hit costs a checksum and an `mmap`.
 
 use super::{CacheFolder, Shelf, build_id, shelf};
+use crate::host::engine;
 use anyhow::Result;
 use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -58,7 +59,7 @@ impl CodeCache {
     ) -> Result<T> {
         let build = || -> Result<T> {
             let plain = rewrite.map_or(Ok(Cow::Borrowed(wasm)), |(_, rewrite)| rewrite(wasm).map(Cow::Owned))?;
-            Ok(compile(&self.engine, &plain)?)
+            compile(&self.engine, &plain).map_err(|error| engine::explain_refusal(&plain, error))
         };
         let Some(shelf) = &self.shelf else { return build() };
 

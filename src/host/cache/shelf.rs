@@ -1,5 +1,6 @@
 //! A bounded folder of files that each end in their checksum. The least recently used go first.
 
+use crate::host::ScratchFolder;
 use std::cmp::Reverse;
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Read, Write};
@@ -30,8 +31,8 @@ impl Shelf {
         std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
         folder.recursive(true).create(&self.folder)?;
 
-        // With our extension, one that a kill leaves behind is trimmed in its turn.
-        let mut file = tempfile::Builder::new().suffix(&format!(".{EXTENSION}")).tempfile_in(&self.folder)?;
+        let scratch = ScratchFolder::new_in(&self.folder)?;
+        let mut file = tempfile::NamedTempFile::new_in(scratch.path())?;
         let mut checksum = blake3::Hasher::new();
         for part in parts {
             checksum.update(part);

@@ -69,6 +69,14 @@ impl Chunk<'_> {
         while !reader.eof() {
             let start = reader.original_position();
             let patch = match reader.read().ok()? {
+                // Such code is invalid, but in a chunk it would reach the table of functions.
+                Operator::CallIndirect { table_index: table, .. }
+                | Operator::TableGet { table }
+                | Operator::TableSize { table }
+                    if table >= self.layout.function_table() =>
+                {
+                    return None;
+                }
                 Operator::Call { function_index } => self.call(function_index)?,
                 Operator::CallIndirect { type_index, table_index: table } => {
                     Patch::CallIndirect { table, ty: self.types.of(type_index) }

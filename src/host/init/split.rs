@@ -13,7 +13,9 @@ use crate::host::cache::CodeCache;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use wasm_encoder::{Encode, EntityType, ExportKind, ExportSection, ImportSection, RawSection, SectionId};
-use wasmparser::{BinaryReader, ExternalKind, FunctionBody, KnownCustom, Name, Parser, Payload, TypeRef};
+use wasmparser::{
+    BinaryReader, ExternalKind, FunctionBody, KnownCustom, Name, Parser, Payload, Table, TableInit, TypeRef,
+};
 use wasmtime::{Engine, Extern, ExternType, Func, Instance, Linker, Module, Ref, Store, bail};
 
 /// Less code than this is compiled whole in a moment.
@@ -33,8 +35,8 @@ pub(super) struct Split {
 
 impl Split {
     /// `None` for a module that is small, or uses more than the parts can express, or is invalid. No instruction of
-    /// one that passes is an obstacle to Wizer, or refers to a data segment. The engine must reject GC, exceptions and
-    /// tail calls, whose indices are not renumbered.
+    /// one that passes is an obstacle to Wizer, or refers to a data segment. The engine must reject GC, typed function
+    /// references, exceptions and tail calls, whose indices are not renumbered.
     pub fn compile(wasm: &[u8], engine: &Engine, cache: &CacheFolder) -> Option<Self> {
         let sections = Sections::of(wasm).ok()?;
         if sections.get(SectionId::Code)?.len() < MIN_CODE_SIZE {
@@ -136,7 +138,9 @@ impl<'a> Layout<'a> {
                 Payload::FunctionSection(types) => layout.function_types = types.into_iter().flatten().collect(),
                 Payload::TableSection(tables) => {
                     for table in tables {
-                        layout.tables.push(table.ok()?.ty.try_into().ok()?);
+                        // An initializer may name a function, and the state has none.
+                        let Table { ty, init: TableInit::RefNull } = table.ok()? else { return None };
+                        layout.tables.push(ty.try_into().ok()?);
                     }
                 }
                 Payload::MemorySection(memories) => {
