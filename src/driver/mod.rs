@@ -136,13 +136,22 @@ impl<'a> Specializer<'a> {
 
     /// Compiles each distinct request that is wanted, and points the tasks to the results.
     fn compile(&self, module: &Module, guest: Option<&Guest>, tasks: &mut [Task], report: &mut Report) -> Vec<Job> {
-        let (mut requests, mut numbers) = (Vec::new(), FxHashMap::default());
-        for task in tasks.iter_mut().filter(|task| task.job.is_some()) {
-            task.job = Some(*numbers.entry(task.request).or_insert_with(|| {
-                requests.push((task.own_name, task.request));
-                requests.len() - 1
-            }));
+        // A profile is matched against all distinct requests, so that leaving some out changes nothing for the others.
+        let (mut distinct, mut numbers) = (Vec::new(), FxHashMap::default());
+        let (mut chosen, mut job_of) = (Vec::new(), FxHashMap::default());
+        for task in tasks {
+            let number = *numbers.entry(task.request).or_insert_with(|| {
+                distinct.push((task.own_name, task.request));
+                distinct.len() - 1
+            });
+            if let Some(job) = &mut task.job {
+                *job = *job_of.entry(number).or_insert_with(|| {
+                    chosen.push(number);
+                    chosen.len() - 1
+                });
+            }
         }
+        let requests: Vec<_> = chosen.iter().map(|&number| distinct[number]).collect();
         let program = Program::new(module, guest.map(|guest| &guest.image), &self.options);
         // A guard holds its target's index in the table, so those targets get theirs now, in order.
         let mut is_target = vec![false; requests.len()];
@@ -152,13 +161,14 @@ impl<'a> Specializer<'a> {
             .filter(|_| guest.is_some())
             .map(|first| (first..u32::MAX).zip(module.function_count()..));
         let guidance = profile.map(|profile| {
-            Guidance::new(&program, profile, &requests, |job| {
+            Guidance::new(&program, profile, &distinct, |number| {
+                let job = *job_of.get(&number)?;
                 places.as_mut()?.next().inspect(|_| is_target[job] = true)
             })
         });
         report.module_warnings.extend(guidance.as_ref().and_then(Guidance::mismatch));
         let feedback = |job: usize| match &guidance {
-            Some(guidance) if guidance.weight(job) > 0 => Feedback::Guided(guidance, job),
+            Some(guidance) if guidance.weight(chosen[job]) > 0 => Feedback::Guided(guidance, chosen[job]),
             _ if self.options.instrument => Feedback::Probes(job as u32),
             _ => Feedback::None,
         };
@@ -175,7 +185,7 @@ impl<'a> Specializer<'a> {
                 cached: cached.is_some(),
                 over_budget: false,
                 is_target: is_target[number],
-                weight: guidance.as_ref().map_or(0, |guidance| guidance.weight(number)),
+                weight: guidance.as_ref().map_or(0, |guidance| guidance.weight(chosen[number])),
                 unit: cached.unwrap_or_else(|| compile::request(&program, &templates, request, feedback)),
                 time: start.elapsed(),
             };

@@ -120,6 +120,19 @@ fn a_guess_makes_no_memory_constant() {
 }
 
 #[test]
+fn a_profile_fits_whichever_requests_are_chosen() {
+    let folder = trained(&guest(0), &["run(100, 0)"]);
+    for flags in ["--only 0", "--only 1", "--only 2", "--skip 0", "--skip 1"] {
+        folder.rufus(&format!("in.wat --profile 0.profile {flags} --deny-warnings -o out.wasm")).succeeds();
+    }
+    assert!(caller_built_with(&folder, "--profile 0.profile --skip 2").contains("77"));
+    let guided = folder.rufus("in.wat --profile 0.profile --only 1 --emit ir").succeeds();
+    assert!(guided.stdout().contains("61728"), "{}", guided.stdout());
+    let cut = folder.rufus("in.wat --profile 0.profile --size-budget 100 -o out.wasm").succeeds().says("size budget");
+    assert!(!cut.stderr.contains("does not fit"), "{}", cut.stderr);
+}
+
+#[test]
 fn profiles_add_up() {
     let folder = trained(&guest(0), &["run(100, 0)", "run(100, 1)"]);
     let guesses = |flags| Some(caller_built_with(&folder, flags)).map(|ir| (ir.contains("77"), ir.contains("call f2")));
