@@ -26,8 +26,7 @@ const NEEDS: &[Need] = &[
 ];
 
 fn has_shared_data() -> bool {
-    let is_named = |variable| std::env::var_os(variable).is_some();
-    root().join("../shared").is_dir() || ["RUFUS_SPEC_DIR", "RUFUS_SHARED_DIR"].into_iter().all(is_named)
+    root().join("../shared").is_dir() || std::env::var_os("RUFUS_SPEC_DIR").is_some()
 }
 
 /// `WASM_RUSTC` names another compiler, for machines where the usual one cannot get the target.
