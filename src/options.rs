@@ -39,6 +39,8 @@ pub struct Options {
     pub profile: Option<Arc<Profile>>,
     /// Do not rely on this promise. If a wrong result then goes away, the guest breaks it.
     pub distrust: Option<Promise>,
+    /// Trap where the guest breaks this promise.
+    pub(crate) audit: Option<Promise>,
 }
 
 impl Options {
@@ -105,6 +107,8 @@ named_enum! {
 named_enum! {
     /// Something that the guest promises. Distrust of a later one can hide a breach of an earlier one.
     Promise {
+        Private = "frame.private", "While frame.private is on, callees do not read, write or move the frame";
+        Frame = "frame", "A declared frame is reached only through the pointer that rufus.frame gave";
         Sync = "sync", "The guest syncs before other code looks at virtual state: a sync.stack may be missing";
         Ranges = "ranges", "A value given to specialize.value lies in its range";
         Buffers = "buffers", "A constant buffer never changes after its request";

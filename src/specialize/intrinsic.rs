@@ -77,7 +77,7 @@ impl Evaluator<'_> {
                 _ => self.end_frame(),
             },
             FrameSync if self.uses_frames => self.request_frame_sync(),
-            FramePrivate if self.out.truth(a) == Some(true) => {
+            FramePrivate if self.out.truth(a) == Some(true) && options.trusts(Promise::Private) => {
                 self.path.storage.set(Cell::clean(Place::FramePrivate, Abs::NONE))
             }
             FramePrivate => self.path.storage.forget(|place| place == Place::FramePrivate),

@@ -19,9 +19,11 @@ impl Evaluator<'_> {
                 let range = [start, start + access.kind.bytes()].map(|offset| self.out.value(Abs::i32(offset)));
                 self.out.inst(READ, &range, &[]);
             }
+            self.audit_constant_load(access, address);
             return Abs::constant(access.kind.ty(), bits);
         }
         let (access, address) = self.locate(access, address);
+        self.audit_frame(access, address, |slot| slot.dirty);
         if let Some(value) = self.load_slot(access) {
             return value;
         }
@@ -38,6 +40,7 @@ impl Evaluator<'_> {
     /// `may_wait` says whether it pays to delay the store, if it is one to the frame.
     pub fn store(&mut self, access: Access, address: Abs, value: Abs, may_wait: bool) {
         let (access, address) = self.locate(access, address);
+        self.audit_frame(access, address, |_| true);
         let is_there = |content: &Content| {
             content.stored
                 && content.value == value
@@ -54,7 +57,7 @@ impl Evaluator<'_> {
         }
     }
 
-    fn constant_load(&self, access: Access, address: Abs) -> Option<u64> {
+    pub fn constant_load(&self, access: Access, address: Abs) -> Option<u64> {
         if let Some(buffer) = self.out.buffer(address) {
             // An address before the buffer's start is right too, if the offset leads back in.
             let offset = i64::from(address.offset as i32) + i64::from(access.offset);

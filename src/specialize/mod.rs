@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod assume;
+mod audit;
 mod bulk;
 mod census;
 mod context;
@@ -188,7 +189,7 @@ impl<'a> Evaluator<'a> {
             request_buffers: Vec::new(),
             globals: Vec::new(),
             constant_memory: Default::default(),
-            uses_frames: options.uses(Mechanism::Frames) && options.trusts(Promise::Sync) && !options.strict,
+            uses_frames: options.uses(Mechanism::Frames) && options.trusts(Promise::Frame) && !options.strict,
             forwards: options.uses(Mechanism::Forwarding)
                 && program.module.memory(0).is_some_and(|memory| !memory.shared),
             follows_calls: false,

@@ -110,6 +110,7 @@ impl Evaluator<'_> {
             return Ok(Step::Next);
         };
         let (fact, low) = (self.out.fact(value), low.min(high));
+        self.audit_range(value, low as u32, high as u32);
         let (least, most) = fact.bounds(W32);
         let (first, last) = (least.max(low), most.min(high));
         if let Err(fallback) = self.meter.check(Limit::Split, (last + 1).saturating_sub(first)) {

@@ -46,6 +46,70 @@ fn a_missing_sync() {
     blames(NO_SYNC, PEEK, "", "a missing sync.stack");
 }
 
+/// What `check` says of one function with this body. It has a frame at `$pc`, to which 0x200 points too.
+fn cause_with_frame(body: &str) -> String {
+    let imports = r#"(import "rufus" "frame" (func $frame (param i32 i32 i32) (result i32)))
+        (import "rufus" "frame.sync" (func $frame.sync))
+        (import "rufus" "frame.private" (func $private (param i32)))
+        (import "rufus" "is.constant" (func $is.constant (param i64) (result i32)))
+        (import "rufus" "assert.const32" (func $assert (param i32 i32)))"#;
+    let extra = r#"(data (i32.const 0x200) "\00\04")
+        (func $idle)
+        (func $read (result i32) (i32.load (i32.const 0x400)))
+        (func $write (i32.store (i32.const 0x400) (i32.const 99)))"#;
+    let body = format!(
+        "(local.set $pc (call $frame (i32.const 0x400) (i32.const 4) (i32.const 8)))
+        (i32.store (local.get $pc) (i32.add (local.get $x) (i32.load8_u (local.get $code)))) {body}"
+    );
+    let folder = Folder::with(format!("(module {imports} {})", Guest { extra, ..Guest::of(&[body.leak()]) }.fields()));
+    let run = folder.rufus("check in.wat").exits(1).says("request 0");
+    run.stderr.lines().last().unwrap().trim().to_owned()
+}
+
+const OTHER_POINTER: &str = "(i32.load (i32.const 0x200))";
+const OVERWRITE: &str = "(i32.store (local.get $pc) (i32.const 0))";
+
+#[test]
+fn a_frame_that_is_reached_through_another_pointer() {
+    let private_call = "(call $private (i32.const 1)) (call $idle) (call $private (i32.const 0))";
+    for body in [
+        format!("(i32.store {OTHER_POINTER} (i32.const 99)) (i32.load (local.get $pc))"),
+        format!("(call $idle) (i32.store (local.get $pc) (i32.const 1)) (i32.load {OTHER_POINTER}) {OVERWRITE}"),
+        // This difference also goes away without frame.private, though the callee keeps that promise.
+        format!("{private_call} (i32.load {OTHER_POINTER}) {OVERWRITE}"),
+    ] {
+        let cause = cause_with_frame(&body);
+        assert!(cause.starts_with("Likely cause: the declared frame was reached"), "{body}: {cause}");
+    }
+}
+
+#[test]
+fn a_callee_that_touches_a_private_frame() {
+    let synced = format!(
+        "(call $frame.sync) (i32.store {OTHER_POINTER} (i32.const 1)) (call $frame.sync)
+        (i32.store (local.get $pc) (local.get $x))"
+    );
+    for body in [
+        "(call $private (i32.const 1)) (call $write) (i32.load (local.get $pc))".to_owned(),
+        format!("(call $private (i32.const 1)) (call $read) {OVERWRITE}"),
+        format!("{synced} (call $private (i32.const 1)) (call $write) (i32.load (local.get $pc))"),
+    ] {
+        let cause = cause_with_frame(&body);
+        assert!(cause.starts_with("Likely cause: a call under frame.private"), "{body}: {cause}");
+    }
+}
+
+/// These differences go away when the buffer is not constant, but it never changed.
+#[test]
+fn no_cause_is_named_without_evidence() {
+    let answer = "(call $is.constant (i64.load8_u (local.get $code)))";
+    let in_range = "(call $specialize.value (local.get $x) (i32.const 4) (i32.const 5))";
+    for body in [answer.to_owned(), format!("(call $assert {in_range} (i32.const 1)) {answer}")] {
+        let cause = cause_with_frame(&body);
+        assert!(cause.starts_with("No cause was found"), "{body}: {cause}");
+    }
+}
+
 #[test]
 fn a_specialized_program_that_never_ends() {
     let spin =

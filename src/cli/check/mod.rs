@@ -145,15 +145,22 @@ fn blame(verdict: &Verdict) -> String {
     };
     let (number, name) = (culprit.request, escape(&verdict.output.report.requests[culprit.request].name));
     let company = if culprit.alone { "" } else { ", together with an earlier one" };
+    let place =
+        format!("The difference comes from request {number} ({name}){company}; `--skip {number}` leaves it generic.");
     let cause = match culprit.promise {
-        Some(Promise::Buffers) => "a constant buffer changed after its request was made",
-        Some(Promise::Ranges) => "a value given to specialize.value was out of its range",
+        Some(Promise::Private) => "a call under frame.private read, wrote or moved the frame",
+        Some(Promise::Frame) => {
+            "the declared frame was reached through another pointer, with no frame.sync around that"
+        }
         Some(Promise::Sync) => "a missing sync.stack, before other code looks at the virtual stack or locals",
+        Some(Promise::Ranges) => "a value given to specialize.value was out of its range",
+        Some(Promise::Buffers) => "a constant buffer changed after its request was made",
         Some(other) => other.about(),
-        None => "an argument that is not the constant that was requested, or a bug in rufus; try --strict",
+        None => {
+            return format!(
+                "{place}\nNo cause was found. To narrow it down, try --strict, and --disable with each mechanism."
+            );
+        }
     };
-    format!(
-        "The difference comes from request {number} ({name}){company}; `--skip {number}` leaves it generic.\n\
-         Likely cause: {cause}."
-    )
+    format!("{place}\nLikely cause: {cause}.")
 }

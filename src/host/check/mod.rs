@@ -1,5 +1,7 @@
 //! Comparing a specialized program with its generic self, and finding the request and the promise behind a difference.
 
+mod blame;
+
 use crate::{Options, Outcome, Output, Promise, Selector, Specializer};
 use anyhow::{Result, ensure};
 
@@ -35,7 +37,7 @@ pub struct Culprit {
     pub request: usize,
     /// Whether it does so by itself, and not only together with earlier requests.
     pub alone: bool,
-    /// The difference goes away when rufus does not rely on this promise, so the guest is likely to break it.
+    /// The promise that the guest is likely to break. `None` if the runs give no evidence against any.
     pub promise: Option<Promise>,
 }
 
@@ -57,9 +59,11 @@ pub fn check(snapshot: &[u8], options: &Options, run: &mut dyn FnMut(&[u8]) -> R
         );
         let requests = &output.report.requests;
         let suspects: Vec<_> = (0..requests.len()).filter(|&n| requests[n].outcome == Outcome::Specialized).collect();
-        culprit = bisect(&suspects, |requests, distrust| {
-            Ok(observe(Options { distrust, ..restrict(options, requests) })?.0 != generic)
-        })?;
+        let failing = bisect(&suspects, |requests| Ok(observe(restrict(options, requests))?.0 != generic))?;
+        if let Some(failing @ &[.., request]) = failing {
+            let promise = blame::broken_promise(restrict(options, failing), &generic, &mut observe)?;
+            culprit = Some(Culprit { request, alone: failing.len() == 1, promise });
+        }
     }
     Ok(Verdict { output, generic, specialized, culprit })
 }
@@ -72,31 +76,19 @@ fn restrict(options: &Options, requests: &[usize]) -> Options {
     Options { only, skip, size_budget: None, ..options.clone() }
 }
 
-/// Finds the shortest prefix of the suspects that makes a difference, given that all of them together do.
-fn bisect(
-    suspects: &[usize],
-    mut differs: impl FnMut(&[usize], Option<Promise>) -> Result<bool>,
-) -> Result<Option<Culprit>> {
-    if suspects.is_empty() || differs(&[], None)? {
+/// Finds the shortest prefix of the suspects that makes a difference, given that all of them together do. Gives only
+/// its last request, if that does so alone.
+fn bisect(suspects: &[usize], mut differs: impl FnMut(&[usize]) -> Result<bool>) -> Result<Option<&[usize]>> {
+    if suspects.is_empty() || differs(&[])? {
         return Ok(None);
     }
     let (mut good, mut bad) = (0, suspects.len());
     while bad - good > 1 {
         let middle = good.midpoint(bad);
-        if differs(&suspects[..middle], None)? { bad = middle } else { good = middle }
+        if differs(&suspects[..middle])? { bad = middle } else { good = middle }
     }
-    let alone = good == 0 || differs(&suspects[good..bad], None)?;
-    let failing = &suspects[if alone { good } else { 0 }..bad];
-
-    // They come narrowest first: without constant buffers, hardly anything is left that could go wrong.
-    let mut promise = None;
-    for &candidate in Promise::ALL {
-        if !differs(failing, Some(candidate))? {
-            promise = Some(candidate);
-            break;
-        }
-    }
-    Ok(Some(Culprit { request: suspects[good], alone, promise }))
+    let alone = good == 0 || differs(&suspects[good..bad])?;
+    Ok(Some(&suspects[if alone { good } else { 0 }..bad]))
 }
 
 #[cfg(test)]
@@ -108,19 +100,19 @@ mod tests {
         let suspects: Vec<_> = (0..300).step_by(3).collect();
         for &request in &suspects {
             let mut runs = 0;
-            let found = bisect(&suspects, |requests, distrust| {
+            let found = bisect(&suspects, |requests| {
                 runs += 1;
-                Ok(requests.contains(&request) && distrust != Some(Promise::Ranges))
+                Ok(requests.contains(&request))
             });
-            assert_eq!(found.unwrap(), Some(Culprit { request, alone: true, promise: Some(Promise::Ranges) }));
-            assert!(runs <= 11, "{runs} runs");
+            assert_eq!(found.unwrap(), Some(&[request][..]));
+            assert!(runs <= 9, "{runs} runs");
         }
     }
 
     #[test]
     fn a_fault_may_need_two_requests_or_none() {
-        let pair = bisect(&[1, 2, 3, 4], |requests, _| Ok(requests.contains(&1) && requests.contains(&3)));
-        assert_eq!(pair.unwrap(), Some(Culprit { request: 3, alone: false, promise: None }));
-        assert_eq!(bisect(&[1, 2], |_, _| Ok(true)).unwrap(), None);
+        let pair = bisect(&[1, 2, 3, 4], |requests| Ok(requests.contains(&1) && requests.contains(&3)));
+        assert_eq!(pair.unwrap(), Some(&[1, 2, 3][..]));
+        assert_eq!(bisect(&[1, 2], |_| Ok(true)).unwrap(), None);
     }
 }

@@ -1,0 +1,74 @@
+//! Finds the promise that a guest breaks, by experiments on a build that behaves wrongly.
+//!
+//! One experiment *distrusts* a promise, and sees whether the difference goes away. That is needed, but not always
+//! enough: without constant buffers hardly anything is specialized, so any fault goes away. The other *audits* the
+//! promise: the build traps at a breach, and so behaves in yet another way if there is one.
+
+use super::Behaviour;
+use crate::{Options, Outcome, Output, Promise};
+use anyhow::Result;
+
+/// Builds with these options and runs the result.
+pub(super) type Observe<'a> = &'a mut dyn FnMut(Options) -> Result<(Behaviour, Output)>;
+
+/// `options` give a build that does not behave as `generic` does. `None` if there is no evidence against any promise.
+pub(super) fn broken_promise(options: Options, generic: &Behaviour, observe: Observe) -> Result<Option<Promise>> {
+    let (faulty, output) = observe(options.clone())?;
+    let specialized = output.report.count(Outcome::Specialized);
+    let mut lab = Experiments { options, generic, faulty, specialized, observe };
+
+    // The narrowest promises come first, since distrust of a wider one can hide their breach.
+    if lab.distrust(Promise::Frame)? == Effect::Cured {
+        // A call that is not private puts the frame back in memory, which can hide an access through another pointer.
+        let is_private = lab.distrust(Promise::Private)? == Effect::Cured && !lab.audit_traps(Promise::Frame)?;
+        return Ok(Some(if is_private { Promise::Private } else { Promise::Frame }));
+    }
+    if lab.distrust(Promise::Sync)? == Effect::Cured {
+        return Ok(Some(Promise::Sync));
+    }
+    let ranges = lab.distrust(Promise::Ranges)?;
+    if ranges == Effect::Cured || (ranges == Effect::FellBack && lab.audit_traps(Promise::Ranges)?) {
+        return Ok(Some(Promise::Ranges));
+    }
+    let has_changed = lab.distrust(Promise::Buffers)? != Effect::StillDiffers && lab.audit_traps(Promise::Buffers)?;
+    Ok(has_changed.then_some(Promise::Buffers))
+}
+
+struct Experiments<'a> {
+    options: Options,
+    generic: &'a Behaviour,
+    /// How the build with those options behaves, and how many requests it has specialized.
+    faulty: Behaviour,
+    specialized: usize,
+    observe: Observe<'a>,
+}
+
+/// What came of distrusting a promise.
+#[derive(PartialEq)]
+enum Effect {
+    StillDiffers,
+    Cured,
+    /// A request needs the promise and kept its generic code, so the run shows nothing.
+    FellBack,
+}
+
+impl Experiments<'_> {
+    /// How a build behaves. `None` if a request fell back in it.
+    fn run(&mut self, options: Options) -> Result<Option<Behaviour>> {
+        let (behaviour, output) = (self.observe)(options)?;
+        Ok((output.report.count(Outcome::Specialized) == self.specialized).then_some(behaviour))
+    }
+
+    fn distrust(&mut self, promise: Promise) -> Result<Effect> {
+        Ok(match self.run(Options { distrust: Some(promise), ..self.options.clone() })? {
+            Some(behaviour) if behaviour == *self.generic => Effect::Cured,
+            Some(_) => Effect::StillDiffers,
+            None => Effect::FellBack,
+        })
+    }
+
+    fn audit_traps(&mut self, promise: Promise) -> Result<bool> {
+        let audited = self.run(Options { audit: Some(promise), ..self.options.clone() })?;
+        Ok(audited.is_some_and(|behaviour| behaviour != self.faulty))
+    }
+}
