@@ -14,6 +14,29 @@ pub trait Graph {
     }
 }
 
+/// A graph as lists of successors.
+pub struct Lists {
+    len: usize,
+    successors: Groups<usize>,
+}
+
+impl Lists {
+    /// Each node's successors keep the order of `edges`.
+    pub fn new(len: usize, edges: &[(usize, usize)]) -> Self {
+        Self { len, successors: Groups::new(len, edges) }
+    }
+}
+
+impl Graph for Lists {
+    fn len(&self) -> usize {
+        self.len
+    }
+
+    fn successor(&self, node: usize, number: usize) -> Option<usize> {
+        self.successors[node].get(number).copied()
+    }
+}
+
 /// Calls `enter(node, parent)` and `leave(node)` for what the roots reach. A root is its own parent.
 fn search(
     graph: &impl Graph,
@@ -204,34 +227,22 @@ impl Loops {
 mod tests {
     use super::*;
 
-    struct Lists(Vec<Vec<usize>>);
-
-    impl Graph for Lists {
-        fn len(&self) -> usize {
-            self.0.len()
-        }
-
-        fn successor(&self, node: usize, number: usize) -> Option<usize> {
-            self.0[node].get(number).copied()
-        }
-    }
-
     #[test]
     fn a_dominator_is_a_node_whose_removal_cuts_the_way() {
         let mut random = crate::testing::Random(1);
         for _ in 0..300 {
             let len = 2 + random.below(14) as usize;
-            let mut list = || (0..random.below(4)).map(|_| random.below(len as u64) as usize).collect();
-            let graph = Lists((0..len).map(|_| list()).collect());
+            let mut node = || random.below(len as u64) as usize;
+            let edges: Vec<_> = (0..len * 3 / 2).map(|_| (node(), node())).collect();
+            let graph = Lists::new(len, &edges);
             let dominators = Dominators::new(&graph);
             let reachable = reverse_postorder(&graph, [0]);
             for &above in &reachable {
-                let mut cut = Lists(graph.0.clone());
-                cut.0[above as usize].clear();
-                let still = reverse_postorder(&cut, [0]);
+                let cut: Vec<_> = edges.iter().copied().filter(|&(from, _)| from != above as usize).collect();
+                let still = reverse_postorder(&Lists::new(len, &cut), [0]);
                 for &below in &reachable {
                     let expected = above == below || !still.contains(&below);
-                    assert_eq!(dominators.dominates(above as usize, below as usize), expected, "{:?}", graph.0);
+                    assert_eq!(dominators.dominates(above as usize, below as usize), expected, "{edges:?}");
                 }
             }
         }

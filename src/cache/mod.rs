@@ -36,7 +36,8 @@ impl<'a> Keys<'a> {
         let declarations: Vec<_> = module.declarations().collect();
         let build = (format::VERSION, env!("RUFUS_SOURCE_DIGEST"));
         let memory: Vec<_> = (0..).map_while(|m| module.memory(m)).map(|m| (m.memory64, m.shared)).collect();
-        let common = digest(&(build, strict, rebuild_all, limits, disabled, distrust, globals, memory, declarations));
+        let environment = (globals, module.stack_pointer(), memory, declarations, program.image.is_some());
+        let common = digest(&(build, strict, rebuild_all, limits, disabled, distrust, environment));
         Self { cache, program, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
     }
 

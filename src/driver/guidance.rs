@@ -81,7 +81,7 @@ impl<'a> Guidance<'a> {
 
     pub fn guide<'g>(&'g self, program: &'g Program, request: usize) -> Option<Guide<'g>> {
         let record = &self.profile.records[self.records[request]? as usize];
-        Some(Guide { module: program.module, record, targets: &self.targets })
+        Some(Guide::new(program.module, record, &self.targets))
     }
 
     /// How much of the profile's time was spent in a request.

@@ -14,8 +14,8 @@ pub use compile::{Compiled, Unit};
 
 use crate::cache::Keys;
 use crate::explain::no_requests;
-use crate::intrinsics::requests;
-use crate::module::{Edits, Module};
+use crate::intrinsics::{Intrinsic, requests};
+use crate::module::{Edits, Image, Module};
 use crate::specialize::Program;
 use crate::{Cache, Options, Report, Request, Warning, component, read_input};
 use anyhow::{Context, Result, bail, ensure};
@@ -152,7 +152,8 @@ impl<'a> Specializer<'a> {
             }
         }
         let requests: Vec<_> = chosen.iter().map(|&number| distinct[number]).collect();
-        let program = Program::new(module, guest.map(|guest| &guest.image), &self.options);
+        let own_image = (guest.is_none() && !requests.is_empty()).then(|| image_for_exports(module, report)).flatten();
+        let program = Program::new(module, guest.map(|guest| &guest.image).or(own_image.as_ref()), &self.options);
         // A guard holds its target's index in the table, so those targets get theirs now, in order.
         let mut is_target = vec![false; requests.len()];
         let profile = self.options.profile.as_deref().filter(|_| !requests.is_empty());
@@ -205,6 +206,15 @@ impl<'a> Specializer<'a> {
         jobs.sort_unstable_by_key(|&(job, _)| job);
         jobs.into_iter().map(|(_, job)| job).collect()
     }
+}
+
+/// What `const.memory` reads in a module that has only the caller's requests.
+fn image_for_exports(module: &Module, report: &mut Report) -> Option<Image> {
+    let image = if module.has_start() { Err("the start function may change the memory") } else { module.image() };
+    if let (Err(obstacle), true) = (&image, module.imported_intrinsics().contains(Intrinsic::ConstMemory)) {
+        report.module_warnings.push(Warning::new(format!("const.memory has no effect, because {obstacle}")));
+    }
+    image.ok()
 }
 
 /// A request, and where its result goes.

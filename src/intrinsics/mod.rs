@@ -10,9 +10,6 @@ use wasmparser::ValType::{self, I32, I64};
 /// The import modules and export prefixes of the ABI.
 pub const PREFIXES: [&str; 2] = ["rufus", "weval"];
 
-/// How many registers an activation has.
-pub const REGISTERS: u32 = 256;
-
 macro_rules! intrinsics {
     ($($variant:ident $name:literal [$($param:ident)*] -> [$($result:ident)*];)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -43,6 +40,8 @@ intrinsics! {
     AssertSpecialized "assert.specialized" [I32] -> [];
     TraceLine "trace.line" [I32] -> [];
     AbortSpecialization "abort.specialization" [I32 I32] -> [];
+    // What that is under `weval`, where an abort that is not fatal does nothing.
+    AbortIfFatal "abort.specialization" [I32 I32] -> [];
     Print "print" [I32 I32 I32] -> [];
     ReadGlobal0 "read.global.0" [] -> [I64];
     ReadGlobal1 "read.global.1" [] -> [I64];
@@ -83,7 +82,11 @@ impl Intrinsic {
         );
         let expected = FuncType::new(intrinsic.params().iter().copied(), intrinsic.results().iter().copied());
         ensure!(ty == Some(&expected), "the intrinsic `{module}.{name}` must be imported as {expected}");
-        Ok(Some(intrinsic))
+        Ok(Some(if (module, intrinsic) == ("weval", Self::AbortSpecialization) {
+            Self::AbortIfFatal
+        } else {
+            intrinsic
+        }))
     }
 
     pub fn calls_host(self) -> bool {

@@ -1,10 +1,17 @@
 //! What an intrinsic does in generic code. Each call is replaced in place, by instructions of Wasm 1.0.
 
-use super::{Intrinsic, REGISTERS};
+use super::Intrinsic;
 use crate::module::{Body, Code, Module, Signature, Symbol};
 use anyhow::Result;
-use wasm_encoder::{BlockType, Encode, MemArg, ValType};
+use wasm_encoder::{BlockType, Encode, InstructionSink, MemArg, ValType};
 use wasmparser::Operator;
+
+/// Generic code keeps registers in locals. Each index below this has its own.
+const DIRECT_REGISTERS: u32 = 256;
+/// The larger indices that an activation writes share this many more, by a search. Each costs every call of `read.reg`
+/// and `write.reg` about 25 bytes. Writing one index too many traps.
+const SEARCHED_REGISTERS: u32 = 64;
+const REGISTERS: u32 = DIRECT_REGISTERS + SEARCHED_REGISTERS;
 
 /// The body of a defined function, with its calls to intrinsics replaced.
 pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
@@ -76,7 +83,7 @@ pub fn stand_in(module: &Module, index: u32, intrinsic: Intrinsic) -> Body {
 struct Writer<'a> {
     module: &'a Module<'a>,
     code: Code,
-    /// The first of the i64 locals that polyfills add: two temporaries, then the registers.
+    /// The first of the i64 locals that polyfills add: two temporaries, the registers, and the keys of the searched ones.
     first_local: u32,
     added_locals: u32,
 }
@@ -142,17 +149,20 @@ impl<'a> Writer<'a> {
 
     /// Locals cannot be indexed, so this is a table with an arm for each register.
     fn register(&mut self, write: bool) {
-        let (value, index) = (self.local(0), self.local(1));
-        let first = self.local(REGISTERS + 1) + 1 - REGISTERS;
+        let (value, index, first) = (self.local(0), self.local(1), self.local(2));
+        let keys: Vec<u32> = (0..SEARCHED_REGISTERS).map(|number| self.local(2 + REGISTERS + number)).collect();
         let mut sink = self.code.sink();
-        if write {
-            sink.local_set(value);
+        if !write {
+            sink.i64_const(0);
         }
-        sink.local_tee(index).i64_const(REGISTERS.into()).i64_ge_u().if_(BlockType::Empty).unreachable().end();
+        sink.local_set(value).local_tee(index).i64_const(DIRECT_REGISTERS.into()).i64_ge_u().if_(BlockType::Empty);
+        search_register(&mut sink, index, &keys, write);
+        sink.end();
+
         for _ in 0..=REGISTERS {
             sink.block(BlockType::Empty);
         }
-        sink.local_get(index).i32_wrap_i64().br_table(0..REGISTERS - 1, REGISTERS - 1);
+        sink.local_get(index).i32_wrap_i64().br_table(0..REGISTERS, REGISTERS);
         for register in 0..REGISTERS {
             let (from, to) = if write { (value, first + register) } else { (first + register, value) };
             sink.end().local_get(from).local_set(to).br(REGISTERS - 1 - register);
@@ -176,4 +186,21 @@ impl<'a> Writer<'a> {
         code.append(&self.code, &self.code.whole());
         Body { signature: Signature::Declared(self.module.type_index(function)), code }
     }
+}
+
+/// Replaces the large index in the local `index` by the number of the register that has it as its key. A write claims
+/// the first free register, whose key is 0. A read that finds none gets `REGISTERS`, which has no arm and so gives 0.
+fn search_register(sink: &mut InstructionSink, index: u32, keys: &[u32], write: bool) {
+    sink.block(BlockType::Result(ValType::I64));
+    for (register, &key) in (DIRECT_REGISTERS..).zip(keys) {
+        sink.i64_const(register.into());
+        if write {
+            sink.local_get(index).local_get(key).local_get(key).i64_eqz().select().local_tee(key);
+        } else {
+            sink.local_get(key);
+        }
+        sink.local_get(index).i64_eq().br_if(0).drop();
+    }
+    _ = if write { sink.unreachable() } else { sink.i64_const(REGISTERS.into()) };
+    sink.end().local_set(index);
 }

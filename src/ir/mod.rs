@@ -85,11 +85,13 @@ pub struct Origin {
     pub offset: u32,
     /// The context in which it was specialized.
     pub context: u32,
+    /// With a profile: a digest of the inlined calls that led to it, or 0 in the request's own function.
+    pub call_path: u32,
 }
 
 impl Origin {
     /// Of the code that a merge puts on its edges. It is in no bytecode's context, and so stays out of templates.
-    pub const EDGE: Self = Self { offset: u32::MAX, context: 0 };
+    pub const EDGE: Self = Self { offset: u32::MAX, context: 0, call_path: 0 };
 }
 
 #[derive(Clone, Copy)]

@@ -9,14 +9,17 @@ mod read;
 mod scan;
 #[cfg_attr(not(feature = "host"), allow(dead_code))]
 pub mod side;
+mod stack_pointer;
 
 pub use code::{Body, Code, Digest, REF_FUNC, Signature, Span, Symbol};
 pub use image::Image;
 pub use link::{Edits, Linked};
+pub use stack_pointer::FRAME_ALIGNMENT;
 
 use crate::intrinsics::{Intrinsic, Intrinsics, PREFIXES};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
+use std::sync::OnceLock;
 use wasmparser::types::CoreTypeId;
 use wasmparser::{
     BinaryReader, Data, Export, ExternalKind, FuncToValidate, FuncType, FuncValidator, FunctionBody, GlobalType,
@@ -53,6 +56,10 @@ pub struct Module<'a> {
     /// Functions that an element, a global or an export refers to.
     escaping: Vec<u32>,
     function_names: FxHashMap<u32, &'a str>,
+    /// From the imports and the name section.
+    global_names: Vec<(u32, &'a str)>,
+    stack_pointer: OnceLock<Option<u32>>,
+    has_start: bool,
     /// Whether any instruction changes a table's entries, and whether any names a data segment.
     writes_tables: bool,
     names_data: bool,
@@ -238,6 +245,10 @@ impl<'a> Module<'a> {
             let named = |(prefix, name)| PREFIXES.contains(&prefix) && names.contains(&name);
             export.kind == ExternalKind::Func && export.name.split_once('.').is_some_and(named)
         })
+    }
+
+    pub fn has_start(&self) -> bool {
+        self.has_start
     }
 
     pub fn has_export(&self, name: &str) -> bool {

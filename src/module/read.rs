@@ -5,7 +5,7 @@ use crate::intrinsics::Intrinsic;
 use anyhow::{Context, Result};
 use wasmparser::{
     CompositeInnerType, ConstExpr, Element, ElementItems, ElementKind, ExternalKind, Import, KnownCustom, Name,
-    Operator, Parser, Payload, TableInit, TableType, TypeRef, ValidPayload, Validator,
+    NameMap, Operator, Parser, Payload, TableInit, TableType, TypeRef, ValidPayload, Validator,
 };
 
 impl<'a> Module<'a> {
@@ -85,16 +85,23 @@ impl<'a> Module<'a> {
                     self.exports.push(export);
                 }
             }
-            Payload::StartSection { func, .. } => self.escaping.push(func),
+            Payload::StartSection { func, .. } => {
+                self.escaping.push(func);
+                self.has_start = true;
+            }
             Payload::ElementSection(elements) => elements.into_iter().try_for_each(|element| self.element(element?))?,
             Payload::DataSection(data) => self.data = data.into_iter().collect::<Result<_, _>>()?,
             Payload::CustomSection(section) => {
                 // A damaged name section does not make a module invalid.
                 if let KnownCustom::Name(subsections) = section.as_known() {
                     for subsection in subsections.into_iter().map_while(Result::ok) {
-                        if let Name::Function(names) = subsection {
-                            let names = names.into_iter().map_while(Result::ok);
-                            self.function_names.extend(names.map(|naming| (naming.index, naming.name)));
+                        let pairs = |names: NameMap<'a>| {
+                            names.into_iter().map_while(Result::ok).map(|naming| (naming.index, naming.name))
+                        };
+                        match subsection {
+                            Name::Function(names) => self.function_names.extend(pairs(names)),
+                            Name::Global(names) => self.global_names.extend(pairs(names)),
+                            _ => {}
                         }
                     }
                 }
@@ -104,7 +111,7 @@ impl<'a> Module<'a> {
         Ok(())
     }
 
-    fn import(&mut self, import: Import) -> Result<()> {
+    fn import(&mut self, import: Import<'a>) -> Result<()> {
         let signature = if let TypeRef::Func(ty) = import.ty { Some(self.signature(ty)) } else { None };
         let intrinsic = Intrinsic::of_import(import.module, import.name, signature)?;
         match import.ty {
@@ -114,7 +121,10 @@ impl<'a> Module<'a> {
             }
             TypeRef::Table(ty) => self.add_table(ty, Source::Imported, None),
             TypeRef::Memory(ty) => self.memories.push((ty, Source::Imported)),
-            TypeRef::Global(ty) => self.globals.push(Global { ty, source: Source::Imported, constant: None }),
+            TypeRef::Global(ty) => {
+                self.global_names.push((self.global_count(), import.name));
+                self.globals.push(Global { ty, source: Source::Imported, constant: None });
+            }
             TypeRef::Tag(tag) => self.tags.push(tag.func_type_idx),
         }
         Ok(())

@@ -6,6 +6,7 @@ mod dead_code;
 mod dead_stores;
 mod floats;
 mod inlining;
+mod loop_entries;
 mod offsets;
 mod outline;
 mod params;
@@ -18,6 +19,7 @@ mod threading;
 pub use calls::{Guess, guard_calls};
 pub use dead_code::remove as remove_dead_code;
 pub use inlining::inline_calls;
+pub use loop_entries::route_side_entries;
 pub use outline::{Outlined, outline};
 pub use rare::{apply_cold_marks, mark_calls_rare, mark_rare_edges};
 

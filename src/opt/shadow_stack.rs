@@ -2,18 +2,13 @@
 //! that take a local's address, and most bytecode uses none of those.
 
 use crate::fallback::{Attempt, Meter};
-use crate::ir::{AccessKind, Aliases, Block, ExitKind, Function, IntOp, Op, Table, ValType, Value, Variables};
-use crate::module::Module;
+use crate::ir::{AccessKind, Aliases, Block, ExitKind, Function, IntOp, Op, Table, Value, Variables};
+use crate::module::{FRAME_ALIGNMENT, Module};
 use std::collections::BTreeMap;
 
-const STACK_POINTER: u32 = 0;
-/// Of frames in the C ABI. A global that moves by other amounts is something else.
-const ALIGNMENT: i64 = 16;
-
 pub fn drop_frame(function: &mut Function, module: &Module, meter: &mut Meter) -> Attempt<bool> {
-    let Some(frame) = Frame::find(function).filter(|_| module.global(STACK_POINTER).ty.mutable) else {
-        return Ok(false);
-    };
+    let Some(stack_pointer) = module.stack_pointer() else { return Ok(false) };
+    let Some(frame) = Frame::find(function, stack_pointer) else { return Ok(false) };
     let number = |offset: i64| frame.slots.range(..offset).count() as u32;
     let (mut variables, mut aliases) = (Variables::default(), Aliases::new(function));
     for block in function.blocks.keys() {
@@ -30,7 +25,7 @@ pub fn drop_frame(function: &mut Function, module: &Module, meter: &mut Meter) -
                     let value = written.get(&slot).copied();
                     aliases.set(inst, value.unwrap_or_else(|| variables.read(function, slot, access.kind.ty(), block)));
                 }
-                (op, _) => return op != Op::GlobalSet(STACK_POINTER),
+                (op, _) => return op != Op::GlobalSet(stack_pointer),
             }
             false
         });
@@ -52,12 +47,12 @@ struct Frame {
 impl Frame {
     /// The function's frame, if it saves the stack pointer, lowers it, restores it on every way out, and only loads
     /// and stores whole values in between.
-    fn find(function: &Function) -> Option<Self> {
+    fn find(function: &Function, stack_pointer: u32) -> Option<Self> {
         const MAX_SLOTS: usize = 256;
         let saved =
-            *function[Block::ENTRY].insts.iter().find(|&&inst| function[inst].op == Op::GlobalGet(STACK_POINTER))?;
+            *function[Block::ENTRY].insts.iter().find(|&&inst| function[inst].op == Op::GlobalGet(stack_pointer))?;
         let mut frame = Self { offsets: function.value_table(None), slots: BTreeMap::new() };
-        frame.offsets[saved] = (function[saved].ty == ValType::I32).then_some(0);
+        frame.offsets[saved] = Some(0);
         let (mut size, mut calls) = (None, false);
         let mut lowered: Table<Block, Option<bool>> = function.block_table(None);
         for (block, data) in &function.blocks {
@@ -68,8 +63,8 @@ impl Frame {
                 let mut unexplained = args;
                 calls |= is_lowered && matches!(function[inst].op, Op::Call(_));
                 match (function[inst].op, offset) {
-                    (Op::GlobalGet(STACK_POINTER), _) if inst != saved => return None,
-                    (Op::GlobalSet(STACK_POINTER), _) => {
+                    (Op::GlobalGet(global), _) if global == stack_pointer && inst != saved => return None,
+                    (Op::GlobalSet(global), _) if global == stack_pointer => {
                         is_lowered = offset? != 0;
                         (!is_lowered || *size.get_or_insert(-offset?) == -offset?).then_some(())?;
                         continue;
@@ -93,7 +88,7 @@ impl Frame {
             (!(leaves && is_lowered) && data.exit.uses().all(|value| frame.offsets[value].is_none())).then_some(())?;
             data.exit.successors().all(|to| *lowered[to].get_or_insert(is_lowered) == is_lowered).then_some(())?;
         }
-        let mut end = -size.filter(|&size| size > 0 && size % ALIGNMENT == 0)?;
+        let mut end = -size.filter(|&size| size > 0 && size % i64::from(FRAME_ALIGNMENT) == 0)?;
         let fits = frame
             .slots
             .iter()

@@ -27,15 +27,22 @@ pub struct Target {
 
 #[derive(Clone, Copy)]
 pub struct Guide<'a> {
-    pub module: &'a Module<'a>,
-    pub record: &'a Record,
+    module: &'a Module<'a>,
+    record: &'a Record,
     /// By the number of their records.
-    pub targets: &'a FxHashMap<u32, Target>,
+    targets: &'a FxHashMap<u32, Target>,
+    /// A record with no inlined site may have been written by a release that named those by their offset alone.
+    has_call_paths: bool,
 }
 
-impl Guide<'_> {
+impl<'a> Guide<'a> {
+    pub fn new(module: &'a Module<'a>, record: &'a Record, targets: &'a FxHashMap<u32, Target>) -> Self {
+        Self { module, record, targets, has_call_paths: record.sites.keys().any(Site::is_inlined) }
+    }
+
     /// What a site saw, if it ran often enough to go by.
     fn seen(&self, kind: Kind, origin: Origin, position: Option<u32>) -> Option<&Seen> {
+        let origin = if self.has_call_paths { origin } else { Origin { call_path: 0, ..origin } };
         let seen = self.record.sites.get(&Site::new(kind, origin, position, self.module)?);
         seen.filter(|seen| seen.total() >= MIN_RUNS)
     }

@@ -52,7 +52,8 @@ pub(crate) struct Key {
 pub(crate) struct Site {
     /// Which bytecode.
     pub position: u32,
-    /// Which instruction, from the start of its generic function.
+    /// Which instruction: its offset from the start of the generic function. In an inlined callee it is a digest of that
+    /// and of the calls that led there, with `INLINED` set.
     pub offset: u32,
     pub kind: Kind,
 }
@@ -149,11 +150,26 @@ impl Kind {
 impl Site {
     const ENTRY: Self = Self { position: 0, offset: 0, kind: Kind::Entry };
 
+    /// No function is so long that an offset has this bit.
+    const INLINED: u32 = 1 << 31;
+
     /// `position` is that of the origin's context.
     pub fn new(kind: Kind, origin: Origin, position: Option<u32>, module: &Module) -> Option<Self> {
         let function = module.function_at(origin.offset);
         let start = module.code(function).map(|_| module.body(function).range().start as u32)?;
-        Some(Self { position: position.unwrap_or(u32::MAX), offset: origin.offset.checked_sub(start)?, kind })
+        let offset = origin.offset.checked_sub(start)?;
+        let offset = if origin.call_path == 0 { offset } else { Self::digest(&[origin.call_path, offset]) };
+        Some(Self { position: position.unwrap_or(u32::MAX), offset, kind })
+    }
+
+    /// Profiles hold these, so the function must never change: it is FNV-1a, with `INLINED` set.
+    pub fn digest(words: &[u32]) -> u32 {
+        let bytes = words.iter().flat_map(|word| word.to_le_bytes());
+        bytes.fold(0x811c_9dc5, |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)) | Self::INLINED
+    }
+
+    pub fn is_inlined(&self) -> bool {
+        self.offset & Self::INLINED != 0
     }
 }
 

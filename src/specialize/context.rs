@@ -83,11 +83,16 @@ impl Contexts {
     }
 
     /// Leaves the guest's innermost context, and the splits made in it.
-    pub fn pop(&self, mut context: Context) -> Context {
+    pub fn pop(&self, context: Context) -> Context {
+        self.all[self.without_splits(context)].parent
+    }
+
+    /// Ends the splits made in the guest's innermost context.
+    pub fn without_splits(&self, mut context: Context) -> Context {
         while let Some(Entry::Split(..)) = self.all[context].entry {
             context = self.all[context].parent;
         }
-        self.all[context].parent
+        context
     }
 
     /// Ends an earlier split by this site, if one is in force. In a loop, splits would otherwise nest without end.

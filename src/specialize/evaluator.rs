@@ -15,6 +15,7 @@ use super::{Continuation, Dependency, Event, Mode, Program};
 use crate::Limit;
 use crate::fallback::{Attempt, Fallback, Meter};
 use crate::ir::{Block, Effect, Exit, ExitKind, Op, Origin, Table, Value, Values};
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Evaluator<'a> {
@@ -33,6 +34,10 @@ pub struct Evaluator<'a> {
     pub globals: Vec<Option<Abs>>,
     /// Ranges at known addresses that never change. They do not overlap.
     pub constant_memory: BTreeMap<u64, Vec<u8>>,
+    /// The address and length of each `const.memory` so far.
+    pub promised_ranges: FxHashSet<(u32, u32)>,
+    /// A register's index has 64 bits, and every state would carry those. So registers are numbered as they appear.
+    pub register_numbers: FxHashMap<u64, u32>,
     pub uses_frames: bool,
     pub forwards: bool,
     pub follows_calls: bool,
@@ -153,8 +158,8 @@ impl Evaluator<'_> {
     }
 
     fn set_origin(&mut self, origin: Origin) {
-        let context = if self.generic.hints.is_some() { origin.context } else { self.path.context.as_u32() };
-        self.out.origin = Origin { context, ..origin };
+        let (context, call_path) = (self.path.context.as_u32(), self.activations[self.activation].call_path);
+        self.out.origin = if self.generic.hints.is_some() { origin } else { Origin { context, call_path, ..origin } };
     }
 
     /// A generic value as it was defined. Edges pass this on, so that a value keeps its identity across a merge.

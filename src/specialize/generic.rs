@@ -37,6 +37,8 @@ pub struct Generic {
     pub ranks: Table<Block, (u32, bool)>,
     pub steers: Table<Value, bool>,
     pub keys: Groups<(u32, Steering)>,
+    /// See [`steering::pushes_that_end_a_split`].
+    pub ends_split: Vec<Value>,
     /// The parameters that go into a branch, by number.
     pub decides: BitSet,
     indexes: OnceLock<Table<Value, u64>>,
@@ -59,6 +61,7 @@ impl Generic {
         let function = &generic.function;
         (generic.steers, generic.keys) =
             steering::analyze(module, function, &generic.live, |block| generic.ranks[block].1);
+        generic.ends_split = steering::pushes_that_end_a_split(function);
 
         for (block, data) in &function.blocks {
             let is_free = |&inst: &Value| match function[inst].op {
@@ -104,6 +107,7 @@ impl Generic {
             ranks: order::ranks(&function),
             steers: function.value_table(false),
             keys: Groups::new::<Block>(function.blocks.len(), &[]),
+            ends_split: Vec::new(),
             decides: BitSet::default(),
             indexes: OnceLock::new(),
             dispatches: OnceLock::new(),

@@ -11,6 +11,10 @@ use crate::{Mechanism, Options};
 
 /// How many versions a block may have in a loop that calls nothing, and elsewhere.
 const VERSIONS: (usize, usize) = (4, 1);
+/// A loop gets versions only while the squares of its merges' edge counts add up to at most this: one merge of 140
+/// edges, or 5,000 merges of two. Versions carry more values through each merge, and an engine's register allocator takes
+/// time in the square of the edges that bring a value together. At 500 arms in one loop that was ten times all other work.
+const MAX_MERGE_COST: u64 = 20_000;
 /// No new versions are made once the pass has taken so many steps for each instruction.
 const STEPS_PER_INST: u64 = 1000;
 
@@ -28,6 +32,8 @@ pub struct Hints {
     loops: Loops,
     /// The headers of innermost loops whose likely paths keep the frame in locals throughout.
     tight: Table<Block, bool>,
+    /// Those of them that the engine can afford several copies of.
+    versioned: Table<Block, bool>,
     /// The steps at which versioning ends.
     budget: u64,
 }
@@ -61,10 +67,13 @@ impl Hints {
             live: function.block_table(BitSet::default()),
             loops: Loops::new(function),
             tight: function.block_table(false),
+            versioned: function.block_table(false),
             budget: if options.uses(Mechanism::Versions) { meter.steps() + STEPS_PER_INST * size } else { 0 },
         };
         let forgets = |inst| matches!(hints.use_of(function, inst), Some(Use::Forget));
         hints.tight = tight_loops(function, &hints.loops, &hints.cold, forgets);
+        let costs = merge_costs(function, &hints.loops);
+        hints.versioned = hints.tight.iter().map(|(header, &tight)| tight && costs[header] <= MAX_MERGE_COST).collect();
         if !hints.slots.is_empty() {
             hints.find_live_slots(function, meter)?;
             hints.find_waiting_stores(function, meter)?;
@@ -186,7 +195,7 @@ impl Hints {
     }
 
     pub fn is_versioned_loop(&self, block: Block) -> bool {
-        self.tight[block] && self.budget > 0
+        self.versioned[block] && self.budget > 0
     }
 
     pub fn stays_in_loop(&self, from: Block, to: Block) -> bool {
@@ -197,12 +206,21 @@ impl Hints {
     pub fn versions(&self, block: Block, steps: u64) -> usize {
         match self.loops.around(block) {
             _ if steps >= self.budget || self.cold[block] => 1,
-            Some(header) if self.tight[header] => VERSIONS.0,
+            Some(header) if self.versioned[header] => VERSIONS.0,
             // Two versions of the header of an outer loop would make it irreducible.
             Some(header) if header == block => 1,
             _ => VERSIONS.1,
         }
     }
+}
+
+/// For each header, what [`MAX_MERGE_COST`] bounds.
+fn merge_costs(function: &Function, loops: &Loops) -> Table<Block, u64> {
+    let mut costs = function.block_table(0);
+    for (block, &edges) in function.predecessor_counts().iter().filter(|&(_, &edges)| edges > 1) {
+        loops.around(block).into_iter().for_each(|header| costs[header] += u64::from(edges).pow(2));
+    }
+    costs
 }
 
 /// The headers of the innermost loops that can go round, by likely edges, without meeting an obstacle.

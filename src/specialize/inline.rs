@@ -12,6 +12,7 @@ use crate::fallback::Attempt;
 use crate::intrinsics::{Intrinsic, Intrinsics};
 use crate::ir::{Block, Call, Callee, ExitKind, Op, Value, Values};
 use crate::module::Module;
+use crate::profile::Site;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::hash::BuildHasher;
@@ -34,6 +35,8 @@ struct CallSite {
     activation: Activation,
     /// The block after the call.
     block: Block,
+    /// Of the call, in the module.
+    offset: u32,
     /// These keep apart the calls whose callers must not be merged.
     context: Context,
     key: u64,
@@ -47,6 +50,8 @@ pub struct ActivationData<'a> {
     pub depth: u16,
     /// A bit for each parameter that points into constant memory.
     pub buffer_params: u64,
+    /// As [`Origin::call_path`](crate::ir::Origin::call_path).
+    pub call_path: u32,
 }
 
 impl ActivationData<'_> {
@@ -63,13 +68,19 @@ pub struct Activations<'a> {
 
 impl<'a> Activations<'a> {
     pub fn root(&mut self, generic: &'a Generic, buffer_params: u64) -> Activation {
-        self.intern(None, generic, buffer_params)
+        self.intern(None, generic, buffer_params, 0)
     }
 
-    fn intern(&mut self, caller: Option<CallSite>, generic: &'a Generic, buffer_params: u64) -> Activation {
+    fn intern(
+        &mut self,
+        caller: Option<CallSite>,
+        generic: &'a Generic,
+        buffer_params: u64,
+        call_path: u32,
+    ) -> Activation {
         *self.known.entry((caller, generic.index, buffer_params)).or_insert_with(|| {
             let depth = caller.map_or(0, |caller| self.all[caller.activation].depth + 1);
-            self.all.push(ActivationData { generic, caller, depth, buffer_params })
+            self.all.push(ActivationData { generic, caller, depth, buffer_params, call_path })
         })
     }
 
@@ -166,7 +177,8 @@ impl<'a> Evaluator<'a> {
             let typed = |&value: &Value| Abs { ty: generic.function[value].ty, ..self.raw(value) };
             values.extend(generic.live[block].iter().map(typed));
             let (key, _) = self.key(self.activation, generic, block, &values[self.callers.len()..]);
-            caller = Some(CallSite { activation: self.activation, block, context: self.path.context, key, arguments });
+            let (offset, context) = (self.out.origin.offset, self.path.context);
+            caller = Some(CallSite { activation: self.activation, block, offset, context, key, arguments });
         } else {
             self.end_activation();
             self.sync_stack();
@@ -176,8 +188,20 @@ impl<'a> Evaluator<'a> {
             self.path.storage.forget(|place| place == Place::FramePrivate);
         }
         values.extend(args);
-        let activation = self.activations.intern(caller, callee, buffer_params);
+        let call_path = if self.mode.has_profile() { self.call_path(caller, function) } else { 0 };
+        let activation = self.activations.intern(caller, callee, buffer_params, call_path);
         Some(self.arrive(activation, Block::ENTRY, values))
+    }
+
+    /// Tells the activations of a request apart, in terms that outlast an edit of the guest's program: the caller's path,
+    /// the bytecode and the instruction that make the call, and the callee. A tail call takes its caller's place.
+    fn call_path(&self, caller: Option<CallSite>, callee: u32) -> u32 {
+        let call = caller.map_or([0; 3], |CallSite { activation, context, offset, .. }| {
+            let position = self.locate_context(context).map_or(u32::MAX, |(_, position)| position);
+            let start = self.program.module.body(self.activations[activation].generic.index).range().start;
+            [self.activations[activation].call_path, position, offset - start as u32]
+        });
+        Site::digest(&[call[0], call[1], call[2], callee])
     }
 
     fn worth_following(&mut self, function: u32, tail: bool, args: &[Abs], has_pointer: bool) -> Option<&'a Generic> {

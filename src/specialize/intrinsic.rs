@@ -7,8 +7,8 @@ use super::evaluator::{Evaluator, Step};
 use super::residual::Abs;
 use super::state::{Cell, Place};
 use crate::fallback::{Attempt, Fallback};
-use crate::intrinsics::{Intrinsic, REGISTERS};
-use crate::ir::{ExitKind, Op, ValType, Value};
+use crate::intrinsics::Intrinsic;
+use crate::ir::{Op, ValType, Value};
 use crate::{Mechanism, Promise};
 
 /// A frame is at most this large, so that no offset in it overflows.
@@ -25,7 +25,12 @@ impl Evaluator<'_> {
         let mut result = a;
         match intrinsic {
             PushContext | UpdateContext | PopContext if self.implicit => {}
-            PushContext => self.push_context(a),
+            PushContext => {
+                if self.generic.ends_split.contains(&inst) {
+                    self.path.context = self.contexts.without_splits(self.path.context);
+                }
+                self.push_context(a);
+            }
             UpdateContext => {
                 self.pop_context();
                 self.push_context(a);
@@ -36,7 +41,6 @@ impl Evaluator<'_> {
 
             ReadReg | WriteReg => match a.as_constant() {
                 None => return Ok(self.fail_on(a, "a register's index is not constant")),
-                Some(index) if index >= REGISTERS.into() => return Ok(self.end_path(ExitKind::Trap, &[])),
                 Some(index) if intrinsic == ReadReg => result = self.read_register(index),
                 Some(index) => self.write_register(index, b),
             },
@@ -86,7 +90,8 @@ impl Evaluator<'_> {
                 let reason = format!("the value that assert.const32 checks at line {} is not constant", line(b));
                 return Ok(self.fail_on(a, &reason));
             }
-            AbortSpecialization => {
+            AbortIfFatal if self.out.truth(b) != Some(true) => {}
+            AbortSpecialization | AbortIfFatal => {
                 let mut fallback =
                     Fallback::because(format_args!("it reached abort.specialization at line {}", line(a)));
                 fallback.fatal = self.out.truth(b) == Some(true);
@@ -136,16 +141,17 @@ impl Evaluator<'_> {
     }
 
     fn const_memory(&mut self, start: u32, len: u32) -> Attempt<()> {
-        let dependency = Dependency::Memory(start, len);
-        if let Some(image) = self.program.image.filter(|_| self.dependencies.insert(dependency)) {
-            // The range would bind all paths, and the guest may never ask for it.
-            if self.has_guessed {
-                return Err(Fallback::because("a guessed value may reach const.memory"));
-            }
-            self.meter.spend(len as usize / 4)?;
-            if let Some(bytes) = image.read(start, len) {
-                self.add_constant_memory(start.into(), bytes);
-            }
+        if !self.promised_ranges.insert((start, len)) {
+            return Ok(());
+        }
+        // The range would bind all paths, and the guest may never ask for it.
+        if self.has_guessed {
+            return Err(Fallback::because("a guessed value may reach const.memory"));
+        }
+        self.dependencies.insert(Dependency::Memory(start, len));
+        self.meter.spend(len as usize / 4)?;
+        if let Some(bytes) = self.program.image.and_then(|image| image.read(start, len)) {
+            self.add_constant_memory(start.into(), bytes);
         }
         Ok(())
     }

@@ -139,6 +139,8 @@ impl<'a> Program<'a> {
         opt::clean_up(&mut function, options.strict, options)?;
         nowhere::resolve(&mut function)?;
         opt::apply_cold_marks(&mut function);
+        opt::route_side_entries(&mut function, meter)?;
+        opt::checked(&function, "routing side entries", options)?;
         if let Some(number) = mode.probes {
             let interpreters = if options.instrument { self.interpreters() } else { &[] };
             log.sites = insert_probes(&mut function, number, &log.positions, self.module, interpreters);
@@ -189,6 +191,8 @@ impl<'a> Evaluator<'a> {
             request_buffers: Vec::new(),
             globals: Vec::new(),
             constant_memory: Default::default(),
+            promised_ranges: Default::default(),
+            register_numbers: Default::default(),
             uses_frames: options.uses(Mechanism::Frames) && options.trusts(Promise::Frame) && !options.strict,
             forwards: options.uses(Mechanism::Forwarding)
                 && program.module.memory(0).is_some_and(|memory| !memory.shared),

@@ -1,25 +1,10 @@
 //! The order in which the blocks of one context are evaluated: each after its predecessors, and a loop before what
 //! follows it.
 
-use crate::graph::{self, Dominators, Graph, Loops};
-use crate::groups::Groups;
+use crate::graph::{self, Dominators, Graph, Lists, Loops};
 use crate::intrinsics::Intrinsics;
 use crate::ir::{Block, Function, Op, Table, Value};
 use cranelift_entity::EntityRef;
-
-/// The function's graph without the edges that change the context. A loop's header also leads, first, to where the
-/// loop's exits do.
-struct WithinContext(Groups<usize>, usize);
-
-impl Graph for WithinContext {
-    fn len(&self) -> usize {
-        self.1
-    }
-
-    fn successor(&self, node: usize, number: usize) -> Option<usize> {
-        self.0[node].get(number).copied()
-    }
-}
 
 /// Each block's place in the order, and whether no change of context leads to it.
 pub fn ranks(function: &Function) -> Table<Block, (u32, bool)> {
@@ -45,12 +30,10 @@ pub fn ranks(function: &Function) -> Table<Block, (u32, bool)> {
             );
         }
     }
+    // The graph lacks the edges that change the context. A loop's header leads first to where the loop's exits do.
     exits.append(&mut edges);
     let len = function.blocks.len();
-    let order = graph::reverse_postorder(
-        &WithinContext(Groups::new(len, &exits), len),
-        [0].into_iter().chain(after_change.clone()),
-    );
+    let order = graph::reverse_postorder(&Lists::new(len, &exits), [0].into_iter().chain(after_change.clone()));
 
     let mut ranks = function.block_table((0, true));
     (0..).zip(order).for_each(|(rank, block)| ranks[Block::from_u32(block)].0 = rank);

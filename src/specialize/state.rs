@@ -36,7 +36,7 @@ pub enum Place {
     /// A register that is absent holds zero.
     Register {
         depth: u16,
-        index: u16,
+        number: u32,
     },
     /// Counted from the top.
     Stack(u32),

@@ -88,6 +88,26 @@ pub fn analyze(
     (steers, Groups::new(function.blocks.len(), &keys))
 }
 
+/// The calls of `push.context` whose argument is computed from a `specialize.value`, as when a function is resumed at
+/// one of several pcs. The new context keeps the copies apart, so the split can end there. If it lasted, each copy
+/// would get all of the bytecode that follows.
+pub fn pushes_that_end_a_split(function: &Function) -> Vec<Value> {
+    let calls = |intrinsic| function.insts().filter(move |&inst| function[inst].op == Op::Intrinsic(intrinsic));
+    let splits: Vec<Value> = calls(Intrinsic::SpecializeValue).collect();
+    if splits.is_empty() {
+        return Vec::new();
+    }
+    // What comes round a loop is from an earlier split, such as that of a table switch.
+    let mut is_carried = function.value_table(false);
+    for (block, data) in &function.blocks {
+        let headers = data.exit.successors().filter(|&to| to <= block);
+        headers.flat_map(|header| &function[header].params).for_each(|&param| is_carried[param] = true);
+    }
+    let follow = |value, input| passes_constants(function, value, input) && !is_carried[value];
+    let chosen = Flow::new(function).forward(splits, follow);
+    calls(Intrinsic::PushContext).filter(|&push| chosen[function.args(push)[0]]).collect()
+}
+
 fn sets_context(module: &Module, op: Op) -> bool {
     match op {
         Op::Intrinsic(intrinsic) => matches!(intrinsic, Intrinsic::PushContext | Intrinsic::UpdateContext),

@@ -19,6 +19,7 @@ const HARMLESS: Intrinsics = Intrinsics::CONTEXTS.union(Intrinsics::of(&[
     Intrinsic::AssertConst32,
     Intrinsic::AssertSpecialized,
     Intrinsic::AbortSpecialization,
+    Intrinsic::AbortIfFatal,
     Intrinsic::TraceLine,
     Intrinsic::Print,
     Intrinsic::Cold,

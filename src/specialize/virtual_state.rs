@@ -15,16 +15,20 @@ const MAX_CELLS: usize = 512;
 const WORD: Access = Access { offset: 0, kind: AccessKind::I64, region: Region::Unknown };
 
 impl Evaluator<'_> {
-    fn register(&self, index: u64) -> Place {
-        Place::Register { depth: self.activations[self.activation].depth, index: index as u16 }
+    fn register(&mut self, index: u64) -> Place {
+        let next = self.register_numbers.len() as u32;
+        let number = *self.register_numbers.entry(index).or_insert(next);
+        Place::Register { depth: self.activations[self.activation].depth, number }
     }
 
-    pub fn read_register(&self, index: u64) -> Abs {
-        self.path.storage.get(self.register(index)).map_or(Abs::constant(ValType::I64, 0), |cell| cell.value)
+    pub fn read_register(&mut self, index: u64) -> Abs {
+        let place = self.register(index);
+        self.path.storage.get(place).map_or(Abs::constant(ValType::I64, 0), |cell| cell.value)
     }
 
     pub fn write_register(&mut self, index: u64, value: Abs) {
-        self.path.storage.set(Cell::clean(self.register(index), value));
+        let place = self.register(index);
+        self.path.storage.set(Cell::clean(place, value));
     }
 
     pub fn drop_registers(&mut self) {

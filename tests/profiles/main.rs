@@ -1,6 +1,7 @@
 //! Recording profiles and building with them, from the command line. The differential tests try wrong ones.
 #![allow(dead_code, reason = "the other tests of the command line use the rest of that module")]
 
+mod inlined_sites;
 #[path = "../cli/support.rs"]
 mod support;
 mod unrequested;

@@ -1,5 +1,6 @@
 //! The library on small modules that are written by hand.
 
+mod abi;
 mod cache;
 mod corners;
 #[path = "../support/engine.rs"]

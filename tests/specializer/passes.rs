@@ -9,6 +9,7 @@
 //! | `;; request: [1 2] _ 7` | The arguments: a buffer, a run-time value, a constant. `@[1 2]` has a fixed address. |
 //! | `;; globals: 7` | The same for specialization globals. |
 //! | `;; without: facts` | Also show the IR with this mechanism off, or with `strict` on. It must differ. |
+//! | `;; prefixes: differ` | Also show the IR under `weval`. Without this line it must be the same. |
 //! | `;; show: polyfill` | Also show the Wasm of the generic function; or with `wasm`, of the specialized one. |
 
 use crate::observe::{AtTrap, Guest, compile};
@@ -145,8 +146,11 @@ fn compare(wasm: &[u8], promises: &[Argument], at_trap: AtTrap) -> Result<()> {
 
 fn check(path: &Path) -> Result<()> {
     let test = Test { source: std::fs::read_to_string(path)? };
-    let actual = test.actual("rufus")?;
-    ensure!(actual == test.actual("weval")?, "the two prefixes differ");
+    let (mut actual, under_weval) = (test.actual("rufus")?, test.actual("weval")?);
+    ensure!((actual != under_weval) == (test.setting("prefixes") == "differ"), "under weval it is\n{under_weval}");
+    if actual != under_weval {
+        write!(actual, "\n;; under weval\n{under_weval}")?;
+    }
     if std::env::var_os("RUFUS_BLESS").is_some() {
         std::fs::write(path.with_extension("ir"), &actual)?;
     }

@@ -26,7 +26,7 @@ impl Evaluator<'_> {
             let is_many = self.new_contexts.len() > UNROLLED && self.new_contexts.len() > bytecode()? + UNROLLED;
             is_many.then(|| self.counter())??
         };
-        let origin = Origin { offset, context: 0 };
+        let origin = Origin { offset, ..Origin::default() };
         let reason = format!("the code is copied many times, because {}", cause.summary());
         let mut warning = Warning::new(reason).at(self.place(origin, None));
         self.label(&mut warning.explanation, origin, text);

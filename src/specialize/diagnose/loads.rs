@@ -28,7 +28,7 @@ enum Start {
 
 impl Variable {
     /// What a generic load or store touches. `None` for an element of an array.
-    fn of(function: &Function, access: Value) -> Option<Self> {
+    fn of(function: &Function, access: Value, stack_pointer: Option<u32>) -> Option<Self> {
         let (mut value, mut offsets) = (access, Vec::<u32>::new());
         for depth in 0..MAX_DEPTH {
             let (node, args) = (&function[value], function.args(value));
@@ -39,7 +39,9 @@ impl Variable {
                 (Op::Int(IntOp::Add, _), Some(bits)) => add(bits)?,
                 (Op::Int(IntOp::Sub, _), Some(bits)) => add(bits.wrapping_neg())?,
                 (Op::Const(bits), _) => return add(bits as u32).map(|()| Self { start: Start::Static, offsets }),
-                (Op::GlobalGet(0), _) => return Some(Self { start: Start::ShadowStack, offsets }),
+                (Op::GlobalGet(global), _) if Some(global) == stack_pointer => {
+                    return Some(Self { start: Start::ShadowStack, offsets });
+                }
                 // With an offset as large as an address, the rest is an index.
                 (Op::Int(..), _) if offsets.len() == 1 => return None,
                 (Op::Param, _) if offsets.len() == 1 && !function[Block::ENTRY].params.contains(&value) => return None,
@@ -83,11 +85,12 @@ impl<'a> Evaluator<'a> {
     pub(super) fn tell_load(&self, load: Value, it: &str, trail: &mut Explanation) -> Root {
         let origin = self.out.function[load].origin;
         let (address, generic) = (self.address(load).unwrap_or(Abs::NONE), self.generic_load(origin));
+        let variable_of = |function, access| Variable::of(function, access, self.program.module.stack_pointer());
         let variable =
-            generic.and_then(|(generic, load)| Some((&generic.function, Variable::of(&generic.function, load)?)));
-        let store = variable.as_ref().and_then(|(function, variable)| {
+            generic.and_then(|(generic, load)| Some((&generic.function, variable_of(&generic.function, load)?)));
+        let store = variable.as_ref().and_then(|&(function, ref variable)| {
             let stores = function.insts().filter(|&inst| matches!(function[inst].op, Op::Store(_)));
-            let mut same = stores.filter(|&store| Variable::of(function, store).as_ref() == Some(variable));
+            let mut same = stores.filter(|&store| variable_of(function, store).as_ref() == Some(variable));
             same.next().and_then(|store| Spot::at(self.program.module, function[store].origin.offset))
         });
         let reads_bytecode = self.out.buffer(address).is_some() || generic.is_some_and(follows_the_pc);

@@ -1,14 +1,15 @@
-;; A register's index is too large, after leave.
+;; A register is written before leave, and read after it.
 ;; run: 1
 (module
   (type $fn (func (param i32 i32) (result i32)))
   (import "rufus" "write.reg" (func $write.reg (param i64 i64)))
+  (import "rufus" "read.reg" (func $read.reg (param i64) (result i64)))
   (import "rufus" "leave" (func $leave ))
   (memory (export "memory") 1)
   (table 2 2 funcref) (elem (i32.const 1) $generic)
   (global $sp (mut i32) (i32.const 0x8000))
   (func $generic (type $fn) (param $code i32) (param $x i32) (result i32) (local $a i32) (local $b i32) (local $c i32)
-    (if (local.get $x) (then (call $leave))) (call $write.reg (i64.const 300) (i64.const 1)) (i32.const 1))
+    (call $write.reg (i64.const 300) (i64.const 9)) (if (local.get $x) (then (call $leave))) (i32.wrap_i64 (call $read.reg (i64.const 300))))
   (func (export "weval.pending.head") (result i32) (i32.const 0x100))
   (func (export "run") (param $x i32) (result i32)
     (call_indirect (type $fn) (i32.const 0x1000) (local.get $x)

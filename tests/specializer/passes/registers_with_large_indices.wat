@@ -1,0 +1,11 @@
+;; Any index names a register of its own, in generic code too. One that was never written holds zero.
+(func $f (param $x i64) (result i64)
+  (call $write.reg (i64.const 0) (i64.const 1))
+  (call $write.reg (i64.const 256) (i64.const 20))
+  (call $write.reg (i64.const 0x10000) (i64.const 300))
+  (call $write.reg (i64.const 0x100000000) (local.get $x))
+  (call $write.reg (i64.const -1) (i64.const 4000))
+  (call $write.reg (i64.const 256) (i64.const 50000))
+  (i64.add (i64.add (i64.add (call $read.reg (i64.const 0)) (call $read.reg (i64.const 256)))
+                    (i64.add (call $read.reg (i64.const 0x10000)) (call $read.reg (i64.const -1))))
+           (i64.add (call $read.reg (i64.const 257)) (call $read.reg (i64.const 0x100000000)))))
