@@ -114,7 +114,7 @@ int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room) {
 }
 
 int luaR_resume(lua_State *L, Entry entry, int room) {
-    int wanted = L->ci->nresults, count = entry(L, NULL, 0, room);
+    int wanted = L->ci->nresults, count = entry(L, NULL, RESUME, room);
     if (count != PENDING) adjust_results(L, count, wanted);
     return count;
 }
@@ -124,8 +124,8 @@ int luaR_enter(lua_State *L, int room) {
     const Proto *p = ci_func(ci)->p;
     if (room < 0 || !luaR_can_enter(L, s2v(ci->func.p))) return 0;
     if (ci->u.l.savedpc != p->code) {
-        if (!p->unit->sites[ci->u.l.savedpc - p->code].resume_point || !*p->unit->resume) return 0;
-        return luaR_resume(L, *p->unit->resume, room), 1;
+        if (!site_at(p->unit, ci->u.l.savedpc)->resume_point) return 0;
+        return luaR_resume(L, p->entry, room), 1;
     }
     L->ci = ci->previous;
     int wanted = ci->nresults, count = p->entry(L, ci->func.p, want_of(wanted, ci->callstatus), room);

@@ -12,8 +12,11 @@
 
 enum { PENDING = -1 };
 
-/* `want` is the callee's `nresults` and, above it, its `callstatus`. With `func` NULL, L->ci is resumed. */
+/* `want` is the callee's `nresults` and, above it, its `callstatus`. If it is RESUME, L->ci goes on from its
+ * saved pc, and `func` means nothing. */
 typedef int (*Entry)(lua_State *L, StkId func, unsigned want, int room);
+
+#define RESUME UINT_MAX
 
 INLINE unsigned want_of(int nresults, unsigned callstatus) { return (unsigned short)nresults | callstatus << 16; }
 

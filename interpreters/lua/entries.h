@@ -47,8 +47,8 @@ INLINE int push_frame(Run *r, StkId func, unsigned want) {
 
 /* Flattened, so that it calls only what says OUTLINE or lives in another file. */
 __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned want, int room) {
-    const Unit *unit = (const Unit *)GIVEN(GLOBAL_UNIT, getproto(s2v(func ? func : L->ci->func.p))->unit);
-    Start start = GIVEN(GLOBAL_START, func ? AT_CALL : AT_RESUME_POINT);
+    const Unit *unit = (const Unit *)GIVEN(GLOBAL_UNIT, getproto(s2v(want == RESUME ? L->ci->func.p : func))->unit);
+    Start start = GIVEN(GLOBAL_START, AT_CALL);
     rufus_const_memory(unit->code, unit->code_size * sizeof *unit->code);
     rufus_const_memory(unit->k, unit->k_size * sizeof *unit->k);
 
@@ -56,21 +56,23 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
     r.pc = r.first = unit->code + GIVEN(GLOBAL_FIRST, 0);
     r.last = unit->code + GIVEN(GLOBAL_LAST, unit->code_size - 1);
     if (r.is_provisional) r.turns_left = PROVISIONAL_TURNS * luaR_threshold;
-    if (start == AT_LOOP) {
+    int resumes = unit->resume_count && want == RESUME;
+    if (start == AT_LOOP || resumes) {
+        if (resumes) rufus_cold();
         r.ci = L->ci;
         func = r.ci->func.p;
-    } else if (start == AT_RESUME_POINT) {
-        rufus_const_memory(unit->resume_points, (unit->resume_count + 1) * sizeof *unit->resume_points);
-        r.ci = L->ci;
-        func = r.ci->func.p;
-        int point = site_at(unit, r.ci->u.l.savedpc)->resume_point;
-        r.pc = unit->resume_points[rufus_specialize_value(point, 1, unit->resume_count)];
     } else if (!push_frame(&r, func, want)) {
         rufus_cold();
         __attribute__((musttail)) return luaR_prepare_call(L, func, want, room);
     }
     r.ci->room = room - unit->frame_bytes;
     set_frame(&r, func);
+    if (resumes) {
+        rufus_cold();
+        rufus_const_memory(unit->resume_points, (unit->resume_count + 1) * sizeof *unit->resume_points);
+        int point = site_at(unit, r.ci->u.l.savedpc)->resume_point;
+        r.pc = unit->resume_points[rufus_specialize_value(point, 1, unit->resume_count)];
+    }
 
     execute(L, r.ci, COMPILED, &r);
     if (!r.tail.is_due) return r.result;

@@ -1,4 +1,5 @@
 /* Included by lvm.c just above its main loop. It redefines the loop's macros so that one body serves four modes. */
+#include "data.h"
 #include "hot.h"
 #include "shortcuts.h"
 
@@ -37,8 +38,6 @@ enum { INTERPRETED, COUNTING, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
     }                                      \
 })
 
-INLINE const Site *site_at(const Unit *unit, const Instruction *pc) { return &unit->sites[pc - unit->code]; }
-
 INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN && GET_OPCODE(i) <= OP_MMBINK; }
 
 /* A jump back is a turn of a loop. A step of arithmetic includes the call of its metamethod. */
@@ -66,6 +65,14 @@ INLINE int hands_back(Run *run, const Instruction *pc) {
     return exit_with(run, PENDING), 1;
 }
 
+INLINE Outcome run_data(Run *run) {
+    StkId func = (StkId)luaR_run_data(run->L, run->site);
+    if (!func) return exit_with(run, PENDING);
+    set_frame(run, func);
+    run->pc = run->site->data_end;
+    return DONE;
+}
+
 #undef vmfetch
 #define vmfetch() {                                \
     if (INTERPRETING && l_unlikely(trap)) {        \
@@ -76,6 +83,11 @@ INLINE int hands_back(Run *run, const Instruction *pc) {
     if (mode == COMPILED) {                        \
         run->site = site_at(run->unit, pc);        \
         if (hands_back(run, pc)) return;           \
+        if (run->site->starts_data) {              \
+            if (run_data(run) == EXIT) return;     \
+            pc = run->pc;                          \
+            continue;                              \
+        }                                          \
         base = run->func + 1;                      \
         cl = clLvalue(s2v(run->func));             \
     }                                              \

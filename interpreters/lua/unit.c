@@ -5,6 +5,7 @@
 
 #include "bytecode.h"
 #include "constructors.h"
+#include "data.h"
 #include "ldebug.h"
 #include "ldo.h"
 #include "lfunc.h"
@@ -16,7 +17,8 @@
 enum {
     /* A chunk without a loop runs each instruction once, so it is compiled only if it is a script up to this size. */
     MAX_STRAIGHT_SCRIPT = 500,
-    MAX_RESUME_POINTS = 32
+    /* rufus makes no more copies for one `specialize.value`. */
+    MAX_RESUME_POINTS = 65520
 };
 
 typedef struct Attached {
@@ -73,11 +75,18 @@ static int holds_float(const Proto *p, int pc, int reg) {
     return op == OP_LOADF || op == OP_DIV || op == OP_DIVK || (op == OP_LOADK && ttisfloat(&p->k[GETARG_Bx(i)]));
 }
 
+/* The instruction that follows in compiled code, which has none of those of data. */
+static int next_compiled(const Proto *p, const Site *sites, int pc) {
+    return sites[pc].starts_data ? sites[pc].data_end - p->code : pc + 1;
+}
+
 static void describe_sites(lua_State *L, Proto *p, Site *sites) {
     Cache *fields[MAXINDEXRK + 1] = {0}, *methods[MAXINDEXRK + 1] = {0};
-    for (int pc = 0; pc < p->sizecode; pc++) {
+    luaR_find_data(p, sites);
+    for (int pc = 0; pc < p->sizecode; pc = next_compiled(p, sites, pc)) {
         Instruction i = p->code[pc];
         Site *site = &sites[pc];
+        if (site->starts_data) continue;
         site->pc = &p->code[pc];
         int target = luaR_jump_target(p, pc);
         if (target >= 0 && target <= pc) sites[target].is_loop_head = 1;
@@ -141,33 +150,37 @@ int luaR_uses_yield(const Proto *p) {
 }
 
 /* A coroutine can be suspended in any call but that of a builtin. From other points, the interpreter goes on. */
+static int may_suspend(const Proto *p, const Site *sites, int pc) {
+    if (!is_call(p->code[pc]) || sites[pc].builtin || sites[pc].starts_data) return 0;
+    Builtin builtin = GET_OPCODE(p->code[pc]) == OP_CALL ? luaR_callee(p, pc) : NO_BUILTIN;
+    return !builtin || builtin == YIELD;
+}
+
 static void find_resume_points(lua_State *L, Proto *p, Unit *unit) {
-    unit->resume_points = luaR_attach(L, p, (MAX_RESUME_POINTS + 1) * sizeof *unit->resume_points);
-    for (int pc = 0; pc < p->sizecode && unit->resume_count < MAX_RESUME_POINTS; pc++) {
-        if (!is_call(p->code[pc]) || unit->sites[pc].builtin) continue;
-        Builtin builtin = GET_OPCODE(p->code[pc]) == OP_CALL ? luaR_callee(p, pc) : NO_BUILTIN;
-        if (builtin && builtin != YIELD) continue;
-        unit->sites[pc + 1].resume_point = ++unit->resume_count;
-        unit->resume_points[unit->resume_count] = &p->code[pc + 1];
-    }
+    Site *sites = unit->sites;
+    for (int pc = 0; pc < p->sizecode && unit->resume_count < MAX_RESUME_POINTS; pc = next_compiled(p, sites, pc))
+        if (may_suspend(p, sites, pc)) sites[pc + 1].resume_point = ++unit->resume_count;
+    unit->resume_points = luaR_attach(L, p, (unit->resume_count + 1) * sizeof *unit->resume_points);
+    for (int pc = 0; pc < p->sizecode; pc++)
+        if (sites[pc].resume_point) unit->resume_points[sites[pc].resume_point] = &p->code[pc];
 }
 
 static size_t unit_size(const Proto *p) { return sizeof(Unit) + p->sizecode * sizeof(Site); }
 
 static void request(lua_State *L, Proto *p, Entry *slot, Start start, int first, int last, const char *function) {
     char chunk[LUA_IDSIZE] = "?";
-    const char *file = chunk, *suffix = start == AT_RESUME_POINT ? " (resumed)" : "";
+    const char *file = chunk;
     if (p->source && *getstr(p->source) == '@') file = getstr(p->source) + 1;
     else if (p->source) luaO_chunkid(chunk, getstr(p->source), tsslen(p->source));
     if (!strncmp(file, "./", 2)) file += 2;
     int line = start == AT_LOOP ? luaG_getfuncline(p, first) : p->linedefined;
-    size_t name_size = snprintf(NULL, 0, "%s:%d %s%s", file, line, function, suffix) + 1;
+    size_t name_size = snprintf(NULL, 0, "%s:%d %s", file, line, function) + 1;
     struct {
         rufus_request_t request;
         rufus_arg_t args[GLOBALS + 1];
         char name[];
     } *r = luaR_attach(L, p, sizeof *r + name_size);
-    snprintf(r->name, name_size, "%s:%d %s%s", file, line, function, suffix);
+    snprintf(r->name, name_size, "%s:%d %s", file, line, function);
     r->args[GLOBAL_UNIT] = rufus_arg_memory(p->unit, unit_size(p));
     r->args[GLOBAL_START] = rufus_arg_i32(start);
     r->args[GLOBAL_FIRST] = rufus_arg_i32(first);
@@ -184,22 +197,18 @@ static Unit *add_unit(lua_State *L, Proto *p) {
     unit->index_key = G(L)->tmname[TM_INDEX];
     unit->numparams = p->numparams;
     unit->registers = p->maxstacksize;
-    unit->frame_bytes = 96 + 24 * p->maxstacksize + p->sizecode;
     describe_sites(L, p, unit->sites);
+    unit->frame_bytes = 96 + 24 * p->maxstacksize;
+    for (int pc = 0; pc < p->sizecode; pc = next_compiled(p, unit->sites, pc)) unit->frame_bytes++;
     p->unit = unit;
     return unit;
 }
 
 static void compile(lua_State *L, Proto *p, const char *name, int with_coroutines) {
     Unit *unit = add_unit(L, p);
-    request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, name);
-
-    /* What is left of a function without a loop is too short to be worth a second copy. */
+    /* What is left of a function without a loop is too short to be worth a way in. */
     if (with_coroutines && (has_loop(p) || calls_yield(p))) find_resume_points(L, p, unit);
-    if (!unit->resume_count) return;
-    Entry *resume = luaR_attach(L, p, sizeof *resume);
-    unit->resume = resume;
-    request(L, p, resume, AT_RESUME_POINT, 0, p->sizecode - 1, name);
+    request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, name);
 }
 
 void luaR_request_function(lua_State *L, Proto *p) {

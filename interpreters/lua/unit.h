@@ -16,6 +16,7 @@ typedef struct {
     union {
         Cache *cache; /* For the key. With OP_SELF, a second one for "__index" follows. */
         const Template *template;
+        const Instruction *data_end; /* If `starts_data`. */
     };
     union {
         lu_byte builtin;     /* The Builtin of `function`. */
@@ -23,7 +24,8 @@ typedef struct {
         lu_byte of_strings;  /* Of OP_SELF: whether strings have such a method. */
         lu_byte over_floats; /* Of OP_FORLOOP: whether it is likely to count in floats. */
     };
-    lu_byte is_loop_head;
+    lu_byte is_loop_head : 1;
+    lu_byte starts_data : 1; /* From here up to `data_end`, the instructions are data, and are not compiled. */
     uint16_t resume_point; /* Its index in `resume_points`, or 0. */
 } Site;
 
@@ -34,14 +36,13 @@ typedef struct Unit {
     int code_size, k_size;
     int numparams, registers;
     int frame_bytes; /* An estimate of what a compiled call takes of the engine's stack. */
-    const Entry *resume; /* Holds the entry into the middle, or NULL. */
     int resume_count;
     const Instruction **resume_points; /* From index 1 to `resume_count`. */
     Site sites[];
 } Unit;
 
-/* Where compiled code starts. */
-typedef enum { AT_CALL, AT_RESUME_POINT, AT_LOOP } Start;
+/* Where compiled code starts. That of a whole function can also be entered at its resume points. */
+typedef enum { AT_CALL, AT_LOOP } Start;
 
 /* The specialization globals of a request. Outside the pcs FIRST to LAST, the interpreter goes on. Code that is
  * PROVISIONAL is soon replaced by better code, so it does not stay in a loop for long. */
@@ -61,6 +62,8 @@ void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines
 /* At run time: ask for one function, and for the loop whose head is at `pc`. */
 void luaR_request_function(lua_State *L, Proto *p);
 void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot);
+
+INLINE const Site *site_at(const Unit *unit, const Instruction *pc) { return &unit->sites[pc - unit->code]; }
 
 /* The interpreter that rufus specializes. */
 int luaR_compiled(lua_State *L, StkId func, unsigned want, int room);

@@ -1,7 +1,10 @@
 //! Lua, from the command line: compiled programs against native Lua, and the front end.
 
 mod building;
+mod cost;
 mod front_end;
 mod programs;
+#[path = "../support/lua_shapes.rs"]
+mod shapes;
 #[path = "../support/interpreters.rs"]
 mod support;

@@ -1,0 +1,116 @@
+//! The code that large programs get stays in proportion to what compiling them can gain.
+
+use crate::shapes::{plain_arms, records, with_data, yielding_arms};
+use crate::support::Folder;
+
+/// The bytes of each function's code, and what the program prints.
+fn compile(program: &str, flags: &[&str]) -> (Vec<u64>, String) {
+    let folder = Folder::with(&[("app.lua", program)]);
+    folder.compile("lua.wasm", &[flags, &["--stats", "stats.json"]].concat(), &["app.lua"]).ok();
+    let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(folder.path("stats.json")).unwrap()).unwrap();
+    let sizes = stats["functions"].as_array().unwrap().iter().map(|function| function["code_size"].as_u64().unwrap());
+    (sizes.collect(), folder.run(&[]).ok())
+}
+
+fn size(program: &str, flags: &[&str]) -> u64 {
+    compile(program, flags).0.iter().sum()
+}
+
+#[test]
+fn a_loop_gets_versions_unless_it_has_very_many_arms() {
+    let copies = |arms| size(&plain_arms(arms), &[]) as f64 / size(&plain_arms(arms), &["--disable=versions"]) as f64;
+    assert!(copies(10) > 1.5, "{}", copies(10));
+    assert_eq!(copies(200), 1.0);
+}
+
+#[test]
+fn resuming_costs_little_more_than_an_entry() {
+    let ((plain, expected), (yielding, printed)) = (compile(&plain_arms(20), &[]), compile(&yielding_arms(20), &[]));
+    assert_eq!((yielding.len(), printed), (plain.len(), expected));
+    assert!(yielding.iter().sum::<u64>() < plain.iter().sum::<u64>() * 5 / 4, "{yielding:?} against {plain:?}");
+}
+
+#[test]
+fn the_word_yield_costs_nothing() {
+    let sizes = |word| compile(&format!("{} print('{word}', ({{{word} = 1}}).{word})", plain_arms(5)), &[]).0;
+    assert_eq!(sizes("yield").iter().max(), sizes("other").iter().max());
+}
+
+#[test]
+fn data_gets_no_code_wherever_it_stands() {
+    let with_calls = records(3000).replace("weight =", "weight = math.floor(2.5), odd = arg[1] and 1 or");
+    for (place, program) in with_data(&records(3000)).into_iter().chain(with_data(&with_calls)) {
+        let (sizes, printed) = compile(&program, &[]);
+        assert_eq!(printed, "n1\nn2\n", "{place}");
+        assert!(sizes.iter().sum::<u64>() < 5000, "{place}: {sizes:?}");
+    }
+}
+
+#[test]
+fn long_code_that_computes_is_no_data() {
+    for statement in ["if a > 1000 then t.x = 1 end", "a = a % 1000 + 7", "t.x = f(a, b, a)"] {
+        let program = |count| {
+            let body = format!("{statement}\n").repeat(count);
+            format!("local t, a, b, f = {{}}, #arg, #arg + 2, math.max for _ = 1, 2 do {body} end")
+        };
+        assert!(size(&program(400), &[]) > 3 * size(&program(100), &[]), "{statement}");
+    }
+}
+
+/// Everything that can happen inside data: jumps into it, calls of each kind, errors, yields, hooks and a moving stack.
+#[test]
+fn data_runs_as_it_does_in_the_interpreter() {
+    let filler = (1..=300).map(|number| format!("{number}, ")).collect::<String>();
+    let program = format!(
+        r#"local function deep(n) if n > 0 then return 1 + deep(n - 1) end return 0 end
+           local function make(event, skip, ...)
+             local before = 5
+             if skip then goto middle end
+             before = {{ {filler} }}
+             ::middle::
+             local t = {{ {filler} deep(2000), (event()), skip and 1 or 2, before == 5, "a" .. #arg, -#arg,
+                          function() return before end, {{ {filler} ... }}, {filler} string.byte("abc", 1, -1) }}
+             for _ = 1, 2 do print(#t, t[301], t[302], t[303], t[304], t[305], type(t[307]()), #t[308], t[#t]) end
+           end
+           make(function() end, false)
+           make(function() return 7, 8 end, true, 1, 2, 3)
+           print(pcall(make, function() error("stop", 2) end))
+           local resume = coroutine.wrap(make)
+           resume(coroutine.yield, true)
+           resume("resumed")
+           local lines = 0
+           make(function() debug.sethook(function() lines = lines + 1 end, "l") end)
+           debug.sethook()
+           print(lines)"#
+    );
+    let expected = Folder::with(&[("app.lua", &program)]).interpret("lua-stock.wasm", &["app.lua"]).ok();
+    let (sizes, printed) = compile(&program, &[]);
+    assert_eq!(printed, expected);
+    assert!(sizes.iter().sum::<u64>() < 20_000, "{sizes:?}");
+}
+
+#[test]
+fn a_coroutine_is_resumed_in_any_loop() {
+    let program = "
+        local yield = coroutine.yield
+        local function walk(n)
+          local sum = yield(0)
+          for i = 1, n do
+            for j = 0.5, i do
+              if j > 1 then sum = sum + yield(j) else sum = sum * 2 end
+              local k = 0
+              repeat k = k + yield(k) until k > 2
+            end
+            for key, value in function(_, key) if key < 2 then return key + 1, yield(key) end end, nil, 0 do
+              sum = sum + key * value + yield(sum)
+            end
+            ::again:: if yield(i) % 3 == 0 then goto again end
+          end
+          return sum, 'done'
+        end
+        local resume, step = coroutine.wrap(walk), 0
+        print(resume(4))
+        repeat step = step + 1 local value, done = resume(step % 4) print(value) until done";
+    let expected = Folder::with(&[("app.lua", program)]).interpret("lua-stock.wasm", &["app.lua"]).ok();
+    assert_eq!(compile(program, &[]).1, expected);
+}
