@@ -53,7 +53,7 @@ fn long_code_that_computes_is_no_data() {
             let body = format!("{statement}\n").repeat(count);
             format!("local t, a, b, f = {{}}, #arg, #arg + 2, math.max for _ = 1, 2 do {body} end")
         };
-        assert!(size(&program(400), &[]) > 3 * size(&program(100), &[]), "{statement}");
+        assert!(size(&program(600), &[]) > 600 * 50, "{statement}");
     }
 }
 
