@@ -177,6 +177,12 @@ static inline rufus_arg_t rufus_arg_range_(uint32_t type, const void *start, siz
     return rufus_arg_(type, (uint32_t)(uintptr_t)start | (uint64_t)size << 32);
 }
 
+static inline uint32_t rufus_length_(const char *text) {
+    uint32_t length = 0;
+    while (text[length]) length++;
+    return length;
+}
+
 static inline rufus_arg_t rufus_arg_runtime(void) { return rufus_arg_(RUFUS_ARG_NONE, 0); }
 static inline rufus_arg_t rufus_arg_i32(uint32_t value) { return rufus_arg_(RUFUS_ARG_I32, value); }
 static inline rufus_arg_t rufus_arg_i64(uint64_t value) { return rufus_arg_(RUFUS_ARG_I64, value); }
@@ -211,9 +217,7 @@ static inline rufus_arg_t rufus_arg_provisional(void) { return rufus_arg_(RUFUS_
 
 /* The request's name in warnings and profilers. It may stand anywhere in the list and takes no parameter. */
 static inline rufus_arg_t rufus_arg_name(const char *name) {
-    size_t size = 0;
-    while (name[size]) size++;
-    return rufus_arg_range_(RUFUS_ARG_NAME, name, size);
+    return rufus_arg_range_(RUFUS_ARG_NAME, name, rufus_length_(name));
 }
 
 #if RUFUS_ENABLED
@@ -258,6 +262,40 @@ static inline void rufus_cancel(rufus_request_t *request) {
     if (request->prev) request->prev->next = request->next;
     if (request->next) request->next->prev = request->prev;
     request->next = request->prev = NULL;
+}
+
+/* ---- Warnings about the program that was loaded, which rufus reports among its own ----
+ *
+ *     static rufus_warning_t warning;
+ *     rufus_warn(&warning, "this label is never used", "main.s:12");
+ */
+
+typedef struct rufus_warning {
+    struct rufus_warning *next;
+    const char *message;
+    uint32_t message_size;
+    const char *place;
+    uint32_t place_size;
+} rufus_warning_t;
+
+#if RUFUS_ENABLED
+extern rufus_warning_t *rufus_warnings;
+
+#ifdef RUFUS_IMPLEMENTATION
+rufus_warning_t *rufus_warnings;
+RUFUS_EXPORT_("rufus.warnings.head", rufus_warning_t **rufus_warnings_head_(void)) { return &rufus_warnings; }
+#endif
+#endif
+
+/* `message` says what is wrong, and `place`, which may be NULL, where. Each call needs a `warning` of its own. It and
+ * both strings must stay in place until the snapshot. */
+static inline void rufus_warn(rufus_warning_t *warning, const char *message, const char *place) {
+    rufus_warning_t filled = {NULL, message, rufus_length_(message), place, place ? rufus_length_(place) : 0};
+    *warning = filled;
+#if RUFUS_ENABLED
+    warning->next = rufus_warnings;
+    rufus_warnings = warning;
+#endif
 }
 
 /* ---- Starting a WASI program ----

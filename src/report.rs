@@ -10,7 +10,7 @@ use std::time::Duration;
 pub struct Report {
     /// The requests, by number.
     pub requests: Vec<RequestReport>,
-    /// Warnings that concern no one request.
+    /// Warnings that concern no one request, among them those that the guest left in its snapshot.
     pub module_warnings: Vec<Warning>,
     /// Remarks for a verbose run: dropped sections, and the output of the `print` intrinsic.
     pub notes: Vec<String>,

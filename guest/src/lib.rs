@@ -1,5 +1,5 @@
-//! What an interpreter written in Rust tells rufus: the intrinsics and requests of `rufus.h`. The contract is
-//! `docs/abi.md` in rufus's manual.
+//! What an interpreter written in Rust tells rufus: the intrinsics, requests and warnings of `rufus.h`. The contract
+//! is `docs/abi.md` in rufus's manual.
 //!
 //! On `wasm32` each intrinsic is an import that rufus removes. On any other target it is its polyfill and a request
 //! does nothing, so one source builds everywhere.
@@ -36,8 +36,10 @@ mod argument;
 mod intrinsics;
 mod registers;
 mod request;
+mod warning;
 
 pub use argument::{Arg, Function, Scalar};
 pub use intrinsics::*;
 pub use registers::Registers;
 pub use request::{Specialized, processed};
+pub use warning::Warning;

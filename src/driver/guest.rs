@@ -48,7 +48,7 @@ impl Guest {
 }
 
 /// What an exported function always returns. Specializing it sees through however it was compiled.
-fn address<'a>(program: &'a Program<'a>, export: &Export) -> Result<u32> {
+pub(super) fn address<'a>(program: &'a Program<'a>, export: &Export) -> Result<u32> {
     let signature = program.module.function_type(export.index);
     let request = Request::new(export.index, Vec::new());
     let function =
@@ -58,7 +58,6 @@ fn address<'a>(program: &'a Program<'a>, export: &Export) -> Result<u32> {
         let exit = &function[Block::ENTRY].exit;
         function.as_constant(*exit.args.first().filter(|_| exit.kind == ExitKind::Return)?)
     });
-    let address =
-        constant.with_context(|| format!("to make requests, `{}` must return a constant i32", export.name))?;
+    let address = constant.with_context(|| format!("`{}` must return a constant i32", export.name))?;
     Ok(address as u32)
 }

@@ -9,6 +9,7 @@ mod output;
 mod rebuild;
 pub(crate) mod share;
 pub(crate) mod templates;
+mod warnings;
 
 pub use compile::{Compiled, Unit};
 
@@ -90,7 +91,8 @@ impl<'a> Specializer<'a> {
 
     fn module(&self, bytes: &[u8], silence: &mut Option<Warning>, report: &mut Report) -> Result<Vec<u8>> {
         let module = Module::read(bytes)?;
-        let guest = if self.options.no_specialize { None } else { Guest::find(&module, &self.options, report)? };
+        let mut guest = if self.options.no_specialize { None } else { Guest::find(&module, &self.options, report)? };
+        report.module_warnings.extend(warnings::take(&module, guest.as_mut())?);
         let mut tasks = self.tasks(&module, guest.as_ref(), report.requests.len())?;
         if tasks.is_empty() && silence.is_none() && !self.options.no_specialize {
             *silence = no_requests::explain(&module, guest.as_ref().is_some_and(Guest::is_output));

@@ -167,7 +167,8 @@ impl Reader<'_> {
     }
 }
 
-fn words<const N: usize>(bytes: &[u8]) -> [u32; N] {
+/// The first `N` little-endian words of `bytes`.
+pub fn words<const N: usize>(bytes: &[u8]) -> [u32; N] {
     std::array::from_fn(|i| u32::from_le_bytes(bytes.as_chunks().0[i]))
 }
 

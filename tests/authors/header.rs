@@ -92,3 +92,13 @@ fn after_rufus_init_a_program_sees_its_own_run() {
     let (success, output) = shell.attempt("rufus -w in.wasm -o failed.wasm");
     assert!(!success && output.contains("exited with status 3"), "{output}");
 }
+
+#[test]
+fn a_guest_warns_the_build() {
+    let shell = shell();
+    shell.run(". ./flags.sh; $CC $AS_C warnings.c -o in.wasm && cc $AS_C warnings.c -o native");
+    let warnings = "warning: this label is never used\n    main.s:12\nwarning: the program is empty\n";
+    assert_eq!(shell.run("rufus -q -w in.wasm -o out.wasm -- main.s:12"), warnings);
+    let (success, output) = shell.attempt("rufus -w in.wasm --deny-warnings -o out.wasm -- main.s:12");
+    assert!(!success && output.contains("2 warnings, and --deny-warnings"), "{output}");
+}

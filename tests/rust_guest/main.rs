@@ -63,3 +63,12 @@ fn a_mistake_is_explained_with_lines_of_rust() {
         ["the pc changes and the context does not", "--> bad.rs:", "in `bad::interpret`", "|         match op {"];
     assert!(parts.iter().all(|part| text.contains(part)), "{text}");
 }
+
+#[test]
+fn a_guest_warns_the_build() {
+    let shell = built();
+    let flags = "--edition 2024 --crate-type cdylib -O -Dwarnings --extern rufus_guest=built/librufus_guest.rlib";
+    shell.run(&format!("${{WASM_RUSTC:-rustc}} {flags} --target {TARGET} warnings.rs"));
+    let warnings = "warning: the program is empty\nwarning: this label is never used\n    main.s:12\n";
+    assert_eq!(shell.run("rufus -q -w warnings.wasm -o out.wasm"), warnings);
+}

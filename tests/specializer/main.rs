@@ -14,6 +14,7 @@ mod passes;
 mod requests;
 #[path = "../support/snapshot.rs"]
 mod snapshot;
+mod warnings;
 
 use observe::{End, Guest};
 use rufus::{Options, Outcome, Output, Specializer};
