@@ -1,46 +1,40 @@
-/* Lua's allocator. Small blocks come from pages that each hold one size; the others from malloc.
+/* Lua's allocator. Small and medium blocks come from pages, which as a rule each hold one size; large ones from malloc.
  *
  * Each page has a free list of its own, so blocks that are allocated together stay near each other however the
  * collector orders its frees. With one list for each size, a large heap soon misses the cache at every step. */
 #ifndef LUAR_HEAP_H
 #define LUAR_HEAP_H
 
-#include <stdint.h>
-#include <stdlib.h>
+#include "holes.h"
 
-#include "inline.h"
-
-enum { PAGE_BYTES = 1 << 14, GRAIN = 8, MAX_SMALL = 512 };
-
-typedef struct Block {
-    struct Block *next;
-} Block;
-
-typedef struct Page {
-    Block *free;
-    uint16_t size_class;
-    uint16_t countdown; /* Frees until the page is worth allocating from, and from then until it is empty. */
-    struct Page *next, **previous; /* In the list of such pages. `previous` is NULL outside it. */
-} Page;
+/* Up to this size there is a class for each number of grains, and the fast paths are inline. */
+enum { MAX_SMALL = 512 };
 
 /* For each size class, the blocks to hand out next. Their page counts them as used. */
-extern Block *luaR_ready[MAX_SMALL / GRAIN + 1];
+extern Block *luaR_ready[MAX_MEDIUM_CLASS + 1];
 
 Block *luaR_refill(unsigned size_class);
 void luaR_page_counted_down(Page *page);
 void *luaR_resize(void *block, size_t old_size, size_t new_size);
 
-INLINE unsigned size_class_of(size_t size) { return (size + GRAIN - 1) / GRAIN; }
-INLINE Page *page_of(void *block) { return (Page *)((uintptr_t)block & -(uintptr_t)PAGE_BYTES); }
+/* For blocks of more than MAX_SMALL bytes. */
+void *luaR_allocate_larger(size_t size);
+void luaR_free_larger(void *block, size_t size);
 
-INLINE void *luaR_allocate(size_t size) {
-    if (size > MAX_SMALL) return malloc(size);
-    Block *block = luaR_ready[size_class_of(size)];
-    if (!block && !(block = luaR_refill(size_class_of(size)))) return NULL;
-    luaR_ready[size_class_of(size)] = block->next;
+INLINE unsigned size_class_of(size_t size) { return (size + GRAIN - 1) / GRAIN; }
+
+INLINE void *allocate_in_class(unsigned size_class) {
+    Block *block = luaR_ready[size_class];
+    if (!block && !(block = luaR_refill(size_class))) return NULL;
+    luaR_ready[size_class] = block->next;
     return block;
 }
 
+INLINE void *luaR_allocate(size_t size) {
+    return size > MAX_SMALL ? luaR_allocate_larger(size) : allocate_in_class(size_class_of(size));
+}
+
+/* Frees a whole block of a page, whatever its size. */
 INLINE void luaR_free_small(void *start) {
     Page *page = page_of(start);
     Block *block = start;
@@ -49,16 +43,24 @@ INLINE void luaR_free_small(void *start) {
     if (--page->countdown == 0) luaR_page_counted_down(page);
 }
 
-/* A table may carry its first nodes and array in its own block. To free such a part does nothing. */
+/* A table may carry its first nodes and array in its own block. Such a part is smaller than the blocks of its page, or
+ * in a mixed page lies where no block starts. */
+INLINE int is_whole_block(void *start, size_t size) {
+    unsigned size_class = page_of(start)->size_class;
+    return size_class <= size_class_of(size) && (size_class != MIXED || starts_block(start));
+}
+
+/* The block must not be NULL. To free a part of a table's block does nothing. */
 INLINE void luaR_free(void *block, size_t size) {
-    if (size > MAX_SMALL) free(block);
-    else if (block && page_of(block)->size_class == size_class_of(size)) luaR_free_small(block);
+    if (size > MAX_SMALL) luaR_free_larger(block, size);
+    else if (is_whole_block(block, size)) luaR_free_small(block);
 }
 
 /* Keeps the contract of `lua_Alloc`. */
 INLINE void *luaR_realloc(void *block, size_t old_size, size_t new_size) {
+    if (!block) return new_size ? luaR_allocate(new_size) : NULL;
     if (new_size == 0) return luaR_free(block, old_size), NULL;
-    return block ? luaR_resize(block, old_size, new_size) : luaR_allocate(new_size);
+    return luaR_resize(block, old_size, new_size);
 }
 
 /* Copies whole grains. For so few bytes, memcpy's call into the engine costs more than the copy. */

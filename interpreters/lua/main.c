@@ -3,6 +3,7 @@
 #include <wasi/libc.h>
 
 #include "front.h"
+#include "heap.h"
 #include "hot.h"
 #include "lauxlib.h"
 #include "lualib.h"
@@ -12,8 +13,16 @@
 /* In a snapshot: the state, with the script and its name on the stack. */
 static lua_State *program;
 
+/* For the buffers of the library; Lua's core calls the heap directly. Only `state` itself came from malloc. */
+static void *allocate(void *state, void *block, size_t old_size, size_t new_size) {
+    if (block != state) return luaR_realloc(block, old_size, new_size);
+    free(state);
+    return NULL;
+}
+
 static lua_State *open_state(void) {
     lua_State *L = front_open();
+    lua_setallocf(L, allocate, lua_getextraspace(L));
     L->base_ci.room = STACK_ROOM;
     luaR_find_builtins(L);
     return L;

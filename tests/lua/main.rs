@@ -3,6 +3,7 @@
 mod building;
 mod cost;
 mod front_end;
+mod heap;
 mod programs;
 #[path = "../support/lua_shapes.rs"]
 mod shapes;
