@@ -37,16 +37,45 @@ const char *luaR_string_in(const Proto *p, int pc, int reg) {
     return GET_OPCODE(p->code[at]) == OP_LOADKX ? string_constant(p, GETARG_Ax(p->code[at + 1])) : NULL;
 }
 
-static const char *name_read_by(const Proto *p, int pc) {
+static const char *upvalue_name(const Proto *p, int index) {
+    return p->upvalues[index].name ? getstr(p->upvalues[index].name) : NULL;
+}
+
+const char *luaR_field_at(const Proto *p, int pc) {
     Instruction i = p->code[pc];
     switch (GET_OPCODE(i)) {
-    case OP_MOVE: return luaF_getlocalname(p, GETARG_B(i) + 1, pc);
-    case OP_GETUPVAL: return p->upvalues[GETARG_B(i)].name ? getstr(p->upvalues[GETARG_B(i)].name) : NULL;
     case OP_GETTABUP:
     case OP_GETFIELD: return string_constant(p, GETARG_C(i));
     case OP_SELF: return GETARG_k(i) ? string_constant(p, GETARG_C(i)) : luaR_string_in(p, pc, GETARG_C(i));
     case OP_GETTABLE: return luaR_string_in(p, pc, GETARG_C(i));
+    case OP_SETTABUP:
+    case OP_SETFIELD: return string_constant(p, GETARG_B(i));
+    case OP_SETTABLE: return luaR_string_in(p, pc, GETARG_B(i));
     default: return NULL;
+    }
+}
+
+const char *luaR_table_at(const Proto *p, int pc) {
+    Instruction i = p->code[pc];
+    OpCode op = GET_OPCODE(i);
+    int table = testAMode(op) ? GETARG_B(i) : GETARG_A(i);
+    const char *name =
+        op == OP_GETTABUP || op == OP_SETTABUP ? upvalue_name(p, table) : luaF_getlocalname(p, table + 1, pc);
+    return name ? name : luaR_name_in(p, pc, table);
+}
+
+const char *luaR_assigned_at(const Proto *p, int pc) {
+    Instruction i = p->code[pc];
+    if (GET_OPCODE(i) == OP_SETUPVAL) return upvalue_name(p, GETARG_B(i));
+    return testAMode(GET_OPCODE(i)) ? NULL : luaR_field_at(p, pc);
+}
+
+static const char *name_read_by(const Proto *p, int pc) {
+    Instruction i = p->code[pc];
+    switch (GET_OPCODE(i)) {
+    case OP_MOVE: return luaF_getlocalname(p, GETARG_B(i) + 1, pc);
+    case OP_GETUPVAL: return upvalue_name(p, GETARG_B(i));
+    default: return luaR_field_at(p, pc);
     }
 }
 

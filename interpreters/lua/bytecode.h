@@ -3,6 +3,11 @@
 #define LUAR_BYTECODE_H
 
 #include "builtins.h"
+#include "lopcodes.h"
+
+static inline int is_call_instruction(Instruction i) {
+    return GET_OPCODE(i) == OP_CALL || GET_OPCODE(i) == OP_TAILCALL;
+}
 
 /* Where the instruction at `pc` may jump, or -1. */
 int luaR_jump_target(const Proto *p, int pc);
@@ -15,6 +20,15 @@ const char *luaR_name_in(const Proto *p, int pc, int reg);
 
 /* The string constant that the register seems to hold at `pc`, or NULL. */
 const char *luaR_string_in(const Proto *p, int pc, int reg);
+
+/* The name of the field that the instruction at `pc` reads or writes, or NULL. A global is a field of _ENV. */
+const char *luaR_field_at(const Proto *p, int pc);
+
+/* The name of the variable or field that seems to hold the table in which it does so, or "". */
+const char *luaR_table_at(const Proto *p, int pc);
+
+/* The name of the field or upvalue that the instruction at `pc` assigns, or NULL. */
+const char *luaR_assigned_at(const Proto *p, int pc);
 
 /* The builtin that the call at `pc` seems to call, by its name. */
 Builtin luaR_callee(const Proto *p, int pc);

@@ -28,13 +28,15 @@ static lua_State *open_state(void) {
     return L;
 }
 
-/* package.path and package.cpath come from the variables of this run, not from those of the build. */
+/* package.path and package.cpath come from the variables of this run. If it has none for package.path, that stays the
+ * build's, which is the one that leads to the bundled files. */
 static void reset_paths(lua_State *L) {
+    int has_path = getenv("LUA_PATH" LUA_VERSUFFIX) || getenv("LUA_PATH");
     lua_getglobal(L, LUA_LOADLIBNAME);
     lua_State *fresh = luaL_newstate();
     if (!fresh) abort();
     luaL_requiref(fresh, LUA_LOADLIBNAME, luaopen_package, 0);
-    for (const char *const *field = (const char *const[]){"path", "cpath", NULL}; *field; field++) {
+    for (const char *const *field = (const char *const[]){"cpath", has_path ? "path" : NULL, NULL}; *field; field++) {
         lua_getfield(fresh, 1, *field);
         lua_pushstring(L, lua_tostring(fresh, -1));
         lua_setfield(L, -2, *field);

@@ -18,7 +18,6 @@ fn modules_are_taken_in_and_behave_as_files() {
         print(later(), select(2, pcall(require, "vendored")), require("plugins." .. ...))
         package.loaded.a = nil
         print(require "a")
-        print(pcall(require, "broken"))
         print((pcall(require, "missing")), #package.searchers)
         print(load "return 6 * 7"())
     "#;
@@ -29,7 +28,6 @@ fn modules_are_taken_in_and_behave_as_files() {
         ("pkg/init.lua", "return 'pkg'"),
         ("vendor/vendored.lua", "return 'vendored'"),
         ("plugins/x.lua", "return require 'deep.b'"),
-        ("broken.lua", "\nx = = 1"),
     ];
     let folder = compiled(&files, &["app.lua", "plugins/x.lua"]);
     assert_eq!(folder.run(&["x"]).ok(), folder.interpret("lua-stock.wasm", &["app.lua", "x"]).ok());

@@ -5,6 +5,7 @@ mod cost;
 mod front_end;
 mod heap;
 mod programs;
+mod require;
 #[path = "../support/lua_shapes.rs"]
 mod shapes;
 #[path = "../support/interpreters.rs"]
