@@ -63,10 +63,15 @@ INLINE void *luaR_realloc(void *block, size_t old_size, size_t new_size) {
     return luaR_resize(block, old_size, new_size);
 }
 
-/* Copies whole grains. For so few bytes, memcpy's call into the engine costs more than the copy. */
+INLINE void copy_grain(void *to, const void *from, size_t offset) {
+    *(volatile uint64_t *)((char *)to + offset) = *(const uint64_t *)((const char *)from + offset);
+}
+
+/* Copies whole grains, two at a time. For so few bytes, memcpy's call into the engine costs more than the copy. */
 INLINE void copy_grains(void *to, const void *from, size_t size) {
-    for (size_t done = 0; done < size; done += GRAIN)
-        *(volatile uint64_t *)((char *)to + done) = *(const uint64_t *)((const char *)from + done);
+    size_t done = 0;
+    for (; done + GRAIN < size; done += 2 * GRAIN) copy_grain(to, from, done), copy_grain(to, from, done + GRAIN);
+    if (done < size) copy_grain(to, from, done);
 }
 
 #endif
