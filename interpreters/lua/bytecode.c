@@ -70,6 +70,12 @@ const char *luaR_assigned_at(const Proto *p, int pc) {
     return testAMode(GET_OPCODE(i)) ? NULL : luaR_field_at(p, pc);
 }
 
+const char *luaR_closure_name(const Proto *p, int pc) {
+    const char *name = luaF_getlocalname(p, GETARG_A(p->code[pc]) + 1, pc + 1);
+    if (!name) name = luaR_assigned_at(p, pc + 1);
+    return name ? name : "";
+}
+
 static const char *name_read_by(const Proto *p, int pc) {
     Instruction i = p->code[pc];
     switch (GET_OPCODE(i)) {

@@ -9,17 +9,11 @@
 #include "lmem.h"
 #include "lopcodes.h"
 
-static const char *receiver_of_closure(const Proto *p, int pc) {
-    const char *name = luaF_getlocalname(p, GETARG_A(p->code[pc]) + 1, pc + 1);
-    if (!name) name = luaR_assigned_at(p, pc + 1);
-    return name ? name : "";
-}
-
 /* Appends a function and those inside it to the list that ends in `*tail`. Returns the list's new end. */
 static Function **append(lua_State *L, Function **tail, const Proto *p, const Function *parent, int closure_pc) {
     Function *function = *tail = malloc(sizeof *function + (p->sizecode + 1) * sizeof(int));
     if (!function) luaM_error(L);
-    const char *name = parent ? receiver_of_closure(parent->p, closure_pc) : "";
+    const char *name = parent ? luaR_closure_name(parent->p, closure_pc) : "";
     *function = (Function){p, parent, closure_pc, name, (int *)(function + 1), NULL};
     for (int pc = p->sizecode; pc >= 0; pc--) {
         function->first_jump_to[pc] = pc;

@@ -15,7 +15,8 @@
 #include "rufus.h"
 
 enum {
-    /* A chunk without a loop runs each instruction once, so it is compiled only if it is a script up to this size. */
+    /* A chunk without a loop runs each instruction once, so it is compiled only if it is a script of at most
+     * this many instructions, not counting data. */
     MAX_STRAIGHT_SCRIPT = 500,
     /* rufus makes no more copies for one `specialize.value`. */
     MAX_RESUME_POINTS = 65520
@@ -78,6 +79,12 @@ static int holds_float(const Proto *p, int pc, int reg) {
 /* The instruction that follows in compiled code, which has none of those of data. */
 static int next_compiled(const Proto *p, const Site *sites, int pc) {
     return sites[pc].starts_data ? sites[pc].data_end - p->code : pc + 1;
+}
+
+static int compiled_size(const Proto *p, const Site *sites) {
+    int size = 0;
+    for (int pc = 0; pc < p->sizecode; pc = next_compiled(p, sites, pc)) size++;
+    return size;
 }
 
 static void describe_sites(lua_State *L, Proto *p, Site *sites) {
@@ -198,8 +205,7 @@ static Unit *add_unit(lua_State *L, Proto *p) {
     unit->numparams = p->numparams;
     unit->registers = p->maxstacksize;
     describe_sites(L, p, unit->sites);
-    unit->frame_bytes = 96 + 24 * p->maxstacksize;
-    for (int pc = 0; pc < p->sizecode; pc = next_compiled(p, unit->sites, pc)) unit->frame_bytes++;
+    unit->frame_bytes = 96 + 24 * p->maxstacksize + compiled_size(p, unit->sites);
     p->unit = unit;
     return unit;
 }
@@ -223,27 +229,27 @@ void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
     request(L, p, slot, AT_LOOP, pc, last, "loop");
 }
 
-/* The variable or field that receives the closure made at `pc`. */
-static const char *closure_name(const Proto *p, int pc) {
-    Instruction next = p->code[pc + 1];
-    int reg = GETARG_A(p->code[pc]);
-    const char *local = luaF_getlocalname(p, reg + 1, pc + 1);
-    if (local) return local;
-    int is_field = GET_OPCODE(next) == OP_SETFIELD || GET_OPCODE(next) == OP_SETTABUP;
-    return is_field && !GETARG_k(next) && GETARG_C(next) == reg ? getstr(tsvalue(&p->k[GETARG_B(next)])) : "function";
-}
-
 static void compile_children(lua_State *L, const Proto *p, int with_coroutines) {
     for (int pc = 0; pc < p->sizecode; pc++) {
         if (GET_OPCODE(p->code[pc]) != OP_CLOSURE) continue;
         Proto *child = p->p[GETARG_Bx(p->code[pc])];
-        compile(L, child, closure_name(p, pc), with_coroutines);
+        const char *name = luaR_closure_name(p, pc);
+        compile(L, child, *name ? name : "function", with_coroutines);
         compile_children(L, child, with_coroutines);
     }
 }
 
+static int is_short(lua_State *L, const Proto *p) {
+    Site *sites = calloc(p->sizecode, sizeof *sites);
+    if (!sites) luaM_error(L);
+    luaR_find_data(p, sites);
+    int size = compiled_size(p, sites);
+    free(sites);
+    return size <= MAX_STRAIGHT_SCRIPT;
+}
+
 /* A chunk is never resumed: it runs on the main thread, or under `require`, which cannot yield. */
 void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines) {
-    if (has_loop(chunk) || (is_script && chunk->sizecode <= MAX_STRAIGHT_SCRIPT)) compile(L, chunk, "main", 0);
+    if (has_loop(chunk) || (is_script && is_short(L, chunk))) compile(L, chunk, "main", 0);
     compile_children(L, chunk, with_coroutines);
 }

@@ -31,10 +31,11 @@ pub fn records(count: u32) -> String {
 }
 
 /// Programs with a constructor in each place where it may stand. Each prints `n1` and `n2`.
-pub fn with_data(data: &str) -> [(&'static str, String); 4] {
+pub fn with_data(data: &str) -> [(&'static str, String); 5] {
     let show = "for i = 1, 2 do print(t[i].name) end";
     [
         ("at the top level", format!("local t = {data}\n{show}")),
+        ("with no loop", format!("local t = {data}\nprint(t[1].name) print(t[2].name)")),
         ("in a function", format!("local function make() return {data} end local t = make()\n{show}")),
         ("in a branch", format!("local function show(t) t = t or {data}\n{show} end show()")),
         ("in a loop", format!("for i = 1, 2 do local t = {data}\nprint(t[i].name) end")),
