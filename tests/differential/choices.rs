@@ -2,11 +2,12 @@
 
 use anyhow::{Result, bail};
 use rufus::{Limit, Mechanism, Options, Report};
+use std::fmt;
 use std::time::{Duration, Instant};
 
 const BYTES: usize = 6000;
 /// How long smaller cases are tried for one failure.
-const SHRINK_TIME: Duration = Duration::from_secs(20);
+const SHRINK_TIME: Duration = Duration::from_secs(60);
 
 /// Gives zeros once its bytes are used up.
 pub struct Choices<'a>(pub &'a [u8]);
@@ -69,6 +70,16 @@ pub fn from_seed(seed: u64) -> Vec<u8> {
     let mut bytes = vec![0; BYTES];
     blake3::Hasher::new().update(&seed.to_le_bytes()).finalize_xof().fill(&mut bytes);
     bytes
+}
+
+/// In the error of a case that is slow to run: its parts, as cases. Shrinking starts from the first of them that fails.
+#[derive(Debug)]
+pub struct Smaller(pub Vec<Vec<u8>>);
+
+impl fmt::Display for Smaller {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "a case of {} part(s)", self.0.len())
+    }
 }
 
 /// Cuts out and clears ever shorter runs of bytes, while the case still fails.

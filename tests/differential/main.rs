@@ -9,6 +9,7 @@ mod choices;
 mod engine;
 mod flow;
 mod interpreters;
+mod lua;
 #[path = "../support/observe.rs"]
 mod observe;
 mod profiles;
@@ -16,7 +17,7 @@ mod requests;
 mod smith;
 
 use anyhow::{Result, anyhow};
-use choices::Choices;
+use choices::{Choices, Smaller};
 use std::panic::catch_unwind;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -26,11 +27,12 @@ struct Property {
     check: fn(&mut Choices) -> Result<()>,
 }
 
-const PROPERTIES: [Property; 4] = [
+const PROPERTIES: [Property; 5] = [
     Property { name: "smith", check: smith::check },
     Property { name: "flow", check: flow::check },
     Property { name: "interpreters", check: interpreters::check },
     Property { name: "requests", check: requests::check },
+    Property { name: "lua", check: lua::check },
 ];
 
 impl Property {
@@ -45,9 +47,11 @@ impl Property {
     /// On a failure, saves the shrunk case and says how to run it again.
     fn run_seed(&self, seed: u64) {
         let bytes = choices::from_seed(seed);
-        if self.run(&bytes).is_err() {
+        if let Err(error) = self.run(&bytes) {
             engine::show(&format!("{} fails with the seed {seed}; shrinking", self.name));
-            let bytes = choices::shrink(bytes, |bytes| self.run(bytes).is_err());
+            let fails = |bytes: &[u8]| self.run(bytes).is_err();
+            let part = error.downcast_ref().and_then(|Smaller(parts)| parts.iter().find(|part| fails(part)));
+            let bytes = choices::shrink(part.cloned().unwrap_or(bytes), fails);
             let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{}.{seed}", self.name));
             std::fs::write(&path, &bytes).unwrap();
             let error = self.run(&bytes).expect_err("the failure does not repeat");
@@ -81,6 +85,18 @@ fn damaged_requests_are_refused_or_served() {
 }
 
 #[test]
+fn random_lua_programs_behave_as_on_native_lua() {
+    run_seeds("lua", 4);
+}
+
+/// A property's part in a run of the fuzzer.
+struct Share {
+    property: &'static Property,
+    cases: u64,
+    time: Duration,
+}
+
+#[test]
 #[ignore = "runs for as long as asked: cargo xtask fuzz"]
 fn fuzz() {
     let setting = |name: &str| std::env::var(format!("RUFUS_FUZZ_{name}")).ok();
@@ -92,14 +108,23 @@ fn fuzz() {
     let time = Duration::from_secs(number("SECONDS").unwrap_or(60));
     let first = number("SEED").unwrap_or_else(|| std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() << 24);
     let chosen = setting("ONLY").map_or_else(|| PROPERTIES.iter().collect(), |name| vec![Property::named(&name)]);
+    let mut shares: Vec<_> =
+        chosen.into_iter().map(|property| Share { property, cases: 0, time: Duration::ZERO }).collect();
 
+    // Cases differ ten-thousandfold in cost, so the next one goes to the property that has had the least time.
     let (start, mut reported) = (Instant::now(), 0);
-    for seed in first.. {
-        chosen.iter().for_each(|property| property.run_seed(seed));
+    loop {
+        let (share, began) = (shares.iter_mut().min_by_key(|share| share.time).unwrap(), Instant::now());
+        share.property.run_seed(first + share.cases);
+        share.cases += 1;
+        share.time += began.elapsed();
+
         let (seconds, is_over) = (start.elapsed().as_secs(), start.elapsed() >= time);
         if is_over || seconds >= reported + 60 {
             reported = seconds;
-            engine::show(&format!("{seconds} s: seeds {first} to {seed}, {} cases each, no finding", seed - first + 1));
+            let counts: Vec<_> =
+                shares.iter().map(|share| format!("{} {}", share.property.name, share.cases)).collect();
+            engine::show(&format!("{seconds} s: no finding from the seed {first} on; cases: {}", counts.join(", ")));
         }
         if is_over {
             break;

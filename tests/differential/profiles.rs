@@ -2,7 +2,7 @@
 
 use crate::choices::{Choices, from_seed};
 use anyhow::Result;
-use rufus::{Options, Output, Recorder};
+use rufus::{Options, Output, Profile, Recorder};
 use std::sync::Arc;
 
 /// More than the counts of any case take.
@@ -24,14 +24,16 @@ impl WrongProfile {
         let (mut instrumented, mut guided) = (options.clone(), options.clone());
         if let Some(seed) = self.0 {
             instrumented.instrument = true;
-            let recorder = Recorder::new(&build(instrumented)?.wasm)?;
-            // Small words make likely table indices and selectors, and as upper halves, huge counts.
-            let word = |byte: u8| [0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 3, 3, 3, 200u32][usize::from(byte % 16)];
-            let counts: Vec<u8> = from_seed(seed).into_iter().flat_map(|byte| word(byte).to_le_bytes()).collect();
-            let profile =
-                recorder.profile(&counts).or_else(|_| recorder.profile(&counts.repeat(COUNTS / counts.len())));
-            guided.profile = Some(Arc::new(profile?.to_string().parse()?));
+            guided.profile = Some(Arc::new(random_profile(&Recorder::new(&build(instrumented)?.wasm)?, seed)?));
         }
         build(guided)
     }
+}
+
+pub fn random_profile(recorder: &Recorder, seed: u64) -> Result<Profile> {
+    // Small words make likely table indices and selectors, and as upper halves, huge counts.
+    let word = |byte: u8| [0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 3, 3, 3, 200u32][usize::from(byte % 16)];
+    let counts: Vec<u8> = from_seed(seed).into_iter().flat_map(|byte| word(byte).to_le_bytes()).collect();
+    let profile = recorder.profile(&counts).or_else(|_| recorder.profile(&counts.repeat(COUNTS / counts.len())));
+    Ok(profile?.to_string().parse()?)
 }

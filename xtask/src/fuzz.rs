@@ -2,8 +2,7 @@
 
 use anyhow::{Context, Result, bail};
 
-use crate::toolchain::Toolchain;
-use crate::{shell, test};
+use crate::{build, shell, test};
 
 const USAGE: &str = "usage: cargo xtask fuzz [--time 90s|10m|1h] [--only NAME] [--seed N] [--replay FILE]";
 
@@ -25,6 +24,6 @@ pub fn run(args: &[&str]) -> Result<()> {
             _ => bail!(USAGE),
         };
     }
-    Toolchain::find()?;
+    build::interpreters()?;
     shell::run(&mut command)
 }

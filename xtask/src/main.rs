@@ -32,7 +32,7 @@ Usage: cargo xtask TASK
   bless                      Write the IR that the pass tests expect, from what they give now
   fuzz                       Run the differential tests on new seeds, and shrink what fails
       --time TIME              for so long, as 90s, 10m or 1h; a minute unless told
-      --only NAME              smith, flow, interpreters or requests
+      --only NAME              smith, flow, interpreters, requests or lua
       --seed N                 from this seed on
       --replay FILE            only the case that a failure saved
   demo                       Compile a Lua program, and time it beside the interpreter
