@@ -41,3 +41,12 @@ fn what_wasi_lacks_is_made_up_for() {
         assert_eq!(ran.ok(), "text\ttrue\tnil\tnil\tfalse\n");
     }
 }
+
+#[test]
+fn a_block_of_2_gib_is_out_of_memory() {
+    let concatenation = format!("s{}", " .. s".repeat(99));
+    for large in ["('x'):rep((1 << 31) - 1)", &concatenation] {
+        let code = format!("local s = ('x'):rep(22000000) print(pcall(function() return {large} end))");
+        assert_eq!(Folder::with(&[]).interpret("lua.wasm", &["-e", &code]).ok(), "false\tnot enough memory\n");
+    }
+}

@@ -8,6 +8,7 @@
 
 #include <locale.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <wasi/api.h>
 
 /* Where it sees this, lua-src turns os.clock, os.tmpname and io.tmpfile into errors. */
@@ -19,6 +20,15 @@
 #define tmpfile wasi_tmpfile
 #define fopen wasi_fopen
 #define setlocale wasi_setlocale
+
+/* wasi-libc aborts if it has to grow the memory by 2 GiB at once. The margin is for what it adds to a request. */
+#define WASI_MAX_BLOCK (((size_t)2 << 30) - (1 << 20))
+
+static inline void *wasi_malloc(size_t size) { return size > WASI_MAX_BLOCK ? NULL : malloc(size); }
+static inline void *wasi_realloc(void *old, size_t size) { return size > WASI_MAX_BLOCK ? NULL : realloc(old, size); }
+
+#define malloc(size) wasi_malloc(size)
+#define realloc(block, size) wasi_realloc(block, size)
 
 /* Creates an empty file under /tmp and stores its name. Returns whether that worked. */
 int wasi_tmpnam(char name[LUA_TMPNAMBUFSIZE]);
