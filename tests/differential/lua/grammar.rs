@@ -164,7 +164,7 @@ pub const RULES: &[Rule] = &[
         "show(#l, table.unpack(table.move(l, 1, $small, $small, $list)))",
         "do local l = { i, j, u, 3 }; table.sort(l, function(i, j) u = u + 1; return i < j end); dump(l) end",
         "collectgarbage('step')",
-        "do local r = { x = 1, y = v, z = 3, name = 4 }; r.$field = nil; collect(); r.$field = i; $block dump(r) end",
+        "do local t = {}; for k = 1, 24 do t[s .. k % 8] = k % 3 > 0 or collect(nil) end dump(t) end",
         "do local j = $int; alias('u', function() return j end); j = j + 1; i = u; u = $int; show(i, j) end",
         "poke('$int_variable', $int)",
         "do debug.sethook(function() end, 'l'); $statement; debug.sethook() end",
