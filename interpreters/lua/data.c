@@ -1,28 +1,58 @@
-/* Finds a function's data, and runs it one instruction at a time. */
+/* Finds a function's data, and runs it. */
 #include "data.h"
 
 #include "bytecode.h"
 #include "lopcodes.h"
 
-/* A stretch is data if the weights of its instructions add up to MIN_WEIGHT: that is 250 constants in a list, or 50 small
- * records, either of which would be about 25 KB of code. It ends where its sum has fallen by MAX_FALL. */
-enum { MIN_WEIGHT = 1000, MAX_FALL = 100 };
+/* A stretch is data if the weights of its instructions add up to MIN_WEIGHT, and ends where the sum has fallen by MAX_FALL.
+ * It takes 250 instructions of weight SURE, which would be about 25 KB of code. */
+enum { SURE = 16, MIN_WEIGHT = 250 * SURE, MAX_FALL = 25 * SURE };
 
 /* Data may hold jumps that go forward by at most this, as `and`, `or` and comparisons make them. */
 enum { MAX_JUMP = 16 };
 
-/* Constants and what they are put into speak for data. Local variables, arithmetic and tests speak against it. */
-static int weight(Instruction i) {
+static int is_constant(OpCode op) { return op >= OP_LOADI && op <= OP_LOADTRUE; }
+static int is_store(OpCode op) { return op >= OP_SETTABUP && op <= OP_SETFIELD; }
+
+/* Within a constructor. What computes counts too, but so little that a small matrix of formulas is still compiled. */
+static int weight_in_constructor(OpCode op) { return is_constant(op) || is_store(op) || op == OP_NEWTABLE ? SURE : 1; }
+
+/* Elsewhere only constants speak for data, as in `entry("a", 1)`. Variables, arithmetic and tests speak against it. */
+static int weight_in_statement(Instruction i) {
     OpCode op = GET_OPCODE(i);
-    switch (op) {
-    case OP_LOADK: case OP_LOADKX: case OP_LOADI: case OP_LOADF: case OP_LOADTRUE: case OP_LOADFALSE: return 2;
-    case OP_SETLIST: return 2 * GETARG_B(i);
-    case OP_SETTABUP: case OP_SETTABLE: case OP_SETI: case OP_SETFIELD: return TESTARG_k(i) ? 4 : 2;
-    case OP_CLOSURE: return 4;
-    case OP_NEWTABLE: return 8;
-    case OP_MOVE: return -1;
-    default: return (op >= OP_ADDI && op <= OP_SHR) || testTMode(op) ? -8 : 0;
+    if (is_constant(op) || op == OP_CLOSURE || (is_store(op) && TESTARG_k(i))) return SURE / 4;
+    if ((op >= OP_ADDI && op <= OP_SHR) || testTMode(op)) return -2 * SURE;
+    return op == OP_MOVE ? -SURE / 4 : 0;
+}
+
+/* Follows the outermost constructor through the code, one instruction after another. */
+typedef struct {
+    int table;      /* Its register, or -1 outside any. */
+    int next_local; /* The first variable that is not yet in scope. */
+} Constructor;
+
+static int is_in_constructor(Constructor *open, const Proto *p, int pc) {
+    Instruction i = p->code[pc];
+    OpCode op = GET_OPCODE(i);
+    for (; open->next_local < p->sizelocvars && p->locvars[open->next_local].startpc <= pc; open->next_local++)
+        open->table = -1;
+    int is_overwritten = testAMode(op) && GETARG_A(i) <= open->table;
+    int is_stored = op == OP_SETUPVAL || op == OP_SETTABUP || (is_store(op) && GETARG_A(i) < open->table);
+    if (is_overwritten || is_stored) open->table = -1;
+    if (open->table < 0 && op == OP_NEWTABLE) open->table = GETARG_A(i);
+    return open->table >= 0;
+}
+
+/* For each instruction, whether it lies in a loop. The caller frees that. */
+static char *find_loops(lua_State *L, const Proto *p) {
+    char *in_loop = malloc(p->sizecode);
+    if (!in_loop) luaM_error(L);
+    for (int pc = p->sizecode - 1, head = p->sizecode; pc >= 0; pc--) {
+        int target = luaR_jump_target(p, pc);
+        if (target >= 0 && target <= pc && target < head) head = target;
+        in_loop[pc] = pc >= head;
     }
+    return in_loop;
 }
 
 /* Whether the instruction stays in its frame, is no part of a loop's control, and goes on nearby. */
@@ -61,16 +91,21 @@ static void mark_jump_targets(const Proto *p, Site *sites) {
 }
 
 /* This is Kadane's search for the stretches with the greatest sums. */
-void luaR_find_data(const Proto *p, Site *sites) {
+void luaR_find_data(lua_State *L, const Proto *p, Calls calls, Site *sites) {
+    char *in_loop = find_loops(L, p);
+    Constructor constructor = {.table = -1};
     int start = 0, end = 0, sum = 0, best = 0;
     for (int pc = 0; pc < p->sizecode; pc++) {
-        int fits = may_be_data(p, pc);
-        if (fits) sum += weight(p->code[pc]);
+        int fits = may_be_data(p, pc), in_constructor = is_in_constructor(&constructor, p, pc);
+        if (!fits) constructor.table = -1;
+        else if (calls == CALLED_ONCE && !in_loop[pc]) sum += SURE;
+        else sum += in_constructor ? weight_in_constructor(GET_OPCODE(p->code[pc])) : weight_in_statement(p->code[pc]);
         if (sum > best) best = sum, end = pc + 1;
         if (fits && sum > 0 && sum > best - MAX_FALL) continue;
         if (best >= MIN_WEIGHT) mark(p, sites, start, end);
         start = pc + 1, sum = best = 0;
     }
+    free(in_loop);
     mark_jump_targets(p, sites);
 }
 
@@ -91,8 +126,8 @@ static int call(lua_State *L, CallInfo *ci) {
 uintptr_t luaR_run_data(lua_State *L, const Site *site) {
     CallInfo *ci = L->ci;
     for (ci->u.l.savedpc = site->pc; ci->u.l.savedpc < site->data_end;) {
-        Site one = {.pc = ci->u.l.savedpc};
-        if (!(GET_OPCODE(*one.pc) == OP_CALL ? call(L, ci) : luaR_step(L, &one))) return 0;
+        Site rest = {.pc = ci->u.l.savedpc, .data_end = site->data_end, .starts_data = 1};
+        if (!(GET_OPCODE(*rest.pc) == OP_CALL ? call(L, ci) : luaR_step(L, &rest))) return 0;
     }
     return (uintptr_t)ci->func.p;
 }

@@ -7,6 +7,7 @@
 #include "bytecode.h"
 #include "lauxlib.h"
 #include "ldebug.h"
+#include "lfunc.h"
 #include "llex.h"
 #include "lopcodes.h"
 #include "lualib.h"
@@ -34,11 +35,25 @@ static int protected_arguments(const Proto *p, int pc) {
     return equals(name, "pcall") ? 2 : equals(name, "xpcall") ? 3 : 0;
 }
 
+/* The variable of `local load_module = require`, or NULL. */
+static const char *alias_of_require(const Function *functions) {
+    for (const Function *function = functions; function; function = function->next) {
+        const Proto *p = function->p;
+        for (int pc = 0; pc < p->sizecode; pc++) {
+            if (GET_OPCODE(p->code[pc]) != OP_GETTABUP || !equals(luaR_field_at(p, pc), "require")) continue;
+            const char *variable = luaF_getlocalname(p, GETARG_A(p->code[pc]) + 1, pc + 1);
+            if (variable && !equals(variable, "require")) return variable;
+        }
+    }
+    return NULL;
+}
+
 /* The register with the module's name in `require(name)`, `pcall(require, name)` or the same with xpcall. Else -1. */
-static int required_register(const Proto *p, int pc) {
+static int required_register(const Analysis *analysis, const Proto *p, int pc) {
     if (!is_call_instruction(p->code[pc])) return -1;
     int base = GETARG_A(p->code[pc]), offset = protected_arguments(p, pc);
-    if (!equals(luaR_name_in(p, pc, offset ? base + 1 : base), "require")) return -1;
+    const char *callee = luaR_name_in(p, pc, offset ? base + 1 : base);
+    if (!equals(callee, "require") && !equals(analysis->alias_of_require, callee)) return -1;
     return base + (offset ? offset : 1);
 }
 
@@ -79,8 +94,9 @@ static void note_require(Analysis *analysis, const Function *function, int pc, i
         return;
     }
     luaR_add_string(L, imports.names, name);
-    if (protected_arguments(p, pc) || !calls_standard_require(analysis->functions, p, pc)) return;
-    if (is_protected(function)) return;
+    /* This leaves out pcall, and the alias, whose name another variable may have. */
+    if (!equals(luaR_name_in(p, pc, GETARG_A(p->code[pc])), "require")) return;
+    if (!calls_standard_require(analysis->functions, p, pc) || is_protected(function)) return;
     const char *file = luaR_push_normal_path(L, analysis->setting.file);
     lua_pushfstring(L, "%s:%d%c%s", file, luaG_getfuncline(p, pc), '\0', name);
     luaR_add_distinct(L, imports.demands);
@@ -95,7 +111,7 @@ static void add_mentioned(const Analysis *analysis, int list) {
         const Proto *p = function->p;
         for (int pc = 0; pc + 1 < p->sizecode; pc++) {
             Instruction i = p->code[pc];
-            int is_operand = GET_OPCODE(i) == OP_LOADK && required_register(p, pc + 1) < 0;
+            int is_operand = GET_OPCODE(i) == OP_LOADK && required_register(analysis, p, pc + 1) < 0;
             const char *string = is_operand ? luaR_string_in(p, pc + 1, GETARG_A(i)) : luaR_assigned_at(p, pc);
             if (string) luaR_add_string(analysis->L, list, string);
         }
@@ -148,12 +164,12 @@ static void add_literal_paths(lua_State *L, const Proto *p, int paths) {
 
 void luaR_find_imports(lua_State *L, const Proto *chunk, Setting setting, Imports imports) {
     Function *functions = luaR_list_functions(L, chunk);
-    Analysis analysis = {L, functions, setting, 0};
+    Analysis analysis = {L, functions, setting, alias_of_require(functions), 0};
     int knows_provided = 1;
     for (const Function *function = functions; function; function = function->next) {
         const Proto *p = function->p;
         for (int pc = 0; pc < p->sizecode; pc++) {
-            int reg = required_register(p, pc);
+            int reg = required_register(&analysis, p, pc);
             if (reg >= 0) {
                 note_require(&analysis, function, pc, reg, imports);
             } else if (provides_module(p, pc)) {

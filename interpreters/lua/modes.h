@@ -40,14 +40,22 @@ enum { INTERPRETED, COUNTING, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
 
 INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN && GET_OPCODE(i) <= OP_MMBINK; }
 
-/* A jump back is a turn of a loop. A step of arithmetic includes the call of its metamethod. */
+/* Whether a step includes the instruction at `pc`: the call of arithmetic's metamethod, or more data. */
+INLINE int step_goes_on(const lua_State *L, const Site *site, const Instruction *pc) {
+    if (is_metamethod_call(*pc)) return 1;
+    return site->starts_data && pc < site->data_end && GET_OPCODE(*pc) != OP_CALL && !L->hookmask;
+}
+
+/* A jump back is a turn of a loop. */
 #define vmnext() ({                                                              \
     if (mode == COMPILED) {                                                      \
         rufus_update_context((uintptr_t)pc);                                     \
     } else if (mode == COUNTING && pc <= run->pc && --cl->p->heat <= 0) {        \
         savepc(L);                                                               \
         vmhandover(luaR_hot_turn(L, run->room));                                 \
-    } else if (mode >= STEP && !(mode == ANY_STEP && is_metamethod_call(*pc))) { \
+    } else if (mode == ANY_STEP && step_goes_on(L, run->site, pc)) {             \
+        base = ci->func.p + 1;                                                   \
+    } else if (mode >= STEP) {                                                   \
         savepc(L);                                                               \
         return;                                                                  \
     }                                                                            \

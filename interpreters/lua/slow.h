@@ -10,7 +10,7 @@ enum { JUMPED = 1 };
 
 typedef uintptr_t SlowPath(lua_State *L, const Site *site);
 
-/* Lua's own handler, for any opcode that stays in its frame. */
+/* Lua's own handler, for any opcode that stays in its frame. In data it goes on up to the next call. */
 SlowPath luaR_step;
 
 /* The same for one opcode each, without the dispatch. */

@@ -56,6 +56,11 @@ static int is_string_method(lua_State *L, const TValue *key) {
     return ttistable(methods) && !isempty(luaH_get(hvalue(methods), key));
 }
 
+/* Of a call whose callee has a name. */
+static int calls_method(const Proto *p, int pc) {
+    return GET_OPCODE(p->code[luaR_last_write(p, pc, GETARG_A(p->code[pc]))]) == OP_SELF;
+}
+
 static void expect(Site *site, Builtin builtin) {
     site->builtin = builtin;
     site->function = luaR_builtins[builtin];
@@ -89,7 +94,6 @@ static int compiled_size(const Proto *p, const Site *sites) {
 
 static void describe_sites(lua_State *L, Proto *p, Site *sites) {
     Cache *fields[MAXINDEXRK + 1] = {0}, *methods[MAXINDEXRK + 1] = {0};
-    luaR_find_data(p, sites);
     for (int pc = 0; pc < p->sizecode; pc = next_compiled(p, sites, pc)) {
         Instruction i = p->code[pc];
         Site *site = &sites[pc];
@@ -113,8 +117,7 @@ static void describe_sites(lua_State *L, Proto *p, Site *sites) {
             Builtin builtin = luaR_callee(p, pc);
             if (!builtin || builtin > LAST_INLINE) break;
             /* Of the methods, only those of strings are builtins. */
-            if (builtin == BYTE || GET_OPCODE(p->code[luaR_last_write(p, pc, GETARG_A(i))]) != OP_SELF)
-                expect(site, builtin);
+            if (builtin == BYTE || !calls_method(p, pc)) expect(site, builtin);
             break;
         }
         case OP_TFORPREP: expect(&sites[target], iterator(p, pc)); break;
@@ -136,9 +139,10 @@ static int has_loop(const Proto *p) {
     return 0;
 }
 
+/* A method of that name is not Lua's. */
 static int calls_yield(const Proto *p) {
     for (int pc = 0; pc < p->sizecode; pc++)
-        if (GET_OPCODE(p->code[pc]) == OP_CALL && luaR_callee(p, pc) == YIELD) return 1;
+        if (GET_OPCODE(p->code[pc]) == OP_CALL && luaR_callee(p, pc) == YIELD && !calls_method(p, pc)) return 1;
     return 0;
 }
 
@@ -198,12 +202,13 @@ static void request(lua_State *L, Proto *p, Entry *slot, Start start, int first,
     r->request.num_globals = GLOBALS;
 }
 
-static Unit *add_unit(lua_State *L, Proto *p) {
+static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
     Unit *unit = luaR_attach(L, p, unit_size(p));
     *unit = (Unit){.code = p->code, .k = p->k, .code_size = p->sizecode, .k_size = p->sizek};
     unit->index_key = G(L)->tmname[TM_INDEX];
     unit->numparams = p->numparams;
     unit->registers = p->maxstacksize;
+    luaR_find_data(L, p, calls, unit->sites);
     describe_sites(L, p, unit->sites);
     unit->frame_bytes = 96 + 24 * p->maxstacksize + compiled_size(p, unit->sites);
     p->unit = unit;
@@ -211,19 +216,19 @@ static Unit *add_unit(lua_State *L, Proto *p) {
 }
 
 static void compile(lua_State *L, Proto *p, const char *name, int with_coroutines) {
-    Unit *unit = add_unit(L, p);
+    Unit *unit = add_unit(L, p, CALLED_ANY_TIMES);
     /* What is left of a function without a loop is too short to be worth a way in. */
     if (with_coroutines && (has_loop(p) || calls_yield(p))) find_resume_points(L, p, unit);
     request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, name);
 }
 
 void luaR_request_function(lua_State *L, Proto *p) {
-    if (!p->unit) add_unit(L, p);
+    if (!p->unit) add_unit(L, p, CALLED_ANY_TIMES);
     request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, p->linedefined ? "function" : "main");
 }
 
 void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
-    if (!p->unit) add_unit(L, p);
+    if (!p->unit) add_unit(L, p, CALLED_ANY_TIMES);
     int last = p->sizecode - 1;
     while (last > pc && luaR_jump_target(p, last) != pc) last--;
     request(L, p, slot, AT_LOOP, pc, last, "loop");
@@ -239,17 +244,13 @@ static void compile_children(lua_State *L, const Proto *p, int with_coroutines) 
     }
 }
 
-static int is_short(lua_State *L, const Proto *p) {
-    Site *sites = calloc(p->sizecode, sizeof *sites);
-    if (!sites) luaM_error(L);
-    luaR_find_data(p, sites);
-    int size = compiled_size(p, sites);
-    free(sites);
-    return size <= MAX_STRAIGHT_SCRIPT;
-}
-
 /* A chunk is never resumed: it runs on the main thread, or under `require`, which cannot yield. */
 void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines) {
-    if (has_loop(chunk) || (is_script && is_short(L, chunk))) compile(L, chunk, "main", 0);
+    int loops = has_loop(chunk);
+    if (loops || is_script) {
+        const Unit *unit = add_unit(L, chunk, CALLED_ONCE);
+        if (loops || compiled_size(chunk, unit->sites) <= MAX_STRAIGHT_SCRIPT)
+            request(L, chunk, &chunk->entry, AT_CALL, 0, chunk->sizecode - 1, "main");
+    }
     compile_children(L, chunk, with_coroutines);
 }

@@ -19,6 +19,7 @@ typedef struct {
     lua_State *L;
     const Function *functions;
     Setting setting;
+    const char *alias_of_require; /* A variable that holds `require`, or NULL. */
     int steps; /* The work done so far for this chunk. It starts at 0. */
 } Analysis;
 

@@ -35,20 +35,21 @@ impl Module<'_> {
         })
     }
 
-    /// Whether a function has a C compiler's prologue, and loads through the frame pointer that it gives.
+    /// Whether a function has a C compiler's prologue and epilogue, and loads through the frame pointer in between.
     fn keeps_frame_under_global_0(&self, function: u32) -> bool {
         use Operator::*;
         let Ok(reader) = self.body(function).get_operators_reader() else { return false };
         let code: Vec<Operator> = reader.into_iter().map_while(Result::ok).collect();
-        let frame_pointer = code.windows(4).find_map(|prologue| match *prologue {
+        let frame = code.windows(4).find_map(|prologue| match *prologue {
             [GlobalGet { global_index: 0 }, I32Const { value: size }, I32Sub, LocalTee { local_index }] => {
-                (size > 0 && size % FRAME_ALIGNMENT == 0).then_some(local_index)
+                (size > 0 && size % FRAME_ALIGNMENT == 0).then_some((local_index, size))
             }
             _ => None,
         });
-        code.windows(2).any(|pair| match *pair {
-            [LocalGet { local_index }, I32Load { .. } | I64Load { .. }] => Some(local_index) == frame_pointer,
-            _ => false,
-        })
+        let Some((pointer, size)) = frame else { return false };
+        let (frame, restore) = (LocalGet { local_index: pointer }, GlobalSet { global_index: 0 });
+        let epilogue = [frame.clone(), I32Const { value: size }, I32Add, restore];
+        code.windows(2).any(|pair| pair[0] == frame && matches!(pair[1], I32Load { .. } | I64Load { .. }))
+            && code.windows(4).any(|window| window == epilogue)
     }
 }

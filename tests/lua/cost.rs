@@ -32,7 +32,7 @@ fn resuming_costs_little_more_than_an_entry() {
 
 #[test]
 fn the_word_yield_costs_nothing() {
-    let sizes = |word| compile(&format!("{} print('{word}', ({{{word} = 1}}).{word})", plain_arms(5)), &[]).0;
+    let sizes = |word| compile(&format!("{} print('{word}') ;({{{word} = print}}):{word}()", plain_arms(5)), &[]).0;
     assert_eq!(sizes("yield").iter().max(), sizes("other").iter().max());
 }
 
@@ -47,14 +47,25 @@ fn data_gets_no_code_wherever_it_stands() {
 }
 
 #[test]
-fn long_code_that_computes_is_no_data() {
-    for statement in ["if a > 1000 then t.x = 1 end", "a = a % 1000 + 7", "t.x = f(a, b, a)"] {
-        let program = |count| {
-            let body = format!("{statement}\n").repeat(count);
-            format!("local t, a, b, f = {{}}, #arg, #arg + 2, math.max for _ = 1, 2 do {body} end")
-        };
-        assert!(size(&program(600), &[]) > 600 * 50, "{statement}");
+fn so_does_data_that_is_computed() {
+    for record in ["{x = K * 3, y = K | 4}", "{on = K > 1, v = K and 2 or 0}", "[K + 9] = K", "V(K, K, 7)"] {
+        let records = format!("{record},\n").repeat(3000);
+        for (place, program) in with_data(&format!("{{ {{name = 'n1'}}, {{name = 'n2'}}, {records} }}")) {
+            let size = size(&format!("local K, V = #arg, math.max {program}"), &[]);
+            assert!(size < 5000, "{record} {place}: {size}");
+        }
     }
+}
+
+#[test]
+fn long_code_that_computes_is_compiled_unless_it_runs_once() {
+    for statement in ["if a > 1000 then t.x = 1 end", "a = a % 1000 + 7", "t.x = f(a, b, a)"] {
+        let (start, body) = ("local t, a, b, f = {}, #arg, #arg + 2, math.max", format!("{statement}\n").repeat(600));
+        assert!(size(&format!("{start} for _ = 1, 2 do {body} end"), &[]) > 600 * 50, "{statement}");
+        assert!(size(&format!("{start} {body} for _ = 1, 2 do print(a) end"), &[]) < 5000, "{statement}");
+    }
+    let matrix = "a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4],".repeat(16);
+    assert!(size(&format!("function Multiply(a, b) return {{ {matrix} }} end"), &[]) > 5000);
 }
 
 /// Everything that can happen inside data: jumps into it, calls of each kind, errors, yields, hooks and a moving stack.

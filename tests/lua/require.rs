@@ -176,6 +176,12 @@ fn names_made_from_the_name_of_a_module_are_followed() {
 }
 
 #[test]
+fn a_variable_that_holds_require_is_followed() {
+    let script = "local import = require local function later() return (import 'b') end print((import 'a'), later())";
+    assert_eq!(output_of(&[("app.lua", script), ("a.lua", "return 1"), ("b.lua", "return 2")]), "1\t2\n");
+}
+
+#[test]
 fn the_analysis_ends_and_has_no_effect() {
     let doubling = "if os.getenv 'X' then s = s .. s .. '/' end ".repeat(200);
     let app = format!(

@@ -40,10 +40,12 @@ const WITH_A_FRAME: &str = "(func (result i32) (local i32)
 #[test]
 fn a_global_that_only_moves_like_a_stack_pointer_keeps_its_value() {
     let counts_depth = WITH_A_FRAME.replace("i32.load offset=4", "i32.eqz").repeat(20);
+    let allocates = WITH_A_FRAME.replace("(global.set 0 (i32.add (local.get 0) (i32.const 32)))", "").repeat(20);
     let named = "(global $depth (mut i32) (i32.const 160))";
     for text in [
         with_global(GLOBAL, "0", ""),
         with_global(GLOBAL, "0", &counts_depth),
+        with_global(GLOBAL, "0", &allocates),
         with_global(named, "0", &WITH_A_FRAME.repeat(20)),
         with_global(&format!("{GLOBAL} (global $__stack_pointer (mut i32) (i32.const 64))"), "0", ""),
     ] {
