@@ -96,11 +96,19 @@ INLINE int luaR_release_reserved(lua_State *L, Table *t) {
  * The collector kills the key of an empty node. If Lua then assigns that key again it may pick another node, or rehash,
  * so the order of `next` would depend on when the collector ran, and that differs between compiled and interpreted code.
  * Here a dead string keeps its hash, in the half of the key that its address leaves free, and gets its node back. */
+INLINE lua_Integer dead_key_bits(GCObject *key) {
+    uint64_t hash = novariant(key->tt) == LUA_TSTRING ? gco2ts(key)->hash : 0;
+    return hash << 32 | (uintptr_t)key;
+}
+
 INLINE void luaR_kill_key(Node *node) {
-    uint32_t hash = novariant(keytt(node)) == LUA_TSTRING ? keystrval(node)->hash : 0;
-    keyival(node) = (uint64_t)hash << 32 | (uintptr_t)gckey(node);
+    keyival(node) = dead_key_bits(gckey(node));
     setdeadkey(node);
 }
+
+/* Whether `key` is that of a dead node, for `next`. Lua compares only addresses, since it puts a new key before the dead
+ * ones of its chain. A revived key may come after a dead one whose address it has taken over. */
+INLINE int luaR_had_key(const Node *node, const TValue *key) { return keyival(node) == dead_key_bits(gcvalue(key)); }
 
 /* Stores a new string key and its value if the chain from its main position `node` has it dead. Else returns 0. */
 INLINE int luaR_revive_key(lua_State *L, Table *t, Node *node, const TValue *key, const TValue *value) {

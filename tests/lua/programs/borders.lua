@@ -81,4 +81,23 @@ for _ = 1, 10 do
   end
 end
 
+-- Large blocks are soon reused, so a key may come back at the address of a dead one. `next` must not go back to that.
+local prefix, miscounts = ("k"):rep(20000), 0
+for first = 1, 20 do
+  local t, present, size = {}, {}, 0
+  for _ = 1, 60 do
+    local number, value = first + random(8), maybe()
+    size = size + (value and 1 or 0) - (present[number] and 1 or 0)
+    t[prefix .. number], present[number] = value, value
+    collectgarbage()
+    local count = 0
+    for _ in pairs(t) do
+      count = count + 1
+      if count > size then break end
+    end
+    if count ~= size then miscounts = miscounts + 1 end
+  end
+end
+show(miscounts)
+
 check.try(next, makers[3](nil, 1), "x")
