@@ -4,7 +4,7 @@ use crate::choices::{Choices, only_warns_of};
 use crate::profiles::{WrongProfile, random_profile};
 use anyhow::{Context, Result, ensure};
 use rufus::host::{CacheFolder, Init, Initializer, TierSettings, TieredModule};
-use rufus::{Options, Profile, Recorder, Specializer};
+use rufus::{Mechanism, Options, Profile, Recorder, Specializer};
 use std::cell::OnceCell;
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -47,6 +47,8 @@ pub struct Settings {
 impl Settings {
     pub fn new(choices: &mut Choices) -> Self {
         let mut options = choices.options();
+        // Without staging, every Lua function falls back.
+        options.disabled.retain(|&mechanism| mechanism != Mechanism::Staging);
         // On functions of this size, verifying after each pass costs more than the passes.
         options.verify = choices.one_in(4);
         Self {
