@@ -50,3 +50,10 @@ fn a_block_of_2_gib_is_out_of_memory() {
         assert_eq!(Folder::with(&[]).interpret("lua.wasm", &["-e", &code]).ok(), "false\tnot enough memory\n");
     }
 }
+
+/// Users have stored what `string.pack` gave.
+#[test]
+fn native_sizes_are_those_of_wasm32() {
+    let sizes = "print(string.packsize('l'), string.packsize('T'), #string.pack('s', ''))";
+    assert_eq!(Folder::with(&[]).interpret("lua.wasm", &["-e", sizes]).ok(), "4\t4\t4\n");
+}

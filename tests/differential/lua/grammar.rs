@@ -109,8 +109,8 @@ pub const RULES: &[Rule] = &[
         "assert($values)", "error($any)", "error($string, $small)", "select($position, $values)",
         "table.concat(l, ',', $position, $small) and 1", "string.char($int)", "utf8.len(s, $position, $position)",
         "utf8.codepoint(s, $position, $position)", "utf8.offset(s, $position, $position)",
-        "string.unpack('B', s, $position)", "string.unpack('s', string.pack('j', $position) .. s)",
-        "string.pack('<i3 T s', $small, $int, s)", "s:gmatch($pattern, $position)()", "table.remove(l, $position)",
+        "string.unpack('B', s, $position)", "string.unpack('s8', string.pack('j', $position) .. s)",
+        "string.pack('<i3 J s8', $small, $int, s)", "s:gmatch($pattern, $position)()", "table.remove(l, $position)",
         "table.insert(l, $position, $any)",
     ]),
 

@@ -22,7 +22,7 @@ for _, n in ipairs(numbers) do
     function() return string.unpack("B", text, n) end,
     function() return string.unpack("s8", string.pack("j", n) .. text) end,
     function() return string.unpack("s5", string.pack("j", n) .. text) end,
-    function() return string.unpack("lLT", string.pack("lLT", n, n, n)) end,
+    function() return string.unpack("i8I8J", string.pack("i8I8J", n, n, n)) end,
     function() return utf8.char(n) end,
     function() return utf8.codes(text)(text, n) end,
     function() return select(n, "a", "b", "c") end,
@@ -45,7 +45,7 @@ for _, n in ipairs(numbers) do
   end
 end
 
-show(string.pack("s", text), string.packsize("!b l b T"), os.date("!%Y-%m-%d", 1 << 33))
+show(string.pack("s8", text), string.packsize("!8 b i8 b j"), os.date("!%Y-%m-%d", 1 << 33))
 
 local file = assert(io.open("digits", "w+"))
 file:write("0123456789")
