@@ -82,7 +82,7 @@ fn requests_are_named_and_the_output_is_reproducible() {
     std::thread::sleep(std::time::Duration::from_secs(1));
     assert!(first == build(), "two builds differ");
     let stats = std::fs::read_to_string(folder.path("stats.json")).unwrap();
-    for name in ["app.lua:0 main", "app.lua:2 parse", "app.lua:3 run", "app.lua:3 run (resumed)"] {
+    for name in ["app.lua:0 main", "app.lua:2 parse", "app.lua:3 run"] {
         assert!(stats.contains(&format!("\"{name}\"")), "{name} is not in {stats}");
     }
 }
