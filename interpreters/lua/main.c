@@ -20,9 +20,14 @@ static void *allocate(void *state, void *block, size_t old_size, size_t new_size
     return NULL;
 }
 
+/* The main thread's stack never shrinks below this many slots. A smaller one is halved by one collection and doubled by
+ * the next few calls, which shows in `collectgarbage "count"` as memory that was not freed. */
+enum { MIN_STACK_SLOTS = 256 };
+
 static lua_State *open_state(void) {
     lua_State *L = front_open();
     lua_setallocf(L, allocate, lua_getextraspace(L));
+    if (!lua_checkstack(L, MIN_STACK_SLOTS)) abort();
     L->base_ci.room = STACK_ROOM;
     luaR_find_builtins(L);
     return L;

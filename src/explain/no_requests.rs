@@ -38,7 +38,8 @@ pub fn explain(module: &Module, is_output: bool) -> Option<Warning> {
         format!("`{init}` has not run; run it with -w")
     } else {
         trail.advise(&[NOTHING_TO_COMPILE, CALL_REQUEST, KEEP_THE_REQUEST]);
-        "the guest's list is empty, as its interpreter found nothing to compile; the program will run interpreted"
+        "the guest's list is empty, as its init function, which -w runs, found nothing to compile; \
+        the program will run interpreted"
             .into()
     };
 
