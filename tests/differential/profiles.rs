@@ -35,5 +35,5 @@ pub fn random_profile(recorder: &Recorder, seed: u64) -> Result<Profile> {
     let word = |byte: u8| [0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 3, 3, 3, 200u32][usize::from(byte % 16)];
     let counts: Vec<u8> = from_seed(seed).into_iter().flat_map(|byte| word(byte).to_le_bytes()).collect();
     let profile = recorder.profile(&counts).or_else(|_| recorder.profile(&counts.repeat(COUNTS / counts.len())));
-    Ok(profile?.to_string().parse()?)
+    profile?.to_string().parse()
 }

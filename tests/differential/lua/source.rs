@@ -49,8 +49,9 @@ impl Writer<'_> {
             "statement" => (&mut scope.statement_depth, MAX_STATEMENT_DEPTH),
             _ => (&mut scope.expression_depth, MAX_EXPRESSION_DEPTH),
         };
-        let is_branch =
-            !rule.branches.is_empty() && *depth < max_depth && self.choices.below(3 + *depth as usize) % 3 > 0;
+        let is_branch = !rule.branches.is_empty()
+            && *depth < max_depth
+            && !self.choices.below(3 + *depth as usize).is_multiple_of(3);
         *depth += u32::from(is_branch);
         let production = self.choices.pick(if is_branch { rule.branches } else { rule.leaves });
         if name == "statement" {
