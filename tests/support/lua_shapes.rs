@@ -38,6 +38,6 @@ pub fn with_data(data: &str) -> [(&'static str, String); 5] {
         ("with no loop", format!("local t = {data}\nprint(t[1].name) print(t[2].name)")),
         ("in a function", format!("local function make() return {data} end local t = make()\n{show}")),
         ("in a branch", format!("local function show(t) t = t or {data}\n{show} end show()")),
-        ("in a loop", format!("for i = 1, 2 do local t = {data}\nprint(t[i].name) end")),
+        ("in a loop", format!("local i = 1 while i < 3 do local t = {data}\nprint(t[i].name) i = i + 1 end")),
     ]
 }

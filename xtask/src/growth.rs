@@ -60,7 +60,7 @@ fn lua_cost(program: &str) -> Result<[f64; 3]> {
 }
 
 fn lua() -> Result<()> {
-    println!("{:<40} {:>8} {:>9} {:>10}", "Lua, rufus and the engine together", "CPU s", "peak MiB", "code KiB");
+    println!("\n{:<40} {:>8} {:>9} {:>10}", "Lua, rufus and the engine together", "CPU s", "peak MiB", "code KiB");
     let row = |label: &str, program: &str| lua_cost(program).inspect(|&cost| print_row(label, cost));
     let fixed = row("an empty program", "")?;
     let few = row("a loop of 200 arms", &plain_arms(200))?;
@@ -88,8 +88,7 @@ fn print_row(label: &str, [time, memory, size]: [f64; 3]) {
 
 pub fn run() -> Result<()> {
     build::all()?;
-    lua()?;
-    println!("\n{:<40} {:>8} {:>9} {:>10}", "Irreducible bytecode, rufus alone", "CPU s", "peak MiB", "output KiB");
+    println!("{:<40} {:>8} {:>9} {:>10}", "Irreducible bytecode, rufus alone", "CPU s", "peak MiB", "output KiB");
     for sizes in [[(1, 5000), (1, 50_000)], [(500, 40), (5000, 40)]] {
         let mut costs = Vec::new();
         for (count, length) in sizes {
@@ -106,5 +105,6 @@ pub fn run() -> Result<()> {
         print_row(label, cost(&text, &[])?);
         eprint!("{}", String::from_utf8_lossy(&rufus(&["-q"]).output()?.stderr));
     }
-    Ok(())
+    // Last, since a child's peak memory starts at that of this process, which these programs raise.
+    lua()
 }

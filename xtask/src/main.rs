@@ -43,7 +43,7 @@ Usage: cargo xtask TASK
       --disable MECHANISM,..   also with each of these switched off
   bench tiering [FOLDER]     Show tiering's start-up cost, one long loop, and how each script warms up
       --only NAME              start-up, loop, or only the scripts whose name has this in it
-  bench growth               Show what ten times the bytecode costs, and what reaching a limit does
+  bench growth               Show what ten times the bytecode costs, what yields and data add, and what a limit does
   bench js                   Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
