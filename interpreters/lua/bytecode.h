@@ -9,6 +9,8 @@ static inline int is_call_instruction(Instruction i) {
     return GET_OPCODE(i) == OP_CALL || GET_OPCODE(i) == OP_TAILCALL;
 }
 
+INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN && GET_OPCODE(i) <= OP_MMBINK; }
+
 /* Where the instruction at `pc` may jump, or -1. */
 int luaR_jump_target(const Proto *p, int pc);
 

@@ -31,6 +31,8 @@ int luaR_interpret(lua_State *L, StkId func, unsigned want, int room);
 /* The entry of anything but a Lua function. */
 int luaR_call_other(lua_State *L, StkId func, unsigned want, int room);
 
+INLINE Entry entry_of(const TValue *callee) { return ttisLclosure(callee) ? getproto(callee)->entry : luaR_call_other; }
+
 /* Where a compiled function goes when it lacks arguments, stack, a CallInfo or room. */
 int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room);
 

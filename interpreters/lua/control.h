@@ -13,8 +13,7 @@ INLINE Outcome adjust_results(Run *r, int a, int count, int wanted) {
 
 /* Calls register `a`, with the arguments up to L->top. */
 INLINE Outcome call(Run *r, int a, int wanted) {
-    const TValue *callee = reg(r, a);
-    Entry entry = ttisLclosure(callee) ? getproto(callee)->entry : luaR_call_other;
+    Entry entry = entry_of(reg(r, a));
     r->ci->u.l.savedpc = r->pc;
     int count = entry(r->L, slot_of(r, a), want_of(wanted, 0), r->ci->room);
     if (count < (wanted > 0 ? wanted : 0)) {

@@ -65,8 +65,8 @@ static int may_be_data(const Proto *p, int pc) {
 
 /* Whether the instruction is run as a part of the one before it. */
 static int is_second_half(const Proto *p, int pc) {
-    OpCode op = GET_OPCODE(p->code[pc]);
-    return op == OP_EXTRAARG || (op >= OP_MMBIN && op <= OP_MMBINK) || (pc && testTMode(GET_OPCODE(p->code[pc - 1])));
+    Instruction i = p->code[pc];
+    return GET_OPCODE(i) == OP_EXTRAARG || is_metamethod_call(i) || (pc && testTMode(GET_OPCODE(p->code[pc - 1])));
 }
 
 /* Trims the stretch so that it is made of whole instructions and every way out leads to its end. */
@@ -115,7 +115,7 @@ static int call(lua_State *L, CallInfo *ci) {
     StkId func = ci->func.p + 1 + GETARG_A(i);
     int wanted = GETARG_C(i) - 1;
     if (GETARG_B(i)) L->top.p = func + GETARG_B(i);
-    Entry entry = ttisLclosure(s2v(func)) ? getproto(s2v(func))->entry : luaR_call_other;
+    Entry entry = entry_of(s2v(func));
     int count = entry(L, func, want_of(wanted, 0), ci->room - C_FRAMES);
     if (count == PENDING) return 0;
     if (count < wanted) luaR_pad_results(L, count, wanted);

@@ -1,4 +1,5 @@
 /* Included by lvm.c just above its main loop. It redefines the loop's macros so that one body serves four modes. */
+#include "bytecode.h"
 #include "data.h"
 #include "hot.h"
 #include "shortcuts.h"
@@ -37,8 +38,6 @@ enum { INTERPRETED, COUNTING, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
         rufus_push_context((uintptr_t)pc); \
     }                                      \
 })
-
-INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN && GET_OPCODE(i) <= OP_MMBINK; }
 
 /* Whether a step includes the instruction at `pc`: the call of arithmetic's metamethod, or more data. */
 INLINE int step_goes_on(const lua_State *L, const Site *site, const Instruction *pc) {

@@ -59,7 +59,6 @@ pub struct Module<'a> {
     /// From the imports and the name section.
     global_names: Vec<(u32, &'a str)>,
     stack_pointer: OnceLock<Option<u32>>,
-    has_start: bool,
     /// Whether any instruction changes a table's entries, and whether any names a data segment.
     writes_tables: bool,
     names_data: bool,
@@ -248,7 +247,7 @@ impl<'a> Module<'a> {
     }
 
     pub fn has_start(&self) -> bool {
-        self.has_start
+        self.sections.iter().any(|(id, _)| *id == u8::from(wasm_encoder::SectionId::Start))
     }
 
     pub fn has_export(&self, name: &str) -> bool {

@@ -85,10 +85,7 @@ impl<'a> Module<'a> {
                     self.exports.push(export);
                 }
             }
-            Payload::StartSection { func, .. } => {
-                self.escaping.push(func);
-                self.has_start = true;
-            }
+            Payload::StartSection { func, .. } => self.escaping.push(func),
             Payload::ElementSection(elements) => elements.into_iter().try_for_each(|element| self.element(element?))?,
             Payload::DataSection(data) => self.data = data.into_iter().collect::<Result<_, _>>()?,
             Payload::CustomSection(section) => {
