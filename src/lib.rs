@@ -15,35 +15,29 @@
 #![warn(missing_docs)]
 
 mod cache;
-mod component;
-mod details;
+mod compile;
+mod config;
+mod diagnostics;
 mod driver;
 mod emit;
-mod explain;
-mod fallback;
-mod graph;
-mod groups;
 #[cfg(feature = "host")]
 pub mod host;
-mod input;
 mod intrinsics;
 mod ir;
-mod module;
 mod opt;
-mod options;
 mod profile;
 mod report;
-mod request;
 mod specialize;
-#[cfg(test)]
-mod testing;
+mod util;
+mod wasm;
 
 pub use cache::Cache;
-pub use details::{Details, Handler, InstructionKind, Part, PartRole, Tally};
+pub use config::{Limit, Limits, Mechanism, Promise};
+pub use diagnostics::{Explanation, Label, Location, SourceLine, Warning};
+pub use driver::options::{Options, Selector};
 pub use driver::{Output, Specializer, polyfill};
-pub use explain::{Explanation, Label, Location, SourceLine};
-pub use input::read_input;
-pub use options::{Limit, Limits, Mechanism, Options, Promise, Selector};
+pub use intrinsics::{Argument, Request};
 pub use profile::{Profile, Recorder};
-pub use report::{Outcome, Report, RequestReport, Warning};
-pub use request::{Argument, Request};
+pub use report::details::{Details, Handler, InstructionKind, Part, PartRole, Tally};
+pub use report::{Outcome, Report, RequestReport};
+pub use wasm::read_input;

@@ -1,11 +1,9 @@
 //! A cache entry as bytes: a checksum over its key and the rest, then the fields in Wasm's own encodings.
 
-use crate::driver::{Compiled, Unit};
-use crate::explain::Spot;
-use crate::fallback::Fallback;
-use crate::module::{Body, Code, Signature, Symbol};
+use crate::compile::request::{Compiled, Unit};
+use crate::diagnostics::{Explanation, Fallback, Label, Spot, Warning};
 use crate::specialize::{Dependency, Log};
-use crate::{Explanation, Label, Warning};
+use crate::wasm::{Body, Code, Signature, Symbol};
 use std::sync::Arc;
 use wasm_encoder::Encode;
 use wasmparser::{BinaryReader, FuncType, ValType};
@@ -78,7 +76,7 @@ field!(u64, |this, out| this.encode(out), |reader| reader.read_var_u64().ok()?);
 field!([u8; 16], |this, out| out.extend(this), |reader| reader.read_bytes(16).ok()?.try_into().ok()?);
 field!([u8; 32], |this, out| out.extend(this), |reader| reader.read_bytes(32).ok()?.try_into().ok()?);
 field!(String, |this, out| this.encode(out), |reader| reader.read_unlimited_string().ok()?.into());
-field!(ValType, |this, out| crate::emit::encoded(*this).encode(out), |reader| reader.read().ok()?);
+field!(ValType, |this, out| crate::wasm::encoded(*this).encode(out), |reader| reader.read().ok()?);
 field!(FuncType, |this, out| (this.params().to_vec(), this.results().to_vec()).put(out), |reader| {
     FuncType::new(Vec::<ValType>::take(reader)?, Vec::<ValType>::take(reader)?)
 });

@@ -5,11 +5,12 @@
 
 mod format;
 
-use crate::driver::Unit;
+use crate::compile::request::Unit;
+use crate::driver::options::Options;
+use crate::intrinsics::Request;
 use crate::specialize::{Dependency, Program};
-use crate::{Options, Request};
+use crate::util::digest;
 use std::collections::BTreeSet;
-use std::hash::{Hash, Hasher};
 use std::sync::OnceLock;
 
 /// Keeps bytes under keys, between runs. It may lose or damage any entry: rufus checks what it gets back.
@@ -78,23 +79,4 @@ impl<'a> Keys<'a> {
         };
         digest(&dependencies.iter().map(state).collect::<Vec<_>>())
     }
-}
-
-/// A cryptographic digest of what `Hash` sees.
-pub fn digest(value: &impl Hash) -> [u8; 32] {
-    struct Collector(Vec<u8>);
-
-    impl Hasher for Collector {
-        fn write(&mut self, bytes: &[u8]) {
-            self.0.extend_from_slice(bytes);
-        }
-
-        fn finish(&self) -> u64 {
-            0
-        }
-    }
-
-    let mut collector = Collector(Vec::with_capacity(256));
-    value.hash(&mut collector);
-    blake3::hash(&collector.0).into()
 }

@@ -1,7 +1,9 @@
 //! Spends a size budget on the functions that are likely to pay most.
 
-use super::{Compiled, Job};
-use crate::{Report, Warning};
+use super::Job;
+use crate::compile::request::Compiled;
+use crate::diagnostics::Warning;
+use crate::report::Report;
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 

@@ -1,10 +1,12 @@
 //! Reports on each request of a linked module.
 
+use super::options::Options;
 use super::{Job, Task};
-use crate::details::{Handlers, wat};
-use crate::explain::Locator;
-use crate::module::{Edits, Linked, Module};
-use crate::{Options, Outcome, Report, RequestReport, Warning};
+use crate::diagnostics::Warning;
+use crate::report::details::Handlers;
+use crate::report::wat;
+use crate::report::{Locator, Outcome, Report, RequestReport};
+use crate::wasm::{Edits, Linked, Module};
 use anyhow::Result;
 
 /// A module with its new functions.

@@ -1,17 +1,19 @@
 //! Finds the guest's side of the ABI in a module: its memory, its requests and its flag.
 
-use crate::fallback::Meter;
-use crate::intrinsics::requests::List;
-use crate::ir::{Block, ExitKind, ValType};
-use crate::module::{Image, Module};
+use super::options::Options;
+use crate::config::Meter;
+use crate::diagnostics::Warning;
+use crate::intrinsics::{Request, RequestList, read_warnings};
+use crate::ir::{Block, TerminatorKind, ValType};
+use crate::report::Report;
 use crate::specialize::{Log, Mode, Program};
-use crate::{Options, Report, Request, Warning};
+use crate::wasm::{Image, Module, resolve_request};
 use anyhow::{Context, Result, ensure};
 use wasmparser::Export;
 
 pub struct Guest {
     pub image: Image,
-    pub list: List,
+    pub list: RequestList,
     /// The bytes that say that rufus has been here.
     pub flags: Vec<u32>,
 }
@@ -23,7 +25,7 @@ impl Guest {
         if heads.is_empty() {
             return Ok(None);
         }
-        let image = match module.table_obstacle().map_or_else(|| module.image(), Err) {
+        let image = match module.table_obstacle().map_or_else(|| Image::of(module), Err) {
             Ok(image) => image,
             Err(obstacle) => {
                 report.module_warnings.push(Warning::new(format!("the requests cannot be read, because {obstacle}")));
@@ -39,7 +41,20 @@ impl Guest {
             ensure!(image.contains(flag, 1), "`{}` gives an address outside the memory, {flag:#x}", export.name);
             flags.push(flag);
         }
-        Ok(Some(Self { list: List::read(module, &image, heads)?, image, flags }))
+        Ok(Some(Self {
+            list: RequestList::parse(&image, heads, |request| resolve_request(module, request))?,
+            image,
+            flags,
+        }))
+    }
+
+    /// The output's memory: the requests are unlinked, their arguments take no room, and the flags are set.
+    pub fn retired_image(&self) -> Image {
+        let mut image = self.image.clone();
+        self.list.argument_buffers().for_each(|buffer| image.clear(buffer));
+        self.list.links().for_each(|link| image.write(link, &[0; 4]));
+        self.flags.iter().for_each(|&flag| image.write(flag, &[1]));
+        image
     }
 
     pub fn is_output(&self) -> bool {
@@ -48,16 +63,27 @@ impl Guest {
 }
 
 /// What an exported function always returns. Specializing it sees through however it was compiled.
-pub(super) fn address<'a>(program: &'a Program<'a>, export: &Export) -> Result<u32> {
+fn address<'a>(program: &'a Program<'a>, export: &Export) -> Result<u32> {
     let signature = program.module.function_type(export.index);
     let request = Request::new(export.index, Vec::new());
     let function =
         program.specialize(&request, Mode::default(), &mut Meter::new(&program.options.limits), &mut Log::default());
     let function = function.ok().filter(|_| signature.params().is_empty() && signature.results() == [ValType::I32]);
     let constant = function.and_then(|function| {
-        let exit = &function[Block::ENTRY].exit;
-        function.as_constant(*exit.args.first().filter(|_| exit.kind == ExitKind::Return)?)
+        let terminator = &function[Block::ENTRY].terminator;
+        function.as_constant(*terminator.args.first().filter(|_| terminator.kind == TerminatorKind::Return)?)
     });
     let address = constant.with_context(|| format!("`{}` must return a constant i32", export.name))?;
     Ok(address as u32)
+}
+
+/// The guest's warnings, oldest first. Where its requests are handled too, the output's list is left empty.
+pub fn take_warnings(module: &Module, guest: Option<&mut Guest>) -> Result<Vec<Warning>> {
+    let Some(export) = module.abi_exports(&["warnings.head"]).next() else { return Ok(Vec::new()) };
+    let head = address(&Program::new(module, None, &Options::default()), export)?;
+    match guest {
+        Some(guest) => read_warnings(&guest.image, head).inspect(|_| guest.image.write(head, &[0; 4])),
+        // An imported memory has no snapshot, and so no warnings.
+        None => Image::of(module).map_or(Ok(Vec::new()), |image| read_warnings(&image, head)),
+    }
 }

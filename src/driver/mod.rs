@@ -1,31 +1,29 @@
 //! The way of the data: read, find the requests, compile each, link.
 
 mod budget;
-pub(crate) mod compile;
 mod describe;
 pub(crate) mod guest;
-pub(crate) mod guidance;
+pub(crate) mod options;
 mod output;
 mod rebuild;
-pub(crate) mod share;
-pub(crate) mod templates;
-mod warnings;
 
-pub use compile::{Compiled, Unit};
-
-use crate::cache::Keys;
-use crate::explain::no_requests;
-use crate::intrinsics::{Intrinsic, requests};
-use crate::module::{Edits, Image, Module};
+use crate::cache::{Cache, Keys};
+use crate::compile::pgo::PgoPlan;
+use crate::compile::request::{Feedback, Unit};
+use crate::compile::templates::Templates;
+use crate::compile::{request, share};
+use crate::diagnostics::Warning;
+use crate::intrinsics::{Intrinsic, Request};
+use crate::report::{Report, no_requests};
 use crate::specialize::Program;
-use crate::{Cache, Options, Report, Request, Warning, component, read_input};
+use crate::wasm::{Edits, Image, Module, check_request, component, link, read_input};
 use anyhow::{Context, Result, bail, ensure};
-use compile::Feedback;
 use guest::Guest;
-use guidance::Guidance;
+use options::Options;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 /// A module, and the report on how it was made.
@@ -92,7 +90,7 @@ impl<'a> Specializer<'a> {
     fn module(&self, bytes: &[u8], silence: &mut Option<Warning>, report: &mut Report) -> Result<Vec<u8>> {
         let module = Module::read(bytes)?;
         let mut guest = if self.options.no_specialize { None } else { Guest::find(&module, &self.options, report)? };
-        report.module_warnings.extend(warnings::take(&module, guest.as_mut())?);
+        report.module_warnings.extend(guest::take_warnings(&module, guest.as_mut())?);
         let mut tasks = self.tasks(&module, guest.as_ref(), report.requests.len())?;
         if tasks.is_empty() && silence.is_none() && !self.options.no_specialize {
             *silence = no_requests::explain(&module, guest.as_ref().is_some_and(Guest::is_output));
@@ -109,7 +107,7 @@ impl<'a> Specializer<'a> {
         if let Some(budget) = self.options.size_budget {
             budget::apply(budget.saturating_sub(report.code_size), &mut jobs, report);
         }
-        let wasm = output::link(&module, guest.as_ref(), &tasks, &mut jobs, &self.options, report)?;
+        let wasm = output::write(&module, guest.as_ref(), &tasks, &mut jobs, &self.options, report)?;
         if self.options.rebuild_all { rebuild::all(&wasm, &self.options, report) } else { Ok(wasm) }
     }
 
@@ -129,7 +127,7 @@ impl<'a> Specializer<'a> {
             add(&pending.request, pending.name.as_ref(), Destination::Slot(pending.slot));
         }
         for (name, request) in &self.exports {
-            requests::check(module, request).with_context(|| format!("request `{name}`"))?;
+            check_request(module, request).with_context(|| format!("request `{name}`"))?;
             ensure!(!module.has_export(name), "request `{name}`: the module has an export of that name");
             add(request, Some(name), Destination::Export(name));
         }
@@ -164,12 +162,12 @@ impl<'a> Specializer<'a> {
             .filter(|_| guest.is_some())
             .map(|first| (first..u32::MAX).zip(module.function_count()..));
         let guidance = profile.map(|profile| {
-            Guidance::new(&program, profile, &distinct, |number| {
+            PgoPlan::new(&program, profile, &distinct, |number| {
                 let job = *job_of.get(&number)?;
                 places.as_mut()?.next().inspect(|_| is_target[job] = true)
             })
         });
-        report.module_warnings.extend(guidance.as_ref().and_then(Guidance::mismatch));
+        report.module_warnings.extend(guidance.as_ref().and_then(PgoPlan::mismatch));
         let feedback = |job: usize| match &guidance {
             Some(guidance) if guidance.weight(chosen[job]) > 0 => Feedback::Guided(guidance, chosen[job]),
             _ if self.options.instrument => Feedback::Probes(job as u32),
@@ -179,7 +177,7 @@ impl<'a> Specializer<'a> {
             .cache
             .filter(|_| !self.options.keep_ir && !self.options.keep_details && !requests.is_empty())
             .map(|cache| Keys::new(cache, &program));
-        let (done, templates) = (AtomicUsize::new(0), templates::Templates::default());
+        let (done, templates) = (AtomicUsize::new(0), Templates::default());
         let run = |number: usize| {
             let ((_, request), feedback) = (requests[number], feedback(number));
             let cache = cache.as_ref().filter(|_| matches!(feedback, Feedback::None));
@@ -189,7 +187,7 @@ impl<'a> Specializer<'a> {
                 over_budget: false,
                 is_target: is_target[number],
                 weight: guidance.as_ref().map_or(0, |guidance| guidance.weight(chosen[number])),
-                unit: cached.unwrap_or_else(|| compile::request(&program, &templates, request, feedback)),
+                unit: cached.unwrap_or_else(|| request::request(&program, &templates, request, feedback)),
                 time: start.elapsed(),
             };
             if let Some(cache) = cache.filter(|_| !job.cached) {
@@ -212,7 +210,7 @@ impl<'a> Specializer<'a> {
 
 /// What `const.memory` reads in a module that has only the caller's requests.
 fn image_for_exports(module: &Module, report: &mut Report) -> Option<Image> {
-    let image = if module.has_start() { Err("the start function may change the memory") } else { module.image() };
+    let image = if module.has_start() { Err("the start function may change the memory") } else { Image::of(module) };
     if let (Err(obstacle), true) = (&image, module.imported_intrinsics().contains(Intrinsic::ConstMemory)) {
         report.module_warnings.push(Warning::new(format!("const.memory has no effect, because {obstacle}")));
     }
@@ -251,7 +249,7 @@ struct Job {
 /// Replaces the intrinsics of a binary module or component by their polyfills, so that any engine runs it.
 /// Memory, requests and exports stay as they are.
 pub fn polyfill(wasm: &[u8]) -> Result<Vec<u8>> {
-    let module = |bytes: &[u8]| Module::read(bytes)?.link(&Edits::default())?.into_valid();
+    let module = |bytes: &[u8]| link(&Module::read(bytes)?, &Edits::default())?.into_valid();
     if component::is_component(wasm) {
         component::map_modules(wasm, &mut |bytes| module(bytes).map(Some))
     } else {

@@ -2,11 +2,13 @@
 
 use super::describe::{self, Built};
 use super::guest::Guest;
-use super::{Compiled, Destination, Job, Task};
-use crate::fallback::Fallback;
-use crate::module::{Body, Code, Edits, Module, Signature};
+use super::options::Options;
+use super::{Destination, Job, Task};
+use crate::compile::request::Compiled;
+use crate::diagnostics::Fallback;
 use crate::profile::{Key, Layout, PROBE_EXPORT, idle_probe};
-use crate::{Options, Report};
+use crate::report::Report;
+use crate::wasm::{Body, Code, Edits, Module, Signature, link};
 use anyhow::{Result, ensure};
 use rustc_hash::FxHashMap;
 
@@ -17,7 +19,7 @@ impl Job {
 }
 
 /// A function that does not validate makes its requests fall back, and the module is linked again without it.
-pub fn link(
+pub fn write(
     module: &Module,
     guest: Option<&Guest>,
     tasks: &[Task],
@@ -40,7 +42,7 @@ pub fn link(
     let targets: Vec<_> = targets.map(|(job, task)| (job, &task.name, trap(task))).collect();
     loop {
         let (edits, functions) = plan(module, guest, tasks, jobs, probe.as_ref(), &targets);
-        let linked = module.link(&edits)?;
+        let linked = link(module, &edits)?;
         let invalid: FxHashMap<u32, &String> =
             linked.invalid.iter().map(|(function, reason)| (*function, reason)).collect();
         let fault = |(job, function): (&Job, &Option<u32>)| {
@@ -96,11 +98,7 @@ fn plan<'a>(
     probe: Option<&'a Body>,
     targets: &'a [(usize, &String, Body)],
 ) -> (Edits<'a>, Vec<Option<u32>>) {
-    let mut edits = Edits { image: guest.map(|guest| guest.image.clone()), ..Edits::default() };
-    if let Some((guest, image)) = guest.zip(edits.image.as_mut()) {
-        guest.list.retire(image);
-        guest.flags.iter().for_each(|&flag| image.write(flag, &[1]));
-    }
+    let mut edits = Edits { image: guest.map(Guest::retired_image), ..Edits::default() };
     let mut functions = vec![None; jobs.len()];
     let (mut with_body, mut table_indices) = (FxHashMap::<&Body, u32>::default(), FxHashMap::default());
     let add = |added: &mut Vec<_>, body: &'a Body, name: String| {

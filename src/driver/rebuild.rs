@@ -1,11 +1,14 @@
 //! The self-test: every function of a module goes through lift, optimize and emit.
 
-use super::compile::contained;
+use super::options::Options;
+use crate::config::Meter;
+use crate::diagnostics::{Attempt, Fallback, contained};
 use crate::emit::emit;
-use crate::fallback::{Attempt, Fallback, Meter};
-use crate::module::{Body, Edits, Module, Signature};
+use crate::ir::lift;
+use crate::opt;
+use crate::report::Report;
 use crate::specialize::Program;
-use crate::{Options, Report, ir, opt};
+use crate::wasm::{Body, Edits, Module, Signature, link};
 use anyhow::Result;
 use rayon::prelude::*;
 
@@ -27,13 +30,13 @@ pub fn all(wasm: &[u8], options: &Options, report: &mut Report) -> Result<Vec<u8
             Err(fallback) => warn(function, fallback),
         }
     }
-    let mut linked = module.link(&edits)?;
+    let mut linked = link(&module, &edits)?;
     if !linked.invalid.is_empty() {
         for (function, reason) in linked.invalid {
             edits.replaced.remove(&function);
             warn(function, Fallback::internal(reason));
         }
-        linked = module.link(&edits)?;
+        linked = link(&module, &edits)?;
     }
     report.rebuilt += edits.replaced.len();
     report.note_dropped(&linked.dropped_sections);
@@ -43,7 +46,7 @@ pub fn all(wasm: &[u8], options: &Options, report: &mut Report) -> Result<Vec<u8
 fn rebuild<'a>(program: &'a Program<'a>, index: u32) -> Attempt<Body> {
     let Program { module, options, .. } = *program;
     let meter = &mut Meter::new(&options.limits);
-    let mut function = ir::lift(module, index, meter)?;
+    let mut function = lift(module, index, meter)?;
     opt::clean_up(&mut function, true, options)?;
     function = program.refine(index, function, true, meter)?;
     opt::optimize(&mut function, module, true, options, meter)?;

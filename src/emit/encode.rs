@@ -1,21 +1,28 @@
-//! Encodes each block's steps, and the copies on its edges, as pieces.
+//! Encodes each block's steps, and the copies on its edges, as blocks.
 
+use super::blocks::{Catch, EncodedBlock, EncodedBlocks, End, Test};
 use super::locals::Locals;
-use super::pieces::{Catch, End, Piece, Pieces, Test};
 use super::trees::{Schedule, Step};
-use crate::ir::{Access, Block, Callee, Edge, ExitKind, Function, Op, ValType, Value};
-use crate::module::{Code, Digest, REF_FUNC, Symbol};
+use crate::ir::{Access, Block, Callee, Edge, Function, Op, TerminatorKind, ValType, Value};
+use crate::util::Digest;
+use crate::wasm::{Code, REF_FUNC, Symbol, encoded};
 use smallvec::SmallVec;
 use wasm_encoder::{Encode, Ieee32, Ieee64};
 
-/// Block `n` starts at piece `n`.
-pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, shared: &[(Digest, Vec<u64>)]) -> Pieces {
+/// Block `n` starts at block `n`.
+pub fn encode(
+    function: &Function,
+    schedule: &Schedule,
+    locals: &mut Locals,
+    shared: &[(Digest, Vec<u64>)],
+) -> EncodedBlocks {
     let cold = function.cold_blocks();
-    let mut pieces = Pieces { list: vec![Piece::default(); function.blocks.len()], ..Pieces::default() };
+    let mut blocks =
+        EncodedBlocks { list: vec![EncodedBlock::default(); function.blocks.len()], ..EncodedBlocks::default() };
     let mut selector = None;
     for (block, data) in &function.blocks {
-        let long_table = match &data.exit.kind {
-            ExitKind::Switch(table) if !Pieces::fits_one_table(table.len()) => {
+        let long_table = match &data.terminator.kind {
+            TerminatorKind::Switch(table) if !EncodedBlocks::fits_one_table(table.len()) => {
                 Some((table, *selector.get_or_insert_with(|| locals.add(ValType::I32))))
             }
             _ => None,
@@ -23,53 +30,53 @@ pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, sha
         let encoder = Encoder { function, schedule, locals, shared };
         let (cold, mut steps) = (cold[block], encoder.after_payload(block).1);
         let mut covered = &[][..];
-        let mut end = match &data.exit.kind {
-            ExitKind::Jump => End::Jump,
-            ExitKind::Branch => End::Branch(encoder.take_test(&mut steps)),
-            ExitKind::Switch(table) => End::Switch(table[..].into()),
-            ExitKind::Try(_) => {
+        let mut end = match &data.terminator.kind {
+            TerminatorKind::Jump => End::Jump,
+            TerminatorKind::Branch => End::Branch(encoder.take_test(&mut steps)),
+            TerminatorKind::Switch(table) => End::Switch(table[..].into()),
+            TerminatorKind::Try(_) => {
                 (steps, covered) = steps.split_at(steps.iter().rposition(|&step| step == Step::Try).unwrap_or(0));
                 End::Jump
             }
-            ExitKind::Return => End::Return,
-            ExitKind::Gone => End::Gone,
-            ExitKind::Trap => End::Trap,
+            TerminatorKind::Return => End::Return,
+            TerminatorKind::NoReturn => End::NoReturn,
+            TerminatorKind::Trap => End::Trap,
         };
-        let is_jump = data.exit.kind == ExitKind::Jump;
-        let code = pieces.write(|code| {
+        let is_jump = data.terminator.kind == TerminatorKind::Jump;
+        let code = blocks.write(|code| {
             if block == Block::ENTRY {
                 encoder.fill_pool(code);
             }
             encoder.steps(steps, code);
             if is_jump {
-                encoder.copies(&data.exit.edges[0], code);
+                encoder.copies(&data.terminator.edges[0], code);
             } else if let Some((_, selector)) = long_table {
                 code.sink().local_set(selector);
             }
         });
         let mut targets = SmallVec::new();
-        for edge in &data.exit.edges {
-            let copies = if is_jump { Default::default() } else { pieces.write(|code| encoder.copies(edge, code)) };
-            let copies = Piece::jump(copies, edge.to.as_u32(), cold || edge.rare);
-            targets.push(if copies.size() == 0 { edge.to.as_u32() } else { pieces.add(copies) });
+        for edge in &data.terminator.edges {
+            let copies = if is_jump { Default::default() } else { blocks.write(|code| encoder.copies(edge, code)) };
+            let copies = EncodedBlock::jump(copies, edge.to.as_u32(), cold || edge.rare);
+            targets.push(if copies.size() == 0 { edge.to.as_u32() } else { blocks.add(copies) });
         }
 
         if let Some((table, selector)) = long_table {
             let entries: Vec<u32> = table.iter().map(|&edge| targets[edge as usize]).collect();
-            (end, targets) = (End::Jump, [pieces.add_switch(selector, &entries)].into_iter().collect());
-        } else if let ExitKind::Try(handlers) = &data.exit.kind {
-            let catches = handlers.iter().zip(&data.exit.edges[1..]).map(|(&handler, edge)| Catch {
+            (end, targets) = (End::Jump, [blocks.add_switch(selector, &entries)].into_iter().collect());
+        } else if let TerminatorKind::Try(handlers) = &data.terminator.kind {
+            let catches = handlers.iter().zip(&data.terminator.edges[1..]).map(|(&handler, edge)| Catch {
                 handler,
                 payload: function.result_types(function[edge.to].insts[0]).to_vec(),
-                receive: pieces.write(|code| encoder.steps(encoder.after_payload(edge.to).0, code)),
+                receive: blocks.write(|code| encoder.steps(encoder.after_payload(edge.to).0, code)),
             });
             let end = End::Try(catches.collect());
-            let code = pieces.write(|code| encoder.steps(covered, code));
-            targets = [pieces.add(Piece { code, end, targets, cold })].into_iter().collect();
+            let code = blocks.write(|code| encoder.steps(covered, code));
+            targets = [blocks.add(EncodedBlock { code, end, targets, cold })].into_iter().collect();
         }
-        pieces.list[block.as_u32() as usize] = Piece { code, end, targets, cold };
+        blocks.list[block.as_u32() as usize] = EncodedBlock { code, end, targets, cold };
     }
-    pieces
+    blocks
 }
 
 pub struct Encoder<'a> {
@@ -172,7 +179,7 @@ impl<'a> Encoder<'a> {
             Op::Int(op, width) => code.bytes.push(op.opcode(width)),
             Op::Float(op, width) => code.bytes.push(op.opcode(width)),
             Op::Convert(conversion) => conversion.encode(&mut code.bytes),
-            Op::Select if node.ty.is_reference_type() => _ = code.sink().typed_select(super::encoded(node.ty)),
+            Op::Select if node.ty.is_reference_type() => _ = code.sink().typed_select(encoded(node.ty)),
             Op::Select => _ = code.sink().select(),
             Op::Load(Access { kind, offset, .. }) | Op::Store(Access { kind, offset, .. }) => {
                 code.bytes.extend([kind.opcode(matches!(node.op, Op::Store(_))), kind.bytes().ilog2() as u8]);
@@ -193,7 +200,7 @@ impl<'a> Encoder<'a> {
             Op::Opaque(opaque) => code.bytes.extend(self.function.encoding(opaque)),
             Op::Hole(number) => code.refer(Symbol::Hole(number, node.ty)),
             Op::Payload => {}
-            Op::Param | Op::Extra(_) | Op::Const(_) | Op::Nowhere | Op::Intrinsic(_) => {
+            Op::Param | Op::Extra(_) | Op::Const(_) | Op::SymbolicBase | Op::Intrinsic(_) => {
                 unreachable!("{:?} is no instruction of Wasm", node.op)
             }
         }

@@ -2,9 +2,12 @@
 //! prefers the local of the block parameter that it flows into, so that most edges copy nothing.
 
 use super::trees::{Schedule, Step};
-use crate::fallback::{Attempt, Meter};
-use crate::groups::Groups;
-use crate::ir::{BitSet, Block, Function, Table, ValType, Value, Width, live_in};
+use crate::config::Meter;
+use crate::diagnostics::Attempt;
+use crate::ir::{Block, Function, Table, ValType, Value, Width, live_in};
+use crate::util::BitSet;
+use crate::util::groups::Groups;
+use crate::wasm::encoded;
 use rustc_hash::FxHashMap;
 use wasm_encoder::Encode;
 
@@ -55,7 +58,7 @@ impl Locals {
         runs.clone().count().encode(out);
         for run in runs {
             run.len().encode(out);
-            super::encoded(run[0]).encode(out);
+            encoded(run[0]).encode(out);
         }
     }
 
@@ -71,7 +74,7 @@ impl Locals {
         };
         let operands =
             schedule.all().iter().filter_map(|step| if let Step::Constant(c) = *step { Some(c) } else { None });
-        let arguments = function.blocks.values().flat_map(|block| &block.exit.edges).flat_map(|edge| &edge.args);
+        let arguments = function.blocks.values().flat_map(|block| &block.terminator.edges).flat_map(|edge| &edge.args);
         for constant in operands.chain(arguments.copied()).filter(|&constant| size(constant) > 3) {
             *saved.entry(constant).or_default() += size(constant) - 2;
         }
@@ -146,7 +149,7 @@ impl<'a> Allocator<'a> {
             let class = allocator.class(param);
             allocator.classes[class].1.insert(local);
         }
-        for edge in function.blocks.values().flat_map(|block| &block.exit.edges) {
+        for edge in function.blocks.values().flat_map(|block| &block.terminator.edges) {
             for (&arg, &param) in edge.args.iter().zip(&function[edge.to].params).filter(|(arg, param)| arg != param) {
                 allocator.flows_into[arg] = param;
             }
@@ -165,7 +168,7 @@ impl<'a> Allocator<'a> {
 
     fn block(&mut self, block: Block, steps: &[Step], live: &Groups<Value>) {
         let data = &self.function[block];
-        for edge in &data.exit.edges {
+        for edge in &data.terminator.edges {
             live[edge.to].iter().chain(&edge.args).for_each(|&value| self.needed_in[value] = block);
         }
         self.dies.clear();
@@ -195,7 +198,7 @@ impl<'a> Allocator<'a> {
                 _ => {}
             }
         }
-        for edge in data.exit.edges.iter().filter(|edge| edge.to > block) {
+        for edge in data.terminator.edges.iter().filter(|edge| edge.to > block) {
             for (&arg, &param) in edge.args.iter().zip(&self.function[edge.to].params) {
                 if self.locals.of(param).is_none() {
                     self.locals.of_value[param] = self.locals.of_value[arg];

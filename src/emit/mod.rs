@@ -1,12 +1,12 @@
 //! From the IR to Wasm.
 //!
 //! SSA form ends first: `trees` orders each block for the operand stack, `locals` gives the other values a home, and
-//! `encode` makes *pieces* of finished code. From there on a piece can be merged (`tails`), copied or rerouted
-//! (`reducible`) with no repair, and `structure` nests the pieces into blocks and loops.
+//! `encode` makes *blocks* of finished code. From there on a block can be merged (`tails`), copied or rerouted
+//! (`reducible`) with no repair, and `structure` nests the blocks into blocks and loops.
 
+mod blocks;
 mod encode;
 mod locals;
-mod pieces;
 mod reducible;
 mod sizes;
 mod structure;
@@ -15,10 +15,12 @@ mod trees;
 
 pub use sizes::Sizes;
 
-use crate::fallback::{Attempt, Meter};
+use crate::config::{Limit, Mechanism, Meter};
+use crate::diagnostics::Attempt;
+use crate::driver::options::Options;
 use crate::ir::Function;
-use crate::module::{Body, Code, Digest, Signature};
-use crate::{Limit, Mechanism, Options};
+use crate::util::Digest;
+use crate::wasm::{Body, Code, Signature};
 
 /// A template keeps so many local indices free after its parameters, for the holes that become parameters.
 pub const HOLE_PARAMS: u32 = 10;
@@ -47,29 +49,24 @@ pub fn emit_measured(
     let schedule = trees::Schedule::new(function);
     let reserved = if matches!(signature, Signature::New(_)) { HOLE_PARAMS } else { 0 };
     let mut locals = locals::Locals::assign(function, &schedule, reserved, meter)?;
-    let mut pieces = encode::encode(function, &schedule, &mut locals, shared);
+    let mut blocks = encode::encode(function, &schedule, &mut locals, shared);
     if let Some(sizes) = &mut sizes {
-        sizes.measure(&encode::Encoder { function, schedule: &schedule, locals: &locals, shared }, &pieces);
+        sizes.measure(&encode::Encoder { function, schedule: &schedule, locals: &locals, shared }, &blocks);
     }
-    pieces.skip_empty();
+    blocks.skip_empty();
     if options.uses(Mechanism::Sharing) {
-        tails::merge(&mut pieces);
+        tails::merge(&mut blocks);
     }
-    pieces.sort();
-    reducible::make_reducible(&mut pieces, &mut locals);
+    blocks.renumber_rpo();
+    reducible::make_reducible(&mut blocks, &mut locals);
     meter.check(Limit::Locals, locals.count().into())?;
 
     let mut code = Code::default();
     locals.declare(&mut code.bytes);
-    structure::write(&pieces, !function.results.is_empty(), &mut code);
+    structure::write(&blocks, !function.results.is_empty(), &mut code);
     meter.check(Limit::FunctionSize, code.size() as u64)?;
     if let Some(sizes) = sizes {
-        sizes.settle(function, &pieces);
+        sizes.settle(function, &blocks);
     }
     Ok(Body { signature, code })
-}
-
-/// The types of the IR all name types of the module, so each has an encoding.
-pub fn encoded(ty: wasmparser::ValType) -> wasm_encoder::ValType {
-    ty.try_into().expect("the IR holds no type of the validator's own")
 }

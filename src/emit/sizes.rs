@@ -1,11 +1,11 @@
 //! For the report: about how many bytes of the finished code each instruction and each exit takes. Instructions are
 //! measured. What `structure` and the linker add is estimated.
 
+use super::blocks::{EncodedBlock, EncodedBlocks, End};
 use super::encode::Encoder;
-use super::pieces::{End, Piece, Pieces};
 use super::trees::Step;
 use crate::ir::{Block, Function, Table, Value};
-use crate::module::{Code, Symbol};
+use crate::wasm::{Code, Symbol};
 use cranelift_entity::EntityRef;
 
 #[derive(Default)]
@@ -13,18 +13,18 @@ pub struct Sizes {
     /// With what puts its operands on the stack and takes its result off.
     pub insts: Table<Value, u32>,
     /// With the copies on its edges.
-    pub exits: Table<Block, u32>,
-    /// Where each block's code starts among the pieces', then where the last one's ends.
+    pub terminators: Table<Block, u32>,
+    /// Where each block's code starts among the blocks', then where the last one's ends.
     starts: Vec<u32>,
 }
 
 impl Sizes {
-    /// `pieces` are as `encode` made them.
-    pub(super) fn measure(&mut self, encoder: &Encoder, pieces: &Pieces) {
+    /// `blocks` are as `encode` made them.
+    pub(super) fn measure(&mut self, encoder: &Encoder, blocks: &EncodedBlocks) {
         let function = encoder.function;
-        (self.insts, self.exits) = (function.value_table(0), function.block_table(0));
-        let starts = function.blocks.keys().map(|block| pieces.list[block.index()].code.bytes.start);
-        self.starts = starts.chain([pieces.code.bytes.len() as u32]).collect();
+        (self.insts, self.terminators) = (function.value_table(0), function.block_table(0));
+        let starts = function.blocks.keys().map(|block| blocks.list[block.index()].code.bytes.start);
+        self.starts = starts.chain([blocks.code.bytes.len() as u32]).collect();
         for block in function.blocks.keys() {
             let is_tee = |a: &Step, b: &Step| matches!((a, b), (Step::Set(set), Step::Get(get)) if set == get);
             let (mut operands, mut last) = (0, None);
@@ -41,22 +41,22 @@ impl Sizes {
         }
     }
 
-    /// `pieces` are final. Copies of a piece add up, and of merged pieces the one that stays pays.
-    pub(super) fn settle(&mut self, function: &Function, pieces: &Pieces) {
-        let (blocks, mut copies) = (&function.blocks, function.block_table(0));
-        for piece in &pieces.list {
-            let start = piece.code.bytes.start;
+    /// `blocks` are final. Copies of a block add up, and of merged blocks the one that stays pays.
+    pub(super) fn settle(&mut self, function: &Function, blocks: &EncodedBlocks) {
+        let mut copies = function.block_table(0);
+        for encoded in &blocks.list {
+            let start = encoded.code.bytes.start;
             let block = Block::new(self.starts.partition_point(|&other| other <= start) - 1);
-            if blocks.is_valid(block) {
-                copies[block] += u32::from(self.starts[block.index()] == start && piece.size() > 0);
-                self.exits[block] +=
-                    piece.code.bytes.len() as u32 + gaps(pieces.code.slice(&piece.code).1) + nesting(piece);
+            if function.blocks.is_valid(block) {
+                copies[block] += u32::from(self.starts[block.index()] == start && encoded.size() > 0);
+                self.terminators[block] +=
+                    encoded.code.bytes.len() as u32 + gaps(blocks.code.slice(&encoded.code).1) + nesting(encoded);
             }
         }
-        for (block, data) in blocks {
+        for (block, data) in &function.blocks {
             for &inst in &data.insts {
-                self.insts[inst] = self.exits[block].min(self.insts[inst] * copies[block]);
-                self.exits[block] -= self.insts[inst];
+                self.insts[inst] = self.terminators[block].min(self.insts[inst] * copies[block]);
+                self.terminators[block] -= self.insts[inst];
             }
         }
     }
@@ -66,11 +66,11 @@ fn gaps(symbols: &[(u32, Symbol)]) -> u32 {
     symbols.iter().map(|(_, symbol)| if matches!(symbol, Symbol::TemplateCall(..)) { 8 } else { 2 }).sum()
 }
 
-fn nesting(piece: &Piece) -> u32 {
-    match &piece.end {
+fn nesting(block: &EncodedBlock) -> u32 {
+    match &block.end {
         End::Branch(_) => 4,
-        End::Switch(table) => (table.len() + 3 * piece.targets.len()) as u32,
+        End::Switch(table) => (table.len() + 3 * block.targets.len()) as u32,
         End::Try(catches) => 4 + 8 * catches.len() as u32,
-        End::Jump | End::Return | End::Gone | End::Trap => 1,
+        End::Jump | End::Return | End::NoReturn | End::Trap => 1,
     }
 }

@@ -1,27 +1,27 @@
 //! Nests a reducible graph into Wasm's blocks, loops and ifs, following its dominator tree.
 //!
-//! A piece with one way in is written where that edge is. Any other *follows* its dominator: it comes after a `block`
+//! A block with one way in is written where that edge is. Any other *follows* its dominator: it comes after a `block`
 //! that holds all the edges to it. What leaves a loop follows the whole loop, which keeps loop bodies small for the
 //! engine.
 
-use super::pieces::{Catch, End, Pieces, Test};
-use crate::graph::{Dominators, Graph, Loops};
-use crate::groups::Groups;
-use crate::module::{Code, Symbol};
+use super::blocks::{Catch, EncodedBlocks, End, Test};
+use crate::util::graph::{Dominators, Graph, Loops};
+use crate::util::groups::Groups;
+use crate::wasm::{Code, Symbol, encoded};
 use wasm_encoder::BlockType;
 use wasmparser::FuncType;
 
 const BLOCK: u8 = 0x02;
 
-/// `pieces` must be sorted and reducible.
-pub fn write(pieces: &Pieces, has_results: bool, code: &mut Code) {
-    let mut nester = Nester::new(pieces);
-    nester.tasks.push(Task::Piece(0, None));
+/// `blocks` must be sorted and reducible.
+pub fn write(blocks: &EncodedBlocks, has_results: bool, code: &mut Code) {
+    let mut nester = Nester::new(blocks);
+    nester.tasks.push(Work::Block(0, None));
     while let Some(task) = nester.tasks.pop() {
         match task {
-            Task::Piece(piece, next) => nester.piece(piece, next),
-            Task::Edge(from, to, next) => nester.edge(from, to, next),
-            Task::Token(token) => nester.tokens.push(token),
+            Work::Block(block, next) => nester.block(block, next),
+            Work::Edge(from, to, next) => nester.edge(from, to, next),
+            Work::Token(token) => nester.tokens.push(token),
         }
     }
     let Nester { mut tokens, used, .. } = nester;
@@ -31,16 +31,16 @@ pub fn write(pieces: &Pieces, has_results: bool, code: &mut Code) {
         Some(Token::End | Token::Close(_)) if has_results => tokens.push(Token::Trap),
         _ => {}
     }
-    encode(pieces, &tokens, &used, code);
+    encode(blocks, &tokens, &used, code);
 }
 
-/// The end of the block before a piece, or the start of the loop that it heads.
+/// The end of the block before a block, or the start of the loop that it heads.
 #[derive(Clone, Copy)]
 struct Label(usize);
 
 impl Label {
-    fn of(piece: usize, is_loop: bool) -> Self {
-        Self(2 * piece + usize::from(is_loop))
+    fn of(block: usize, is_loop: bool) -> Self {
+        Self(2 * block + usize::from(is_loop))
     }
 
     fn of_edge(from: usize, to: usize) -> Self {
@@ -67,69 +67,69 @@ enum Token<'a> {
     Else,
     End,
     Table(usize, &'a [u32]),
-    /// A block for each handler, then the piece's code in a `try_table`.
+    /// A block for each handler, then the block's code in a `try_table`.
     Try(usize, &'a [Catch]),
     Receive(&'a Catch),
     Return,
     Trap,
 }
 
-/// `next` is the piece that control comes to if it runs off the end of what the task writes.
-enum Task<'a> {
-    Piece(usize, Option<usize>),
+/// `next` is the block that control comes to if it runs off the end of what the task writes.
+enum Work<'a> {
+    Block(usize, Option<usize>),
     Edge(usize, usize, Option<usize>),
     Token(Token<'a>),
 }
 
 struct Nester<'a> {
-    pieces: &'a Pieces,
+    blocks: &'a EncodedBlocks,
     dominators: Dominators,
     loops: Loops,
-    /// Keyed by the label of the piece that they follow: its loop label for those that follow its loop.
+    /// Keyed by the label of the block that they follow: its loop label for those that follow its loop.
     followers: Groups<usize>,
     follows: Vec<bool>,
-    tasks: Vec<Task<'a>>,
+    tasks: Vec<Work<'a>>,
     tokens: Vec<Token<'a>>,
     used: Vec<bool>,
 }
 
 impl<'a> Nester<'a> {
-    fn new(pieces: &'a Pieces) -> Self {
-        let dominators = Dominators::new(pieces);
-        let loops = Loops::new(pieces, &dominators);
-        let mut ways_in = vec![0u32; pieces.len()];
-        for (from, piece) in pieces.list.iter().enumerate() {
+    fn new(blocks: &'a EncodedBlocks) -> Self {
+        let dominators = Dominators::new(blocks);
+        let loops = Loops::new(blocks, &dominators);
+        let mut ways_in = vec![0u32; blocks.len()];
+        for (from, block) in blocks.list.iter().enumerate() {
             // A table can only name labels.
-            let weight = 1 + u32::from(matches!(piece.end, End::Switch(_)));
-            pieces.successors(from).filter(|&to| to > from).for_each(|to| ways_in[to] += weight);
+            let weight = 1 + u32::from(matches!(block.end, End::Switch(_)));
+            blocks.successors(from).filter(|&to| to > from).for_each(|to| ways_in[to] += weight);
         }
-        let (mut followers, mut follows) = (Vec::new(), vec![false; pieces.len()]);
-        for piece in 1..pieces.len() {
-            let (parent, depth) = (dominators.parent(piece), loops.depth(piece) - u32::from(loops.is_header(piece)));
+        let (mut followers, mut follows) = (Vec::new(), vec![false; blocks.len()]);
+        for block in 1..blocks.len() {
+            let (parent, depth) = (dominators.parent(block), loops.depth(block) - u32::from(loops.is_header(block)));
             let left_loops = std::iter::successors(loops.around(parent), |&header| loops.outer(header));
-            let stays = ways_in[piece] == 1 && (pieces.list[piece].cold || loops.depth(parent) <= depth);
+            let stays = ways_in[block] == 1 && (blocks.list[block].cold || loops.depth(parent) <= depth);
             if !stays {
                 let left = left_loops.take_while(|&header| loops.depth(header) > depth).last();
-                followers.push((Label::of(left.unwrap_or(parent), left.is_some()).0, piece));
-                follows[piece] = true;
+                followers.push((Label::of(left.unwrap_or(parent), left.is_some()).0, block));
+                follows[block] = true;
             }
         }
-        let (followers, used) = (Groups::new(2 * pieces.len(), &followers), vec![false; 2 * pieces.len()]);
-        Self { pieces, dominators, loops, followers, follows, tasks: Vec::new(), tokens: Vec::new(), used }
+        let (followers, used) = (Groups::new(2 * blocks.len(), &followers), vec![false; 2 * blocks.len()]);
+        Self { blocks, dominators, loops, followers, follows, tasks: Vec::new(), tokens: Vec::new(), used }
     }
 
     /// Opens the blocks of these followers, and arranges for them to be written later. Gives the new `next`.
     fn open_followers(&mut self, of: Label, mut next: Option<usize>) -> Option<usize> {
         for &follower in self.followers[of.0].iter().rev() {
             self.tokens.push(Token::Open(Label::of(follower, false)));
-            self.tasks.extend([Task::Piece(follower, next), Task::Token(Token::Close(Label::of(follower, false)))]);
+            self.tasks.extend([Work::Block(follower, next), Work::Token(Token::Close(Label::of(follower, false)))]);
             next = Some(follower);
         }
         next
     }
 
     /// Tasks run last in, first out; this takes them in order.
-    fn then<const N: usize>(&mut self, tasks: [Task<'a>; N]) {
+    fn then<const N: usize>(&mut self, tasks: [Work<'a>; N]) {
         self.tasks.extend(tasks.into_iter().rev());
     }
 
@@ -145,54 +145,54 @@ impl<'a> Nester<'a> {
 
     fn edge(&mut self, from: usize, to: usize, next: Option<usize>) {
         if self.is_inline(from, to) {
-            self.tasks.push(Task::Piece(to, next));
+            self.tasks.push(Work::Block(to, next));
         } else if next != Some(to) {
             let label = self.label(from, to);
             self.tokens.push(Token::Br(label));
         }
     }
 
-    fn piece(&mut self, index: usize, mut next: Option<usize>) {
+    fn block(&mut self, index: usize, mut next: Option<usize>) {
         if self.loops.is_header(index) {
             next = self.open_followers(Label::of(index, true), next);
             self.tokens.push(Token::Open(Label::of(index, true)));
-            self.tasks.push(Task::Token(Token::Close(Label::of(index, true))));
+            self.tasks.push(Work::Token(Token::Close(Label::of(index, true))));
         }
         next = self.open_followers(Label::of(index, false), next);
 
-        let piece = &self.pieces.list[index];
-        let target = |number: usize| piece.targets[number] as usize;
-        self.tokens.push(if let End::Try(catches) = &piece.end {
+        let block = &self.blocks.list[index];
+        let target = |number: usize| block.targets[number] as usize;
+        self.tokens.push(if let End::Try(catches) = &block.end {
             Token::Try(index, catches)
         } else {
             Token::Code(index)
         });
-        match &piece.end {
+        match &block.end {
             End::Jump => self.edge(index, target(0), next),
             End::Branch(test) => self.branch(index, *test, [target(0), target(1)], next),
             End::Switch(table) => {
-                piece.targets.iter().for_each(|&to| _ = self.label(index, to as usize));
+                block.targets.iter().for_each(|&to| _ = self.label(index, to as usize));
                 self.tokens.push(Token::Table(index, table));
             }
             End::Try(catches) => {
                 for (number, catch) in catches.iter().enumerate().rev() {
-                    self.then([Task::Token(Token::Receive(catch)), Task::Edge(index, target(number + 1), next)]);
+                    self.then([Work::Token(Token::Receive(catch)), Work::Edge(index, target(number + 1), next)]);
                     next = None;
-                    self.tasks.push(Task::Token(Token::Trap));
+                    self.tasks.push(Work::Token(Token::Trap));
                 }
                 self.edge(index, target(0), next);
             }
             End::Return => self.tokens.push(Token::Return),
-            End::Gone => {}
+            End::NoReturn => {}
             End::Trap => self.tokens.push(Token::Trap),
         }
     }
 
     /// Engines lay out the target of a `br_if` and the first arm of an `if` late, so a cold arm should be there.
     fn branch(&mut self, from: usize, test: Test, targets: [usize; 2], next: Option<usize>) {
-        /// An arm of so many pieces or fewer does not nest too deeply as an `else`.
+        /// An arm of so many blocks or fewer does not nest too deeply as an `else`.
         const SMALL: u32 = 12;
-        let [taken, other] = targets.map(|to| (self.is_inline(from, to), self.pieces.list[to].cold));
+        let [taken, other] = targets.map(|to| (self.is_inline(from, to), self.blocks.list[to].cold));
         let weight = targets.map(|to| self.dominators.weight(to));
         let negate = match (taken, other) {
             ((_, cold), (_, other_cold)) if cold != other_cold => other_cold,
@@ -201,7 +201,7 @@ impl<'a> Nester<'a> {
             ((false, _), (inline, _)) => next == Some(targets[0]) && !inline,
         };
         let [first, second] = if negate { [targets[1], targets[0]] } else { targets };
-        let is_cold = |piece: usize| self.pieces.list[piece].cold;
+        let is_cold = |block: usize| self.blocks.list[block].cold;
         self.tokens.extend((is_cold(first) && !is_cold(second)).then_some(Token::Unlikely));
         if !self.is_inline(from, first) {
             let label = self.label(from, first);
@@ -209,19 +209,19 @@ impl<'a> Nester<'a> {
             return self.edge(from, second, next);
         }
         self.tokens.push(Token::If(test, negate));
-        let end = Task::Token(Token::End);
+        let end = Work::Token(Token::End);
         if next == Some(second) {
-            self.then([Task::Piece(first, next), end]);
+            self.then([Work::Block(first, next), end]);
         } else if next.is_some() && self.is_inline(from, second) && self.dominators.weight(second) <= SMALL {
-            self.then([Task::Piece(first, next), Task::Token(Token::Else), Task::Piece(second, next), end]);
+            self.then([Work::Block(first, next), Work::Token(Token::Else), Work::Block(second, next), end]);
         } else {
             let after = Some(second).filter(|&second| second > from && self.follows[second]);
-            self.then([Task::Piece(first, after), end, Task::Edge(from, second, next)]);
+            self.then([Work::Block(first, after), end, Work::Edge(from, second, next)]);
         }
     }
 }
 
-fn encode(pieces: &Pieces, tokens: &[Token], used: &[bool], code: &mut Code) {
+fn encode(blocks: &EncodedBlocks, tokens: &[Token], used: &[bool], code: &mut Code) {
     let (mut depth, mut depths) = (0, vec![0; used.len()]);
     let mut unlikely = false;
     let write_test = |test: Test, negate, unlikely: &mut bool, code: &mut Code| {
@@ -244,7 +244,7 @@ fn encode(pieces: &Pieces, tokens: &[Token], used: &[bool], code: &mut Code) {
                 code.sink().end();
                 depth -= 1;
             }
-            Token::Code(piece) => code.append(&pieces.code, &pieces.list[piece].code),
+            Token::Code(block) => code.append(&blocks.code, &blocks.list[block].code),
             Token::Br(label) => _ = code.sink().br(distance(label)),
             Token::BrIf(test, negate, label) => {
                 write_test(test, negate, &mut unlikely, code);
@@ -259,18 +259,18 @@ fn encode(pieces: &Pieces, tokens: &[Token], used: &[bool], code: &mut Code) {
             Token::Else => _ = code.sink().else_(),
             Token::Table(from, table) => {
                 let to =
-                    |&edge: &u32| distance(Label::of_edge(from, pieces.list[from].targets[edge as usize] as usize));
+                    |&edge: &u32| distance(Label::of_edge(from, blocks.list[from].targets[edge as usize] as usize));
                 code.sink().br_table(table[..table.len() - 1].iter().map(to), to(&table[table.len() - 1]));
             }
-            Token::Try(piece, catches) => {
+            Token::Try(block, catches) => {
                 open_handlers(catches, code);
-                code.append(&pieces.code, &pieces.list[piece].code);
+                code.append(&blocks.code, &blocks.list[block].code);
                 code.sink().end();
                 depth += catches.len() as u32;
             }
             Token::Receive(catch) => {
                 code.sink().end();
-                code.append(&pieces.code, &catch.receive);
+                code.append(&blocks.code, &catch.receive);
                 depth -= 1;
             }
             Token::Return => _ = code.sink().return_(),
@@ -284,7 +284,7 @@ fn open_handlers(catches: &[Catch], code: &mut Code) {
     for catch in catches.iter().rev() {
         match catch.payload[..] {
             [] => _ = code.sink().block(BlockType::Empty),
-            [ty] => _ = code.sink().block(BlockType::Result(super::encoded(ty))),
+            [ty] => _ = code.sink().block(BlockType::Result(encoded(ty))),
             _ => {
                 code.bytes.push(BLOCK);
                 code.refer(Symbol::BlockType(Box::new(FuncType::new([], catch.payload.iter().copied()))));

@@ -1,7 +1,7 @@
-//! Merges pieces that do the same and go on in the same way.
+//! Merges blocks that do the same and go on in the same way.
 
-use super::pieces::{End, Pieces, Test};
-use crate::module::Symbol;
+use super::blocks::{EncodedBlocks, End, Test};
+use crate::wasm::Symbol;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -19,28 +19,28 @@ struct Behaviour<'a> {
     targets: SmallVec<[(u32, bool); 2]>,
 }
 
-pub fn merge(pieces: &mut Pieces) {
-    pieces.sort();
-    // Each piece's class, named by its last member, and the size of what merging it would save.
-    let mut class: Vec<u32> = (0..pieces.list.len() as u32).collect();
+pub fn merge(blocks: &mut EncodedBlocks) {
+    blocks.renumber_rpo();
+    // Each block's class, named by its last member, and the size of what merging it would save.
+    let mut class: Vec<u32> = (0..blocks.list.len() as u32).collect();
     let mut destination = class.clone();
     let mut unshared = vec![0; class.len()];
     let mut classes = FxHashMap::with_capacity_and_hasher(class.len(), Default::default());
-    for (index, piece) in pieces.list.iter().enumerate().skip(1).rev() {
-        if matches!(piece.end, End::Switch(_) | End::Try(_)) {
+    for (index, block) in blocks.list.iter().enumerate().skip(1).rev() {
+        if matches!(block.end, End::Switch(_) | End::Try(_)) {
             continue;
         }
-        let (bytes, symbols) = pieces.code.slice(&piece.code);
+        let (bytes, symbols) = blocks.code.slice(&block.code);
         let behaviour = Behaviour {
             bytes,
-            symbols: symbols.iter().map(|(at, symbol)| (at - piece.code.bytes.start, symbol)).collect(),
-            end: std::mem::discriminant(&piece.end),
-            test: if let End::Branch(test) = piece.end { Some(test) } else { None },
-            targets: piece.targets.iter().map(|&to| (class[to as usize], to as usize <= index)).collect(),
+            symbols: symbols.iter().map(|(at, symbol)| (at - block.code.bytes.start, symbol)).collect(),
+            end: std::mem::discriminant(&block.end),
+            test: if let End::Branch(test) = block.end { Some(test) } else { None },
+            targets: block.targets.iter().map(|&to| (class[to as usize], to as usize <= index)).collect(),
         };
         class[index] = *classes.entry(behaviour).or_insert(index as u32);
         if class[index] != index as u32 {
-            let size = piece.size() + piece.targets.iter().map(|&to| 1 + unshared[to as usize]).sum::<usize>();
+            let size = block.size() + block.targets.iter().map(|&to| 1 + unshared[to as usize]).sum::<usize>();
             if size >= WORTH_A_BRANCH {
                 destination[index] = class[index];
             } else {
@@ -50,7 +50,7 @@ pub fn merge(pieces: &mut Pieces) {
     }
     drop(classes);
     for (index, &to) in destination.iter().enumerate() {
-        pieces.list[to as usize].cold &= pieces.list[index].cold;
+        blocks.list[to as usize].cold &= blocks.list[index].cold;
     }
-    pieces.retarget(&destination);
+    blocks.retarget(&destination);
 }

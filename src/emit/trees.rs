@@ -1,6 +1,6 @@
 //! Expression trees: orders the instructions of each block so that most values go to their user on the operand stack.
 
-use crate::ir::{Block, Effect, ExitKind, Function, Op, Table, Value};
+use crate::ir::{Block, Effect, Function, Op, Table, TerminatorKind, Value};
 use std::ops::Range;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -81,11 +81,11 @@ impl Builder<'_> {
             effects += u32::from(function.effect(inst) > Effect::Reads);
         }
         self.effects_before.push(effects);
-        data.exit.args.iter().for_each(|&arg| self.notes[arg].uses_left += 1);
+        data.terminator.args.iter().for_each(|&arg| self.notes[arg].uses_left += 1);
 
-        self.operands.extend(&data.exit.args);
+        self.operands.extend(&data.terminator.args);
         self.place_operands(Effect::Writes);
-        let mut covered = matches!(data.exit.kind, ExitKind::Try(_));
+        let mut covered = matches!(data.terminator.kind, TerminatorKind::Try(_));
         while let Some(&root) = self.insts.last() {
             let keep = |result| if self.uses[result] > 0 { Step::Set(result) } else { Step::Drop };
             self.steps.extend(function.results_of(root).map(keep));

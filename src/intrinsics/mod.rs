@@ -1,7 +1,15 @@
-//! The guest ABI: the intrinsics' names and types, their polyfills, and the list of requests. See `docs/abi.md`.
+//! The guest ABI as data: the intrinsics' names and types, requests, and the lists that a guest leaves in its memory.
+//! `docs/abi.md` is the contract.
 
-pub mod polyfill;
-pub mod requests;
+mod memory;
+mod request;
+mod request_list;
+mod warning_list;
+
+pub use memory::GuestMemory;
+pub use request::{Argument, Request};
+pub use request_list::{Pending, RequestList};
+pub use warning_list::read_warnings;
 
 use anyhow::{Result, bail, ensure};
 use wasmparser::FuncType;

@@ -3,8 +3,8 @@
 //! The analyses need a *sorted* function: every block is reachable, and the numbering is a reverse postorder.
 
 use super::{Block, Function, Table};
-use crate::graph::{self, Graph};
-use crate::groups::Groups;
+use crate::util::graph::{self, Graph};
+use crate::util::groups::Groups;
 use cranelift_entity::EntityRef;
 
 /// For each block, the edges that lead to it: the source, and the edge's number there.
@@ -17,7 +17,7 @@ impl Graph for Function {
 
     fn successor(&self, node: usize, number: usize) -> Option<usize> {
         // The first one visited comes last in the order, so that is where a rare edge goes.
-        let edges = &self[Block::new(node)].exit.edges;
+        let edges = &self[Block::new(node)].terminator.edges;
         let swap = edges.len() == 2 && edges[1].rare && number < 2;
         Some(edges.get(number ^ usize::from(swap))?.to.index())
     }
@@ -25,7 +25,7 @@ impl Graph for Function {
 
 impl Function {
     /// Drops the unreachable blocks, and renumbers the others in reverse postorder.
-    pub fn sort(&mut self) {
+    pub fn renumber_rpo(&mut self) {
         let order = graph::reverse_postorder(self, [0]);
         let mut numbers = self.block_table(Block::NONE);
         for (new, &old) in order.iter().enumerate() {
@@ -42,7 +42,7 @@ impl Function {
         }
         blocks.truncate(order.len());
         self.blocks = blocks.into();
-        for edge in self.blocks.values_mut().flat_map(|block| &mut block.exit.edges) {
+        for edge in self.blocks.values_mut().flat_map(|block| &mut block.terminator.edges) {
             edge.to = numbers[edge.to];
         }
     }
@@ -55,7 +55,7 @@ impl Function {
         let (mut blocks, mut kept): (Vec<_>, _) = (std::mem::take(&mut self.blocks).into(), keep.values());
         blocks.retain(|_| kept.next() == Some(&true));
         self.blocks = blocks.into();
-        for edge in self.blocks.values_mut().flat_map(|block| &mut block.exit.edges) {
+        for edge in self.blocks.values_mut().flat_map(|block| &mut block.terminator.edges) {
             edge.to = numbers[edge.to].map_or(Block::NONE, Block::from_u32);
         }
     }
@@ -63,14 +63,14 @@ impl Function {
     pub fn predecessors(&self) -> Predecessors {
         let mut pairs = Vec::with_capacity(2 * self.blocks.len());
         for (block, data) in &self.blocks {
-            pairs.extend(data.exit.successors().zip(0..).map(|(to, number)| (to, (block, number))));
+            pairs.extend(data.terminator.successors().zip(0..).map(|(to, number)| (to, (block, number))));
         }
         Groups::new(self.blocks.len(), &pairs)
     }
 
     pub fn predecessor_counts(&self) -> Table<Block, u32> {
         let mut counts = self.block_table(0);
-        self.blocks.values().flat_map(|block| block.exit.successors()).for_each(|to| counts[to] += 1);
+        self.blocks.values().flat_map(|block| block.terminator.successors()).for_each(|to| counts[to] += 1);
         counts
     }
 
@@ -80,14 +80,14 @@ impl Function {
         let mut work = vec![Block::ENTRY];
         while let Some(block) = work.pop() {
             if std::mem::take(&mut cold[block]) {
-                work.extend(self[block].exit.edges.iter().filter(|edge| !edge.rare).map(|edge| edge.to));
+                work.extend(self[block].terminator.edges.iter().filter(|edge| !edge.rare).map(|edge| edge.to));
             }
         }
         cold
     }
 
     pub fn has_loops(&self) -> bool {
-        self.blocks.iter().any(|(block, data)| data.exit.successors().any(|to| to <= block))
+        self.blocks.iter().any(|(block, data)| data.terminator.successors().any(|to| to <= block))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Follows values to where they come from and where they go, through instructions and block parameters alike.
 
 use super::{Function, Op, Table, Value};
-use crate::groups::Groups;
+use crate::util::groups::Groups;
 
 pub struct Flow<'a> {
     function: &'a Function,
@@ -11,7 +11,7 @@ pub struct Flow<'a> {
 
 impl<'a> Flow<'a> {
     pub fn new(function: &'a Function) -> Self {
-        let edges = function.blocks.values().flat_map(|block| &block.exit.edges);
+        let edges = function.blocks.values().flat_map(|block| &block.terminator.edges);
         let pairs = edges.flat_map(|edge| function[edge.to].params.iter().copied().zip(edge.args.iter().copied()));
         Self { function, incoming: Groups::new(function.value_count(), &pairs.collect::<Vec<_>>()) }
     }

@@ -1,8 +1,9 @@
 //! Which values are live into each block. The work is in proportion to the answer.
 
 use super::{Block, Function, Predecessors, Value};
-use crate::fallback::{Attempt, Meter};
-use crate::groups::Groups;
+use crate::config::Meter;
+use crate::diagnostics::Attempt;
+use crate::util::groups::Groups;
 
 /// For each block of a sorted function, the values that it or a later block uses and an earlier one defines, in
 /// increasing order. Constants are never live.
@@ -21,7 +22,7 @@ pub fn live_in(function: &Function, predecessors: &Predecessors, meter: &mut Met
             }
         };
         data.insts.iter().flat_map(|&inst| function.args(inst)).for_each(|&arg| note(arg));
-        data.exit.uses().for_each(note);
+        data.terminator.uses().for_each(note);
     }
     uses.sort_unstable();
 

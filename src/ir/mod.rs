@@ -3,27 +3,29 @@
 //! An instruction and its first result are one [`Value`]; further results are the values that follow it. Constants
 //! belong to no block. Exceptions are edges: a call that has handlers ends its block.
 
-mod bits;
+mod builder;
 mod cfg;
+mod fact;
 mod flow;
 pub mod fold;
 mod lift;
 mod liveness;
 mod numeric;
 mod op;
-mod text;
+mod print;
 mod variables;
 mod verify;
 
-pub use bits::BitSet;
+pub use builder::{AbstractValue, Buffer, Builder, Checkpoint};
 pub use cfg::{Dominators, Loops, Predecessors};
+pub use fact::Fact;
 pub use flow::Flow;
 pub use lift::lift;
 pub use liveness::live_in;
 #[cfg(test)]
 pub use numeric::numeric_operators;
 pub use numeric::{Conversion, FloatOp, IntOp, Width};
-pub use op::{Access, AccessKind, Call, Callee, Effect, Op, Opaque, Region};
+pub use op::{Access, AccessKind, AliasClass, Call, Callee, Effect, Op, Opaque};
 pub use variables::Variables;
 pub use wasmparser::ValType;
 
@@ -49,13 +51,13 @@ impl Block {
     pub const NONE: Self = Self(u32::MAX);
 }
 
-impl crate::groups::Key for Value {
+impl crate::util::groups::Key for Value {
     fn number(self) -> usize {
         self.index()
     }
 }
 
-impl crate::groups::Key for Block {
+impl crate::util::groups::Key for Block {
     fn number(self) -> usize {
         self.index()
     }
@@ -70,7 +72,7 @@ pub type Table<K, T> = PrimaryMap<K, T>;
 pub struct Function {
     pub results: Vec<ValType>,
     pub blocks: PrimaryMap<Block, BlockData>,
-    values: PrimaryMap<Value, Node>,
+    values: PrimaryMap<Value, ValueData>,
     constants: FxHashMap<(ValType, u64), Value>,
     /// The operands of instructions that have more than two.
     long_args: Vec<Value>,
@@ -95,7 +97,7 @@ impl Origin {
 }
 
 #[derive(Clone, Copy)]
-pub struct Node {
+pub struct ValueData {
     pub op: Op,
     pub ty: ValType,
     pub origin: Origin,
@@ -109,20 +111,20 @@ pub struct Node {
 pub struct BlockData {
     pub params: Values,
     pub insts: SmallVec<[Value; 6]>,
-    pub exit: Exit,
+    pub terminator: Terminator,
 }
 
 /// How a block ends.
 #[derive(Clone, Default)]
-pub struct Exit {
-    pub kind: ExitKind,
+pub struct Terminator {
+    pub kind: TerminatorKind,
     pub args: Values,
     pub edges: SmallVec<[Edge; 2]>,
     pub origin: Origin,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub enum ExitKind {
+pub enum TerminatorKind {
     Jump,
     /// Takes the first edge if its argument is not zero.
     Branch,
@@ -130,16 +132,16 @@ pub enum ExitKind {
     Switch(Box<[u32]>),
     /// Covers the block's last instruction. The first edge is the normal one. Each other one belongs to a handler,
     /// and is the only way into a block that starts with [`Op::Payload`].
-    Try(Box<[Handler]>),
+    Try(Box<[CatchClause]>),
     Return,
     /// The last instruction does not come back: a tail call or a throw.
-    Gone,
+    NoReturn,
     #[default]
     Trap,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Handler {
+pub struct CatchClause {
     /// `None` catches all.
     pub tag: Option<u32>,
     /// Whether the payload ends with an `exnref`.
@@ -160,13 +162,13 @@ impl Edge {
     }
 }
 
-impl Exit {
-    pub fn new(kind: ExitKind, args: &[Value], edges: impl IntoIterator<Item = Edge>) -> Self {
+impl Terminator {
+    pub fn new(kind: TerminatorKind, args: &[Value], edges: impl IntoIterator<Item = Edge>) -> Self {
         Self { kind, args: args.into(), edges: edges.into_iter().collect(), origin: Origin::default() }
     }
 
     pub fn jump(to: Block, args: Values) -> Self {
-        Self { kind: ExitKind::Jump, edges: smallvec![Edge { to, args, rare: false }], ..Self::default() }
+        Self { kind: TerminatorKind::Jump, edges: smallvec![Edge { to, args, rare: false }], ..Self::default() }
     }
 
     pub fn from(self, origin: Origin) -> Self {
@@ -185,7 +187,7 @@ impl Exit {
     /// The number of the edge that a branch or a switch takes for this argument.
     pub fn choose(&self, selector: u64) -> usize {
         match &self.kind {
-            ExitKind::Switch(table) => table[(selector as usize).min(table.len() - 1)] as usize,
+            TerminatorKind::Switch(table) => table[(selector as usize).min(table.len() - 1)] as usize,
             _ => usize::from(selector == 0),
         }
     }
@@ -225,11 +227,11 @@ impl Function {
     /// An instruction that is not yet in any block.
     pub fn new_inst(&mut self, op: Op, args: &[Value], results: &[ValType], origin: Origin) -> Value {
         let ty = results.first().copied().unwrap_or(ValType::I32);
-        let node = Node { op, ty, origin, results: results.len() as u16, arity: 0, args: [Value::NONE; 2] };
+        let node = ValueData { op, ty, origin, results: results.len() as u16, arity: 0, args: [Value::NONE; 2] };
         let inst = self.values.push(node);
         self.set_args(inst, args);
         for &ty in results.iter().skip(1) {
-            self.values.push(Node { op: Op::Extra(inst), ty, results: 1, ..node });
+            self.values.push(ValueData { op: Op::Extra(inst), ty, results: 1, ..node });
         }
         inst
     }
@@ -339,7 +341,7 @@ impl Function {
             for &inst in &block.insts {
                 self.args(inst).iter().for_each(|&arg| counts[arg] += 1);
             }
-            block.exit.uses().for_each(|value| counts[value] += 1);
+            block.terminator.uses().for_each(|value| counts[value] += 1);
         }
         counts
     }
@@ -351,26 +353,26 @@ impl Function {
             for &inst in &block.insts {
                 self.args_mut(inst).iter_mut().for_each(|arg| *arg = map(*arg));
             }
-            let Exit { args, edges, .. } = &mut block.exit;
+            let Terminator { args, edges, .. } = &mut block.terminator;
             args.iter_mut().for_each(|arg| *arg = map(*arg));
             edges.iter_mut().flat_map(|edge| &mut edge.args).for_each(|arg| *arg = map(*arg));
         }
         self.blocks = blocks;
     }
 
-    pub fn retain_insts(&mut self, keep: impl Fn(Value, &Node) -> bool) {
+    pub fn retain_insts(&mut self, keep: impl Fn(Value, &ValueData) -> bool) {
         self.blocks.values_mut().for_each(|block| block.insts.retain(|&mut inst| keep(inst, &self.values[inst])));
     }
 
     /// Keeps the parameters that `keep` accepts, with their arguments. The entry block keeps all.
     pub fn retain_params(&mut self, keep: impl Fn(Value) -> bool) {
         for block in self.blocks.keys() {
-            let mut edges = std::mem::take(&mut self[block].exit.edges);
+            let mut edges = std::mem::take(&mut self[block].terminator.edges);
             for edge in edges.iter_mut().filter(|edge| !edge.args.is_empty()) {
                 let mut params = self[edge.to].params.iter();
                 edge.args.retain(|_| params.next().is_some_and(|&param| keep(param)));
             }
-            self[block].exit.edges = edges;
+            self[block].terminator.edges = edges;
         }
         for block in self.blocks.values_mut().skip(1) {
             block.params.retain(|param| keep(*param));
@@ -383,21 +385,21 @@ impl std::hash::Hash for Function {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         (&self.results, &self.long_args, &self.encodings, self.values.len(), self.blocks.len()).hash(state);
         self.values.values().for_each(|node| (node.op, node.ty, node.results, node.arity, node.args).hash(state));
-        for BlockData { params, insts, exit } in self.blocks.values() {
-            (params, insts, &exit.kind, &exit.args, &exit.edges).hash(state);
+        for BlockData { params, insts, terminator } in self.blocks.values() {
+            (params, insts, &terminator.kind, &terminator.args, &terminator.edges).hash(state);
         }
     }
 }
 
 impl Index<Value> for Function {
-    type Output = Node;
-    fn index(&self, value: Value) -> &Node {
+    type Output = ValueData;
+    fn index(&self, value: Value) -> &ValueData {
         &self.values[value]
     }
 }
 
 impl IndexMut<Value> for Function {
-    fn index_mut(&mut self, value: Value) -> &mut Node {
+    fn index_mut(&mut self, value: Value) -> &mut ValueData {
         &mut self.values[value]
     }
 }

@@ -2,6 +2,8 @@
 
 use super::{Conversion, FloatOp, Function, IntOp, Value, Width};
 use crate::intrinsics::Intrinsic;
+use crate::wasm::Module;
+use wasmparser::FuncType;
 use wasmparser::ValType::{self, F32, F64, I32, I64};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -12,7 +14,7 @@ pub enum Op {
     /// A number's bits, zero-extended; or, with a reference type, the index of a function.
     Const(u64),
     /// The address of a buffer that has none. It counts as 0, and nothing may be loaded through it.
-    Nowhere,
+    SymbolicBase,
     /// In a template, a constant that its callers choose.
     Hole(u32),
     Int(IntOp, Width),
@@ -72,6 +74,17 @@ pub enum Callee {
     Shared(u32),
 }
 
+impl Callee {
+    /// The type of a callee that is in the input.
+    pub fn signature<'m>(self, module: &'m Module) -> &'m FuncType {
+        match self {
+            Self::Direct(function) => module.function_type(function),
+            Self::Indirect { ty, .. } | Self::Reference { ty } => module.signature(ty),
+            Self::Shared(_) => unreachable!("code is shared only after it is specialized"),
+        }
+    }
+}
+
 impl Call {
     pub fn of(callee: Callee) -> Self {
         Self { callee, tail: false, spares_frame: false }
@@ -83,16 +96,16 @@ impl Call {
 pub struct Access {
     pub offset: u32,
     pub kind: AccessKind,
-    pub region: Region,
+    pub class: AliasClass,
 }
 
 /// Where an access lies with respect to the guest's declared frame.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub enum Region {
-    Unknown,
-    Outside,
+pub enum AliasClass {
+    Any,
+    OutsideFrame,
     /// In the frame: the address operand is its base.
-    Frame,
+    InFrame,
 }
 
 /// The type and size of a load or store: an index into `KINDS`.
@@ -164,7 +177,7 @@ impl AccessKind {
 
 impl Access {
     pub fn new(kind: AccessKind, offset: u32) -> Self {
-        Self { offset, kind, region: Region::Unknown }
+        Self { offset, kind, class: AliasClass::Any }
     }
 }
 

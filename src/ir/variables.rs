@@ -2,8 +2,9 @@
 //! `opt` removes those that turn out to be trivial.
 
 use super::{Aliases, Block, Function, ValType, Value};
-use crate::fallback::{Attempt, Meter};
-use crate::groups::Groups;
+use crate::config::Meter;
+use crate::diagnostics::Attempt;
+use crate::util::groups::Groups;
 
 #[derive(Default)]
 pub struct Variables {
@@ -82,7 +83,7 @@ impl Variables {
             while let Some(merge) = merges.pop() {
                 for &(from, edge) in &predecessors[merge] {
                     let value = known(&at_exit[from]).map_or_else(|| on_entry(function, &mut merges, from), Ok)?;
-                    function[from].exit.edges[edge as usize].args.push(value);
+                    function[from].terminator.edges[edge as usize].args.push(value);
                 }
             }
         }

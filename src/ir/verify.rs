@@ -6,10 +6,10 @@
 //!   references, only that they are references: Wasm's validator checks the rest);
 //! - an exit has the arguments and edges that its kind calls for;
 //! - a `Payload` is first in a block whose only predecessor is a handler's edge, and each such block has one;
-//! - a tail call is last in a block that ends in `Gone`.
+//! - a tail call is last in a block that ends in `NoReturn`.
 
-use super::{Block, BlockData, Call, Dominators, ExitKind, Function, Op, ValType, Value};
-use crate::fallback::{Attempt, Fallback};
+use super::{Block, BlockData, Call, Dominators, Function, Op, TerminatorKind, ValType, Value};
+use crate::diagnostics::{Attempt, Fallback};
 use anyhow::{Context, Result, ensure};
 
 impl Function {
@@ -43,11 +43,11 @@ impl Function {
                 self.results_of(inst).try_for_each(|result| define(&mut home, result))?;
                 self.check_inst(data, position).with_context(|| format!("{} in {block}", self.mnemonic(inst)))?;
             }
-            data.exit.uses().try_for_each(|value| visible(&home, value))?;
-            self.check_exit(data).with_context(|| format!("the exit of {block}"))?;
+            data.terminator.uses().try_for_each(|value| visible(&home, value))?;
+            self.check_terminator(data).with_context(|| format!("the terminator of {block}"))?;
 
             let is_handler =
-                |&(from, edge): &(Block, u32)| matches!(self[from].exit.kind, ExitKind::Try(_)) && edge > 0;
+                |&(from, edge): &(Block, u32)| matches!(self[from].terminator.kind, TerminatorKind::Try(_)) && edge > 0;
             let lands = data.insts.first().is_some_and(|&inst| self[inst].op == Op::Payload);
             ensure!(
                 lands == predecessors[block].iter().any(is_handler),
@@ -87,7 +87,10 @@ impl Function {
                 return Ok(());
             }
             Op::Call(Call { tail: true, .. }) => {
-                ensure!(position + 1 == block.insts.len() && block.exit.kind == ExitKind::Gone, "it is not last");
+                ensure!(
+                    position + 1 == block.insts.len() && block.terminator.kind == TerminatorKind::NoReturn,
+                    "it is not last"
+                );
                 return Ok(());
             }
             _ => return Ok(()),
@@ -96,25 +99,25 @@ impl Function {
         self.check_types(&self.results_of(inst).collect::<Vec<_>>(), &results)
     }
 
-    fn check_exit(&self, block: &BlockData) -> Result<()> {
-        let exit = &block.exit;
-        let (args, edges): (&[ValType], usize) = match &exit.kind {
-            ExitKind::Jump => (&[], 1),
-            ExitKind::Branch => (&[ValType::I32], 2),
-            ExitKind::Switch(table) => {
+    fn check_terminator(&self, block: &BlockData) -> Result<()> {
+        let terminator = &block.terminator;
+        let (args, edges): (&[ValType], usize) = match &terminator.kind {
+            TerminatorKind::Jump => (&[], 1),
+            TerminatorKind::Branch => (&[ValType::I32], 2),
+            TerminatorKind::Switch(table) => {
                 (&[ValType::I32], table.iter().max().map_or(usize::MAX, |&max| max as usize + 1))
             }
-            ExitKind::Try(handlers) => (&[], 1 + handlers.len()),
-            ExitKind::Return => (&self.results, 0),
-            ExitKind::Gone | ExitKind::Trap => (&[], 0),
+            TerminatorKind::Try(handlers) => (&[], 1 + handlers.len()),
+            TerminatorKind::Return => (&self.results, 0),
+            TerminatorKind::NoReturn | TerminatorKind::Trap => (&[], 0),
         };
-        self.check_types(&exit.args, args)?;
-        ensure!(exit.edges.len() == edges, "expected {edges} edges");
-        if matches!(exit.kind, ExitKind::Try(_) | ExitKind::Gone) {
+        self.check_types(&terminator.args, args)?;
+        ensure!(terminator.edges.len() == edges, "expected {edges} edges");
+        if matches!(terminator.kind, TerminatorKind::Try(_) | TerminatorKind::NoReturn) {
             let last = block.insts.last().map(|&inst| self[inst].op);
             ensure!(matches!(last, Some(Op::Call(_) | Op::Opaque(_))), "it follows no call or throw");
         }
-        exit.edges.iter().try_for_each(|edge| {
+        terminator.edges.iter().try_for_each(|edge| {
             self.check_types(&edge.args, &self[edge.to].params.iter().map(|&param| self[param].ty).collect::<Vec<_>>())
         })
     }

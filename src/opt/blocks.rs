@@ -1,6 +1,6 @@
 //! Leads edges past empty blocks, and joins a block to its only predecessor.
 
-use crate::ir::{Aliases, Block, Edge, ExitKind, Function, Table, Value};
+use crate::ir::{Aliases, Block, Edge, Function, Table, TerminatorKind, Value};
 
 /// Says whether a branch went away, which may leave its condition dead.
 pub fn simplify(function: &mut Function) -> bool {
@@ -14,21 +14,26 @@ pub fn simplify(function: &mut Function) -> bool {
 fn skip_empty(function: &mut Function) -> bool {
     let (mut lost_branch, mut is_header) = (false, function.block_table(false));
     for block in function.blocks.keys().rev() {
-        let mut exit = std::mem::take(&mut function[block].exit);
-        exit.successors().for_each(|to| is_header[to] |= to <= block);
-        for edge in exit.edges.iter_mut().filter(|edge| !is_header[edge.to]) {
+        let mut terminator = std::mem::take(&mut function[block].terminator);
+        terminator.successors().for_each(|to| is_header[to] |= to <= block);
+        for edge in terminator.edges.iter_mut().filter(|edge| !is_header[edge.to]) {
             let next = &function[edge.to];
-            if next.params.is_empty() && next.insts.is_empty() && next.exit.kind == ExitKind::Jump {
-                *edge = Edge { rare: edge.rare, ..next.exit.edges[0].clone() };
+            if next.params.is_empty() && next.insts.is_empty() && next.terminator.kind == TerminatorKind::Jump {
+                *edge = Edge { rare: edge.rare, ..next.terminator.edges[0].clone() };
             }
         }
-        let is_choice = matches!(exit.kind, ExitKind::Branch | ExitKind::Switch(_));
-        if is_choice && exit.edges.iter().all(|edge| (edge.to, &edge.args) == (exit.edges[0].to, &exit.edges[0].args)) {
-            exit.edges.truncate(1);
-            exit.args.clear();
-            (exit.kind, exit.edges[0].rare, lost_branch) = (ExitKind::Jump, false, true);
+        let is_choice = matches!(terminator.kind, TerminatorKind::Branch | TerminatorKind::Switch(_));
+        if is_choice
+            && terminator
+                .edges
+                .iter()
+                .all(|edge| (edge.to, &edge.args) == (terminator.edges[0].to, &terminator.edges[0].args))
+        {
+            terminator.edges.truncate(1);
+            terminator.args.clear();
+            (terminator.kind, terminator.edges[0].rare, lost_branch) = (TerminatorKind::Jump, false, true);
         }
-        function[block].exit = exit;
+        function[block].terminator = terminator;
     }
     lost_branch
 }
@@ -39,20 +44,20 @@ pub fn join(function: &mut Function) {
     ways_in[Block::ENTRY] = 1;
     for (block, data) in &function.blocks {
         if ways_in[block] > 0 {
-            data.exit.successors().for_each(|to| ways_in[to] += 1);
+            data.terminator.successors().for_each(|to| ways_in[to] += 1);
         }
     }
     let mut replaced: Vec<(Value, Value)> = Vec::new();
     for block in function.blocks.keys() {
         while ways_in[block] > 0
-            && function[block].exit.kind == ExitKind::Jump
-            && ways_in[function[block].exit.edges[0].to] == 1
+            && function[block].terminator.kind == TerminatorKind::Jump
+            && ways_in[function[block].terminator.edges[0].to] == 1
         {
-            let Edge { to, args, .. } = function[block].exit.edges.remove(0);
+            let Edge { to, args, .. } = function[block].terminator.edges.remove(0);
             let next = std::mem::take(&mut function[to]);
             replaced.extend(next.params.into_iter().zip(args));
             function[block].insts.extend_from_slice(&next.insts);
-            (function[block].exit, ways_in[to]) = (next.exit, 0);
+            (function[block].terminator, ways_in[to]) = (next.terminator, 0);
         }
     }
     function.retain_blocks(&ways_in.values().map(|&ways| ways > 0).collect());

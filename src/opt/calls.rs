@@ -1,11 +1,11 @@
 //! Calls whose target is likely: a guard and a direct call in front of the indirect one.
 
 use crate::ir::{
-    Aliases, Block, Call, Callee, Edge, Exit, ExitKind, Function, IntOp, Op, ValType, Value, Values, Width,
+    Aliases, Block, Call, Callee, Edge, Function, IntOp, Op, Terminator, TerminatorKind, ValType, Value, Values, Width,
 };
 
 /// An indirect call with the index `slot` is a call to `function`.
-pub struct Guess {
+pub struct SpeculatedTarget {
     pub slot: u32,
     pub function: u32,
     pub others_are_rare: bool,
@@ -20,8 +20,9 @@ pub fn replace_calls<T>(
 ) -> bool {
     let (mut aliases, mut changed) = (Aliases::new(function), false);
     for first in function.blocks.keys() {
-        let (insts, exit) = (std::mem::take(&mut function[first].insts), std::mem::take(&mut function[first].exit));
-        let covered = insts.last().copied().filter(|_| matches!(exit.kind, ExitKind::Try(_)));
+        let (insts, terminator) =
+            (std::mem::take(&mut function[first].insts), std::mem::take(&mut function[first].terminator));
+        let covered = insts.last().copied().filter(|_| matches!(terminator.kind, TerminatorKind::Try(_)));
         let mut open = Some(first);
         for inst in insts {
             let Some(block) = open else { break };
@@ -39,17 +40,17 @@ pub fn replace_calls<T>(
             }
         }
         if let Some(block) = open {
-            function[block].exit = exit;
+            function[block].terminator = terminator;
         }
     }
     if changed {
         aliases.apply(function);
-        function.sort();
+        function.renumber_rpo();
     }
     changed
 }
 
-pub fn guard_calls(function: &mut Function, guess: impl Fn(&Function, Value) -> Option<Vec<Guess>>) {
+pub fn guard_calls(function: &mut Function, guess: impl Fn(&Function, Value) -> Option<Vec<SpeculatedTarget>>) {
     let choose = |function: &Function, _, inst| {
         guess(function, inst).filter(|_| function.args(inst).last().is_some_and(|&at| function[at].ty == ValType::I32))
     };
@@ -58,8 +59,9 @@ pub fn guard_calls(function: &mut Function, guess: impl Fn(&Function, Value) -> 
         let (Op::Call(call), Some((&index, direct_args))) = (node.op, args.split_last()) else { return };
         let end_with = |function: &mut Function, block, call, args: &[Value]| {
             let call = function.append(block, Op::Call(call), args, &types, node.origin);
-            let jump = next.map(|next| Exit::jump(next, function.results_of(call).collect()));
-            function[block].exit = jump.unwrap_or(Exit::new(ExitKind::Gone, &[], [])).from(node.origin);
+            let jump = next.map(|next| Terminator::jump(next, function.results_of(call).collect()));
+            function[block].terminator =
+                jump.unwrap_or(Terminator::new(TerminatorKind::NoReturn, &[], [])).from(node.origin);
         };
         for guess in guesses {
             let (slot, hit, miss) =
@@ -67,7 +69,7 @@ pub fn guard_calls(function: &mut Function, guess: impl Fn(&Function, Value) -> 
             let test =
                 function.append(block, Op::Int(IntOp::Eq, Width::W32), &[index, slot], &[ValType::I32], node.origin);
             let edges = [Edge::to(hit), Edge { rare: guess.others_are_rare, ..Edge::to(miss) }];
-            function[block].exit = Exit::new(ExitKind::Branch, &[test], edges).from(node.origin);
+            function[block].terminator = Terminator::new(TerminatorKind::Branch, &[test], edges).from(node.origin);
             end_with(function, hit, Call { callee: Callee::Direct(guess.function), ..call }, direct_args);
             block = miss;
         }

@@ -9,7 +9,7 @@ pub fn remove(function: &mut Function, strict: bool) {
         Effect::Reads => strict && matches!(function[inst].op, Op::Load(_)),
         Effect::Ordered | Effect::Writes => true,
     };
-    let exits = function.blocks.values().flat_map(|block| &block.exit.args).copied();
+    let exits = function.blocks.values().flat_map(|block| &block.terminator.args).copied();
     // An instruction with several results always stays, so marking a value is enough.
     let needed = Flow::new(function).backward(function.insts().filter(must_stay).chain(exits).collect(), |_, _| true);
     function.retain_insts(|inst, _| needed[inst]);

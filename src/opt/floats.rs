@@ -46,7 +46,7 @@ fn choose(function: &Function) -> Table<Value, bool> {
                 _ => {}
             }
         }
-        for edge in data.exit.edges.iter().filter(|edge| !edge.rare) {
+        for edge in data.terminator.edges.iter().filter(|edge| !edge.rare) {
             for (&arg, &param) in edge.args.iter().zip(&function[edge.to].params) {
                 match function[arg].op {
                     TO_BITS => float[param] = true,
@@ -68,8 +68,8 @@ fn choose(function: &Function) -> Table<Value, bool> {
 
 fn convert_arguments(function: &mut Function) {
     for block in function.blocks.keys() {
-        for number in 0..function[block].exit.edges.len() {
-            let mut edge = function[block].exit.edges[number].clone();
+        for number in 0..function[block].terminator.edges.len() {
+            let mut edge = function[block].terminator.edges[number].clone();
             let mut conversions = Vec::new();
             for (arg, param) in edge.args.iter_mut().zip(function[edge.to].params.clone()) {
                 *arg = match (function[*arg].op, function[*arg].ty, function[param].ty) {
@@ -85,13 +85,13 @@ fn convert_arguments(function: &mut Function) {
             if !conversions.is_empty() {
                 let between: Block = function.add_block();
                 function[between].insts = conversions.into();
-                function[between].exit = crate::ir::Exit::jump(edge.to, std::mem::take(&mut edge.args));
+                function[between].terminator = crate::ir::Terminator::jump(edge.to, std::mem::take(&mut edge.args));
                 edge.to = between;
             }
-            function[block].exit.edges[number] = edge;
+            function[block].terminator.edges[number] = edge;
         }
     }
-    function.sort();
+    function.renumber_rpo();
 }
 
 fn cancel_conversions(function: &mut Function) {

@@ -1,7 +1,9 @@
 //! Inlining of residual code, where a profile has made a call direct.
 
 use super::calls::replace_calls;
-use crate::ir::{Block, BlockData, Call, Callee, Exit, ExitKind, Function, Op, Origin, Region, Table, Value, Values};
+use crate::ir::{
+    AliasClass, Block, BlockData, Call, Callee, Function, Op, Origin, Table, Terminator, TerminatorKind, Value, Values,
+};
 use std::ops::Deref;
 
 /// Inlines the direct calls outside cold blocks for which `body` gives the callee. Says whether there was one.
@@ -18,12 +20,12 @@ pub fn inline_calls<F: Deref<Target = Function>>(
     };
     let changed = replace_calls(function, choose, |function, callee, inst, block, next| {
         let entry = copy_body(function, &callee, function[inst].origin.context, next);
-        function[block].exit = Exit::jump(entry, function.args(inst).into()).from(function[inst].origin);
+        function[block].terminator = Terminator::jump(entry, function.args(inst).into()).from(function[inst].origin);
     });
     // One function's frame is ordinary memory to the other.
     for inst in function.insts().filter(|_| changed).collect::<Vec<_>>() {
         if let Op::Load(access) | Op::Store(access) = &mut function[inst].op {
-            access.region = Region::Unknown;
+            access.class = AliasClass::Any;
         }
     }
     changed
@@ -59,16 +61,17 @@ fn copy_body(function: &mut Function, callee: &Function, context: u32, next: Opt
             callee.results_of(inst).zip(function.results_of(copy)).for_each(|(result, copy)| copies[result] = copy);
             returned = is_tail.then(|| function.results_of(copy).collect());
         }
-        let mut exit = data.exit.clone();
-        exit.args = copy_all(function, &copies, &exit.args);
-        for edge in &mut exit.edges {
+        let mut terminator = data.terminator.clone();
+        terminator.args = copy_all(function, &copies, &terminator.args);
+        for edge in &mut terminator.edges {
             (edge.to, edge.args) = (Block::from_u32(first + edge.to.as_u32()), copy_all(function, &copies, &edge.args));
         }
-        if let Some((next, results)) = next.zip(returned.or((exit.kind == ExitKind::Return).then(|| exit.args.clone())))
+        if let Some((next, results)) =
+            next.zip(returned.or((terminator.kind == TerminatorKind::Return).then(|| terminator.args.clone())))
         {
-            exit = Exit::jump(next, results);
+            terminator = Terminator::jump(next, results);
         }
-        function[block].exit = exit.from(Origin { context, ..data.exit.origin });
+        function[block].terminator = terminator.from(Origin { context, ..data.terminator.origin });
     }
     Block::from_u32(first)
 }

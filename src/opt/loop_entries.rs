@@ -14,9 +14,10 @@
 //! A side entry into nested loops goes from header to header. This is the guard variable of Erosa and Hendren, "Taming
 //! Control Flow" (1994).
 
-use crate::fallback::{Attempt, Meter};
-use crate::graph::{self, Lists};
-use crate::ir::{Block, BlockData, Edge, Exit, ExitKind, Function, Op, Table, ValType, Value, Values};
+use crate::config::Meter;
+use crate::diagnostics::Attempt;
+use crate::ir::{Block, BlockData, Edge, Function, Op, Table, Terminator, TerminatorKind, ValType, Value, Values};
+use crate::util::graph::{self, Lists};
 use cranelift_entity::EntityRef;
 use std::collections::BTreeMap;
 
@@ -27,17 +28,17 @@ pub fn route_side_entries(function: &mut Function, meter: &mut Meter) -> Attempt
     }
     let (webs, mut headers) = (Webs::new(function), BTreeMap::new());
     for SideEntry { from, number, loops } in entries {
-        let mut edge = function[from].exit.edges[number].clone();
+        let mut edge = function[from].terminator.edges[number].clone();
         for header in loops {
             let dispatch = headers.entry(header).or_insert_with(|| Dispatch::new(function, header));
             edge = dispatch.add_arm(function, edge, &webs);
             meter.spend(10 + edge.args.len() * edge.args.len())?;
         }
-        function[from].exit.edges[number] = edge;
+        function[from].terminator.edges[number] = edge;
     }
     headers.into_values().for_each(|dispatch| dispatch.finish(function));
     pad_arguments(function);
-    function.sort();
+    function.renumber_rpo();
     Ok(())
 }
 
@@ -57,7 +58,7 @@ fn side_entries(function: &Function) -> Vec<SideEntry> {
         return Vec::new();
     }
     let cycle_heads =
-        function.blocks.iter().flat_map(|(from, data)| data.exit.successors().filter(move |&to| to <= from));
+        function.blocks.iter().flat_map(|(from, data)| data.terminator.successors().filter(move |&to| to <= from));
     let mut in_prologue = function.block_table(true);
     for block in graph::reverse_postorder(function, cycle_heads.map(Block::index)) {
         in_prologue[Block::from_u32(block)] = false;
@@ -65,10 +66,14 @@ fn side_entries(function: &Function) -> Vec<SideEntry> {
     let cold = function.cold_blocks();
     let is_candidate = |from: Block, edge: &Edge| {
         let is_rare = (cold[from] || edge.rare) && !cold[edge.to];
-        is_rare && in_prologue[from] && !in_prologue[edge.to] && !matches!(function[from].exit.kind, ExitKind::Try(_))
+        is_rare
+            && in_prologue[from]
+            && !in_prologue[edge.to]
+            && !matches!(function[from].terminator.kind, TerminatorKind::Try(_))
     };
-    let edges =
-        || function.blocks.iter().flat_map(|(from, data)| data.exit.edges.iter().zip(0..).map(move |e| (from, e)));
+    let edges = || {
+        function.blocks.iter().flat_map(|(from, data)| data.terminator.edges.iter().zip(0..).map(move |e| (from, e)))
+    };
     if !edges().any(|(from, (edge, _))| is_candidate(from, edge)) {
         return Vec::new();
     }
@@ -120,7 +125,7 @@ struct Webs(Table<Value, Value>);
 impl Webs {
     fn new(function: &Function) -> Self {
         let mut webs = Self((0..function.value_count()).map(Value::new).collect());
-        for edge in function.blocks.values().flat_map(|block| &block.exit.edges) {
+        for edge in function.blocks.values().flat_map(|block| &block.terminator.edges) {
             for (&arg, &param) in edge.args.iter().zip(&function[edge.to].params) {
                 if function[arg].op == Op::Param {
                     let roots = [arg, param].map(|value| webs.find(value));
@@ -193,14 +198,14 @@ impl Dispatch {
     /// Moves the header's code to a block of its own, and puts the test of the label in its place.
     fn finish(self, function: &mut Function) {
         let header = &mut function[self.header];
-        let (label, insts, exit) =
-            (header.params[self.label], std::mem::take(&mut header.insts), std::mem::take(&mut header.exit));
-        let rest = function.blocks.push(BlockData { params: Values::new(), insts, exit });
+        let (label, insts, terminator) =
+            (header.params[self.label], std::mem::take(&mut header.insts), std::mem::take(&mut header.terminator));
+        let rest = function.blocks.push(BlockData { params: Values::new(), insts, terminator });
         let table = [0].into_iter().chain(0..self.arms.len() as u32).collect();
         let switch = function.add_block();
-        function[switch].exit = Exit::new(ExitKind::Switch(table), &[label], self.arms);
+        function[switch].terminator = Terminator::new(TerminatorKind::Switch(table), &[label], self.arms);
         let edges = [Edge { rare: true, ..Edge::to(switch) }, Edge::to(rest)];
-        function[self.header].exit = Exit::new(ExitKind::Branch, &[label], edges);
+        function[self.header].terminator = Terminator::new(TerminatorKind::Branch, &[label], edges);
     }
 }
 
@@ -211,12 +216,12 @@ fn zero(function: &mut Function, like: Value) -> Value {
 /// Passes zeros for the parameters that were added after an edge was made.
 fn pad_arguments(function: &mut Function) {
     for block in function.blocks.keys() {
-        let mut edges = std::mem::take(&mut function[block].exit.edges);
+        let mut edges = std::mem::take(&mut function[block].terminator.edges);
         for edge in &mut edges {
             while let Some(&param) = function[edge.to].params.get(edge.args.len()) {
                 edge.args.push(zero(function, param));
             }
         }
-        function[block].exit.edges = edges;
+        function[block].terminator.edges = edges;
     }
 }

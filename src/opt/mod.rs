@@ -16,17 +16,18 @@ mod sinking;
 mod switches;
 mod threading;
 
-pub use calls::{Guess, guard_calls};
+pub use calls::{SpeculatedTarget, guard_calls};
 pub use dead_code::remove as remove_dead_code;
 pub use inlining::inline_calls;
 pub use loop_entries::route_side_entries;
 pub use outline::{Outlined, outline};
 pub use rare::{apply_cold_marks, mark_calls_rare, mark_rare_edges};
 
-use crate::fallback::{Attempt, Meter};
+use crate::config::{Mechanism, Meter};
+use crate::diagnostics::Attempt;
+use crate::driver::options::Options;
 use crate::ir::Function;
-use crate::module::Module;
-use crate::{Mechanism, Options};
+use crate::wasm::Module;
 
 /// Runs the verifier, if the options ask for that. `pass` is what ran last.
 pub fn checked(function: &Function, pass: &str, options: &Options) -> Attempt<()> {
@@ -35,7 +36,7 @@ pub fn checked(function: &Function, pass: &str, options: &Options) -> Attempt<()
 
 /// Removes what lifting or specializing leaves behind. The function need not be sorted yet.
 pub fn clean_up(function: &mut Function, strict: bool, options: &Options) -> Attempt<()> {
-    function.sort();
+    function.renumber_rpo();
     checked(function, "construction", options)?;
     params::remove_trivial(function);
     checked(function, "removing trivial parameters", options)?;

@@ -60,9 +60,9 @@ pub fn share(function: &mut Function) {
         insts.extend(function[block].params.iter().flat_map(|&param| sums_of(param)));
         for &inst in function[block].insts.iter().filter(|&&inst| !is_shared[inst]) {
             insts.push(inst);
-            let is_covered = matches!(function[block].exit.kind, crate::ir::ExitKind::Try(_))
+            let is_covered = matches!(function[block].terminator.kind, crate::ir::TerminatorKind::Try(_))
                 && function[block].insts.last() == Some(&inst);
-            let place = if is_covered { &mut carried[function[block].exit.edges[0].to] } else { &mut insts };
+            let place = if is_covered { &mut carried[function[block].terminator.edges[0].to] } else { &mut insts };
             place.extend(function.results_of(inst).flat_map(sums_of));
         }
         function[block].insts = insts;

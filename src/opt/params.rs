@@ -16,8 +16,9 @@ pub fn remove_trivial(function: &mut Function) {
         let before = candidates.len();
         candidates.retain(|&(block, number)| {
             let param = function[block].params[number];
-            let args =
-                predecessors[block].iter().map(|&(from, edge)| function[from].exit.edges[edge as usize].args[number]);
+            let args = predecessors[block]
+                .iter()
+                .map(|&(from, edge)| function[from].terminator.edges[edge as usize].args[number]);
             let mut others = args.map(|arg| aliases.resolve(arg)).filter(|&arg| arg != param);
             let only = others.next().filter(|&first| others.all(|arg| arg == first));
             only.inspect(|&only| aliases.set(param, only)).is_none()

@@ -1,7 +1,7 @@
 //! Finds the rare edges: those that cannot avoid a `cold` or a trap, where another edge of their block can.
 
 use crate::intrinsics::Intrinsic;
-use crate::ir::{ExitKind, Function, Op, Value};
+use crate::ir::{Function, Op, TerminatorKind, Value};
 
 pub fn mark_rare_edges(function: &mut Function) {
     mark_edges_to(function, |op| matches!(op, Op::Intrinsic(Intrinsic::Cold | Intrinsic::Leave)));
@@ -17,11 +17,11 @@ fn mark_edges_to(function: &mut Function, is_rare: impl Fn(Op) -> bool) {
     for block in function.blocks.keys().rev() {
         let data = &function[block];
         let is_mark = |&inst: &Value| is_rare(function[inst].op);
-        let mut likely = data.exit.edges.iter().filter(|edge| !edge.rare).peekable();
+        let mut likely = data.terminator.edges.iter().filter(|edge| !edge.rare).peekable();
         let all_doomed = likely.peek().is_some() && likely.all(|edge| doomed[edge.to]);
-        doomed[block] = all_doomed || data.exit.kind == ExitKind::Trap || data.insts.iter().any(is_mark);
+        doomed[block] = all_doomed || data.terminator.kind == TerminatorKind::Trap || data.insts.iter().any(is_mark);
         if !all_doomed {
-            function[block].exit.edges.iter_mut().for_each(|edge| edge.rare |= doomed[edge.to]);
+            function[block].terminator.edges.iter_mut().for_each(|edge| edge.rare |= doomed[edge.to]);
         }
     }
 }

@@ -1,9 +1,10 @@
 //! Drops a function's shadow-stack frame when nothing else can see it. An interpreter has a frame for the few handlers
 //! that take a local's address, and most bytecode uses none of those.
 
-use crate::fallback::{Attempt, Meter};
-use crate::ir::{AccessKind, Aliases, Block, ExitKind, Function, IntOp, Op, Table, Value, Variables};
-use crate::module::{FRAME_ALIGNMENT, Module};
+use crate::config::Meter;
+use crate::diagnostics::Attempt;
+use crate::ir::{AccessKind, Aliases, Block, Function, IntOp, Op, Table, TerminatorKind, Value, Variables};
+use crate::wasm::{FRAME_ALIGNMENT, Module};
 use std::collections::BTreeMap;
 
 pub fn drop_frame(function: &mut Function, module: &Module, meter: &mut Meter) -> Attempt<bool> {
@@ -83,10 +84,11 @@ impl Frame {
                 unexplained.iter().all(|&arg| frame.offsets[arg].is_none()).then_some(())?;
             }
             // A handler puts back the stack pointer that a callee lowered before it threw.
-            (!matches!(data.exit.kind, ExitKind::Try(_))).then_some(())?;
-            let leaves = matches!(data.exit.kind, ExitKind::Return | ExitKind::Gone);
-            (!(leaves && is_lowered) && data.exit.uses().all(|value| frame.offsets[value].is_none())).then_some(())?;
-            data.exit.successors().all(|to| *lowered[to].get_or_insert(is_lowered) == is_lowered).then_some(())?;
+            (!matches!(data.terminator.kind, TerminatorKind::Try(_))).then_some(())?;
+            let leaves = matches!(data.terminator.kind, TerminatorKind::Return | TerminatorKind::NoReturn);
+            (!(leaves && is_lowered) && data.terminator.uses().all(|value| frame.offsets[value].is_none()))
+                .then_some(())?;
+            data.terminator.successors().all(|to| *lowered[to].get_or_insert(is_lowered) == is_lowered).then_some(())?;
         }
         let mut end = -size.filter(|&size| size > 0 && size % i64::from(FRAME_ALIGNMENT) == 0)?;
         let fits = frame

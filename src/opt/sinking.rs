@@ -1,7 +1,7 @@
 //! Merges equal tails: where several blocks end in the same instruction and jump to one place, it is done once, in a
 //! block of their own in between. Every bytecode has such a way to the interpreter's error exit.
 
-use crate::ir::{Block, Exit, ExitKind, Function, Op, Table, Value, Values};
+use crate::ir::{Block, Function, Op, Table, Terminator, TerminatorKind, Value, Values};
 use rustc_hash::FxHashMap;
 
 /// The block in between costs about as much as this many copies of one instruction.
@@ -15,7 +15,7 @@ pub fn sink_common_tails(function: &mut Function) {
         let sources = predecessors[block].iter().map(|&(from, _)| from);
         work.push((
             block,
-            sources.filter(|&from| from < block && function[from].exit.kind == ExitKind::Jump).collect(),
+            sources.filter(|&from| from < block && function[from].terminator.kind == TerminatorKind::Jump).collect(),
         ));
     }
     if work.is_empty() {
@@ -36,14 +36,14 @@ pub fn sink_common_tails(function: &mut Function) {
         }
     }
     if function.blocks.len() > count {
-        function.sort();
+        function.renumber_rpo();
     }
 }
 
 /// A block's last instruction, and the argument that its result is, if nothing else uses that.
 fn tail(function: &Function, block: Block, uses: &Table<Value, u32>) -> Option<(Op, Values, Option<usize>)> {
     let &inst = function[block].insts.last()?;
-    let position = function[block].exit.edges[0].args.iter().position(|&arg| arg == inst);
+    let position = function[block].terminator.edges[0].args.iter().position(|&arg| arg == inst);
     let node = &function[inst];
     let is_movable = node.results <= 1 && !matches!(node.op, Op::Payload | Op::Opaque(_));
     (is_movable && uses[inst] == u32::from(position.is_some())).then(|| (node.op, function.args(inst).into(), position))
@@ -55,15 +55,15 @@ fn sink(function: &mut Function, group: &[Block], target: Block) -> Block {
     for &source in group {
         let Some(inst) = function[source].insts.pop() else { continue };
         if function[between].insts.is_empty() {
-            let mut args = function[source].exit.edges[0].args.clone();
+            let mut args = function[source].terminator.edges[0].args.clone();
             for (number, arg) in args.iter_mut().enumerate().filter(|(_, arg)| **arg != inst) {
                 *arg = function.new_param(function[function[target].params[number]].ty);
                 function[between].params.push(*arg);
             }
             function[between].insts.push(inst);
-            function[between].exit = Exit::jump(target, args);
+            function[between].terminator = Terminator::jump(target, args);
         }
-        let edge = &mut function[source].exit.edges[0];
+        let edge = &mut function[source].terminator.edges[0];
         edge.to = between;
         edge.args.retain(|arg| *arg != inst);
     }

@@ -1,14 +1,14 @@
 //! Turns a switch with few cases into branches, which engines predict far better than a jump through a table.
 
-use crate::ir::{Edge, Exit, ExitKind, Function, IntOp, Op, ValType, Width};
+use crate::ir::{Edge, Function, IntOp, Op, Terminator, TerminatorKind, ValType, Width};
 
 const MAX_TESTS: usize = 3;
 
 pub fn lower_small(function: &mut Function) {
     let mut changed = false;
     for mut block in function.blocks.keys() {
-        let exit = &function[block].exit;
-        let ExitKind::Switch(table) = &exit.kind else { continue };
+        let terminator = &function[block].terminator;
+        let TerminatorKind::Switch(table) = &terminator.kind else { continue };
         // The runs of entries that differ from the default: each one's start, length and edge.
         let default = table[table.len() - 1];
         let runs = table.chunk_by(|a, b| a == b).scan(0, |start, run| {
@@ -19,9 +19,9 @@ pub fn lower_small(function: &mut Function) {
         if runs.len() > MAX_TESTS {
             continue;
         }
-        runs.sort_by_key(|&(.., edge)| exit.edges[edge as usize].rare);
+        runs.sort_by_key(|&(.., edge)| terminator.edges[edge as usize].rare);
 
-        let Exit { args, edges, origin, .. } = std::mem::take(&mut function[block].exit);
+        let Terminator { args, edges, origin, .. } = std::mem::take(&mut function[block].terminator);
         let mut otherwise = edges[default as usize].clone();
         changed = true;
         for (number, &(start, len, edge)) in runs.iter().enumerate() {
@@ -42,16 +42,17 @@ pub fn lower_small(function: &mut Function) {
             let next =
                 if rest.is_empty() { otherwise.clone() } else { Edge { rare, ..Edge::to(function.add_block()) } };
             let next_block = next.to;
-            function[block].exit =
-                Exit::new(ExitKind::Branch, &[condition], [edges[edge as usize].clone(), next]).from(origin);
+            function[block].terminator =
+                Terminator::new(TerminatorKind::Branch, &[condition], [edges[edge as usize].clone(), next])
+                    .from(origin);
             block = next_block;
         }
         if runs.is_empty() {
             otherwise.rare = false;
-            function[block].exit = Exit::new(ExitKind::Jump, &[], [otherwise]);
+            function[block].terminator = Terminator::new(TerminatorKind::Jump, &[], [otherwise]);
         }
     }
     if changed {
-        function.sort();
+        function.renumber_rpo();
     }
 }

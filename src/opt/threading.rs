@@ -1,12 +1,12 @@
 //! Jump threading: an edge that passes a constant to a block that only branches on it goes straight on.
 
-use crate::ir::{Block, Edge, ExitKind, Function, Op, Table, Value, fold};
+use crate::ir::{Block, Edge, Function, Op, Table, TerminatorKind, Value, fold};
 
 pub fn thread_jumps(function: &mut Function) -> bool {
     let is_short = |block: &crate::ir::BlockData| {
         !block.params.is_empty()
             && block.insts.len() <= 1
-            && matches!(block.exit.kind, ExitKind::Branch | ExitKind::Switch(_))
+            && matches!(block.terminator.kind, TerminatorKind::Branch | TerminatorKind::Switch(_))
     };
     if !function.blocks.values().skip(1).any(is_short) {
         return false;
@@ -20,14 +20,14 @@ pub fn thread_jumps(function: &mut Function) -> bool {
             continue;
         }
         for &(from, number) in &predecessors[block] {
-            if let Some(edge) = shortcut(function, &function[from].exit.edges[number as usize]) {
-                function[from].exit.edges[number as usize] = edge;
+            if let Some(edge) = shortcut(function, &function[from].terminator.edges[number as usize]) {
+                function[from].terminator.edges[number as usize] = edge;
                 changed = true;
             }
         }
     }
     if changed {
-        function.sort();
+        function.renumber_rpo();
     }
     changed
 }
@@ -35,10 +35,10 @@ pub fn thread_jumps(function: &mut Function) -> bool {
 /// Whether no other block uses what this one defines, so that it need not dominate anything.
 fn keeps_to_itself(function: &Function, block: Block, uses: &Table<Value, u32>) -> bool {
     let data = &function[block];
-    let own_uses = data.insts.iter().flat_map(|&inst| function.args(inst)).copied().chain(data.exit.uses());
+    let own_uses = data.insts.iter().flat_map(|&inst| function.args(inst)).copied().chain(data.terminator.uses());
     let own_uses = own_uses.filter(|value| data.params.contains(value)).count() as u32;
     own_uses == data.params.iter().map(|&param| uses[param]).sum::<u32>()
-        && data.insts.iter().all(|&inst| uses[inst] == 1 && data.exit.args[0] == inst)
+        && data.insts.iter().all(|&inst| uses[inst] == 1 && data.terminator.args[0] == inst)
 }
 
 fn shortcut(function: &Function, edge: &Edge) -> Option<Edge> {
@@ -51,9 +51,9 @@ fn shortcut(function: &Function, edge: &Edge) -> Option<Edge> {
             constant(function.args(inst).first()?)?,
             constant(function.args(inst).last()?)?,
         )?,
-        [] => constant(&block.exit.args[0])?,
+        [] => constant(&block.terminator.args[0])?,
         _ => return None,
     };
-    let taken = &block.exit.edges[block.exit.choose(selector)];
+    let taken = &block.terminator.edges[block.terminator.choose(selector)];
     Some(Edge { to: taken.to, args: taken.args.iter().map(|&arg| passed(arg)).collect(), rare: edge.rare })
 }

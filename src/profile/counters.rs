@@ -8,7 +8,7 @@ use super::layout::Layout;
 use super::probes::WANTS_SAMPLE;
 use super::samples;
 use super::{Key, Kind, Profile, Record, Seen};
-use crate::module::Code;
+use crate::wasm::Code;
 use anyhow::{Context, Result};
 use wasm_encoder::Encode;
 use wasm_encoder::{BlockType, MemArg, ValType};

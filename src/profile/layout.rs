@@ -1,7 +1,7 @@
 //! The custom section of an instrumented module, which says what the numbers in its probes mean.
 
-use super::{Key, Kind, Site, table_entries};
-use crate::module::Module;
+use super::{Key, Kind, Site};
+use crate::wasm::Module;
 use anyhow::{Context, Result};
 use std::collections::BTreeMap;
 use wasm_encoder::{CustomSection, Encode, Section};
@@ -22,7 +22,7 @@ pub struct Layout {
 impl Layout {
     /// Adds the functions that the module's table starts with.
     pub fn add_own_functions(&mut self, module: &Module) {
-        for (index, function) in table_entries(module) {
+        for (index, function) in module.table_entries() {
             if let Some(key) = Key::of_function(module, function) {
                 self.table.insert(index, self.functions.len() as u32);
                 self.functions.push((key, Vec::new()));

@@ -1,7 +1,7 @@
 //! Finds each function's record in a profile, which may be of an earlier version of the program.
 
 use super::{Key, Profile};
-use crate::Request;
+use crate::intrinsics::Request;
 use rustc_hash::FxHashMap;
 use std::hash::Hash;
 

@@ -4,7 +4,7 @@
 //! `guide` turns that into guesses. Every guess has a guard, so a profile changes speed only.
 
 mod counters;
-mod guide;
+mod function_profile;
 mod layout;
 mod matching;
 mod probes;
@@ -12,15 +12,15 @@ mod record;
 mod samples;
 mod text;
 
-pub(crate) use guide::{Guide, Target};
+pub(crate) use function_profile::{FunctionProfile, Target};
 pub(crate) use layout::Layout;
 pub(crate) use matching::{Candidate, find_records};
 pub(crate) use probes::{PROBE_EXPORT, idle_probe, insert_probes};
 pub use record::Recorder;
 
-use crate::cache::digest;
 use crate::ir::Origin;
-use crate::module::Module;
+use crate::util::digest;
+use crate::wasm::Module;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
@@ -123,12 +123,6 @@ impl Key {
         let name = Some(module.function_name(function)).filter(|name| *name != format!("function {function}"));
         Some(Self { name: name.unwrap_or_default(), code: Self::digest(module.code(function)?) })
     }
-}
-
-/// The index and function of each entry that table 0 starts with, as far as engines allow one to go.
-pub(crate) fn table_entries<'a>(module: &'a Module) -> impl Iterator<Item = (u32, u32)> + 'a {
-    const MAX_ENTRIES: u64 = 1_000_000;
-    (0..module.first_free_slot().min(MAX_ENTRIES)).filter_map(|slot| Some((slot as u32, module.table_entry(0, slot)?)))
 }
 
 impl Kind {

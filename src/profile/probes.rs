@@ -5,11 +5,11 @@
 
 use super::{Kind, Site};
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Block, Call, Callee, ExitKind, Function, IntOp, Node, Op, Origin, Value, Values};
+use crate::ir::{Block, Call, Callee, Function, IntOp, Op, Origin, TerminatorKind, Value, ValueData, Values};
 use crate::ir::{ValType::I32, Width::W32};
-use crate::module::{Body, Code, Module, Signature};
-use crate::opt::{self, Guess};
+use crate::opt::{self, SpeculatedTarget};
 use crate::specialize::Interpreter;
+use crate::wasm::{Body, Code, Module, Signature};
 use std::collections::BTreeMap;
 use wasmparser::FuncType;
 
@@ -78,11 +78,11 @@ impl Prober<'_> {
                 function[block].insts.push(inst);
             }
         }
-        let exit = &function[block].exit;
-        let (origin, selector) = (exit.origin, exit.args.first().copied());
-        let kind = match exit.kind {
-            ExitKind::Branch => Kind::Branch,
-            ExitKind::Switch(_) => Kind::Switch,
+        let terminator = &function[block].terminator;
+        let (origin, selector) = (terminator.origin, terminator.args.first().copied());
+        let kind = match terminator.kind {
+            TerminatorKind::Branch => Kind::Branch,
+            TerminatorKind::Switch(_) => Kind::Switch,
             _ => return,
         };
         if let (Some(site), Some(mut value)) = (self.site(kind, origin), selector) {
@@ -100,12 +100,13 @@ impl Prober<'_> {
                 return None;
             };
             let possible = interpreters.iter().filter(|it| self.module.has_type(it.function, ty));
-            let guesses = possible.map(|it| Guess { slot: it.slot, function: it.function, others_are_rare: false });
+            let guesses =
+                possible.map(|it| SpeculatedTarget { slot: it.slot, function: it.function, others_are_rare: false });
             Some(guesses.collect::<Vec<_>>()).filter(|guesses| !guesses.is_empty())
         });
         for block in function.blocks.keys() {
             for inst in std::mem::take(&mut function[block].insts) {
-                let Node { op, origin, .. } = function[inst];
+                let ValueData { op, origin, .. } = function[inst];
                 if let Op::Call(Call { callee: Callee::Direct(callee), .. }) = op
                     && let Some(interpreter) = interpreters.iter().find(|it| it.function == callee)
                     && let Some(site) = self.site(Kind::Bytecode, origin)

@@ -3,15 +3,15 @@
 use super::Profile;
 use super::counters::counting_probe;
 use super::layout::{Layout, SECTION};
-use crate::component;
-use crate::module::{Body, Code, Edits, Module, Signature};
+use crate::wasm::sections::{Section, Sections, walk};
+use crate::wasm::{Body, Code, Edits, Module, Signature, component, link};
 use anyhow::{Context, Result, ensure};
 use wasm_encoder::{
     Alias, CanonicalFunctionSection, CanonicalOption, ComponentAliasSection, ComponentExportKind,
     ComponentExportSection, ComponentSection, ComponentTypeSection, ComponentValType, ConstExpr, Encode, ExportKind,
     MemoryType, PrimitiveValType, SectionId,
 };
-use wasmparser::{BinaryReader, FuncType, Parser, ValType, ValidPayload, Validator, WasmFeatures};
+use wasmparser::{FuncType, Parser, ValType, ValidPayload, Validator, WasmFeatures};
 
 /// A core function that gives the address of the counts' address and length.
 const LOCATE: &str = "rufus.counts.address";
@@ -61,25 +61,10 @@ impl Recorder {
     }
 }
 
-/// Each section's id and contents.
-fn sections(wasm: &[u8]) -> Result<Vec<(u8, &[u8])>> {
-    let (mut reader, mut sections) = (BinaryReader::new(wasm, 0), Vec::new());
-    reader.read_bytes(wasm_encoder::Module::HEADER.len())?;
-    while !reader.eof() {
-        let (id, size) = (reader.read_u8()?, reader.read_var_u32()?);
-        sections.push((id, reader.read_bytes(size as usize)?));
-    }
-    Ok(sections)
-}
-
 /// `None` if the module is not instrumented.
 fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
-    let sections = sections(wasm)?;
-    let layout = sections.iter().find_map(|&(id, data)| {
-        let mut reader = BinaryReader::new(data, 0);
-        (id == 0 && reader.read_string().ok()? == SECTION).then(|| &data[reader.current_position()..])
-    });
-    let Some(layout) = layout else { return Ok(None) };
+    let layout = walk(wasm)?.iter().filter_map(Section::as_custom).find(|&(name, _)| name == SECTION);
+    let Some((_, layout)) = layout else { return Ok(None) };
     let layout = Layout::read(layout).with_context(|| format!("cannot read the section `{SECTION}`"))?;
 
     let module = Module::read(wasm)?;
@@ -97,12 +82,12 @@ fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
         exports: vec![(LOCATE, module.function_count())],
         ..Edits::default()
     };
-    let wasm = with_memory(sections, memory, &layout)?;
-    Ok(Some((Module::read(&wasm)?.link(&edits)?.into_valid()?, layout)))
+    let wasm = with_memory(wasm, memory, &layout)?;
+    Ok(Some((link(&Module::read(&wasm)?, &edits)?.into_valid()?, layout)))
 }
 
 /// The module, with one more memory, exported and filled for this layout.
-fn with_memory(mut sections: Vec<(u8, &[u8])>, index: u32, layout: &Layout) -> Result<Vec<u8>> {
+fn with_memory(module: &[u8], index: u32, layout: &Layout) -> Result<Vec<u8>> {
     use SectionId::{Data, DataCount, Export, Global, Memory, Tag};
     let (size, contents) = layout.memory()?;
     let (mut memory, mut export, mut data) = (Vec::new(), Vec::new(), vec![2]);
@@ -115,25 +100,13 @@ fn with_memory(mut sections: Vec<(u8, &[u8])>, index: u32, layout: &Layout) -> R
     ConstExpr::i32_const(0).encode(&mut data);
     contents.encode(&mut data);
 
-    for (wanted, later) in [(Memory, &[Tag, Global, Export][..]), (Data, &[])] {
-        if sections.iter().all(|&(id, _)| id != u8::from(wanted)) {
-            let at = sections.iter().position(|&(id, _)| later.iter().any(|&later| id == u8::from(later)));
-            sections.insert(at.unwrap_or(sections.len()), (wanted.into(), &[0]));
-        }
+    let mut sections = Sections::of(module)?;
+    sections.ensure(Memory, &[Tag, Global, Export]);
+    sections.ensure(Data, &[]);
+    for (id, entry) in [(Memory, memory), (Export, export), (Data, data), (DataCount, Vec::new())] {
+        sections.push_entry(id, &entry)?;
     }
-    let entries = [(Memory, memory), (Export, export), (Data, data), (DataCount, Vec::new())];
-    let mut wasm = wasm_encoder::Module::HEADER.to_vec();
-    for (id, old) in sections {
-        wasm.push(id);
-        let Some((_, entry)) = entries.iter().find(|(section, _)| u8::from(*section) == id) else {
-            old.encode(&mut wasm);
-            continue;
-        };
-        let (mut reader, mut new) = (BinaryReader::new(old, 0), Vec::new());
-        (reader.read_var_u32()? + 1).encode(&mut new);
-        [&new, &old[reader.current_position()..], entry].concat().encode(&mut wasm);
-    }
-    Ok(wasm)
+    Ok(sections.finish())
 }
 
 /// A host sees nothing of a component's core instances, so the component gets a function that returns the counts.

@@ -2,8 +2,7 @@
 //! two, which costs more than the work, and they would hide what memory holds.
 
 use super::evaluator::Evaluator;
-use super::residual::Abs;
-use crate::ir::{Access, AccessKind, Opaque, ValType, Value};
+use crate::ir::{AbstractValue, Access, AccessKind, Opaque, ValType, Value};
 
 /// Their encodings, in memory 0.
 const FILL: &[u8] = &[0xfc, 0x0b, 0];
@@ -24,9 +23,9 @@ impl Evaluator<'_> {
         let Some(len) = len.as_constant().filter(|_| self.forwards && to.ty == ValType::I32 && !self.path.cold) else {
             return false;
         };
-        let values: Vec<Abs> = match (self.generic.function.encoding(opaque), len, source.as_constant()) {
+        let values: Vec<AbstractValue> = match (self.generic.function.encoding(opaque), len, source.as_constant()) {
             (FILL, WORD..=MAX_FILL, Some(byte)) => {
-                words(len).map(|_| Abs::constant(ValType::I64, u64::from_le_bytes([byte as u8; 8]))).collect()
+                words(len).map(|_| AbstractValue::constant(ValType::I64, u64::from_le_bytes([byte as u8; 8]))).collect()
             }
             (COPY, WORD..=MAX_COPY, _) => words(len).map(|word| self.load(word, source)).collect(),
             _ => return false,

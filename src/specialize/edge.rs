@@ -5,10 +5,9 @@ use super::evaluator::{Evaluator, Step};
 use super::fixpoint::Site;
 use super::generic::{Generic, Shape};
 use super::inline::Activation;
-use super::residual::Abs;
 use super::state::State;
 use super::steering::Steering;
-use crate::ir::{Block, Value};
+use crate::ir::{AbstractValue, Block, Value};
 use rustc_hash::FxHasher;
 use std::hash::{Hash, Hasher};
 
@@ -18,7 +17,7 @@ const IMPLICIT_CONTEXTS: (usize, usize) = (1000, 32);
 impl Evaluator<'_> {
     pub fn take_edge(&mut self, number: usize) -> Step {
         let generic = self.generic;
-        let edge = &generic.function[self.path.block].exit.edges[number];
+        let edge = &generic.function[self.path.block].terminator.edges[number];
         let mut changed = self.path.context_changed;
         if let Some(hints) = &generic.hints {
             // Each version of a loop has its own copy of the body, and all share what follows.
@@ -46,7 +45,7 @@ impl Evaluator<'_> {
     }
 
     /// Ends the path at a block. `values` are those of the waiting callers, then the block's live values and arguments.
-    pub fn arrive(&mut self, activation: Activation, block: Block, mut values: Vec<Abs>) -> Step {
+    pub fn arrive(&mut self, activation: Activation, block: Block, mut values: Vec<AbstractValue>) -> Step {
         let generic = self.activations[activation].generic;
         let callers = values.len() - generic.entry_values(block).count();
         for (abs, value) in values[callers..].iter_mut().zip(generic.entry_values(block)) {
@@ -80,9 +79,9 @@ impl Evaluator<'_> {
     }
 
     /// A digest of the constants that must not be merged at this block, or 0; and the largest offset among them.
-    pub fn key(&self, activation: Activation, generic: &Generic, block: Block, values: &[Abs]) -> (u64, u32) {
+    pub fn key(&self, activation: Activation, generic: &Generic, block: Block, values: &[AbstractValue]) -> (u64, u32) {
         let (mut hasher, mut furthest) = (FxHasher::default(), None);
-        let mut add = |position: usize, abs: Abs| {
+        let mut add = |position: usize, abs: AbstractValue| {
             (position, abs).hash(&mut hasher);
             furthest = furthest.max(Some(abs.offset as u32));
         };

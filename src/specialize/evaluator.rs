@@ -5,23 +5,24 @@
 
 use super::context::{Context, Contexts};
 use super::diagnose::Remark;
-use super::fact::Fact;
 use super::fixpoint::{Fixpoint, Node};
 use super::generic::Generic;
 use super::inline::{Activation, Activations};
-use super::residual::{Abs, Mark, Residual};
 use super::state::Storage;
 use super::{Continuation, Dependency, Event, Mode, Program};
-use crate::Limit;
-use crate::fallback::{Attempt, Fallback, Meter};
-use crate::ir::{Block, Effect, Exit, ExitKind, Op, Origin, Table, Value, Values};
+use crate::config::{Limit, Meter};
+use crate::diagnostics::{Attempt, Fallback};
+use crate::ir::{
+    AbstractValue, Block, Builder, Checkpoint, Effect, Fact, Op, Origin, Table, Terminator, TerminatorKind, Value,
+    Values,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Evaluator<'a> {
     pub program: &'a Program<'a>,
     pub meter: Meter<'a>,
-    pub out: Residual<'a>,
+    pub out: Builder<'a>,
     pub contexts: Contexts,
     pub activations: Activations<'a>,
     pub fixpoint: Fixpoint,
@@ -29,9 +30,9 @@ pub struct Evaluator<'a> {
 
     pub mode: Mode<'a>,
     /// The address and length of each of the request's buffers.
-    pub request_buffers: Vec<(Abs, usize)>,
+    pub request_buffers: Vec<(AbstractValue, usize)>,
     /// The specialization globals, as i64.
-    pub globals: Vec<Option<Abs>>,
+    pub globals: Vec<Option<AbstractValue>>,
     /// Ranges at known addresses that never change. They do not overlap.
     pub constant_memory: BTreeMap<u64, Vec<u8>>,
     /// The address and length of each `const.memory` so far.
@@ -61,8 +62,8 @@ pub struct Evaluator<'a> {
     pub activation: Activation,
     pub generic: &'a Generic,
     /// The live values of the activations that wait for this one.
-    pub callers: Vec<Abs>,
-    pub env: Table<Value, Abs>,
+    pub callers: Vec<AbstractValue>,
+    pub env: Table<Value, AbstractValue>,
     pub path: Path,
     pub forks: Vec<Fork>,
 }
@@ -91,10 +92,10 @@ impl Path {
 pub struct Fork {
     pub path: Path,
     pub block: Block,
-    pub mark: Mark,
-    pub assumption: Option<(Abs, Fact)>,
+    pub mark: Checkpoint,
+    pub assumption: Option<(AbstractValue, Fact)>,
     /// What the instruction that forked gives on this path.
-    pub binding: Option<(Value, Abs)>,
+    pub binding: Option<(Value, AbstractValue)>,
     /// The generic edge that it starts by taking.
     pub edge: Option<usize>,
 }
@@ -123,7 +124,7 @@ impl Evaluator<'_> {
                 self.follow_path()?;
             }
         }
-        self.out.rewind(Mark::default());
+        self.out.rewind(Checkpoint::default());
         if self.counts {
             self.file_events();
         }
@@ -147,8 +148,8 @@ impl Evaluator<'_> {
                 }
             }
             if step == Step::Next {
-                self.set_origin(block.exit.origin);
-                step = self.exit(&block.exit);
+                self.set_origin(block.terminator.origin);
+                step = self.terminator(&block.terminator);
             }
             self.meter.spend(2 + block.insts.len() + 10 * (self.out.function.value_count() - values_before))?;
             if step == Step::Stop {
@@ -164,20 +165,20 @@ impl Evaluator<'_> {
 
     /// A generic value as it was defined. Edges pass this on, so that a value keeps its identity across a merge.
     #[inline]
-    pub fn raw(&self, value: Value) -> Abs {
+    pub fn raw(&self, value: Value) -> AbstractValue {
         let node = &self.generic.function[value];
-        if let Op::Const(bits) = node.op { Abs::constant(node.ty, bits) } else { self.env[value] }
+        if let Op::Const(bits) = node.op { AbstractValue::constant(node.ty, bits) } else { self.env[value] }
     }
 
     #[inline]
-    pub fn get(&self, value: Value) -> Abs {
+    pub fn get(&self, value: Value) -> AbstractValue {
         self.out.resolve(self.raw(value))
     }
 
     #[inline]
-    pub fn operands<const N: usize>(&self, inst: Value) -> [Abs; N] {
+    pub fn operands<const N: usize>(&self, inst: Value) -> [AbstractValue; N] {
         let args = self.generic.function.args(inst);
-        std::array::from_fn(|n| args.get(n).map_or(Abs::NONE, |&arg| self.get(arg)))
+        std::array::from_fn(|n| args.get(n).map_or(AbstractValue::NONE, |&arg| self.get(arg)))
     }
 
     fn inst(&mut self, inst: Value) -> Attempt<Step> {
@@ -235,44 +236,44 @@ impl Evaluator<'_> {
         let function = &self.generic.function;
         let copy = self.out.inst(op, args, &function.result_types(inst));
         for (result, base) in function.results_of(inst).zip(self.out.function.results_of(copy)) {
-            self.env[result] = Abs { base, ty: function[result].ty, offset: 0 };
+            self.env[result] = AbstractValue { base, ty: function[result].ty, offset: 0 };
         }
     }
 
-    fn exit(&mut self, exit: &Exit) -> Step {
-        match &exit.kind {
-            ExitKind::Jump => self.take_edge(0),
-            ExitKind::Branch | ExitKind::Switch(_) => {
-                let edge = self.branch(exit, self.get(exit.args[0]));
+    fn terminator(&mut self, terminator: &Terminator) -> Step {
+        match &terminator.kind {
+            TerminatorKind::Jump => self.take_edge(0),
+            TerminatorKind::Branch | TerminatorKind::Switch(_) => {
+                let edge = self.branch(terminator, self.get(terminator.args[0]));
                 if self.counts {
-                    self.count_branch(exit, edge);
+                    self.count_branch(terminator, edge);
                 }
                 edge.map_or(Step::Stop, |edge| self.take_edge(edge))
             }
-            ExitKind::Try(_) => {
-                let arms = self.fork(exit.kind.clone(), None, exit.edges.iter().map(|edge| edge.rare));
+            TerminatorKind::Try(_) => {
+                let arms = self.fork(terminator.kind.clone(), None, terminator.edges.iter().map(|edge| edge.rare));
                 arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.edge = Some(edge));
                 Step::Stop
             }
-            ExitKind::Return => self.return_with(exit.args.iter().map(|&arg| self.get(arg)).collect()),
-            ExitKind::Gone | ExitKind::Trap => self.end_path(exit.kind.clone(), &[]),
+            TerminatorKind::Return => self.return_with(terminator.args.iter().map(|&arg| self.get(arg)).collect()),
+            TerminatorKind::NoReturn | TerminatorKind::Trap => self.end_path(terminator.kind.clone(), &[]),
         }
     }
 
-    pub fn end_path(&mut self, kind: ExitKind, args: &[Value]) -> Step {
-        self.out.function[self.out.block].exit = Exit::new(kind, args, []).from(self.out.origin);
+    pub fn end_path(&mut self, kind: TerminatorKind, args: &[Value]) -> Step {
+        self.out.function[self.out.block].terminator = Terminator::new(kind, args, []).from(self.out.origin);
         Step::Stop
     }
 
     /// Ends the path. If it is still there at the fixpoint, the request falls back.
     pub fn fail(&mut self, fallback: Box<Fallback>) -> Step {
         self.remark(Remark::Failure(fallback, None));
-        self.end_path(ExitKind::Trap, &[])
+        self.end_path(TerminatorKind::Trap, &[])
     }
 
     /// The same, for want of a constant in place of this value.
-    pub fn fail_on(&mut self, value: Abs, reason: &str) -> Step {
+    pub fn fail_on(&mut self, value: AbstractValue, reason: &str) -> Step {
         self.remark(Remark::Failure(Fallback::because(reason), Some(value)));
-        self.end_path(ExitKind::Trap, &[])
+        self.end_path(TerminatorKind::Trap, &[])
     }
 }

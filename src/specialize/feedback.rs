@@ -2,22 +2,21 @@
 
 use super::context::{Context, Entry};
 use super::evaluator::{Evaluator, Step};
-use super::residual::Abs;
 use crate::intrinsics::Intrinsic;
-use crate::ir::{IntOp, Op, ValType, Value, Width};
+use crate::ir::{AbstractValue, IntOp, Op, ValType, Value, Width};
 
 impl Evaluator<'_> {
     /// Which of the request's buffers a context points into, and its position: how far in, or else its plain value.
     pub fn locate_context(&self, context: Context) -> Option<(Option<usize>, u32)> {
         let (base, value) = self.contexts.innermost(context)?;
-        let holds = |&(start, len): &(Abs, usize)| match self.out.buffer(start) {
+        let holds = |&(start, len): &(AbstractValue, usize)| match self.out.buffer(start) {
             Some(buffer) => buffer.address.contains(&base),
             None => base == Value::NONE && value.wrapping_sub(start.offset) <= len as u64,
         };
         if let Some(number) = self.request_buffers.iter().position(holds) {
             return Some((Some(number), value.wrapping_sub(self.request_buffers[number].0.offset) as u32));
         }
-        let is_address = base == Value::NONE && self.is_static_pointer(Abs::i32(value as u32));
+        let is_address = base == Value::NONE && self.is_static_pointer(AbstractValue::i32(value as u32));
         let range = self.constant_memory.range(..=value).next_back().filter(|_| is_address);
         Some((None, (value - range.map_or(0, |(start, _)| *start)) as u32))
     }
@@ -30,7 +29,7 @@ impl Evaluator<'_> {
     }
 
     /// Splits the path on the usual value, as `specialize.value` does on every one.
-    pub fn profile_value(&mut self, inst: Value, value: Abs) -> Step {
+    pub fn profile_value(&mut self, inst: Value, value: AbstractValue) -> Step {
         self.env[inst] = value;
         if self.is_static(value) {
             return Step::Next;
@@ -41,7 +40,7 @@ impl Evaluator<'_> {
         let position = self.locate_context(self.path.context).map(|(_, position)| position);
         let usual = self.mode.guide.and_then(|guide| guide.usual_value(self.out.origin, position));
         let Some((usual, others_are_rare)) = usual else { return Step::Next };
-        let is_usual = self.out.int(IntOp::Eq, Width::W32, value, Abs::i32(usual));
+        let is_usual = self.out.int(IntOp::Eq, Width::W32, value, AbstractValue::i32(usual));
         if self.out.truth(is_usual).is_some() {
             return Step::Next;
         }
@@ -50,7 +49,7 @@ impl Evaluator<'_> {
         let inner = self.contexts.push(outer, Entry::Split(site, usual));
         self.has_guessed = true;
         let arms = self.fork_on(is_usual, [false, others_are_rare]);
-        (arms[0].binding, arms[0].path.context) = (Some((inst, Abs::i32(usual))), inner);
+        (arms[0].binding, arms[0].path.context) = (Some((inst, AbstractValue::i32(usual))), inner);
         (arms[1].binding, arms[1].path.context) = (Some((inst, value)), outer);
         Step::Stop
     }

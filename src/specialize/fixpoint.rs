@@ -7,11 +7,10 @@ use super::evaluator::{Evaluator, Path};
 use super::generic::Shape;
 use super::inline::Activation;
 use super::merge::{self, Policy};
-use super::residual::{Abs, Mark};
 use super::state::State;
 use super::versions::{self, Tags};
-use crate::fallback::Attempt;
-use crate::ir::{Block, BlockData, Origin, Value};
+use crate::diagnostics::Attempt;
+use crate::ir::{AbstractValue, Block, BlockData, Checkpoint, Origin, Value};
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -330,7 +329,7 @@ impl Evaluator<'_> {
         self.path = Path::new(block, context, entry.storage.clone(), data.cold);
 
         while self.env.len() < generic.function.value_count() {
-            self.env.push(Abs::NONE);
+            self.env.push(AbstractValue::NONE);
         }
         let (callers, own) = entry.values.split_at(entry.values.len() - generic.entry_values(block).count());
         callers.clone_into(&mut self.callers);
@@ -368,7 +367,7 @@ impl Evaluator<'_> {
             self.out.block = *from;
             let values_before = self.out.function.value_count();
             merge::connect(state, entry, &data.params, data.blocks[0], &mut self.out);
-            self.out.rewind(Mark::default());
+            self.out.rewind(Checkpoint::default());
             self.meter.spend(data.params.len() + 10 * (self.out.function.value_count() - values_before))?;
         }
         Ok(remarks)

@@ -3,10 +3,9 @@
 
 use super::evaluator::Evaluator;
 use super::memory::slot_access;
-use super::residual::Abs;
 use super::state::{Cell, Place};
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Access, AccessKind, Op, Region};
+use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Op};
 
 /// With more slots in locals than this, all go back to memory.
 const MAX_SLOTS: usize = 96;
@@ -25,24 +24,24 @@ pub fn place_of(access: Access) -> Place {
 }
 
 impl Evaluator<'_> {
-    pub fn declare_frame(&mut self, base: Abs, size: u32) {
+    pub fn declare_frame(&mut self, base: AbstractValue, size: u32) {
         if self.path.storage.frame() == Some((base, size)) {
             return;
         }
         self.sync_frame();
         self.path.storage.forget(|place| matches!(place, Place::Frame(_)));
         // What lay outside the old frame may lie inside the new one.
-        self.path.storage.forget_contents(|content| content.access.region != Region::Unknown);
+        self.path.storage.forget_contents(|content| content.access.class != AliasClass::Any);
         self.path.storage.set(Cell::clean(Place::Frame(size), base));
         if self.generic.hints.is_none() {
-            let args = [base, Abs::i32(size), Abs::i32(1)].map(|arg| self.out.value(arg));
+            let args = [base, AbstractValue::i32(size), AbstractValue::i32(1)].map(|arg| self.out.value(arg));
             self.out.inst(Op::Intrinsic(Intrinsic::Frame), &args, Intrinsic::Frame.results());
         }
     }
 
     /// From here on no frame is declared. The second pass must learn that too, so this declares an empty one.
     pub fn end_frame(&mut self) {
-        self.declare_frame(Abs::i32(0), 0);
+        self.declare_frame(AbstractValue::i32(0), 0);
     }
 
     /// The `frame.sync` intrinsic.
@@ -75,15 +74,15 @@ impl Evaluator<'_> {
         }
     }
 
-    fn frame_base(&self, access: Access) -> Option<Abs> {
-        let holds_slots = self.generic.hints.is_some() && access.region == Region::Frame;
+    fn frame_base(&self, access: Access) -> Option<AbstractValue> {
+        let holds_slots = self.generic.hints.is_some() && access.class == AliasClass::InFrame;
         holds_slots.then(|| self.path.storage.frame()).flatten().map(|(base, _)| base)
     }
 
     /// The value of a load from the frame. For any other load, makes sure that memory is up to date.
-    pub fn load_slot(&mut self, access: Access) -> Option<Abs> {
+    pub fn load_slot(&mut self, access: Access) -> Option<AbstractValue> {
         let Some(base) = self.frame_base(access) else {
-            if access.region != Region::Outside && !self.path.storage.slots().is_empty() {
+            if access.class != AliasClass::OutsideFrame && !self.path.storage.slots().is_empty() {
                 self.write_slots(is_slot);
             }
             return None;
@@ -104,9 +103,9 @@ impl Evaluator<'_> {
     }
 
     /// Takes care of a store to the frame. For any other store, forgets the slots that it may change.
-    pub fn store_slot(&mut self, access: Access, value: Abs, may_wait: bool) -> bool {
+    pub fn store_slot(&mut self, access: Access, value: AbstractValue, may_wait: bool) -> bool {
         let Some(base) = self.frame_base(access) else {
-            if access.region != Region::Outside {
+            if access.class != AliasClass::OutsideFrame {
                 self.sync_frame();
             }
             return false;

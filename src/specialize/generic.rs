@@ -1,15 +1,17 @@
 //! A function as the evaluator takes it: lifted and analyzed once, then shared by all requests and threads.
 
 use super::census::ComputedGotos;
-use super::hints::Hints;
+use super::hints::LoopPlan;
 use super::steering::{self, Steering};
 use super::{order, prepare};
-use crate::Options;
-use crate::fallback::{Attempt, Meter};
-use crate::groups::Groups;
+use crate::config::Meter;
+use crate::diagnostics::Attempt;
+use crate::driver::options::Options;
 use crate::intrinsics::Intrinsics;
-use crate::ir::{BitSet, Block, ExitKind, Flow, Function, Op, Table, Value, lift, live_in};
-use crate::module::Module;
+use crate::ir::{Block, Flow, Function, Op, Table, TerminatorKind, Value, lift, live_in};
+use crate::util::BitSet;
+use crate::util::groups::Groups;
+use crate::wasm::Module;
 use std::sync::OnceLock;
 
 /// A merge of so few instructions, all about the context, is evaluated on each path that comes to it.
@@ -46,7 +48,7 @@ pub struct Generic {
     pub dispatches: OnceLock<Vec<u32>>,
     pub computed_gotos: OnceLock<ComputedGotos>,
     /// Present for the second pass, whose input is residual code.
-    pub hints: Option<Hints>,
+    pub hints: Option<LoopPlan>,
 }
 
 impl Generic {
@@ -68,15 +70,19 @@ impl Generic {
                 Op::Intrinsic(intrinsic) => Intrinsics::CONTEXTS.contains(intrinsic),
                 op => generic.steers[inst] && matches!(op, Op::Int(..) | Op::Convert(_)),
             };
-            let only_jumps =
-                data.exit.kind == ExitKind::Jump && data.insts.len() <= TRIVIAL && data.insts.iter().all(is_free);
+            let only_jumps = data.terminator.kind == TerminatorKind::Jump
+                && data.insts.len() <= TRIVIAL
+                && data.insts.iter().all(is_free);
             if generic.shapes[block] != Shape::Header && only_jumps {
                 generic.shapes[block] = Shape::Trivial;
             }
         }
 
-        let tests =
-            function.blocks.values().filter(|block| block.exit.edges.len() > 1).flat_map(|block| &block.exit.args);
+        let tests = function
+            .blocks
+            .values()
+            .filter(|block| block.terminator.edges.len() > 1)
+            .flat_map(|block| &block.terminator.args);
         let computed = |value: Value, _| matches!(function[value].op, Op::Int(..) | Op::Convert(_));
         let deciding = Flow::new(function).backward(tests.copied().collect(), computed);
         let params = function[Block::ENTRY].params.iter().enumerate();
@@ -87,7 +93,7 @@ impl Generic {
     /// Residual code, for the second pass.
     pub fn residual(index: u32, function: Function, options: &Options, meter: &mut Meter) -> Attempt<Self> {
         let mut generic = Self::new(index, function, meter)?;
-        generic.hints = Some(Hints::new(&generic.function, options, meter)?);
+        generic.hints = Some(LoopPlan::new(&generic.function, options, meter)?);
         Ok(generic)
     }
 
@@ -95,7 +101,7 @@ impl Generic {
         let predecessors = function.predecessors();
         let shape = |block: Block| match predecessors[block] {
             ref all if all.iter().any(|&(from, _)| from >= block) => Shape::Header,
-            [(from, 1..)] if matches!(function[from].exit.kind, ExitKind::Try(_)) => Shape::Landing,
+            [(from, 1..)] if matches!(function[from].terminator.kind, TerminatorKind::Try(_)) => Shape::Landing,
             [] | [_] => Shape::Plain,
             _ => Shape::Merge,
         };
@@ -125,7 +131,7 @@ impl Generic {
     /// Whether the instruction before `position` is a call that may be followed: `prepare` gave it a block to return to.
     pub fn ends_in_call(&self, block: Block, position: usize) -> bool {
         let data = &self.function[block];
-        position == data.insts.len() && data.exit.kind == ExitKind::Jump
+        position == data.insts.len() && data.terminator.kind == TerminatorKind::Jump
     }
 
     /// Whether a value goes into an address that is computed from one of these parameters.

@@ -2,11 +2,12 @@
 //! are the expected ones, and that the code will not overwrite one before the generic code would have read it.
 
 use super::unrequested::Interpreter;
-use crate::fallback::{Attempt, Fallback};
+use crate::diagnostics::{Attempt, Fallback};
 use crate::intrinsics::Intrinsic;
+use crate::ir::Width::{W32, W64};
 use crate::ir::{
-    Access, AccessKind, Block, Call, Callee, Conversion, Edge, Effect, Exit, ExitKind, Function, IntOp, Op, Origin,
-    Value, Width, Width::W32, Width::W64, fold,
+    Access, AccessKind, Block, Call, Callee, Conversion, Edge, Effect, Function, IntOp, Op, Origin, Terminator,
+    TerminatorKind, Value, Width, fold,
 };
 use crate::opt;
 use std::collections::BTreeMap;
@@ -53,7 +54,7 @@ pub fn guarded(mut special: Function, interpreter: &Interpreter, bytes: &[u8]) -
     }
     guard.end_with_call(u32::MAX, &args);
     let mut function = guard.function;
-    function.sort();
+    function.renumber_rpo();
     opt::inline_calls(&mut function, |callee, _| (callee == u32::MAX).then_some(&special));
     Ok(function)
 }
@@ -121,7 +122,7 @@ impl Guard {
     fn require(&mut self, condition: Value) {
         let next = self.function.add_block();
         let edges = [Edge::to(next), Edge { rare: true, ..Edge::to(self.miss) }];
-        self.function[self.block].exit = Exit::new(ExitKind::Branch, &[condition], edges);
+        self.function[self.block].terminator = Terminator::new(TerminatorKind::Branch, &[condition], edges);
         self.block = next;
     }
 
@@ -160,6 +161,6 @@ impl Guard {
         let (op, types) = (Op::Call(Call::of(Callee::Direct(callee))), self.function.results.clone());
         let call = self.function.append(self.block, op, args, &types, Origin::default());
         let results: Vec<Value> = self.function.results_of(call).collect();
-        self.function[self.block].exit = Exit::new(ExitKind::Return, &results, []);
+        self.function[self.block].terminator = Terminator::new(TerminatorKind::Return, &results, []);
     }
 }

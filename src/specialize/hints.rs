@@ -4,10 +4,12 @@
 use super::frame::place_of;
 use super::state::Place;
 use super::versions::{self, TagKind};
-use crate::fallback::{Attempt, Meter};
+use crate::config::{Mechanism, Meter};
+use crate::diagnostics::Attempt;
+use crate::driver::options::Options;
 use crate::intrinsics::Intrinsic;
-use crate::ir::{BitSet, Block, Effect, Function, Loops, Op, Region, Table, Value};
-use crate::{Mechanism, Options};
+use crate::ir::{AliasClass, Block, Effect, Function, Loops, Op, Table, Value};
+use crate::util::BitSet;
 
 /// How many versions a block may have in a loop that calls nothing, and elsewhere.
 const VERSIONS: (usize, usize) = (4, 1);
@@ -18,7 +20,7 @@ const MAX_MERGE_COST: u64 = 20_000;
 /// No new versions are made once the pass has taken so many steps for each instruction.
 const STEPS_PER_INST: u64 = 1000;
 
-pub struct Hints {
+pub struct LoopPlan {
     pub cold: Table<Block, bool>,
     /// For a store to the frame: whether a likely path overwrites the slot before anything else could see it.
     pub may_wait: Table<Value, bool>,
@@ -48,10 +50,10 @@ enum Use {
     Forget,
 }
 
-impl Hints {
+impl LoopPlan {
     pub fn new(function: &Function, options: &Options, meter: &mut Meter) -> Attempt<Self> {
         let accesses = function.insts().filter_map(|inst| match function[inst].op {
-            Op::Load(access) | Op::Store(access) if access.region == Region::Frame => Some(place_of(access)),
+            Op::Load(access) | Op::Store(access) if access.class == AliasClass::InFrame => Some(place_of(access)),
             _ => None,
         });
         let mut slots: Vec<Place> = accesses.collect();
@@ -83,9 +85,9 @@ impl Hints {
 
     fn use_of(&self, function: &Function, inst: Value) -> Option<Use> {
         match function[inst].op {
-            Op::Load(access) | Op::Store(access) if access.region == Region::Outside => None,
-            Op::Load(access) if access.region == Region::Frame => self.index(place_of(access)).map(Use::Read),
-            Op::Store(access) if access.region == Region::Frame => self.index(place_of(access)).map(Use::Write),
+            Op::Load(access) | Op::Store(access) if access.class == AliasClass::OutsideFrame => None,
+            Op::Load(access) if access.class == AliasClass::InFrame => self.index(place_of(access)).map(Use::Read),
+            Op::Store(access) if access.class == AliasClass::InFrame => self.index(place_of(access)).map(Use::Write),
             Op::Load(_) => Some(Use::Look),
             Op::Store(_) if self.slots.is_empty() => None,
             Op::Store(_) | Op::Intrinsic(Intrinsic::Frame | Intrinsic::FrameSync) => Some(Use::Forget),
@@ -115,7 +117,7 @@ impl Hints {
             let mut changed = false;
             for (block, data) in function.blocks.iter().rev() {
                 let mut set = BitSet::default();
-                for edge in data.exit.edges.iter().filter(|edge| !edge.rare) {
+                for edge in data.terminator.edges.iter().filter(|edge| !edge.rare) {
                     let mut brought = sets[edge.to].clone();
                     across(&mut brought, block, edge.to);
                     set.union_with(&brought);
@@ -234,7 +236,7 @@ fn tight_loops(
     for (block, data) in function.blocks.iter().filter(|&(block, _)| !cold[block]) {
         let Some(header) = loops.around(block).filter(|&header| !loops.has_inner(header)) else { continue };
         if (clear[block] || block == header) && !data.insts.iter().any(|&inst| is_obstacle(inst)) {
-            for edge in data.exit.edges.iter().filter(|edge| !edge.rare) {
+            for edge in data.terminator.edges.iter().filter(|edge| !edge.rare) {
                 clear[edge.to] = true;
                 tight[header] |= edge.to == header;
             }

@@ -5,14 +5,13 @@ use super::Dependency;
 use super::context::Context;
 use super::evaluator::{Evaluator, Step};
 use super::generic::Generic;
-use super::residual::Abs;
 use super::state::{Cell, Place};
-use crate::Limit;
-use crate::fallback::Attempt;
+use crate::config::Limit;
+use crate::diagnostics::Attempt;
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, Call, Callee, ExitKind, Op, Value, Values};
-use crate::module::Module;
+use crate::ir::{AbstractValue, Block, Call, Callee, Op, TerminatorKind, Value, Values};
 use crate::profile::Site;
+use crate::wasm::Module;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::hash::BuildHasher;
@@ -125,7 +124,7 @@ impl<'a> Evaluator<'a> {
             self.copy(inst, Op::Call(call), &args);
             return Ok(Step::Next);
         }
-        let types = self.program.module.callee_type(call.callee).results();
+        let types = call.callee.signature(self.program.module).results();
         let call = self.out.inst(Op::Call(Call { tail: false, ..call }), &args, types);
         Ok(self.return_with(self.out.function.results_of(call).map(|result| self.out.abs(result)).collect()))
     }
@@ -156,7 +155,7 @@ impl<'a> Evaluator<'a> {
         if !tail && uses.meets(Intrinsics::STACK) && self.path.storage.cells.iter().any(is_virtual) {
             return None;
         }
-        let args: Vec<Abs> = args.iter().map(|&arg| self.get(arg)).collect();
+        let args: Vec<AbstractValue> = args.iter().map(|&arg| self.get(arg)).collect();
         let pointers = args.iter().enumerate().filter(|&(_, &arg)| self.is_static_pointer(arg));
         let buffer_params = pointers.clone().fold(0, |bits, (number, _)| bits | 1u64.unbounded_shl(number as u32));
         let arguments = FxBuildHasher.hash_one((function, pointers.collect::<Vec<_>>()));
@@ -173,8 +172,8 @@ impl<'a> Evaluator<'a> {
             {
                 return None;
             }
-            let block = generic.function[self.path.block].exit.edges[0].to;
-            let typed = |&value: &Value| Abs { ty: generic.function[value].ty, ..self.raw(value) };
+            let block = generic.function[self.path.block].terminator.edges[0].to;
+            let typed = |&value: &Value| AbstractValue { ty: generic.function[value].ty, ..self.raw(value) };
             values.extend(generic.live[block].iter().map(typed));
             let (key, _) = self.key(self.activation, generic, block, &values[self.callers.len()..]);
             let (offset, context) = (self.out.origin.offset, self.path.context);
@@ -204,7 +203,13 @@ impl<'a> Evaluator<'a> {
         Site::digest(&[call[0], call[1], call[2], callee])
     }
 
-    fn worth_following(&mut self, function: u32, tail: bool, args: &[Abs], has_pointer: bool) -> Option<&'a Generic> {
+    fn worth_following(
+        &mut self,
+        function: u32,
+        tail: bool,
+        args: &[AbstractValue],
+        has_pointer: bool,
+    ) -> Option<&'a Generic> {
         let module = self.program.module;
         let (size, reached) = (module.code(function)?.len(), module.intrinsics_under(function));
         let root = self.activations[Activation(0)].generic.index;
@@ -230,7 +235,7 @@ impl<'a> Evaluator<'a> {
         }
         self.dependencies.insert(Dependency::Function(function));
         let callee = self.program.generic(function).ok()?;
-        let decides = |(number, &arg): (usize, &Abs)| self.is_static(arg) && callee.decides.contains(number);
+        let decides = |(number, &arg): (usize, &AbstractValue)| self.is_static(arg) && callee.decides.contains(number);
         let pays = uses_intrinsics || (has_pointer && (self.implicit || tail)) || args.iter().enumerate().any(decides);
         (pays || is_tiny).then_some(callee)
     }
@@ -251,11 +256,11 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub fn return_with(&mut self, results: smallvec::SmallVec<[Abs; 2]>) -> Step {
+    pub fn return_with(&mut self, results: smallvec::SmallVec<[AbstractValue; 2]>) -> Step {
         let Some(caller) = self.activations[self.activation].caller else {
             self.sync_frame();
             let results: Values = results.into_iter().map(|result| self.out.value(result)).collect();
-            return self.end_path(ExitKind::Return, &results);
+            return self.end_path(TerminatorKind::Return, &results);
         };
         self.end_activation();
         let values = self.callers.iter().copied().chain(results).collect();

@@ -4,12 +4,11 @@ use super::Dependency;
 use super::context::Entry;
 use super::diagnose::Remark;
 use super::evaluator::{Evaluator, Step};
-use super::residual::Abs;
 use super::state::{Cell, Place};
-use crate::fallback::{Attempt, Fallback};
+use crate::config::{Mechanism, Promise};
+use crate::diagnostics::{Attempt, Fallback};
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Op, ValType, Value};
-use crate::{Mechanism, Promise};
+use crate::ir::{AbstractValue, Op, ValType, Value};
 
 /// A frame is at most this large, so that no offset in it overflows.
 const MAX_FRAME: u64 = 1 << 24;
@@ -20,8 +19,8 @@ impl Evaluator<'_> {
         use Intrinsic::*;
         let [a, b, c] = self.operands(inst);
         let options = self.program.options;
-        let index = |abs: Abs| abs.as_constant().map(|index| index as u32);
-        let staging = |answer: bool| Abs::i32((answer && options.uses(Mechanism::Staging)).into());
+        let index = |abs: AbstractValue| abs.as_constant().map(|index| index as u32);
+        let staging = |answer: bool| AbstractValue::i32((answer && options.uses(Mechanism::Staging)).into());
         let mut result = a;
         match intrinsic {
             PushContext | UpdateContext | PopContext if self.implicit => {}
@@ -82,7 +81,7 @@ impl Evaluator<'_> {
             },
             FrameSync if self.uses_frames => self.request_frame_sync(),
             FramePrivate if self.out.truth(a) == Some(true) && options.trusts(Promise::Private) => {
-                self.path.storage.set(Cell::clean(Place::FramePrivate, Abs::NONE))
+                self.path.storage.set(Cell::clean(Place::FramePrivate, AbstractValue::NONE))
             }
             FramePrivate => self.path.storage.forget(|place| place == Place::FramePrivate),
 
@@ -112,11 +111,11 @@ impl Evaluator<'_> {
     }
 
     /// Whether a value is a constant, or a constant distance from a buffer.
-    pub fn is_static(&self, value: Abs) -> bool {
+    pub fn is_static(&self, value: AbstractValue) -> bool {
         value.as_constant().is_some() || self.out.buffer(value).is_some()
     }
 
-    fn push_context(&mut self, value: Abs) {
+    fn push_context(&mut self, value: AbstractValue) {
         let mut entry = Entry::At(value.base, value.offset);
         // Past a buffer's end nothing folds, and each handler would lead to a pc that is further out still.
         let strays = self
@@ -156,7 +155,7 @@ impl Evaluator<'_> {
         Ok(())
     }
 
-    fn message(&mut self, pointer: Abs) -> String {
+    fn message(&mut self, pointer: AbstractValue) -> String {
         let (Some(image), Some(start)) = (self.program.image, pointer.as_constant()) else { return "?".into() };
         let bytes = (0..MAX_MESSAGE).map_while(|n| image.read((start as u32).checked_add(n)?, 1)?.pop());
         let text: Vec<u8> = bytes.take_while(|&byte| byte != 0).collect();
@@ -164,7 +163,7 @@ impl Evaluator<'_> {
         String::from_utf8_lossy(&text).into_owned()
     }
 
-    fn describe(&self, value: Abs) -> String {
+    fn describe(&self, value: AbstractValue) -> String {
         let (least, most) = self.out.fact(value).bounds(value.width());
         match value.as_constant() {
             Some(bits) => format!("the constant {bits}"),
@@ -177,6 +176,6 @@ impl Evaluator<'_> {
     }
 }
 
-fn line(number: Abs) -> String {
+fn line(number: AbstractValue) -> String {
     number.as_constant().map_or("?".into(), |line| line.to_string())
 }

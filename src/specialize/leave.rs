@@ -4,11 +4,11 @@
 //! the *continuation*, whose parameters are the live values. All requests share it.
 
 use super::evaluator::{Evaluator, Step};
-use super::residual::Abs;
 use super::{Log, Program};
-use crate::fallback::{Attempt, Meter};
+use crate::config::Meter;
+use crate::diagnostics::Attempt;
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, Call, Callee, ExitKind, Function, Op, ValType, Value, Values};
+use crate::ir::{AbstractValue, Block, Buffer, Call, Callee, Function, Op, TerminatorKind, ValType, Value, Values};
 use crate::opt;
 
 /// Engines take no more than 1,000 parameters.
@@ -34,9 +34,9 @@ impl Evaluator<'_> {
     /// `None` where there is state that no parameter can carry: registers, or a buffer with no address.
     pub fn leave(&mut self) -> Option<Step> {
         let generic = self.generic;
-        let block = generic.function[self.path.block].exit.edges[0].to;
+        let block = generic.function[self.path.block].terminator.edges[0].to;
         let live: Vec<Value> = generic.entry_values(block).collect();
-        let has_no_address = |buffer: &super::residual::Buffer| self.out.function[buffer.address[0]].op == Op::Nowhere;
+        let has_no_address = |buffer: &Buffer| self.out.function[buffer.address[0]].op == Op::SymbolicBase;
         let uses = self.program.module.intrinsics_in(generic.index);
         if uses.meets(Intrinsics::of(&[Intrinsic::ReadReg, Intrinsic::WriteReg, Intrinsic::ReadSpecializationGlobal]))
             || self.out.buffers.iter().any(has_no_address)
@@ -62,7 +62,7 @@ impl Evaluator<'_> {
             .any(|&inst| matches!(generic.function[inst].op, Op::Call(Call { tail: true, .. })));
         if has_tail_calls && self.activations[self.activation].depth == 0 {
             self.out.inst(Op::Call(Call { tail: true, ..call }), &args, &[]);
-            return Some(self.end_path(ExitKind::Gone, &[]));
+            return Some(self.end_path(TerminatorKind::NoReturn, &[]));
         }
         let call = self.out.inst(Op::Call(call), &args, &generic.function.results);
         Some(self.return_with(self.out.function.results_of(call).map(|result| self.out.abs(result)).collect()))
@@ -76,7 +76,7 @@ impl Evaluator<'_> {
             PopStack | ReadStack | ReadLocal => self.env[inst] = self.read_virtual(None, a),
             PushStack => self.write_virtual(None, a, b),
             WriteStack | WriteLocal => self.write_virtual(None, a, c),
-            InSpecialized | IsConstant => self.env[inst] = Abs::i32(0),
+            InSpecialized | IsConstant => self.env[inst] = AbstractValue::i32(0),
             _ => self.env[inst] = a,
         }
     }

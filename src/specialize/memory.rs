@@ -1,26 +1,25 @@
 //! Loads, stores and globals: constant buffers fold, and what was just loaded or stored is reused.
 
 use super::evaluator::Evaluator;
-use super::fact::Fact;
 use super::guard::READ;
-use super::residual::{Abs, Residual};
-use super::state::{Cell, Content, Place, with_room};
-use crate::ir::{Access, AccessKind, Conversion, Op, Region, ValType, Width, fold};
-use crate::module::Source;
+use super::state::{AvailableLoad, Cell, Place, with_room};
+use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, Conversion, Fact, Op, ValType, Width, fold};
+use crate::wasm::Source;
 
 /// How many earlier loads and stores are remembered.
 const MAX_CONTENTS: usize = 8;
 
 impl Evaluator<'_> {
-    pub fn load(&mut self, access: Access, address: Abs) -> Abs {
+    pub fn load(&mut self, access: Access, address: AbstractValue) -> AbstractValue {
         if let Some(bits) = self.constant_load(access, address) {
             if self.marks_reads {
                 let start = (address.offset as u32).wrapping_add(access.offset);
-                let range = [start, start + access.kind.bytes()].map(|offset| self.out.value(Abs::i32(offset)));
+                let range =
+                    [start, start + access.kind.bytes()].map(|offset| self.out.value(AbstractValue::i32(offset)));
                 self.out.inst(READ, &range, &[]);
             }
             self.audit_constant_load(access, address);
-            return Abs::constant(access.kind.ty(), bits);
+            return AbstractValue::constant(access.kind.ty(), bits);
         }
         let (access, address) = self.locate(access, address);
         self.audit_frame(access, address, |slot| slot.dirty);
@@ -28,20 +27,20 @@ impl Evaluator<'_> {
             return value;
         }
         let earlier = self.path.storage.contents.iter().find(|content| content.covers(access, address)).copied();
-        if let Some(Content { value, access: earlier, stored, .. }) = earlier {
+        if let Some(AvailableLoad { value, access: earlier, stored, .. }) = earlier {
             let value = self.out.resolve(value);
             return if earlier.kind == access.kind && !stored { value } else { self.out.view(value, 0, access.kind) };
         }
         let value = self.out.plain_load(access, address);
-        self.remember(Content { address, access, value, stored: false });
+        self.remember(AvailableLoad { address, access, value, stored: false });
         value
     }
 
     /// `may_wait` says whether it pays to delay the store, if it is one to the frame.
-    pub fn store(&mut self, access: Access, address: Abs, value: Abs, may_wait: bool) {
+    pub fn store(&mut self, access: Access, address: AbstractValue, value: AbstractValue, may_wait: bool) {
         let (access, address) = self.locate(access, address);
         self.audit_frame(access, address, |_| true);
-        let is_there = |content: &Content| {
+        let is_there = |content: &AvailableLoad| {
             content.stored
                 && content.value == value
                 && content.access.kind == access.kind
@@ -53,11 +52,11 @@ impl Evaluator<'_> {
         self.clobber(access, address);
         if !self.store_slot(access, value, may_wait) {
             self.out.plain_store(access, address, value);
-            self.remember(Content { address, access, value, stored: true });
+            self.remember(AvailableLoad { address, access, value, stored: true });
         }
     }
 
-    pub fn constant_load(&self, access: Access, address: Abs) -> Option<u64> {
+    pub fn constant_load(&self, access: Access, address: AbstractValue) -> Option<u64> {
         if let Some(buffer) = self.out.buffer(address) {
             // An address before the buffer's start is right too, if the offset leads back in.
             let offset = i64::from(address.offset as i32) + i64::from(access.offset);
@@ -69,7 +68,7 @@ impl Evaluator<'_> {
     }
 
     /// Whether this is an address in constant memory, or just past its end.
-    pub fn is_static_pointer(&self, pointer: Abs) -> bool {
+    pub fn is_static_pointer(&self, pointer: AbstractValue) -> bool {
         let Some(address) = pointer.as_constant().filter(|_| pointer.is_int()) else {
             return self.out.is_in_buffer(pointer);
         };
@@ -96,31 +95,31 @@ impl Evaluator<'_> {
 
     /// Moves a constant from the address into the instruction, where the sum cannot wrap around, and finds out
     /// whether the access is in the declared frame.
-    fn locate(&self, mut access: Access, address: Abs) -> (Access, Abs) {
-        if let Some((base, size)) = self.path.storage.frame().filter(|_| access.region != Region::Frame)
+    fn locate(&self, mut access: Access, address: AbstractValue) -> (Access, AbstractValue) {
+        if let Some((base, size)) = self.path.storage.frame().filter(|_| access.class != AliasClass::InFrame)
             && let Some(distance) = address.minus(base)
         {
             let start = i64::from(distance as i32) + i64::from(access.offset);
             let end = start + i64::from(access.kind.bytes());
             if start >= 0 && end <= size.into() {
-                return (Access { offset: start as u32, region: Region::Frame, ..access }, base);
+                return (Access { offset: start as u32, class: AliasClass::InFrame, ..access }, base);
             }
-            access.region = if end <= 0 || start >= size.into() { Region::Outside } else { Region::Unknown };
+            access.class = if end <= 0 || start >= size.into() { AliasClass::OutsideFrame } else { AliasClass::Any };
         }
-        let base = Abs { offset: 0, ..address };
+        let base = AbstractValue { offset: 0, ..address };
         let fits = || {
             self.out.is_in_buffer(address)
                 || self.out.fact(base).bounds(Width::W32).1 + address.offset <= Width::W32.mask()
         };
         match access.offset.checked_add(address.offset as u32) {
-            Some(offset) if address.offset != 0 && access.region != Region::Frame && fits() => {
+            Some(offset) if address.offset != 0 && access.class != AliasClass::InFrame && fits() => {
                 (Access { offset, ..access }, base)
             }
             _ => (access, address),
         }
     }
 
-    fn remember(&mut self, content: Content) {
+    fn remember(&mut self, content: AvailableLoad) {
         if self.forwards {
             let contents = with_room(&mut self.path.storage.contents);
             if contents.len() == MAX_CONTENTS {
@@ -131,7 +130,7 @@ impl Evaluator<'_> {
     }
 
     /// Forgets what a store may overwrite.
-    pub fn clobber(&mut self, access: Access, address: Abs) {
+    pub fn clobber(&mut self, access: Access, address: AbstractValue) {
         self.path.storage.forget_contents(|content| content.may_overlap(access, address));
     }
 
@@ -144,16 +143,16 @@ impl Evaluator<'_> {
         self.path.storage.forget_contents(|_| true);
     }
 
-    pub fn global_get(&mut self, index: u32, ty: ValType) -> Abs {
+    pub fn global_get(&mut self, index: u32, ty: ValType) -> AbstractValue {
         if let Some(bits) = self.program.module.global(index).constant.filter(|_| !ty.is_reference_type()) {
-            return Abs::constant(ty, bits);
+            return AbstractValue::constant(ty, bits);
         } else if let Some(cell) = self.path.storage.get(Place::Global(index)) {
             return self.out.resolve(cell.value);
         }
         self.out.inst_with(Op::GlobalGet(index), &[], ty, Fact::any(Width::of(ty)))
     }
 
-    pub fn global_set(&mut self, index: u32, value: Abs) {
+    pub fn global_set(&mut self, index: u32, value: AbstractValue) {
         let arg = self.out.value(value);
         self.out.inst(Op::GlobalSet(index), &[arg], &[]);
         // Two imports may be one global.
@@ -163,44 +162,45 @@ impl Evaluator<'_> {
     }
 }
 
-impl Content {
+impl AvailableLoad {
     /// How far an access starts past this content, if both have one base.
-    fn distance(&self, access: Access, address: Abs) -> Option<u32> {
+    fn distance(&self, access: Access, address: AbstractValue) -> Option<u32> {
         Some((address.minus(self.address)? as u32).wrapping_add(access.offset).wrapping_sub(self.access.offset))
     }
 
     /// With a larger offset in the instruction, the later access could trap where this one did not.
-    fn covers(&self, access: Access, address: Abs) -> bool {
+    fn covers(&self, access: Access, address: AbstractValue) -> bool {
         self.distance(access, address) == Some(0)
             && access.offset <= self.access.offset
             && access.kind.bytes() <= self.access.kind.bytes()
     }
 
-    fn may_overlap(&self, access: Access, address: Abs) -> bool {
-        match (self.distance(access, address), self.access.region, access.region) {
+    fn may_overlap(&self, access: Access, address: AbstractValue) -> bool {
+        match (self.distance(access, address), self.access.class, access.class) {
             (Some(distance), ..) => {
                 distance < self.access.kind.bytes() || distance.wrapping_neg() < access.kind.bytes()
             }
-            (None, Region::Frame, Region::Outside) | (None, Region::Outside, Region::Frame) => false,
+            (None, AliasClass::InFrame, AliasClass::OutsideFrame)
+            | (None, AliasClass::OutsideFrame, AliasClass::InFrame) => false,
             _ => true,
         }
     }
 }
 
 pub fn slot_access(offset: u32, bytes: u8) -> Access {
-    Access { offset, kind: AccessKind::of_size(bytes.into()), region: Region::Frame }
+    Access { offset, kind: AccessKind::of_size(bytes.into()), class: AliasClass::InFrame }
 }
 
-impl Residual<'_> {
+impl Builder<'_> {
     /// Emits the store that a dirty cell stands for.
-    pub fn write_back(&mut self, cell: &Cell, frame: Abs) {
+    pub fn write_back(&mut self, cell: &Cell, frame: AbstractValue) {
         match cell.place {
             Place::Slot { offset, bytes } => self.plain_store(slot_access(offset, bytes), frame, cell.value),
             _ => self.plain_store(Access::new(AccessKind::I64, 0), cell.address, cell.value),
         }
     }
 
-    pub fn plain_store(&mut self, mut access: Access, address: Abs, value: Abs) {
+    pub fn plain_store(&mut self, mut access: Access, address: AbstractValue, value: AbstractValue) {
         let mut value = self.resolve(value);
         if let Some((Op::Convert(Conversion::FloatBits(_)), float, _)) = self.definition(value)
             && !access.kind.is_narrow()
@@ -211,7 +211,7 @@ impl Residual<'_> {
         self.inst(Op::Store(access), &args, &[]);
     }
 
-    pub fn plain_load(&mut self, access: Access, address: Abs) -> Abs {
+    pub fn plain_load(&mut self, access: Access, address: AbstractValue) -> AbstractValue {
         let (kind, width) = (access.kind, Width::of(access.kind.ty()));
         let fact = match (kind.is_narrow(), kind.is_signed()) {
             (false, _) => Fact::any(width),

@@ -2,11 +2,9 @@
 //! they are. Only where two edges disagree does it get a parameter, and values that differ alike share one.
 
 use super::diagnose::Merge;
-use super::fact::Fact;
 use super::memory::slot_access;
-use super::residual::{Abs, Residual};
 use super::state::{Cell, Place, State, Storage};
-use crate::ir::{Block, Exit, Origin, ValType, Value, Values};
+use crate::ir::{AbstractValue, Block, Builder, Fact, Origin, Terminator, ValType, Value, Values};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -28,7 +26,7 @@ pub fn merge(
     params: &mut Vec<Value>,
     incoming: &State,
     policy: &Policy,
-    residual: &mut Residual,
+    residual: &mut Builder,
 ) -> State {
     let mut merger =
         Merger { entry, params, incoming, policy, residual, classes: FxHashMap::default(), facts: Vec::new() };
@@ -36,7 +34,7 @@ pub fn merge(
     let storage = merger.storage();
     let Merger { mut facts, params, residual, .. } = merger;
     for &(value, old) in entry.facts.iter().filter(|(value, _)| params.binary_search(value).is_err()) {
-        let abs = Abs { base: value, ty: residual.function[value].ty, offset: 0 };
+        let abs = AbstractValue { base: value, ty: residual.function[value].ty, offset: 0 };
         let joined = join(old, incoming.fact(abs, residual), abs, policy);
         // Widening may fall below what the definition says.
         let joined = joined.and(residual.fact(abs), abs.width()).filter(|_| joined != old).unwrap_or(joined);
@@ -46,7 +44,7 @@ pub fn merge(
     State { values, storage, facts }
 }
 
-fn join(old: Fact, new: Fact, of: Abs, policy: &Policy) -> Fact {
+fn join(old: Fact, new: Fact, of: AbstractValue, policy: &Policy) -> Fact {
     if policy.widen { old.widen(new, of.width()) } else { old.or(new, of.width()) }
 }
 
@@ -55,7 +53,7 @@ struct Merger<'a, 'r> {
     params: &'a mut Vec<Value>,
     incoming: &'a State,
     policy: &'a Policy<'a>,
-    residual: &'a mut Residual<'r>,
+    residual: &'a mut Builder<'r>,
     /// For each way in which two values differ: the parameter that stands for it, and what it had on entry.
     classes: FxHashMap<Class, (Value, u64)>,
     facts: Vec<(Value, Fact)>,
@@ -64,15 +62,15 @@ struct Merger<'a, 'r> {
 #[derive(PartialEq, Eq, Hash)]
 enum Class {
     Pair {
-        old: Abs,
-        new: Abs,
+        old: AbstractValue,
+        new: AbstractValue,
     },
     /// Marks an old parameter as spoken for.
     Taken(Value),
 }
 
 impl Merger<'_, '_> {
-    fn value(&mut self, old: Abs, new: Abs) -> Abs {
+    fn value(&mut self, old: AbstractValue, new: AbstractValue) -> AbstractValue {
         let is_param = self.params.binary_search(&old.base).is_ok();
         if old == new && !is_param {
             return old;
@@ -82,7 +80,7 @@ impl Merger<'_, '_> {
         let shift = if old.base != Value::NONE && new.base != Value::NONE { old.offset.wrapping_neg() } else { 0 };
         let class = Class::Pair { old: old.plus(shift), new: new.plus(shift) };
         if let Some(&(param, offset)) = self.classes.get(&class) {
-            return Abs { base: param, ..old }.plus(offset.wrapping_neg());
+            return AbstractValue { base: param, ..old }.plus(offset.wrapping_neg());
         }
         let reuse = is_param && self.classes.insert(Class::Taken(old.base), (old.base, 0)).is_none();
         let (param, offset) = if reuse { (old.base, 0) } else { (self.residual.new_param(old.ty), old.offset) };
@@ -92,7 +90,7 @@ impl Merger<'_, '_> {
         }
         self.classes.insert(class, (param, offset));
 
-        let result = Abs { base: param, ..old }.plus(offset.wrapping_neg());
+        let result = AbstractValue { base: param, ..old }.plus(offset.wrapping_neg());
         if old.is_int() && self.residual.learns {
             let [old, new] = [old, new].map(|abs| abs.plus(result.offset.wrapping_neg()));
             let fact =
@@ -107,7 +105,7 @@ impl Merger<'_, '_> {
         let same_frame = old.frame().zip(new.frame()).is_some_and(|(old, new)| old.1 == new.1);
         let mut cells = Vec::with_capacity(old.cells.len());
         for (place, old, new) in pair_up(&old.cells, &new.cells) {
-            let zero = Cell::clean(place, Abs::constant(ValType::I64, 0));
+            let zero = Cell::clean(place, AbstractValue::constant(ValType::I64, 0));
             let adapts = self.policy.edge_adapts;
             cells.push(match (place, old, new) {
                 (Place::Register { .. }, ..) => {
@@ -117,7 +115,10 @@ impl Merger<'_, '_> {
                 (Place::Slot { .. }, Some(old), None) if adapts && (self.policy.is_live)(place) => {
                     // Nothing else is known of what the edge will load.
                     let loaded = self.residual.new_param(old.value.ty);
-                    Cell { value: self.value(old.value, Abs { base: loaded, ty: old.value.ty, offset: 0 }), ..old }
+                    Cell {
+                        value: self.value(old.value, AbstractValue { base: loaded, ty: old.value.ty, offset: 0 }),
+                        ..old
+                    }
                 }
                 (Place::Slot { .. }, Some(old), Some(new)) => {
                     let live = (self.policy.is_live)(place);
@@ -158,13 +159,13 @@ fn pair_up<'a>(mut a: &'a [Cell], mut b: &'a [Cell]) -> impl Iterator<Item = (Pl
 
 /// Ends an edge's block with a jump into a block whose entry state describes the edge's. On the way it stores what
 /// the merge lost, and loads what the merge added. `params` are in increasing order.
-pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, residual: &mut Residual) {
+pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, residual: &mut Builder) {
     let (have, want) = (&incoming.storage, &entry.storage);
     if params.is_empty() && Rc::ptr_eq(&have.cells, &want.cells) {
-        residual.function[residual.block].exit = Exit::jump(to, Values::new());
+        residual.function[residual.block].terminator = Terminator::jump(to, Values::new());
         return;
     }
-    let frame = have.frame().map_or(Abs::NONE, |(base, _)| base);
+    let frame = have.frame().map_or(AbstractValue::NONE, |(base, _)| base);
     for (_, cell, kept) in pair_up(&have.cells, &want.cells) {
         if let Some(cell) = cell.filter(|cell| cell.dirty && !kept.is_some_and(|kept| kept.dirty)) {
             residual.write_back(&cell, frame);
@@ -172,7 +173,7 @@ pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, res
     }
 
     let mut args: Values = params.iter().map(|_| Value::NONE).collect();
-    let mut pass = |residual: &mut Residual, wanted: Abs, given: &dyn Fn(&mut Residual) -> Abs| {
+    let mut pass = |residual: &mut Builder, wanted: AbstractValue, given: &dyn Fn(&mut Builder) -> AbstractValue| {
         if let Ok(index) = params.binary_search(&wanted.base)
             && args[index] == Value::NONE
         {
@@ -188,9 +189,9 @@ pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, res
         pass(residual, wanted.value, &|residual| match (given, place) {
             (Some(given), _) => given.value,
             (None, Place::Slot { offset, bytes }) => residual.plain_load(slot_access(offset, bytes), frame),
-            (None, _) => Abs::constant(ValType::I64, 0),
+            (None, _) => AbstractValue::constant(ValType::I64, 0),
         });
-        pass(residual, wanted.address, &|_| given.map_or(Abs::NONE, |given| given.address));
+        pass(residual, wanted.address, &|_| given.map_or(AbstractValue::NONE, |given| given.address));
     }
-    residual.function[residual.block].exit = Exit::jump(to, args);
+    residual.function[residual.block].terminator = Terminator::jump(to, args);
 }

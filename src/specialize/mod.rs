@@ -3,16 +3,13 @@
 //! It runs once on the generic code, where it unrolls the interpreter by its contexts. It may then run again on its
 //! own result, whose loops and liveness are known by then, to keep the frame in locals and make block versions.
 
-mod arithmetic;
-mod assume;
 mod audit;
 mod bulk;
 mod census;
 mod context;
-mod diagnose;
+pub mod diagnose;
 mod edge;
 mod evaluator;
-mod fact;
 mod feedback;
 mod fixpoint;
 mod frame;
@@ -27,7 +24,6 @@ mod merge;
 mod nowhere;
 mod order;
 mod prepare;
-mod residual;
 mod split;
 mod state;
 mod steering;
@@ -39,17 +35,18 @@ pub use census::{Census, Event, Owner};
 pub use leave::Continuation;
 pub use unrequested::Interpreter;
 
-use crate::fallback::{Attempt, Meter};
-use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, Function, Op, Table, ValType, Value};
-use crate::module::{Image, Module};
-use crate::profile::{Guide, Site, insert_probes};
-use crate::{Argument, Mechanism, Options, Promise, Request, Warning, opt};
+use super::opt;
+use crate::config::{Mechanism, Meter, Promise};
+use crate::diagnostics::{Attempt, Warning};
+use crate::driver::options::Options;
+use crate::intrinsics::{Argument, Intrinsic, Intrinsics, Request};
+use crate::ir::{AbstractValue, Block, Builder, Function, Op, Table, ValType, Value};
+use crate::profile::{FunctionProfile, Site, insert_probes};
+use crate::wasm::{Image, Module};
 use context::{Context, Contexts};
 use cranelift_entity::packed_option::ReservedValue;
 use evaluator::{Evaluator, Path};
 use generic::Generic;
-use residual::{Abs, Residual};
 use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -102,7 +99,7 @@ pub struct Mode<'a> {
     pub literal: bool,
     /// Add probes, which call the function by this number.
     pub probes: Option<u32>,
-    pub guide: Option<Guide<'a>>,
+    pub guide: Option<FunctionProfile<'a>>,
 }
 
 impl Mode<'_> {
@@ -171,13 +168,13 @@ impl<'a> Program<'a> {
 
 thread_local! {
     /// An `env` is as large as the interpreter, and a small request touches little of it. It needs no clearing.
-    static SPARE_ENV: Cell<Table<Value, Abs>> = Cell::default();
+    static SPARE_ENV: Cell<Table<Value, AbstractValue>> = Cell::default();
 }
 
 impl<'a> Evaluator<'a> {
     fn new(program: &'a Program<'a>, generic: &'a Generic, params: &[ValType], meter: Meter<'a>) -> Self {
         let options = program.options;
-        let mut out = Residual::new(Function::new(params, &generic.function.results));
+        let mut out = Builder::new(Function::new(params, &generic.function.results));
         (out.learns, out.reuses) = (options.uses(Mechanism::Facts), options.uses(Mechanism::Forwarding));
         Self {
             program,
@@ -216,7 +213,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Takes in the request's promises. Gives the values of the parameters.
-    fn bind(&mut self, request: &'a Request) -> Vec<Abs> {
+    fn bind(&mut self, request: &'a Request) -> Vec<AbstractValue> {
         self.globals = request.globals.iter().map(|global| self.argument(global, None)).collect();
         let params = self.out.function[Block::ENTRY].params.clone();
         let bind = |(number, param): (usize, _)| {
@@ -227,25 +224,25 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The value of a parameter, or with no `param` of a specialization global.
-    fn argument(&mut self, argument: &'a Argument, param: Option<Value>) -> Option<Abs> {
+    fn argument(&mut self, argument: &'a Argument, param: Option<Value>) -> Option<AbstractValue> {
         let ty = param.map_or(ValType::I64, |param| self.out.function[param].ty);
         let trusted = self.program.options.trusts(Promise::Buffers);
         Some(match *argument {
             Argument::Runtime => return None,
-            Argument::I32(bits) | Argument::F32(bits) => Abs::constant(ty, bits.into()),
-            Argument::I64(bits) | Argument::F64(bits) => Abs::constant(ty, bits),
+            Argument::I32(bits) | Argument::F32(bits) => AbstractValue::constant(ty, bits.into()),
+            Argument::I64(bits) | Argument::F64(bits) => AbstractValue::constant(ty, bits),
             Argument::Buffer(ref bytes) => {
                 let address = trusted.then(|| self.out.add_buffer(bytes, param))?;
-                let pointer = Abs { base: address[if ty == ValType::I64 { 2 } else { 0 }], ty, offset: 0 };
+                let pointer = AbstractValue { base: address[if ty == ValType::I64 { 2 } else { 0 }], ty, offset: 0 };
                 self.request_buffers.push((pointer, bytes.len()));
                 pointer
             }
             Argument::Memory(address, ref bytes) => {
                 if trusted {
                     self.add_constant_memory(address.into(), bytes.clone());
-                    self.request_buffers.push((Abs::i32(address), bytes.len()));
+                    self.request_buffers.push((AbstractValue::i32(address), bytes.len()));
                 }
-                Abs::constant(ty, address.into())
+                AbstractValue::constant(ty, address.into())
             }
         })
     }
@@ -254,7 +251,7 @@ impl<'a> Evaluator<'a> {
     fn run(
         mut self,
         start: Block,
-        values: Option<Vec<Abs>>,
+        values: Option<Vec<AbstractValue>>,
         meter: &mut Meter<'_>,
         log: &mut Log,
     ) -> Attempt<Function> {

@@ -1,7 +1,7 @@
 //! A buffer that is given as a specialization global has no address at run time. Its pointers count from 0, and no
 //! load or store through one may remain.
 
-use crate::fallback::{Attempt, Fallback};
+use crate::diagnostics::{Attempt, Fallback};
 use crate::ir::{Aliases, Effect, Flow, Function, IntOp, Op, Value, fold};
 
 pub fn resolve(function: &mut Function) -> Attempt<()> {
@@ -9,7 +9,7 @@ pub fn resolve(function: &mut Function) -> Attempt<()> {
         .insts
         .iter()
         .copied()
-        .filter(|&inst| function[inst].op == Op::Nowhere)
+        .filter(|&inst| function[inst].op == Op::SymbolicBase)
         .collect();
     if starts.is_empty() {
         return Ok(());
@@ -37,7 +37,7 @@ pub fn resolve(function: &mut Function) -> Attempt<()> {
         let args: Option<Vec<u64>> =
             function.args(inst).iter().map(|&arg| function.as_constant(aliases.resolve(arg))).collect();
         let bits = match (function[inst].op, args.as_deref()) {
-            (Op::Nowhere, _) => Some(0),
+            (Op::SymbolicBase, _) => Some(0),
             (op, Some(&[a] | &[a, _])) => fold::fold(op, a, args.iter().flatten().last().copied().unwrap_or(0)),
             _ => None,
         };

@@ -1,9 +1,9 @@
 //! The order in which the blocks of one context are evaluated: each after its predecessors, and a loop before what
 //! follows it.
 
-use crate::graph::{self, Dominators, Graph, Lists, Loops};
 use crate::intrinsics::Intrinsics;
 use crate::ir::{Block, Function, Op, Table, Value};
+use crate::util::graph::{self, Dominators, Graph, Lists, Loops};
 use cranelift_entity::EntityRef;
 
 /// Each block's place in the order, and whether no change of context leads to it.

@@ -1,11 +1,15 @@
 //! Readies a lifted function for specialization: which edges are rare, which accesses miss the declared frame, and
 //! where a followed call returns to.
 
-use crate::fallback::Attempt;
+use crate::config::Mechanism;
+use crate::diagnostics::Attempt;
+use crate::driver::options::Options;
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Aliases, Dominators, Exit, ExitKind, Flow, Function, IntOp, Loops, Op, Region, Value, Values};
-use crate::module::Module;
-use crate::{Mechanism, Options, opt};
+use crate::ir::{
+    AliasClass, Aliases, Dominators, Flow, Function, IntOp, Loops, Op, Terminator, TerminatorKind, Value, Values,
+};
+use crate::opt;
+use crate::wasm::Module;
 
 pub fn prepare(function: &mut Function, module: &Module, options: &Options) -> Attempt<()> {
     opt::clean_up(function, options.strict || options.rebuild_all, options)?;
@@ -72,7 +76,7 @@ fn mark_regions(function: &mut Function) {
             declared[block] |= calls(function, inst, &[Intrinsic::Frame]);
             let outside = declared[block] && function.args(inst).first().is_some_and(|&address| !from_frame[address]);
             if let (true, Op::Load(access) | Op::Store(access)) = (outside, &mut function[inst].op) {
-                access.region = Region::Outside;
+                access.class = AliasClass::OutsideFrame;
             }
         }
     }
@@ -107,8 +111,8 @@ fn end_blocks_at_calls(function: &mut Function) {
     let mut aliases = Aliases::new(function);
     for first in function.blocks.keys() {
         let data = &mut function[first];
-        let (insts, exit) = (std::mem::take(&mut data.insts), std::mem::take(&mut data.exit));
-        let ends_block = matches!(exit.kind, ExitKind::Try(_) | ExitKind::Gone);
+        let (insts, terminator) = (std::mem::take(&mut data.insts), std::mem::take(&mut data.terminator));
+        let ends_block = matches!(terminator.kind, TerminatorKind::Try(_) | TerminatorKind::NoReturn);
         let mut block = first;
         for (position, &inst) in insts.iter().enumerate() {
             if !matches!(function[inst].op, Op::Call(_) | Op::Intrinsic(Intrinsic::Leave))
@@ -121,15 +125,15 @@ fn end_blocks_at_calls(function: &mut Function) {
             let (node, args, types) = (function[inst], function.args(inst).to_vec(), function.result_types(inst));
             let (call, next) =
                 (function.append(block, node.op, &args, &types, node.origin), function.add_block_with(&types));
-            function[block].exit = Exit::jump(next, function.results_of(call).collect());
+            function[block].terminator = Terminator::jump(next, function.results_of(call).collect());
             block = next;
             function
                 .results_of(inst)
                 .zip(&function[block].params)
                 .for_each(|(result, &param)| aliases.set(result, param));
         }
-        function[block].exit = exit;
+        function[block].terminator = terminator;
     }
     aliases.apply(function);
-    function.sort();
+    function.renumber_rpo();
 }

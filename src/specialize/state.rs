@@ -1,15 +1,13 @@
 //! The abstract state that flows along an edge.
 
-use super::fact::Fact;
-use super::residual::{Abs, Residual};
-use crate::ir::{Access, Value};
+use crate::ir::{AbstractValue, Access, Builder, Fact, Value};
 use std::rc::Rc;
 
 /// All that is known on entry to a block.
 #[derive(Clone, PartialEq)]
 pub struct State {
     /// The live values of each activation, outermost first.
-    pub values: Vec<Abs>,
+    pub values: Vec<AbstractValue>,
     pub storage: Storage,
     /// What is known of those values beyond what their definitions say, in the order of the values' numbers.
     pub facts: Vec<(Value, Fact)>,
@@ -17,7 +15,7 @@ pub struct State {
 
 impl State {
     /// `residual` must be on no path, so that it knows only what definitions say.
-    pub fn fact(&self, abs: Abs, residual: &Residual) -> Fact {
+    pub fn fact(&self, abs: AbstractValue, residual: &Builder) -> Fact {
         match self.facts.binary_search_by_key(&abs.base, |&(value, _)| value) {
             Ok(index) => self.facts[index].1.plus(abs.offset, abs.width()),
             Err(_) => residual.fact(abs),
@@ -56,25 +54,25 @@ pub enum Place {
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Cell {
     pub place: Place,
-    pub value: Abs,
+    pub value: AbstractValue,
     /// Where a stack entry or a local belongs in memory.
-    pub address: Abs,
+    pub address: AbstractValue,
     /// Whether memory has yet to get the value.
     pub dirty: bool,
 }
 
 impl Cell {
-    pub fn clean(place: Place, value: Abs) -> Self {
-        Self { place, value, address: Abs::NONE, dirty: false }
+    pub fn clean(place: Place, value: AbstractValue) -> Self {
+        Self { place, value, address: AbstractValue::NONE, dirty: false }
     }
 }
 
 /// What an earlier load or store showed memory to hold.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Content {
-    pub address: Abs,
+pub struct AvailableLoad {
+    pub address: AbstractValue,
     pub access: Access,
-    pub value: Abs,
+    pub value: AbstractValue,
     pub stored: bool,
 }
 
@@ -83,7 +81,7 @@ pub struct Content {
 pub struct Storage {
     /// In the order of their places.
     pub cells: Rc<Vec<Cell>>,
-    pub contents: Rc<Vec<Content>>,
+    pub contents: Rc<Vec<AvailableLoad>>,
 }
 
 impl Storage {
@@ -105,7 +103,7 @@ impl Storage {
         }
     }
 
-    pub fn forget_contents(&mut self, chosen: impl Fn(&Content) -> bool) {
+    pub fn forget_contents(&mut self, chosen: impl Fn(&AvailableLoad) -> bool) {
         if self.contents.iter().any(&chosen) {
             match Rc::get_mut(&mut self.contents) {
                 Some(contents) => contents.retain(|content| !chosen(content)),
@@ -117,7 +115,7 @@ impl Storage {
     }
 
     /// The declared frame's base and size.
-    pub fn frame(&self) -> Option<(Abs, u32)> {
+    pub fn frame(&self) -> Option<(AbstractValue, u32)> {
         let cell = self.cells.get(self.cells.partition_point(|cell| cell.place < Place::Frame(0)))?;
         if let Place::Frame(size) = cell.place { Some((cell.value, size)) } else { None }
     }

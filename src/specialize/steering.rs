@@ -2,10 +2,10 @@
 //! merging such a value would make the context unknown, so the specializer keeps its constants apart.
 
 use super::inline::is_helper;
-use crate::groups::Groups;
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, Callee, Dominators, ExitKind, Flow, Function, Op, Table, Value};
-use crate::module::Module;
+use crate::ir::{Block, Callee, Dominators, Flow, Function, Op, Table, TerminatorKind, Value};
+use crate::util::groups::Groups;
+use crate::wasm::Module;
 
 /// When the constants of a value are kept apart at a merge.
 #[derive(Clone, Copy, PartialEq)]
@@ -76,8 +76,9 @@ pub fn analyze(
         let is_header = latches(block).next().is_some();
         for (position, &value) in (0..).zip(live[block].iter().chain(&data.params)) {
             // LLVM makes irreducible flow reducible with a variable that says where to go on.
-            let is_label =
-                matches!(data.exit.kind, ExitKind::Switch(_)) && data.exit.args[0] == value && data.insts.is_empty();
+            let is_label = matches!(data.terminator.kind, TerminatorKind::Switch(_))
+                && data.terminator.args[0] == value
+                && data.insts.is_empty();
             if is_label && data.params.contains(&value) || steers[value] && (!is_header || unrolled[value]) {
                 keys.push((block, (position, Steering::Always)));
             } else if steers[value] {
@@ -100,7 +101,7 @@ pub fn pushes_that_end_a_split(function: &Function) -> Vec<Value> {
     // What comes round a loop is from an earlier split, such as that of a table switch.
     let mut is_carried = function.value_table(false);
     for (block, data) in &function.blocks {
-        let headers = data.exit.successors().filter(|&to| to <= block);
+        let headers = data.terminator.successors().filter(|&to| to <= block);
         headers.flat_map(|header| &function[header].params).for_each(|&param| is_carried[param] = true);
     }
     let follow = |value, input| passes_constants(function, value, input) && !is_carried[value];

@@ -6,11 +6,13 @@ use super::evaluator::Evaluator;
 use super::generic::Generic;
 use super::guard::guarded;
 use super::{Log, Program};
-use crate::fallback::{Attempt, Fallback, Meter};
-use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Access, Aliases, Block, Effect, Function, IntOp, Op, Origin, ValType::I32, Value, Width::W32, lift};
-use crate::profile::table_entries;
-use crate::{Argument, Limit, Limits, Request, opt};
+use crate::config::{Limit, Limits, Meter};
+use crate::diagnostics::{Attempt, Fallback};
+use crate::intrinsics::{Argument, Intrinsic, Intrinsics, Request};
+use crate::ir::ValType::I32;
+use crate::ir::Width::W32;
+use crate::ir::{Access, Aliases, Block, Effect, Function, IntOp, Op, Origin, Value, lift};
+use crate::opt;
 use std::sync::LazyLock;
 
 /// The intrinsics that come with no promise.
@@ -112,7 +114,7 @@ impl<'a> Program<'a> {
                 && module.fixed_table_entry(0, slot.into()).is_some()
         };
         self.interpreters.get_or_init(|| {
-            let entries = table_entries(module).filter(|entry| is_plain && !self.options.strict && fits(entry));
+            let entries = module.table_entries().filter(|entry| is_plain && !self.options.strict && fits(entry));
             entries.take(MOST).filter_map(|(slot, function)| Interpreter::new(self, function, slot)).collect()
         })
     }

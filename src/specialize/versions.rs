@@ -1,12 +1,10 @@
 //! Block versions. Edges that know different tags go to different copies of a block, so that what a fast path has
 //! checked is not lost where it meets a slow one.
 
-use super::fact::Fact;
 use super::generic::Generic;
-use super::hints::Hints;
-use super::residual::Residual;
+use super::hints::LoopPlan;
 use super::state::{Place, State};
-use crate::ir::{Block, Flow, Function, IntOp, Op, Table, Value, Width};
+use crate::ir::{Block, Builder, Fact, Flow, Function, IntOp, Op, Table, Value, Width};
 
 /// How a value says what type it has.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,7 +54,7 @@ fn tag(fact: Fact, kind: TagKind) -> Option<u64> {
     }
 }
 
-pub fn tags(state: &State, generic: &Generic, hints: &Hints, block: Block, residual: &Residual) -> Tags {
+pub fn tags(state: &State, generic: &Generic, hints: &LoopPlan, block: Block, residual: &Builder) -> Tags {
     let values = (0..).zip(generic.entry_values(block).zip(&state.values));
     let values = values.filter_map(|(position, (value, &abs))| Some((position, abs, hints.tags[value]?)));
     let slots = state.storage.slots().iter().filter(|cell| hints.is_live(block, cell.place)).filter_map(|cell| {

@@ -1,10 +1,9 @@
 //! Virtual registers, locals and operand stack (the paper's section 4).
 
 use super::evaluator::Evaluator;
-use super::residual::Abs;
 use super::state::{Cell, Place};
-use crate::Promise;
-use crate::ir::{Access, AccessKind, Region, ValType};
+use crate::config::Promise;
+use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, ValType};
 use std::rc::Rc;
 
 /// Every edge carries this state, so it must stay small. A deeper stack loses its bottom, and further locals are
@@ -12,7 +11,7 @@ use std::rc::Rc;
 const MAX_STACK: u32 = 64;
 const MAX_CELLS: usize = 512;
 
-const WORD: Access = Access { offset: 0, kind: AccessKind::I64, region: Region::Unknown };
+const WORD: Access = Access { offset: 0, kind: AccessKind::I64, class: AliasClass::Any };
 
 impl Evaluator<'_> {
     fn register(&mut self, index: u64) -> Place {
@@ -21,12 +20,12 @@ impl Evaluator<'_> {
         Place::Register { depth: self.activations[self.activation].depth, number }
     }
 
-    pub fn read_register(&mut self, index: u64) -> Abs {
+    pub fn read_register(&mut self, index: u64) -> AbstractValue {
         let place = self.register(index);
-        self.path.storage.get(place).map_or(Abs::constant(ValType::I64, 0), |cell| cell.value)
+        self.path.storage.get(place).map_or(AbstractValue::constant(ValType::I64, 0), |cell| cell.value)
     }
 
-    pub fn write_register(&mut self, index: u64, value: Abs) {
+    pub fn write_register(&mut self, index: u64, value: AbstractValue) {
         let place = self.register(index);
         self.path.storage.set(Cell::clean(place, value));
     }
@@ -37,7 +36,7 @@ impl Evaluator<'_> {
     }
 
     /// Reads a stack entry or a local. `None` stands for an index that is not constant.
-    pub fn read_virtual(&mut self, place: Option<Place>, address: Abs) -> Abs {
+    pub fn read_virtual(&mut self, place: Option<Place>, address: AbstractValue) -> AbstractValue {
         match place.map(|place| self.path.storage.get(place)) {
             Some(Some(cell)) => return cell.value,
             Some(None) => {}
@@ -46,7 +45,7 @@ impl Evaluator<'_> {
         self.load(WORD, address)
     }
 
-    pub fn write_virtual(&mut self, place: Option<Place>, address: Abs, value: Abs) {
+    pub fn write_virtual(&mut self, place: Option<Place>, address: AbstractValue, value: AbstractValue) {
         let storage = &self.path.storage;
         let may_create = |place| matches!(place, Place::Stack(0) | Place::Local(_)) && storage.cells.len() < MAX_CELLS;
         match place {
@@ -65,7 +64,7 @@ impl Evaluator<'_> {
         self.store(WORD, address, value, false);
     }
 
-    pub fn push_stack(&mut self, address: Abs, value: Abs) {
+    pub fn push_stack(&mut self, address: AbstractValue, value: AbstractValue) {
         if self.path.storage.cells.len() >= MAX_CELLS {
             self.sync_stack();
         }
@@ -74,7 +73,7 @@ impl Evaluator<'_> {
         self.write_virtual(Some(Place::Stack(0)), address, value);
     }
 
-    pub fn pop_stack(&mut self, address: Abs) -> Abs {
+    pub fn pop_stack(&mut self, address: AbstractValue) -> AbstractValue {
         let value = self.read_virtual(Some(Place::Stack(0)), address);
         self.path.storage.forget(|place| place == Place::Stack(0));
         self.shift_stack(-1);

@@ -1,12 +1,13 @@
 //! The cache of machine code. Its files are not compressed, so a hit costs a checksum and an `mmap`.
 
-use super::{CacheFolder, Shelf, build_id, shelf};
+use super::{CacheFolder, LruDir, build_id, lru_dir};
 use crate::host::engine;
 use anyhow::Result;
 use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use wasmtime::component::Component;
 use wasmtime::{Engine, Module};
 
@@ -20,7 +21,7 @@ pub(in crate::host) type Rewrite = (&'static str, fn(&[u8]) -> Result<Vec<u8>>);
 pub(in crate::host) struct CodeCache {
     engine: Engine,
     engine_id: u64,
-    shelf: Option<Shelf>,
+    dir: Option<LruDir>,
     grew: AtomicBool,
 }
 
@@ -28,8 +29,8 @@ impl CodeCache {
     pub fn new(engine: &Engine, folder: &CacheFolder) -> Self {
         let mut hasher = DefaultHasher::new();
         engine.precompile_compatibility_hash().hash(&mut hasher);
-        let shelf = folder.shelf("code", MAX_BYTES, MAX_FILES);
-        Self { engine: engine.clone(), engine_id: hasher.finish(), shelf, grew: AtomicBool::new(false) }
+        let dir = folder.dir("code", MAX_BYTES, MAX_FILES);
+        Self { engine: engine.clone(), engine_id: hasher.finish(), dir, grew: AtomicBool::new(false) }
     }
 
     pub fn module(&self, wasm: &[u8]) -> Result<Module> {
@@ -61,18 +62,18 @@ impl CodeCache {
             let plain = rewrite.map_or(Ok(Cow::Borrowed(wasm)), |(_, rewrite)| rewrite(wasm).map(Cow::Owned))?;
             compile(&self.engine, &plain).map_err(|error| engine::explain_refusal(&plain, error))
         };
-        let Some(shelf) = &self.shelf else { return build() };
+        let Some(dir) = &self.dir else { return build() };
 
         let variant = rewrite.map_or("plain".into(), |(name, _)| format!("{name}-{}", build_id()));
         let name = format!("{:016x}-{variant}-{}", self.engine_id, blake3::hash(wasm));
-        let path = shelf.path(&name);
-        if shelf::is_sound(&path)
+        let path = dir.path(&name);
+        if lru_dir::is_sound(&path)
             && let Ok(code) = load(&self.engine, &path)
         {
             return Ok(code);
         }
         let code = build()?;
-        if serialize(&code).is_ok_and(|bytes| shelf.put(&name, &[&bytes]).is_ok()) {
+        if serialize(&code).is_ok_and(|bytes| dir.put(&name, &[&bytes]).is_ok()) {
             self.grew.store(true, Relaxed);
         }
         Ok(code)
@@ -81,8 +82,8 @@ impl CodeCache {
 
 impl Drop for CodeCache {
     fn drop(&mut self) {
-        if let Some(shelf) = self.shelf.as_ref().filter(|_| self.grew.load(Relaxed)) {
-            shelf.trim();
+        if let Some(dir) = self.dir.as_ref().filter(|_| self.grew.load(Relaxed)) {
+            dir.trim();
         }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! A pack is a count, then a key and a size for each entry, then the entries. Numbers are little-endian u32.
 
-use super::{CacheFolder, Shelf, build_id, shelf};
-use crate::Cache;
+use super::{CacheFolder, LruDir, build_id, lru_dir};
+use crate::cache::Cache;
 use rustc_hash::FxHashMap;
 use std::fs::File;
 use std::io::Read;
@@ -22,7 +22,7 @@ const RECORD_SIZE: usize = size_of::<Key>() + size_of::<u32>();
 
 /// A [`Cache`] on disk. New entries are written when it is dropped.
 pub struct FunctionCache {
-    shelf: Option<Shelf>,
+    dir: Option<LruDir>,
     packs: Vec<Pack>,
     index: FxHashMap<Key, (usize, Range<usize>)>,
     fresh: Mutex<Fresh>,
@@ -44,14 +44,14 @@ impl FunctionCache {
     /// The cache in this folder.
     pub fn open(folder: &CacheFolder) -> Self {
         let mut cache =
-            Self { shelf: shelf_in(folder), packs: Vec::new(), index: Default::default(), fresh: Default::default() };
+            Self { dir: shelf_in(folder), packs: Vec::new(), index: Default::default(), fresh: Default::default() };
         cache.also_read(folder);
         cache
     }
 
     /// Also looks in another folder, but adds nothing to it.
     pub fn also_read(&mut self, folder: &CacheFolder) {
-        for (path, _) in shelf_in(folder).iter().flat_map(Shelf::files) {
+        for (path, _) in shelf_in(folder).iter().flat_map(LruDir::files) {
             let is_current = path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(build_id()));
             if is_current && self.index.len() < MAX_ENTRIES {
                 self.add_pack(path);
@@ -61,7 +61,7 @@ impl FunctionCache {
 
     /// Whether it has nothing and can keep nothing, so that the specializer is quicker without it.
     pub fn is_void(&self) -> bool {
-        self.shelf.is_none() && self.index.is_empty()
+        self.dir.is_none() && self.index.is_empty()
     }
 
     /// Reads only the records. They are checked with the rest of the pack, before any entry is given out.
@@ -88,20 +88,20 @@ impl FunctionCache {
     }
 }
 
-fn shelf_in(folder: &CacheFolder) -> Option<Shelf> {
-    folder.shelf("functions", MAX_BYTES, MAX_PACKS)
+fn shelf_in(folder: &CacheFolder) -> Option<LruDir> {
+    folder.dir("functions", MAX_BYTES, MAX_PACKS)
 }
 
 impl Cache for FunctionCache {
     fn get(&self, key: &Key) -> Option<Vec<u8>> {
         let (pack, range) = self.index.get(key)?;
         let pack = &self.packs[*pack];
-        Some(pack.bytes.get_or_init(|| shelf::read(&pack.path)).as_ref()?.get(range.clone())?.to_vec())
+        Some(pack.bytes.get_or_init(|| lru_dir::read(&pack.path)).as_ref()?.get(range.clone())?.to_vec())
     }
 
     fn put(&self, key: &Key, entry: &[u8]) {
         let mut fresh = self.fresh.lock().unwrap_or_else(PoisonError::into_inner);
-        if self.shelf.is_some() && (fresh.entries.len() + entry.len()) as u64 <= MAX_BYTES / 2 {
+        if self.dir.is_some() && (fresh.entries.len() + entry.len()) as u64 <= MAX_BYTES / 2 {
             fresh.records.extend_from_slice(key);
             fresh.records.extend_from_slice(&(entry.len() as u32).to_le_bytes());
             fresh.entries.extend_from_slice(entry);
@@ -111,10 +111,10 @@ impl Cache for FunctionCache {
 
 impl Drop for FunctionCache {
     fn drop(&mut self) {
-        let Some(shelf) = &self.shelf else { return };
+        let Some(dir) = &self.dir else { return };
         // A damaged pack would hide the entries that replace it.
         for pack in &self.packs {
-            if matches!(pack.bytes.get(), Some(None)) && pack.path.starts_with(&shelf.folder) {
+            if matches!(pack.bytes.get(), Some(None)) && pack.path.starts_with(&dir.folder) {
                 _ = std::fs::remove_file(&pack.path);
             }
         }
@@ -122,8 +122,8 @@ impl Drop for FunctionCache {
         if !records.is_empty() {
             let count = (records.len() / RECORD_SIZE) as u32;
             let name = format!("{}-{}", build_id(), &blake3::hash(records).to_hex()[..32]);
-            _ = shelf.put(&name, &[&count.to_le_bytes(), records, entries]);
-            shelf.trim();
+            _ = dir.put(&name, &[&count.to_le_bytes(), records, entries]);
+            dir.trim();
         }
     }
 }

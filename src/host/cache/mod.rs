@@ -5,12 +5,12 @@
 
 mod code;
 mod functions;
-mod shelf;
+mod lru_dir;
 
 pub(super) use code::CodeCache;
 pub use functions::FunctionCache;
 
-use shelf::Shelf;
+use lru_dir::LruDir;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
@@ -37,8 +37,8 @@ impl CacheFolder {
         Self(base.map(|base| base.join("rufus")))
     }
 
-    fn shelf(&self, name: &str, max_bytes: u64, max_files: usize) -> Option<Shelf> {
-        Some(Shelf { folder: self.0.as_ref()?.join(name), max_bytes, max_files })
+    fn dir(&self, name: &str, max_bytes: u64, max_files: usize) -> Option<LruDir> {
+        Some(LruDir { folder: self.0.as_ref()?.join(name), max_bytes, max_files })
     }
 }
 

@@ -5,7 +5,10 @@
 //! promise: the build traps at a breach, and so behaves in yet another way if there is one.
 
 use super::Behaviour;
-use crate::{Options, Outcome, Output, Promise};
+use crate::config::Promise;
+use crate::driver::Output;
+use crate::driver::options::Options;
+use crate::report::Outcome;
 use anyhow::Result;
 
 /// Builds with these options and runs the result.

@@ -2,7 +2,10 @@
 
 mod blame;
 
-use crate::{Options, Outcome, Output, Promise, Selector, Specializer};
+use crate::config::Promise;
+use crate::driver::options::{Options, Selector};
+use crate::driver::{Output, Specializer};
+use crate::report::Outcome;
 use anyhow::{Result, ensure};
 
 /// What can be seen of one run.

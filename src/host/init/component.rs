@@ -1,11 +1,11 @@
 //! The snapshot of a component.
 
-use super::sections::Sections;
 use super::{Init, obstacles};
-use crate::component::map_modules;
 use crate::host::cache::CodeCache;
 use crate::host::invoke::{Call, ComponentCall};
 use crate::host::{CacheFolder, wasi};
+use crate::wasm::component::map_modules;
+use crate::wasm::sections::Sections;
 use anyhow::{Context, Result, bail};
 use std::collections::VecDeque;
 use wasm_encoder::SectionId;

@@ -6,7 +6,6 @@ mod chunk;
 mod component;
 mod module;
 mod obstacles;
-mod sections;
 mod split;
 
 use super::{CacheFolder, Sandbox, engine, failure};
@@ -49,7 +48,7 @@ impl<'a> Initializer<'a> {
     /// Compiles binary Wasm, as quickly as can be. A missing init function or folder is found before that.
     pub fn new(wasm: &'a [u8], init: &'a Init, cache: &CacheFolder) -> Result<Self> {
         let wasi = init.sandbox.context(init.timeout.is_none())?;
-        let guest = match crate::component::is_component(wasm) {
+        let guest = match crate::wasm::component::is_component(wasm) {
             true => Guest::Component(component::Guest::new(wasm, init, cache)?),
             false => Guest::Module(module::Guest::new(wasm, init, cache)?),
         };

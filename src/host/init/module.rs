@@ -1,10 +1,10 @@
 //! The snapshot of a core module.
 
-use super::sections::Sections;
 use super::split::Split;
 use super::{Init, obstacles};
 use crate::host::cache::CodeCache;
 use crate::host::{CacheFolder, engine, wasi};
+use crate::wasm::sections::Sections;
 use anyhow::{Context, Result, ensure};
 use wasm_encoder::SectionId;
 use wasmparser::types::EntityType;

@@ -7,9 +7,9 @@
 //! - the *shell* is the module itself, with all that it defined turned into imports, so its indices stay as they are.
 
 use super::chunk;
-use super::sections::Sections;
 use crate::host::CacheFolder;
 use crate::host::cache::CodeCache;
+use crate::wasm::sections::Sections;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use wasm_encoder::{Encode, EntityType, ExportKind, ExportSection, ImportSection, RawSection, SectionId};

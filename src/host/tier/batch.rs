@@ -2,10 +2,11 @@
 
 use super::message::{Event, Placement};
 use super::{Tiers, counters};
-use crate::driver::{Compiled, share};
-use crate::fallback::Fallback;
-use crate::module::Module;
-use crate::module::side::{Reach, Side};
+use crate::compile::request::Compiled;
+use crate::compile::share;
+use crate::diagnostics::Fallback;
+use crate::wasm::Module;
+use crate::wasm::side::{Reach, Side};
 use anyhow::Result;
 use rustc_hash::FxHashMap;
 use wasmtime::Engine;
@@ -83,5 +84,5 @@ fn link(module: &Module, members: &[Member], callees: &FxHashMap<u32, u32>) -> R
     if members.iter().any(|member| member.placement.counters.is_some()) {
         helpers.add_to(&mut side, module);
     }
-    module.side_module(&side)
+    side.link(module)
 }

@@ -1,19 +1,19 @@
-//! The compiler's thread: it specializes each job, and gathers the results into batches.
+//! The compiler's thread: it specializes each command, and gathers the results into batches.
 
 use super::batch::{self, Batch, Member};
-use super::message::{Event, Job, Line, Placement, Space, Ticket};
+use super::message::{Command, Event, HostChannel, Placement, Space, Ticket};
 use super::{TieredModule, Tiers, counters};
-use crate::driver::compile::{self, Feedback};
-use crate::driver::guidance::Guidance;
-use crate::driver::templates::Templates;
-use crate::driver::{Compiled, Unit};
-use crate::intrinsics::requests::{self, Pending};
+use crate::compile::pgo::PgoPlan;
+use crate::compile::request::{self, Compiled, Feedback, Unit};
+use crate::compile::templates::Templates;
+use crate::config::Mechanism;
+use crate::diagnostics::Warning;
+use crate::intrinsics::{Argument, Pending, Request};
 use crate::ir::Function;
-use crate::module::side::LENT_SLOTS;
-use crate::module::{Image, Module};
-use crate::profile::{Key, Kind, Record, Seen, Site};
+use crate::profile::{Key, Kind, Profile, Record, Seen, Site};
 use crate::specialize::Program;
-use crate::{Argument, Mechanism, Profile, Request, Warning};
+use crate::wasm::side::LENT_SLOTS;
+use crate::wasm::{Image, Module, resolve_request};
 use anyhow::Result;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
@@ -28,7 +28,7 @@ const MAX_CALLEE_BYTECODES: usize = 64;
 const STACK: usize = 8 << 20;
 
 /// It takes all cores but the guest's.
-pub fn spawn(main: TieredModule, tiers: Tiers, queue: Receiver<Job>, line: Line) {
+pub fn spawn(main: TieredModule, tiers: Tiers, queue: Receiver<Command>, host: HostChannel) {
     let threads = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK).thread_name(|_| "rufus-tier".into());
@@ -39,16 +39,16 @@ pub fn spawn(main: TieredModule, tiers: Tiers, queue: Receiver<Job>, line: Line)
     let on_panic = stopped.clone();
     match pool.panic_handler(move |_| on_panic("an internal error in rufus; please report it".into())).build() {
         Ok(pool) => pool.spawn(move || {
-            _ = run(&main, &tiers, &queue, &line).inspect_err(|error| stopped(format!("{error:#}")));
+            _ = run(&main, &tiers, &queue, &host).inspect_err(|error| stopped(format!("{error:#}")));
         }),
         Err(error) => stopped(error.to_string()),
     }
 }
 
 /// Returns when the store is gone.
-fn run(main: &TieredModule, tiers: &Tiers, queue: &Receiver<Job>, line: &Line) -> Result<()> {
+fn run(main: &TieredModule, tiers: &Tiers, queue: &Receiver<Command>, host: &HostChannel) -> Result<()> {
     let module = Module::read(&main.wasm)?;
-    let reader = line.clone();
+    let reader = host.clone();
     let image = Image::live(Arc::new(move |address, len| reader.read(Space::Guest, address, len)));
     let program = Program::new(&module, Some(&image), &main.settings.options);
     let mut plain_options = main.settings.options.clone();
@@ -59,21 +59,21 @@ fn run(main: &TieredModule, tiers: &Tiers, queue: &Receiver<Job>, line: &Line) -
         program: &program,
         plain: &plain,
         templates: Templates::default(),
-        line,
+        host,
         tiers,
         stand_ins: FxHashSet::default(),
         known: FxHashMap::default(),
         free_indices: first..first.saturating_add(LENT_SLOTS),
         free_counters: 0,
     };
-    while let Ok(job) = queue.recv() {
-        let (start, mut batch, mut jobs) = (Instant::now(), Batch::default(), 0);
+    while let Ok(command) = queue.recv() {
+        let (start, mut batch, mut commands) = (Instant::now(), Batch::default(), 0);
         compiler.known.retain(|_, known| known.ticket.is_wanted());
-        for job in std::iter::once(job).chain(queue.try_iter()) {
-            jobs += 1;
-            batch.members.extend(match job {
-                Job::First(ticket, pending) => compiler.first_tier(ticket, pending),
-                Job::Second(index) => compiler.second_tier(index, &mut batch.callees),
+        for command in std::iter::once(command).chain(queue.try_iter()) {
+            commands += 1;
+            batch.members.extend(match command {
+                Command::First(ticket, pending) => compiler.first_tier(ticket, pending),
+                Command::Second(index) => compiler.second_tier(index, &mut batch.callees),
             });
             if batch.is_full() {
                 break;
@@ -81,8 +81,8 @@ fn run(main: &TieredModule, tiers: &Tiers, queue: &Receiver<Job>, line: &Line) -
         }
         let mut events = batch.compile(&module, main.module.engine(), tiers);
         tiers.lock().compile_time += start.elapsed();
-        events.push(Event::Done(jobs));
-        if events.into_iter().any(|event| line.0.send(event).is_err()) {
+        events.push(Event::Done(commands));
+        if events.into_iter().any(|event| host.0.send(event).is_err()) {
             break;
         }
     }
@@ -94,7 +94,7 @@ struct Compiler<'a> {
     /// The same without the second pass, for the first tier.
     plain: &'a Program<'a>,
     templates: Templates,
-    line: &'a Line,
+    host: &'a HostChannel,
     tiers: &'a Tiers,
     /// What slots held before they were filled. A call that went there will go elsewhere, so it is no guess.
     stand_ins: FxHashSet<u32>,
@@ -121,7 +121,7 @@ impl Compiler<'_> {
         self.stand_ins.insert(ticket.stand_in);
         if !ticket.is_wanted() || !self.tiers.has_budget() {
             return None;
-        } else if let Err(error) = requests::resolve(module, &mut request) {
+        } else if let Err(error) = resolve_request(module, &mut request) {
             self.tiers.warn(Warning::new(format!("a request is malformed: {error:#}")).at(name));
             return None;
         } else if self.free_indices.is_empty() {
@@ -134,12 +134,13 @@ impl Compiler<'_> {
                 *argument = Argument::I32(1);
             }
         }
-        let stretch = self.free_counters;
-        let lower = |function: &mut Function, sites: &[Site]| counters::lower_probes(function, sites, stretch, module);
-        let mut unit = compile::request(self.plain, &self.templates, &first, Feedback::Counters(&lower));
+        let counter_block = self.free_counters;
+        let lower =
+            |function: &mut Function, sites: &[Site]| counters::lower_probes(function, sites, counter_block, module);
+        let mut unit = request::request(self.plain, &self.templates, &first, Feedback::Counters(&lower));
         let (sites, bytecodes) = (std::mem::take(&mut unit.log.sites), unit.log.bytecodes);
         let compiled = self.accept(unit, &ticket, &name)?;
-        let counters = stretch..stretch.checked_add(counters::size(sites.len()) as u32)?;
+        let counters = counter_block..counter_block.checked_add(counters::size(sites.len()) as u32)?;
         let index = self.free_indices.next()?;
         self.free_counters = counters.end;
         let placement = Placement { ticket: ticket.clone(), index, counters: Some(counters.clone()) };
@@ -155,11 +156,11 @@ impl Compiler<'_> {
         let (indices, requests): (Vec<u32>, Vec<_>) = records
             .filter_map(|(record, index)| Some((index, (&*record.key.name, &self.known.get(&index)?.request))))
             .unzip();
-        let guidance = Guidance::new(self.program, &profile, &requests, |number| {
+        let guidance = PgoPlan::new(self.program, &profile, &requests, |number| {
             callees.insert(indices[number], requests[number].1.function);
             Some((indices[number], batch::function_at(self.program.module, indices[number])))
         });
-        let unit = compile::request(self.program, &self.templates, &known.request, Feedback::Guided(&guidance, 0));
+        let unit = request::request(self.program, &self.templates, &known.request, Feedback::Guided(&guidance, 0));
         let bytecodes = unit.log.bytecodes;
         let compiled = self.accept(unit, &known.ticket, &known.name)?;
         let placement = Placement { ticket: known.ticket.clone(), index, counters: None };
@@ -180,8 +181,8 @@ impl Compiler<'_> {
         for _ in 0..=CALL_DEPTH {
             for number in std::mem::replace(&mut done, records.len())..done {
                 let Some(Known { sites, counters, .. }) = self.known.get(&indices[number]) else { continue };
-                let stretch = self.line.read(Space::Counters, counters.start, counters.len() as u32)?;
-                let mut sites = counters::read(sites, &stretch);
+                let counter_block = self.host.read(Space::Counters, counters.start, counters.len() as u32)?;
+                let mut sites = counters::read(sites, &counter_block);
                 for (_, Seen { values, others }) in sites.iter_mut().filter(|(site, _)| site.kind == Kind::Call) {
                     values.retain_mut(|(target, count)| {
                         let record = indices.iter().position(|index| index == target).or_else(|| {

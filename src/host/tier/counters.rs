@@ -1,13 +1,13 @@
-//! Where the first tier counts: a memory of the host's, with a stretch for each function.
+//! Where the first tier counts: a memory of the host's, with a counter block for each function.
 //!
-//! A stretch starts with its fuel. Each call and each turn of a loop takes one unit, and calls the host when none is
+//! A counter block starts with its fuel. Each call and each turn of a loop takes one unit, and calls the host when none is
 //! left. Then come the sites. That of a branch is a count for each way. Any other is a count of other values, and a
 //! few slots that each hold a value and its count.
 
 use crate::ir::{Block, Call, Callee, Effect, Function, IntOp, Op, Origin, Width::W32};
-use crate::module::side::{Reach, Side};
-use crate::module::{Body, Code, Module, Signature, Symbol};
 use crate::profile::{Kind, Seen, Site};
+use crate::wasm::side::{Reach, Side};
+use crate::wasm::{Body, Code, Module, Signature, Symbol};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use wasm_encoder::{BlockType, InstructionSink, MemArg};
@@ -16,7 +16,7 @@ use wasmparser::{FuncType, ValType::I32};
 /// The name under which a side module imports the memory.
 pub const MEMORY: &str = "counters";
 
-/// The functions that follow the input's: `probe(site, value)`, `tick(stretch)`, and the host's `refuel(stretch)`,
+/// The functions that follow the input's: `probe(site, value)`, `tick(counter block)`, and the host's `refuel(counter block)`,
 /// which gives the new fuel.
 const PROBE: u32 = 0;
 const TICK: u32 = 1;
@@ -35,10 +35,10 @@ fn field(module: &Module, offset: usize) -> MemArg {
     MemArg { offset: offset as u64, align: 2, memory_index: module.memory_count() }
 }
 
-/// Makes a function's probes count in the stretch at this address, and makes it use fuel.
+/// Makes a function's probes count in the counter block at this address, and makes it use fuel.
 ///
 /// The first tier must not be slower than the interpreter. So a branch counts in line, and cold code not at all.
-pub fn lower_probes(function: &mut Function, sites: &[Site], stretch: u32, module: &Module) {
+pub fn lower_probes(function: &mut Function, sites: &[Site], counter_block: u32, module: &Module) {
     let call = |helper| Op::Call(Call::of(Callee::Direct(module.function_count() + helper)));
     let mut increment = Vec::new();
     InstructionSink::new(&mut increment).i32_load(field(module, 0)).i32_const(1).i32_add().i32_store(field(module, 0));
@@ -46,7 +46,7 @@ pub fn lower_probes(function: &mut Function, sites: &[Site], stretch: u32, modul
     let mut ticks = function.block_table(false);
     ticks[Block::ENTRY] = true;
     for (block, data) in &function.blocks {
-        data.exit.successors().filter(|&to| to <= block).for_each(|head| ticks[head] = true);
+        data.terminator.successors().filter(|&to| to <= block).for_each(|head| ticks[head] = true);
     }
 
     let probe = Callee::Direct(module.function_count() + PROBE);
@@ -59,7 +59,7 @@ pub fn lower_probes(function: &mut Function, sites: &[Site], stretch: u32, modul
                 && let Some(number) = function.as_constant(number).filter(|_| !cold[block])
                 && let Some(&Site { kind, .. }) = sites.get(number as usize)
             {
-                let site = function.constant(I32, stretch.wrapping_add(size(number as usize) as u32).into());
+                let site = function.constant(I32, counter_block.wrapping_add(size(number as usize) as u32).into());
                 if kind == Kind::Branch {
                     let two = function.constant(I32, 2);
                     let way = function.append(block, Op::Int(IntOp::Shl, W32), &[value, two], &[I32], origin);
@@ -71,8 +71,8 @@ pub fn lower_probes(function: &mut Function, sites: &[Site], stretch: u32, modul
             }
         }
         if ticks[block] {
-            let stretch = function.constant(I32, stretch.into());
-            let tick = function.new_inst(call(TICK), &[stretch], &[], Origin::default());
+            let counter_block = function.constant(I32, counter_block.into());
+            let tick = function.new_inst(call(TICK), &[counter_block], &[], Origin::default());
             let first = function[block].insts.iter().take_while(|&&inst| function[inst].op == Op::Payload).count();
             function[block].insts.insert(first, tick);
         }
@@ -124,18 +124,21 @@ fn probe(module: &Module) -> Body {
 }
 
 fn tick(module: &Module) -> Body {
-    let (stretch, fuel) = (0, field(module, 0));
+    let (counter_block, fuel) = (0, field(module, 0));
     let mut code = Code { bytes: vec![0], ..Code::default() };
     let mut sink = code.sink();
-    sink.local_get(stretch).local_get(stretch).i32_load(fuel).if_(BlockType::Result(wasm_encoder::ValType::I32));
-    sink.local_get(stretch).i32_load(fuel).else_().local_get(stretch);
+    sink.local_get(counter_block)
+        .local_get(counter_block)
+        .i32_load(fuel)
+        .if_(BlockType::Result(wasm_encoder::ValType::I32));
+    sink.local_get(counter_block).i32_load(fuel).else_().local_get(counter_block);
     code.call(Symbol::Function(module.function_count() + REFUEL), false);
     code.sink().end().i32_const(1).i32_sub().i32_store(fuel).end();
     Body { signature: Signature::New(FuncType::new([I32], [])), code }
 }
 
 /// What the sites that ran have seen. The value of a call is an index into the table.
-pub fn read(sites: &[Site], stretch: &[u8]) -> BTreeMap<Site, Seen> {
+pub fn read(sites: &[Site], counter_block: &[u8]) -> BTreeMap<Site, Seen> {
     let seen = |(&site, bytes): (&Site, &[u8; SITE_SIZE])| {
         let word = |at: usize| u32::from_le_bytes(bytes.as_chunks().0[at / 4]);
         let slot = |at: usize| (word(at), word(at + 4).into());
@@ -147,5 +150,5 @@ pub fn read(sites: &[Site], stretch: &[u8]) -> BTreeMap<Site, Seen> {
         seen.values.sort_by_key(|&(_, count)| Reverse(count));
         (seen.total() > 0).then_some((site, seen))
     };
-    sites.iter().zip(stretch[FUEL_SIZE..].as_chunks().0).filter_map(seen).collect()
+    sites.iter().zip(counter_block[FUEL_SIZE..].as_chunks().0).filter_map(seen).collect()
 }

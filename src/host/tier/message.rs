@@ -1,9 +1,10 @@
 //! What the guest's thread and the compiler's say to each other.
 
-use crate::intrinsics::requests::Pending;
+use crate::intrinsics::Pending;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Sender, channel};
 
 /// Stands for one request on both threads.
@@ -30,7 +31,7 @@ impl Ticket {
     }
 }
 
-pub enum Job {
+pub enum Command {
     First(Arc<Ticket>, Pending),
     /// Of the function at this index of the table.
     Second(u32),
@@ -47,7 +48,7 @@ pub enum Event {
     Read(Space, u32, u32, Sender<Vec<u8>>),
     /// Its first exports are these functions.
     Code(wasmtime::Module, Vec<Placement>),
-    /// So many more jobs are over, with or without code.
+    /// So many more commands are over, with or without code.
     Done(usize),
 }
 
@@ -61,9 +62,9 @@ pub struct Placement {
 
 /// The compiler's end.
 #[derive(Clone)]
-pub struct Line(pub Sender<Event>);
+pub struct HostChannel(pub Sender<Event>);
 
-impl Line {
+impl HostChannel {
     /// Waits until the guest next calls the host. `None` if the bytes are not there, or the guest has ended.
     pub fn read(&self, space: Space, address: u32, len: u32) -> Option<Vec<u8>> {
         let (reply, bytes) = channel();

@@ -12,13 +12,16 @@ mod session;
 
 use super::CacheFolder;
 use super::cache::CodeCache;
-use crate::component::is_component;
+use crate::config::Limit;
+use crate::diagnostics::Warning;
+use crate::driver::options::Options;
 use crate::intrinsics::Intrinsic;
-use crate::module::{self, Edits};
-use crate::{Limit, Options, Warning};
+use crate::wasm::component::is_component;
+use crate::wasm::{Edits, link, side};
 use anyhow::{Result, bail, ensure};
 use session::Session;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Wake};
 use std::time::Duration;
@@ -163,15 +166,15 @@ impl Tiers {
 }
 
 fn main_module(wasm: &[u8]) -> Result<Vec<u8>> {
-    let module = module::Module::read(wasm)?;
+    let module = crate::wasm::Module::read(wasm)?;
     if !module.imported_intrinsics().contains(Intrinsic::TierPoll) {
         bail!("it cannot be tiered, because it does not import `rufus.tier.poll`; nor does any output of rufus");
     } else if module.abi_exports(&["pending.head"]).next().is_none() {
         bail!("it cannot be tiered, because it does not export `rufus.pending.head`");
-    } else if let Some(obstacle) = module.lending_obstacle() {
+    } else if let Some(obstacle) = side::obstacle(&module) {
         bail!("it cannot be tiered, because {obstacle}");
     }
-    module.link(&Edits { lends: true, ..Edits::default() })?.into_valid()
+    link(&module, &Edits { lends: true, ..Edits::default() })?.into_valid()
 }
 
 /// Only the asynchronous forms of wasmtime's functions work in every store. Those used here seldom have to wait.

@@ -1,10 +1,9 @@
 //! The guest's thread: it takes requests, answers the compiler's reads, and puts new code in place.
 
-use super::message::{Event, Job, Line, Placement, Space, Ticket};
+use super::message::{Command, Event, HostChannel, Placement, Space, Ticket};
 use super::{TieredModule, Tiers, block_on, compiler, counters};
-use crate::intrinsics::requests::{self, List};
-use crate::intrinsics::{Intrinsic, PREFIXES};
-use crate::module::side::{MAIN, lent_name};
+use crate::intrinsics::{GuestMemory, Intrinsic, PREFIXES, RequestList};
+use crate::wasm::side::{MAIN, lent_name};
 use rustc_hash::FxHashMap;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -20,13 +19,13 @@ pub struct Session {
     tiers: Tiers,
     /// Until the instance is made, polls do nothing.
     guest: Option<Guest>,
-    compiler: Option<(Sender<Job>, Receiver<Event>)>,
-    unfinished_jobs: usize,
+    compiler: Option<(Sender<Command>, Receiver<Event>)>,
+    unfinished_commands: usize,
     /// By their slots.
     tickets: FxHashMap<u32, Arc<Ticket>>,
     /// What is in the table, and waits for a poll to fill its slot.
     ready: Vec<Placement>,
-    /// For each stretch of counters that has yet to earn the second tier: its index in the table, and the fuel that
+    /// For each counter block that has yet to earn the second tier: its index in the table, and the fuel that
     /// it has yet to be given.
     warming: FxHashMap<u32, (u32, u32)>,
 }
@@ -56,7 +55,7 @@ impl Session {
             tiers: Tiers::new(main.settings.code_budget),
             guest: None,
             compiler: None,
-            unfinished_jobs: 0,
+            unfinished_commands: 0,
             tickets: FxHashMap::default(),
             ready: Vec::new(),
             warming: FxHashMap::default(),
@@ -99,7 +98,7 @@ impl Session {
         let Some(guest) = self.guest else { return Ok(()) };
         let memory = guest.memory.data_mut(&mut caller);
         if read(memory, guest.head) != Some(0) {
-            let list = List::parse(&Live(memory), vec![guest.head], |_| Ok(()));
+            let list = RequestList::parse(&Live(memory), vec![guest.head], |_| Ok(()));
             let list = list.map_err(|error| wasmtime::format_err!("the guest's requests are malformed: {error:#}"))?;
             list.links().for_each(|link| write(memory, link, 0));
             // The list has the newest first.
@@ -107,7 +106,7 @@ impl Session {
                 let ticket = Ticket::new(pending.slot, read(memory, pending.slot).unwrap_or(0));
                 self.tickets.insert(pending.slot, ticket.clone()).inspect(|earlier| earlier.forget());
                 self.tiers.lock().requests += 1;
-                self.start(Job::First(ticket, pending));
+                self.start(Command::First(ticket, pending));
             }
         }
         self.serve(guest, &mut caller);
@@ -118,32 +117,32 @@ impl Session {
     }
 
     /// A function of the first tier has used its fuel. The guest cannot tell that its table has changed meanwhile.
-    fn refuel<T: Send>(&mut self, mut caller: Caller<T>, stretch: u32) -> u32 {
+    fn refuel<T: Send>(&mut self, mut caller: Caller<T>, counter_block: u32) -> u32 {
         let mut fuel = MAX_FUEL;
-        if let Some((index, left)) = self.warming.remove(&stretch) {
+        if let Some((index, left)) = self.warming.remove(&counter_block) {
             if left > 1 {
                 fuel = fuel.min(left - 1);
-                self.warming.insert(stretch, (index, left - fuel));
+                self.warming.insert(counter_block, (index, left - fuel));
             } else {
-                self.start(Job::Second(index));
+                self.start(Command::Second(index));
             }
         }
         self.guest.inspect(|&guest| self.serve(guest, &mut caller));
         fuel
     }
 
-    fn start(&mut self, job: Job) {
-        let (jobs, _) = self.compiler.get_or_insert_with(|| {
-            let ((jobs, queue), (line, events)) = (channel(), channel());
-            compiler::spawn(self.main.clone(), self.tiers.clone(), queue, Line(line));
-            (jobs, events)
+    fn start(&mut self, command: Command) {
+        let (commands, _) = self.compiler.get_or_insert_with(|| {
+            let ((commands, queue), (host, events)) = (channel(), channel());
+            compiler::spawn(self.main.clone(), self.tiers.clone(), queue, HostChannel(host));
+            (commands, events)
         });
-        self.unfinished_jobs += usize::from(jobs.send(job).is_ok());
+        self.unfinished_commands += usize::from(commands.send(command).is_ok());
     }
 
     /// Deals with all that the compiler has sent.
     fn serve<T: Send>(&mut self, guest: Guest, caller: &mut Caller<T>) {
-        while let Some((_, events)) = self.compiler.as_ref().filter(|_| self.unfinished_jobs > 0) {
+        while let Some((_, events)) = self.compiler.as_ref().filter(|_| self.unfinished_commands > 0) {
             match if self.main.settings.wait { events.recv().ok() } else { events.try_recv().ok() } {
                 Some(Event::Read(space, address, len, reply)) => {
                     let memory = if let Space::Guest = space { guest.memory } else { guest.counters };
@@ -154,7 +153,7 @@ impl Session {
                         self.tiers.stop("the store refused new code", format!("{error:#}"));
                     }
                 }
-                Some(Event::Done(jobs)) => self.unfinished_jobs -= jobs,
+                Some(Event::Done(commands)) => self.unfinished_commands -= commands,
                 None => break,
             }
         }
@@ -211,7 +210,7 @@ fn write(memory: &mut [u8], address: u32, word: u32) {
 
 struct Live<'a>(&'a [u8]);
 
-impl requests::Memory for Live<'_> {
+impl GuestMemory for Live<'_> {
     fn contains(&self, address: u32, len: u32) -> bool {
         range(self.0, address, len).is_some()
     }

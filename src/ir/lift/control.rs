@@ -1,8 +1,8 @@
 //! Lifts structured control flow, and exception handlers, into edges.
 
 use super::{Lifter, encode};
-use crate::fallback::{Attempt, Fallback};
-use crate::ir::{Block, Edge, Effect, Exit, ExitKind, Handler, Op, ValType, Value, Values};
+use crate::diagnostics::{Attempt, Fallback};
+use crate::ir::{Block, CatchClause, Edge, Effect, Op, Terminator, TerminatorKind, ValType, Value, Values};
 use rustc_hash::{FxHashMap, FxHashSet};
 use wasm_encoder::Instruction;
 use wasmparser::{BlockType, Catch, Operator, RefType};
@@ -55,20 +55,20 @@ impl Lifter<'_> {
                 let scope = self.scopes.last_mut().expect("it was just opened");
                 scope.otherwise = Some((otherwise, self.stack[scope.stack_height..].into()));
                 let then = self.function.add_block();
-                self.fork(ExitKind::Branch, &[condition], [Edge::to(then), Edge::to(otherwise)], Some(then));
+                self.fork(TerminatorKind::Branch, &[condition], [Edge::to(then), Edge::to(otherwise)], Some(then));
             }
             TryTable { ref try_table } => {
                 let handlers: Vec<_> = try_table.catches.iter().rev().map(|&catch| self.handler(catch)).collect();
                 self.open(try_table.ty, false);
                 self.handlers.extend(handlers);
             }
-            Unreachable => self.end_block(ExitKind::Trap, &[]),
+            Unreachable => self.end_block(TerminatorKind::Trap, &[]),
             Return => self.branch(self.scopes.len() as u32 - 1),
             Br { relative_depth } => self.branch(relative_depth),
             BrIf { relative_depth } => {
                 let condition = self.pop(1)[0];
                 let (taken, next) = (self.edge(relative_depth), self.function.add_block());
-                self.fork(ExitKind::Branch, &[condition], [taken, Edge::to(next)], Some(next));
+                self.fork(TerminatorKind::Branch, &[condition], [taken, Edge::to(next)], Some(next));
             }
             BrTable { ref targets } => {
                 let selector = self.pop(1)[0];
@@ -80,7 +80,7 @@ impl Lifter<'_> {
                         edges.len() as u32 - 1
                     }));
                 }
-                self.fork(ExitKind::Switch(table.into()), &[selector], edges, None);
+                self.fork(TerminatorKind::Switch(table.into()), &[selector], edges, None);
             }
             BrOnNull { relative_depth } => self.branch_on_reference(relative_depth, None, true)?,
             BrOnNonNull { relative_depth } => self.branch_on_reference(relative_depth, None, false)?,
@@ -139,7 +139,7 @@ impl Lifter<'_> {
         self.scopes.pop();
         if self.scopes.is_empty() && self.current.is_some() {
             let results = self.pop(self.function.results.len());
-            self.end_block(ExitKind::Return, &results);
+            self.end_block(TerminatorKind::Return, &results);
         }
     }
 
@@ -166,19 +166,25 @@ impl Lifter<'_> {
     fn branch(&mut self, depth: u32) {
         if depth as usize == self.scopes.len() - 1 {
             let results = self.pop(self.function.results.len());
-            return self.end_block(ExitKind::Return, &results);
+            return self.end_block(TerminatorKind::Return, &results);
         }
         let edge = self.edge(depth);
-        self.fork(ExitKind::Jump, &[], [edge], None);
+        self.fork(TerminatorKind::Jump, &[], [edge], None);
     }
 
-    fn fork(&mut self, kind: ExitKind, args: &[Value], edges: impl IntoIterator<Item = Edge>, next: Option<Block>) {
+    fn fork(
+        &mut self,
+        kind: TerminatorKind,
+        args: &[Value],
+        edges: impl IntoIterator<Item = Edge>,
+        next: Option<Block>,
+    ) {
         let block = self.block();
-        self.function[block].exit = Exit::new(kind, args, edges).from(self.origin);
+        self.function[block].terminator = Terminator::new(kind, args, edges).from(self.origin);
         self.current = next;
     }
 
-    pub(super) fn end_block(&mut self, kind: ExitKind, args: &[Value]) {
+    pub(super) fn end_block(&mut self, kind: TerminatorKind, args: &[Value]) {
         self.fork(kind, args, [], None);
     }
 
@@ -202,7 +208,7 @@ impl Lifter<'_> {
         on_reference(self, &test, Effect::Pure, ValType::I32);
         let condition = self.pop(1)[0];
         let (yes, no) = (self.function.add_block(), self.function.add_block());
-        self.fork(ExitKind::Branch, &[condition], [Edge::to(yes), Edge::to(no)], None);
+        self.fork(TerminatorKind::Branch, &[condition], [Edge::to(yes), Edge::to(no)], None);
 
         let height = self.stack.len();
         for outcome in [taken_if, !taken_if] {
@@ -215,21 +221,21 @@ impl Lifter<'_> {
             }
             if outcome == taken_if {
                 let edge = self.edge(depth);
-                self.fork(ExitKind::Jump, &[], [edge], None);
+                self.fork(TerminatorKind::Jump, &[], [edge], None);
                 self.stack.truncate(height);
             }
         }
         Ok(())
     }
 
-    fn handler(&self, catch: Catch) -> (Handler, usize) {
+    fn handler(&self, catch: Catch) -> (CatchClause, usize) {
         let (tag, with_reference, label) = match catch {
             Catch::One { tag, label } => (Some(tag), false, label),
             Catch::OneRef { tag, label } => (Some(tag), true, label),
             Catch::All { label } => (None, false, label),
             Catch::AllRef { label } => (None, true, label),
         };
-        (Handler { tag, with_reference }, self.scopes.len() - 1 - label as usize)
+        (CatchClause { tag, with_reference }, self.scopes.len() - 1 - label as usize)
     }
 
     /// Gives the instruction that was just added an edge to each handler in force. False if there is none.
@@ -247,14 +253,15 @@ impl Lifter<'_> {
             let types = &self.scopes[scope].label_types;
             let landing = self.function.add_block();
             let payload = self.function.append(landing, Op::Payload, &[], types, self.origin);
-            self.function[landing].exit = Exit::jump(self.label(scope), self.function.results_of(payload).collect());
+            self.function[landing].terminator =
+                Terminator::jump(self.label(scope), self.function.results_of(payload).collect());
             handlers.push(handler);
             edges.push(Edge { rare: true, ..Edge::to(landing) });
             if handler.tag.is_none() {
                 break;
             }
         }
-        self.fork(ExitKind::Try(handlers.into()), &[], edges, Some(next));
+        self.fork(TerminatorKind::Try(handlers.into()), &[], edges, Some(next));
         true
     }
 }

@@ -2,11 +2,14 @@
 
 mod control;
 
-use super::{Access, AccessKind, Block, Call, Callee, Effect, Function, Op, Origin, ValType, Value, Values, Variables};
-use super::{ExitKind, numeric, op};
-use crate::fallback::{Attempt, Fallback, Meter};
+use super::{
+    Access, AccessKind, Block, Call, Callee, Effect, Function, Op, Origin, TerminatorKind, ValType, Value, Values,
+    Variables, numeric, op,
+};
+use crate::config::Meter;
+use crate::diagnostics::{Attempt, Fallback};
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::module::Module;
+use crate::wasm::Module;
 use control::Scope;
 use smallvec::SmallVec;
 use wasm_encoder::{Encode, Instruction};
@@ -49,7 +52,7 @@ pub fn lift(module: &Module, index: u32, meter: &mut Meter) -> Attempt<Function>
 
     let Lifter { mut function, variables, .. } = lifter;
     variables.resolve(&mut function, locals, meter, initial_value)?;
-    function.sort();
+    function.renumber_rpo();
     Ok(function)
 }
 
@@ -72,12 +75,6 @@ fn encode(instruction: &Instruction) -> Vec<u8> {
     bytes
 }
 
-impl From<wasmparser::BinaryReaderError> for Box<Fallback> {
-    fn from(error: wasmparser::BinaryReaderError) -> Self {
-        Fallback::internal(error)
-    }
-}
-
 struct Lifter<'a> {
     module: &'a Module<'a>,
     function: Function,
@@ -92,7 +89,7 @@ struct Lifter<'a> {
     stack: Vec<Value>,
     scopes: Vec<Scope>,
     /// The handlers in force, innermost last, each with the scope that it branches to.
-    handlers: Vec<(super::Handler, usize)>,
+    handlers: Vec<(super::CatchClause, usize)>,
     /// How many blocks were opened in unreachable code.
     skipped_depth: u32,
     origin: Origin,
@@ -149,8 +146,8 @@ impl Lifter<'_> {
                 let count =
                     if let Throw { tag_index } = *operator { self.module.tag_params(tag_index).len() } else { 1 };
                 self.apply(op, count, &[]);
-                let exit = if self.catch() { ExitKind::Trap } else { ExitKind::Gone };
-                self.end_block(exit, &[]);
+                let terminator = if self.catch() { TerminatorKind::Trap } else { TerminatorKind::NoReturn };
+                self.end_block(terminator, &[]);
                 return Ok(());
             }
             Select | TypedSelect { .. } => Op::Select,
@@ -210,7 +207,7 @@ impl Lifter<'_> {
     }
 
     fn call(&mut self, callee: Callee, tail: bool) -> Attempt<()> {
-        let signature = self.module.callee_type(callee);
+        let signature = callee.signature(self.module);
         let operands = signature.params().len() + usize::from(!matches!(callee, Callee::Direct(_)));
         let intrinsic = if let Callee::Direct(index) = callee { self.module.intrinsic(index) } else { None };
         if let Some(intrinsic) = intrinsic.filter(|intrinsic| !intrinsic.calls_host()) {
@@ -218,11 +215,11 @@ impl Lifter<'_> {
             self.apply(op, operands, signature.results());
             if tail {
                 let results = self.pop(signature.results().len());
-                self.end_block(ExitKind::Return, &results);
+                self.end_block(TerminatorKind::Return, &results);
             }
         } else if tail {
             self.apply(Op::Call(Call { tail, ..Call::of(callee) }), operands, &[]);
-            self.end_block(ExitKind::Gone, &[]);
+            self.end_block(TerminatorKind::NoReturn, &[]);
         } else {
             self.apply(Op::Call(Call::of(callee)), operands, signature.results());
             self.catch();
@@ -256,15 +253,4 @@ fn plain_offset(memarg: &[u8]) -> Option<u32> {
         return None;
     }
     reader.read_var_u64().ok()?.try_into().ok()
-}
-
-impl Module<'_> {
-    /// The type of a callee that is in the input.
-    pub fn callee_type(&self, callee: Callee) -> &wasmparser::FuncType {
-        match callee {
-            Callee::Direct(function) => self.function_type(function),
-            Callee::Indirect { ty, .. } | Callee::Reference { ty } => self.signature(ty),
-            Callee::Shared(_) => unreachable!("code is shared only after it is specialized"),
-        }
-    }
 }

@@ -6,10 +6,10 @@
 use super::Outlined;
 use super::regions::{Region, WayOut};
 use crate::ir::{
-    self, Aliases, Block, Call, Callee, Edge, Exit, ExitKind, Function, IntOp, Op, Origin, ValType, Value, Values,
-    Width,
+    AliasClass, Aliases, Block, Call, Callee, Edge, Function, IntOp, Op, Origin, Terminator, TerminatorKind, ValType,
+    Value, Values, Width,
 };
-use crate::module::scratch_global;
+use crate::wasm::scratch_global;
 use rustc_hash::FxHashMap;
 
 pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u32, aliases: &mut Aliases) -> Outlined {
@@ -23,7 +23,7 @@ pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u
     let outlined = Copier::new(function, region, result).copy(&channels);
 
     let head = region.blocks[0];
-    let origin = function[head].exit.origin;
+    let origin = function[head].terminator.origin;
     function[head].insts.clear();
     let call =
         function.append(head, Op::Call(Call::of(Callee::Shared(number))), &region.inputs, result.as_slice(), origin);
@@ -40,17 +40,17 @@ pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u
         let (block, mut positions) = (function.add_block(), escaping.len()..);
         let mut fetch = || receive(function, block, number, positions.next().unwrap_or_default());
         let args: Values = way.args.iter().map(|common| common.unwrap_or_else(&mut fetch)).collect();
-        function[block].exit = match way.to {
-            Some(to) => Exit::jump(to, args),
-            None => Exit::new(ExitKind::Return, &args, []),
+        function[block].terminator = match way.to {
+            Some(to) => Terminator::jump(to, args),
+            None => Terminator::new(TerminatorKind::Return, &args, []),
         };
         edges.push(Edge { rare: way.rare && region.ways_out.iter().any(|way| !way.rare), ..Edge::to(block) });
     }
-    function[head].exit = match edges.len() as u32 {
-        0 => Exit::default(),
-        1 => Exit::new(ExitKind::Jump, &[], edges),
-        2 => Exit::new(ExitKind::Branch, &[call], edges.into_iter().rev()),
-        ways => Exit::new(ExitKind::Switch((0..ways).collect()), &[call], edges),
+    function[head].terminator = match edges.len() as u32 {
+        0 => Terminator::default(),
+        1 => Terminator::new(TerminatorKind::Jump, &[], edges),
+        2 => Terminator::new(TerminatorKind::Branch, &[call], edges.into_iter().rev()),
+        ways => Terminator::new(TerminatorKind::Switch((0..ways).collect()), &[call], edges),
     };
     outlined
 }
@@ -97,18 +97,20 @@ impl<'a> Copier<'a> {
         for (number, &block) in (0..).zip(&region.blocks) {
             self.block = Block::from_u32(number);
             from[block].insts.iter().for_each(|&inst| self.inst(inst));
-            let exit = &from[block].exit;
-            let copy = match exit.kind {
-                ExitKind::Return => Exit::new(ExitKind::Jump, &[], [Edge::to(self.leave(None, &exit.args, channels))]),
+            let terminator = &from[block].terminator;
+            let copy = match terminator.kind {
+                TerminatorKind::Return => {
+                    Terminator::new(TerminatorKind::Jump, &[], [Edge::to(self.leave(None, &terminator.args, channels))])
+                }
                 _ => {
-                    let args: Values = exit.args.iter().map(|&arg| self.value(arg)).collect();
-                    let edges: Vec<Edge> = exit.edges.iter().map(|edge| self.edge(edge, channels)).collect();
-                    Exit::new(exit.kind.clone(), &args, edges)
+                    let args: Values = terminator.args.iter().map(|&arg| self.value(arg)).collect();
+                    let edges: Vec<Edge> = terminator.edges.iter().map(|edge| self.edge(edge, channels)).collect();
+                    Terminator::new(terminator.kind.clone(), &args, edges)
                 }
             };
-            self.template[Block::from_u32(number)].exit = copy;
+            self.template[Block::from_u32(number)].terminator = copy;
         }
-        self.template.sort();
+        self.template.renumber_rpo();
         Outlined { template: self.template, constants: self.constants }
     }
 
@@ -141,7 +143,7 @@ impl<'a> Copier<'a> {
         }
         // These offsets come from the bytecode, and adding them cannot wrap around.
         if let Op::Load(access) | Op::Store(access) = &mut op
-            && (access.region == ir::Region::Frame || from.as_constant(from.args(inst)[0]) == Some(0))
+            && (access.class == AliasClass::InFrame || from.as_constant(from.args(inst)[0]) == Some(0))
         {
             let offset = self.hole(ValType::I32, std::mem::take(&mut access.offset).into());
             args[0] = self.append(Op::Int(IntOp::Add, Width::W32), &[args[0], offset], &[ValType::I32]);
@@ -179,7 +181,7 @@ impl<'a> Copier<'a> {
                 None => result = Some(value),
             }
         }
-        self.template[self.block].exit = Exit::new(ExitKind::Return, result.as_slice(), []);
+        self.template[self.block].terminator = Terminator::new(TerminatorKind::Return, result.as_slice(), []);
         std::mem::replace(&mut self.block, outer)
     }
 }

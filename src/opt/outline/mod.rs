@@ -7,7 +7,7 @@ mod extract;
 mod regions;
 
 use super::blocks;
-use crate::ir::{Aliases, BlockData, Exit, Function, Values};
+use crate::ir::{Aliases, BlockData, Function, Terminator, Values};
 
 pub struct Outlined {
     pub template: Function,
@@ -26,7 +26,7 @@ pub fn outline(function: &mut Function, first: u32, scratch: u32, only_cold: boo
         .map(|(number, region)| extract::extract(function, region, number, scratch, &mut aliases));
     let outlined = outlined.collect();
     aliases.apply(function);
-    function.sort();
+    function.renumber_rpo();
     blocks::join(function);
     outlined
 }
@@ -35,7 +35,7 @@ pub fn outline(function: &mut Function, first: u32, scratch: u32, only_cold: boo
 fn split_by_context(function: &mut Function) {
     for block in function.blocks.keys() {
         let mut context =
-            Some(function[block].exit.origin).filter(|origin| origin.offset != 0).map(|origin| origin.context);
+            Some(function[block].terminator.origin).filter(|origin| origin.offset != 0).map(|origin| origin.context);
         for position in (0..function[block].insts.len()).rev() {
             let origin = function[function[block].insts[position]].origin;
             if origin.offset == 0 {
@@ -45,15 +45,15 @@ fn split_by_context(function: &mut Function) {
                 let rest = BlockData {
                     params: Values::new(),
                     insts: data.insts.drain(position + 1..).collect(),
-                    exit: std::mem::take(&mut data.exit),
+                    terminator: std::mem::take(&mut data.terminator),
                 };
-                function[block].exit = Exit::jump(function.blocks.push(rest), Values::new());
+                function[block].terminator = Terminator::jump(function.blocks.push(rest), Values::new());
             }
-            if function[block].exit.origin.offset == 0 {
-                function[block].exit.origin = origin;
+            if function[block].terminator.origin.offset == 0 {
+                function[block].terminator.origin = origin;
             }
             context = Some(origin.context);
         }
     }
-    function.sort();
+    function.renumber_rpo();
 }

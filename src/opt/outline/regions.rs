@@ -1,8 +1,8 @@
 //! Chooses what to outline: acyclic regions of one context, with one way in, that are cold or so long on every path
 //! that a call hardly adds to them.
 
-use crate::ir::{Block, BlockData, Callee, Dominators, ExitKind, Function, Loops, Op, Table, ValType, Value};
-use crate::module::SCRATCH_PER_TYPE;
+use crate::ir::{Block, BlockData, Callee, Dominators, Function, Loops, Op, Table, TerminatorKind, ValType, Value};
+use crate::wasm::SCRATCH_PER_TYPE;
 
 /// The bytes that outlining must save at the call.
 const MIN_SAVING: usize = 20;
@@ -82,14 +82,14 @@ impl Chooser<'_> {
             op => op == Op::Payload,
         };
         // A region's ways out are searched one by one, so a wide switch would cost its square.
-        data.exit.edges.len() <= MAX_BLOCKS
-            && !matches!(data.exit.kind, ExitKind::Try(_) | ExitKind::Gone)
+        data.terminator.edges.len() <= MAX_BLOCKS
+            && !matches!(data.terminator.kind, TerminatorKind::Try(_) | TerminatorKind::NoReturn)
             && !data.insts.iter().any(stays)
     }
 
     fn region(&mut self, head: Block, cold: bool, min_work: usize) -> Option<Region> {
         let function = self.function;
-        let context = function[head].exit.origin.context;
+        let context = function[head].terminator.origin.context;
         let mut blocks = self.can_move(head, cold).then(|| vec![head])?;
         let (mut next, mut size, mut least_work) = (0, 0, usize::MAX);
         self.reached[head] = (head, 0, 0);
@@ -98,26 +98,26 @@ impl Chooser<'_> {
             let calls = data.insts.iter().filter(|&&inst| matches!(function[inst].op, Op::Call(_))).count();
             let work = self.reached[block].2 + data.insts.len() + CALL_WORK * calls;
             size += 2
-                + 2 * data.exit.edges.len()
+                + 2 * data.terminator.edges.len()
                 + data.insts.iter().map(|&inst| 1 + 2 * function.args(inst).len()).sum::<usize>();
-            for to in data.exit.successors().filter(|&to| to != head) {
+            for to in data.terminator.successors().filter(|&to| to != head) {
                 let (edges, least) =
                     if self.reached[to].0 == head { (self.reached[to].1, self.reached[to].2) } else { (0, work) };
                 self.reached[to] = (head, edges + 1, least.min(work));
-                let origin = function[to].exit.origin;
+                let origin = function[to].terminator.origin;
                 let belongs = origin.context == context || origin.offset == 0;
                 if edges + 1 == self.ways_in[to] && belongs && blocks.len() < MAX_BLOCKS && self.can_move(to, cold) {
                     blocks.push(to);
                 }
             }
-            least_work = if data.exit.kind == ExitKind::Return { least_work.min(work) } else { least_work };
+            least_work = if data.terminator.kind == TerminatorKind::Return { least_work.min(work) } else { least_work };
             next += 1;
         }
         if size < 2 * MIN_SAVING {
             return None;
         }
         blocks.sort_unstable();
-        let leaving = blocks.iter().flat_map(|&block| &function[block].exit.edges);
+        let leaving = blocks.iter().flat_map(|&block| &function[block].terminator.edges);
         for edge in leaving.filter(|edge| !edge.rare && (edge.to == head || blocks.binary_search(&edge.to).is_err())) {
             least_work = least_work.min(self.reached[edge.to].2);
         }
@@ -149,12 +149,12 @@ impl Chooser<'_> {
         let mut ways_out: Vec<(WayOut, Vec<Block>)> = Vec::new();
         let mut used = Vec::new();
         for &block in &blocks {
-            let BlockData { insts, exit, .. } = &function[block];
+            let BlockData { insts, terminator, .. } = &function[block];
             insts.iter().for_each(|&inst| used.extend(function.args(inst)));
-            let edges = exit.edges.iter().map(|edge| (Some(edge.to), &edge.args, edge.rare));
-            let is_return = exit.kind == ExitKind::Return;
-            used.extend(exit.args.iter().filter(|_| !is_return));
-            for (to, args, rare) in edges.chain(is_return.then_some((None, &exit.args, false))) {
+            let edges = terminator.edges.iter().map(|edge| (Some(edge.to), &edge.args, edge.rare));
+            let is_return = terminator.kind == TerminatorKind::Return;
+            used.extend(terminator.args.iter().filter(|_| !is_return));
+            for (to, args, rare) in edges.chain(is_return.then_some((None, &terminator.args, false))) {
                 if to.is_some_and(is_inside) {
                     used.extend(args);
                     continue;
@@ -177,9 +177,9 @@ impl Chooser<'_> {
         }
         for (way, sources) in &mut ways_out {
             sources.dedup();
-            for exit in sources.iter().map(|&source| &function[source].exit) {
-                let lists = exit.edges.iter().filter(|edge| Some(edge.to) == way.to).map(|edge| &edge.args);
-                for args in lists.chain(way.to.is_none().then_some(&exit.args)) {
+            for terminator in sources.iter().map(|&source| &function[source].terminator) {
+                let lists = terminator.edges.iter().filter(|edge| Some(edge.to) == way.to).map(|edge| &edge.args);
+                for args in lists.chain(way.to.is_none().then_some(&terminator.args)) {
                     used.extend(args.iter().zip(&way.args).filter(|(_, common)| common.is_none()).map(|(&arg, _)| arg));
                 }
             }

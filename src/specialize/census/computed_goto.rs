@@ -10,7 +10,7 @@
 //!
 //! The opcode is then the index of the table entry that was loaded.
 
-use crate::ir::{ExitKind, Flow, Function, IntOp, Op, Value};
+use crate::ir::{Flow, Function, IntOp, Op, TerminatorKind, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The computed `goto`s of one generic function.
@@ -42,11 +42,11 @@ pub struct LabelTable {
 impl ComputedGotos {
     pub fn find(function: &Function) -> Self {
         let (matcher, mut found) = (Matcher { function, flow: Flow::new(function) }, Self::default());
-        let exits = function.blocks.values().map(|block| &block.exit);
-        for exit in exits.filter(|exit| matches!(exit.kind, ExitKind::Switch(_))) {
-            let switch = exit.origin.offset;
+        let exits = function.blocks.values().map(|block| &block.terminator);
+        for terminator in exits.filter(|terminator| matches!(terminator.kind, TerminatorKind::Switch(_))) {
+            let switch = terminator.origin.offset;
             let lookup = |(load, bias)| Some((load, Lookup { table: matcher.table_of(load)?, switch, bias }));
-            let lookups: Option<Vec<_>> = matcher.sources(exit.args[0]).into_iter().map(lookup).collect();
+            let lookups: Option<Vec<_>> = matcher.sources(terminator.args[0]).into_iter().map(lookup).collect();
             if let Some(lookups) = lookups.filter(|lookups| !lookups.is_empty()) {
                 found.switches.insert(switch);
                 found.lookups.extend(lookups);

@@ -8,9 +8,9 @@ pub use computed_goto::ComputedGotos;
 use super::context::{Context, Entry};
 use super::diagnose::Remark;
 use super::evaluator::{Evaluator, Step};
-use crate::details::{HandlerId, InstructionKind as Kind};
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, Callee, Exit, ExitKind, Function, IntOp, Op, Origin, Value};
+use crate::ir::{Block, Callee, Function, IntOp, Op, Origin, Terminator, TerminatorKind, Value};
+use crate::report::details::{HandlerId, InstructionKind as Kind};
 use rustc_hash::FxHashMap;
 
 /// How many empty blocks are skipped in search of a handler's first instruction.
@@ -123,15 +123,16 @@ impl Evaluator<'_> {
 
     /// After a branch or a switch has been evaluated. `edge` is the one that it is known to take.
     #[cold]
-    pub fn count_branch(&mut self, exit: &Exit, edge: Option<usize>) {
+    pub fn count_branch(&mut self, terminator: &Terminator, edge: Option<usize>) {
         let function = &self.generic.function;
-        let selector = self.get(exit.args[0]).as_constant().filter(|_| matches!(exit.kind, ExitKind::Switch(_)));
+        let selector =
+            self.get(terminator.args[0]).as_constant().filter(|_| matches!(terminator.kind, TerminatorKind::Switch(_)));
         let dispatch = selector.zip(edge).map(|(selector, edge)| {
-            let (switch, selector) = (exit.origin.offset, selector as u32);
+            let (switch, selector) = (terminator.origin.offset, selector as u32);
             let label = self.computed_gotos().switches.contains(&switch).then_some(Label { switch, selector });
-            let case = label.is_none().then(|| (switch, opcode(function, exit.args[0], selector)));
-            let entry = first_offset(function, exit.edges[edge].to).unwrap_or(switch);
-            Dispatch::Jump(Jump { handler: HandlerId { case, entry }, width: exit.edges.len(), label })
+            let case = label.is_none().then(|| (switch, opcode(function, terminator.args[0], selector)));
+            let entry = first_offset(function, terminator.edges[edge].to).unwrap_or(switch);
+            Dispatch::Jump(Jump { handler: HandlerId { case, entry }, width: terminator.edges.len(), label })
         });
         self.events.push(Event { origin: self.out.origin, kind: Kind::Branch, folded: edge.is_some(), dispatch });
     }
@@ -219,10 +220,12 @@ fn opcode(function: &Function, mut selector: Value, bits: u32) -> u32 {
 }
 
 fn first_offset(function: &Function, block: Block) -> Option<u32> {
-    let next = |&block: &Block| (function[block].exit.kind == ExitKind::Jump).then(|| function[block].exit.edges[0].to);
+    let next = |&block: &Block| {
+        (function[block].terminator.kind == TerminatorKind::Jump).then(|| function[block].terminator.edges[0].to)
+    };
     let blocks = std::iter::successors(Some(block), next).take(MAX_EMPTY).map(|block| &function[block]);
     let origins =
-        blocks.flat_map(|data| data.insts.iter().map(|&inst| function[inst].origin).chain([data.exit.origin]));
+        blocks.flat_map(|data| data.insts.iter().map(|&inst| function[inst].origin).chain([data.terminator.origin]));
     // The first may be an address that was moved here from before the loop.
-    origins.map(|origin| origin.offset).find(|&offset| offset > function[Block::ENTRY].exit.origin.offset)
+    origins.map(|origin| origin.offset).find(|&offset| offset > function[Block::ENTRY].terminator.origin.offset)
 }

@@ -4,19 +4,18 @@
 //! Each step therefore goes to an older value, and the walk needs no edges and no fixpoint.
 
 use super::{Cause, Root};
-use crate::explain::{Explanation, Spot};
-use crate::ir::{Block, Callee, Op, Origin, Value};
+use crate::diagnostics::{Explanation, Spot};
+use crate::ir::{AbstractValue, Block, Callee, Op, Origin, Value};
 use crate::specialize::Dependency;
 use crate::specialize::evaluator::Evaluator;
 use crate::specialize::inline::Activation;
-use crate::specialize::residual::Abs;
 
 /// Why a block got a parameter.
 #[derive(Clone, Copy)]
 pub struct Merge {
     pub param: Value,
     /// What the block had, and what a later edge brought.
-    pub values: [Abs; 2],
+    pub values: [AbstractValue; 2],
     /// Where that edge leaves from.
     pub edge: Origin,
 }
@@ -26,28 +25,28 @@ pub struct Source {
     pub value: Value,
     pub origin: Origin,
     /// The two constants, if it is a merge.
-    pub merged: Option<[Abs; 2]>,
+    pub merged: Option<[AbstractValue; 2]>,
     /// Whether a pointer into constant memory took part on the way.
     pub met_buffer: bool,
 }
 
 impl Evaluator<'_> {
     /// Looks through arithmetic, and through merges of what was not constant before. `value` must not be static.
-    pub(super) fn source(&self, value: Abs) -> Source {
+    pub(super) fn source(&self, value: AbstractValue) -> Source {
         let (function, merges) = (&self.out.function, &self.out.merges);
         let (mut abs, mut met_buffer) = (value, false);
         loop {
             let value = abs.base;
             let merge = merges.binary_search_by_key(&value, |merge| merge.param).ok().map(|index| merges[index]);
             let operands = |count: usize| function.args(value).iter().take(count).map(|&arg| self.out.abs(arg));
-            let inputs: Vec<Abs> = match (function[value].op, merge) {
+            let inputs: Vec<AbstractValue> = match (function[value].op, merge) {
                 (_, Some(merge)) => merge.values.into(),
                 (Op::Int(op, _), _) if op.is_test() => Vec::new(),
                 (Op::Float(op, _), _) if op.is_test() => Vec::new(),
                 (Op::Int(..) | Op::Float(..) | Op::Convert(_) | Op::Select, _) => operands(2).collect(),
                 _ => Vec::new(),
             };
-            let added = Abs::constant(abs.ty, abs.offset);
+            let added = AbstractValue::constant(abs.ty, abs.offset);
             met_buffer |= inputs.iter().chain([&added]).any(|&input| self.is_static_pointer(input));
             match inputs.into_iter().filter(|&input| !self.is_static(input)).min_by_key(|input| input.base) {
                 Some(input) => abs = input,
@@ -60,7 +59,7 @@ impl Evaluator<'_> {
     }
 
     /// Adds the steps that lead to the cause.
-    pub(super) fn trace(&mut self, value: Abs, trail: &mut Explanation) -> Root {
+    pub(super) fn trace(&mut self, value: AbstractValue, trail: &mut Explanation) -> Root {
         let source = self.source(value);
         let root = self.tell(&source, "it", trail);
         // For a table, it helps to know what picks the entry.
@@ -113,9 +112,12 @@ impl Evaluator<'_> {
     fn assignment(&self, merge: &Source) -> Option<Origin> {
         let (site, place) = self.fixpoint.home_of(merge.value)?;
         let function = &self.activations[site.activation].generic.function;
-        let exit =
-            function.blocks.values().map(|data| &data.exit).find(|exit| exit.origin.offset == merge.origin.offset)?;
-        let &value = exit.edges.iter().find(|edge| edge.to == site.block)?.args.iter().rev().nth(place)?;
+        let terminator = function
+            .blocks
+            .values()
+            .map(|data| &data.terminator)
+            .find(|terminator| terminator.origin.offset == merge.origin.offset)?;
+        let &value = terminator.edges.iter().find(|edge| edge.to == site.block)?.args.iter().rev().nth(place)?;
         Some(Origin { offset: function[value].origin.offset, ..merge.origin }).filter(|origin| origin.offset != 0)
     }
 
@@ -125,7 +127,7 @@ impl Evaluator<'_> {
     }
 
     /// A constant, or a pointer into constant memory, for a person.
-    pub(super) fn show(&self, value: Abs) -> String {
+    pub(super) fn show(&self, value: AbstractValue) -> String {
         let range = self.constant_memory.range(..=value.offset).next_back();
         match range.filter(|_| self.is_static_pointer(value)) {
             _ if self.out.buffer(value).is_some() => format!("buffer + {}", value.offset as i32),

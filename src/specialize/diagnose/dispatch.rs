@@ -2,11 +2,10 @@
 
 use super::loads::MAX_DEPTH;
 use super::{Cause, Remark, Root};
-use crate::Explanation;
-use crate::ir::{Block, Call, Callee, ExitKind, Function, IntOp, Op, Value};
+use crate::diagnostics::Explanation;
+use crate::ir::{AbstractValue, Block, Call, Callee, Function, IntOp, Op, TerminatorKind, Value};
 use crate::specialize::evaluator::Evaluator;
 use crate::specialize::generic::Generic;
-use crate::specialize::residual::Abs;
 
 /// What may be a dispatch: the widest `switch` in a loop, the compiler's copies of it, and tail calls through a table.
 fn candidates(generic: &Generic) -> Vec<u32> {
@@ -14,13 +13,16 @@ fn candidates(generic: &Generic) -> Vec<u32> {
     // Every build comes here, so this does without a loop analysis: all loops lie between these two blocks.
     let (mut first, mut last) = (Block::NONE, Block::ENTRY);
     for (block, data) in &function.blocks {
-        data.exit.successors().filter(|&to| to <= block).for_each(|to| (first, last) = (first.min(to), block));
+        data.terminator.successors().filter(|&to| to <= block).for_each(|to| (first, last) = (first.min(to), block));
     }
-    let switches = function.blocks.iter().filter(|(_, data)| matches!(data.exit.kind, ExitKind::Switch(_)));
+    let switches = function.blocks.iter().filter(|(_, data)| matches!(data.terminator.kind, TerminatorKind::Switch(_)));
     let switches: Vec<_> =
-        switches.filter(|(block, _)| (first..=last).contains(block)).map(|(_, data)| &data.exit).collect();
-    let widest = switches.iter().map(|exit| exit.edges.len()).fold(3, usize::max);
-    let switches = switches.iter().filter(|exit| 4 * exit.edges.len() >= 3 * widest).map(|exit| exit.origin);
+        switches.filter(|(block, _)| (first..=last).contains(block)).map(|(_, data)| &data.terminator).collect();
+    let widest = switches.iter().map(|terminator| terminator.edges.len()).fold(3, usize::max);
+    let switches = switches
+        .iter()
+        .filter(|terminator| 4 * terminator.edges.len() >= 3 * widest)
+        .map(|terminator| terminator.origin);
     let calls = function.blocks.values().filter_map(|data| data.insts.last()).filter(|&&inst| {
         matches!(function[inst].op, Op::Call(Call { callee: Callee::Indirect { .. }, tail: true, .. }))
             && function.args(inst).last().is_some_and(|&index| looks_up_a_handler((generic, index)))
@@ -62,7 +64,7 @@ fn looks_up_a_handler((generic, value): (&Generic, Value)) -> bool {
 
 impl Evaluator<'_> {
     /// At a `switch` or an indirect tail call that stays.
-    pub fn remark_on_choice(&mut self, selector: Abs) {
+    pub fn remark_on_choice(&mut self, selector: AbstractValue) {
         let generic = self.generic;
         let is_first_pass = generic.hints.is_none() && !self.stays_generic;
         if is_first_pass
@@ -74,7 +76,7 @@ impl Evaluator<'_> {
     }
 
     /// Adds the steps back from the selector. `None` if it is not read from the bytecode.
-    pub(super) fn trace_opcode(&mut self, selector: Abs, trail: &mut Explanation) -> Option<Root> {
+    pub(super) fn trace_opcode(&mut self, selector: AbstractValue, trail: &mut Explanation) -> Option<Root> {
         let mut fetch = self.source(selector);
         let mut address = self.address(fetch.value)?;
         if self.generic_load(fetch.origin).is_some_and(looks_up_a_handler) {

@@ -1,11 +1,10 @@
 //! Says why a request has far more contexts than its bytecode has places.
 
 use super::{Cause, Finding};
-use crate::Warning;
-use crate::ir::{Origin, ValType};
+use crate::diagnostics::Warning;
+use crate::ir::{AbstractValue, Origin, ValType};
 use crate::specialize::context::Entry;
 use crate::specialize::evaluator::Evaluator;
-use crate::specialize::residual::Abs;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
 
@@ -41,12 +40,12 @@ impl Evaluator<'_> {
 
     /// The call that has made contexts of the most values, if those are too many for pcs.
     fn counter(&self) -> Option<Suspect> {
-        let (mut seen, mut calls) = (FxHashSet::default(), BTreeMap::<u32, Vec<Abs>>::new());
+        let (mut seen, mut calls) = (FxHashSet::default(), BTreeMap::<u32, Vec<AbstractValue>>::new());
         for &(context, call) in &self.new_contexts {
             if let Some(Entry::At(base, offset)) = self.contexts.entry(context)
                 && seen.insert((call, base, offset))
             {
-                calls.entry(call).or_default().push(Abs { base, ty: ValType::I32, offset });
+                calls.entry(call).or_default().push(AbstractValue { base, ty: ValType::I32, offset });
             }
         }
         let ((call, values), size) = (calls.into_iter().max_by_key(|(_, values)| values.len())?, self.bytecode_size());

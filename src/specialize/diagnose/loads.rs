@@ -3,11 +3,10 @@
 
 use super::dispatch::follows_the_pc;
 use super::{Cause, Root};
-use crate::explain::{Explanation, Spot};
-use crate::ir::{Block, Function, IntOp, Op, Origin, Value};
+use crate::diagnostics::Explanation;
+use crate::ir::{AbstractValue, Block, Function, IntOp, Op, Origin, Value};
 use crate::specialize::evaluator::Evaluator;
 use crate::specialize::generic::Generic;
-use crate::specialize::residual::Abs;
 
 /// How far an address is followed in the generic code.
 pub const MAX_DEPTH: usize = 8;
@@ -56,13 +55,13 @@ impl Variable {
 
 impl<'a> Evaluator<'a> {
     /// The address that a residual load reads.
-    pub(super) fn address(&self, load: Value) -> Option<Abs> {
+    pub(super) fn address(&self, load: Value) -> Option<AbstractValue> {
         let Op::Load(access) = self.out.function[load].op else { return None };
         Some(self.out.abs(self.out.function.args(load)[0]).plus(access.offset.into()))
     }
 
     /// If so many bytes at a static address lie a little past a buffer: the address's offset, and the buffer's length.
-    pub(super) fn overrun(&self, address: Abs, bytes: u32) -> Option<(i64, usize)> {
+    pub(super) fn overrun(&self, address: AbstractValue, bytes: u32) -> Option<(i64, usize)> {
         if let Some(buffer) = self.out.buffer(address) {
             return Some(((address.offset as i32).into(), buffer.bytes.len()));
         }
@@ -74,7 +73,7 @@ impl<'a> Evaluator<'a> {
 
     /// The generic load that a residual one was made from.
     pub(super) fn generic_load(&self, origin: Origin) -> Option<(&'a Generic, Value)> {
-        let function = Spot::at(self.program.module, origin.offset)?.function;
+        let function = self.program.module.spot(origin.offset)?.function;
         let generic = self.program.generic(function).ok()?;
         let is_it = |&inst: &Value| {
             generic.function[inst].origin.offset == origin.offset && matches!(generic.function[inst].op, Op::Load(_))
@@ -84,14 +83,14 @@ impl<'a> Evaluator<'a> {
 
     pub(super) fn tell_load(&self, load: Value, it: &str, trail: &mut Explanation) -> Root {
         let origin = self.out.function[load].origin;
-        let (address, generic) = (self.address(load).unwrap_or(Abs::NONE), self.generic_load(origin));
+        let (address, generic) = (self.address(load).unwrap_or(AbstractValue::NONE), self.generic_load(origin));
         let variable_of = |function, access| Variable::of(function, access, self.program.module.stack_pointer());
         let variable =
             generic.and_then(|(generic, load)| Some((&generic.function, variable_of(&generic.function, load)?)));
         let store = variable.as_ref().and_then(|&(function, ref variable)| {
             let stores = function.insts().filter(|&inst| matches!(function[inst].op, Op::Store(_)));
             let mut same = stores.filter(|&store| variable_of(function, store).as_ref() == Some(variable));
-            same.next().and_then(|store| Spot::at(self.program.module, function[store].origin.offset))
+            same.next().and_then(|store| self.program.module.spot(function[store].origin.offset))
         });
         let reads_bytecode = self.out.buffer(address).is_some() || generic.is_some_and(follows_the_pc);
         let cause = match variable.map(|(_, variable)| variable) {

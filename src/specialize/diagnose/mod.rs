@@ -14,12 +14,9 @@ pub use chain::Merge;
 
 use super::context::Context;
 use super::evaluator::Evaluator;
-use super::residual::Abs;
 use super::{Event, Log};
-use crate::explain::Spot;
-use crate::fallback::{Attempt, Fallback};
-use crate::ir::Origin;
-use crate::{Explanation, Warning};
+use crate::diagnostics::{Attempt, Explanation, Fallback, Warning};
+use crate::ir::{AbstractValue, Origin};
 use cause::Cause;
 use rustc_hash::FxHashSet;
 
@@ -30,13 +27,13 @@ const MAX_WARNINGS: usize = 4;
 /// What the evaluator has to say about a path.
 pub enum Remark {
     /// This context is not constant, or points outside its buffer.
-    Context(Abs),
+    Context(AbstractValue),
     /// This bound of a `specialize.value` is not constant.
-    Range(Abs),
+    Range(AbstractValue),
     /// What may be the interpreter's dispatch stays, with this selector.
-    Dispatch(Abs),
+    Dispatch(AbstractValue),
     /// With the value that should have been constant, if that is the trouble.
-    Failure(Box<Fallback>, Option<Abs>),
+    Failure(Box<Fallback>, Option<AbstractValue>),
     Note(String),
     Events(Vec<Event>),
 }
@@ -192,7 +189,7 @@ impl Evaluator<'_> {
     fn trace_failure(
         &mut self,
         fallback: &mut Fallback,
-        subject: Option<Abs>,
+        subject: Option<AbstractValue>,
         origin: Origin,
         earlier: Option<&Finding>,
     ) -> Option<Root> {
@@ -213,7 +210,7 @@ impl Evaluator<'_> {
 
     fn label(&self, trail: &mut Explanation, origin: Origin, text: impl Into<String>) {
         let bytecode = self.bytecode_offset(Context::from_u32(origin.context));
-        trail.label(Spot::at(self.program.module, origin.offset), bytecode, text);
+        trail.label(self.program.module.spot(origin.offset), bytecode, text);
     }
 
     /// The innermost context that points into a buffer, or else the innermost of all.

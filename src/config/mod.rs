@@ -1,0 +1,86 @@
+//! The settings that decide what code a request gets: mechanisms, promises and limits.
+
+/// Declares an enum whose variants have a name for the command line, and a description that is also their doc.
+macro_rules! named_enum {
+    ($(#[$meta:meta])* $ty:ident { $($variant:ident = $name:literal, $about:literal;)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $ty { $(#[doc = $about] $variant),* }
+
+        impl $ty {
+            /// Every one of them.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// Its name on the command line.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name),* }
+            }
+
+            /// A line of help.
+            pub fn about(self) -> &'static str {
+                match self { $(Self::$variant => $about),* }
+            }
+        }
+    };
+}
+
+mod limits;
+
+pub use limits::{Limit, Limits, Meter};
+
+/// All that the compiler is told of the caller's options. The cache's key covers the whole of it, so a setting that
+/// can reach the compiler cannot be missing there.
+#[derive(Clone, Debug, Default, Hash)]
+pub struct Config {
+    /// Keep the traps of unused loads, the order of stores at a trap, and the shadow stack.
+    pub strict: bool,
+    /// Run the IR verifier after every pass.
+    pub verify: bool,
+    pub limits: Limits,
+    pub disabled: Vec<Mechanism>,
+    /// The promise not to rely on.
+    pub distrust: Option<Promise>,
+    /// The promise to test at run time.
+    pub audit: Option<Promise>,
+}
+
+impl Config {
+    pub fn uses(&self, mechanism: Mechanism) -> bool {
+        !self.disabled.contains(&mechanism)
+    }
+
+    pub fn trusts(&self, promise: Promise) -> bool {
+        self.distrust != Some(promise)
+    }
+
+    pub fn audits(&self, promise: Promise) -> bool {
+        self.audit == Some(promise)
+    }
+}
+
+named_enum! {
+    /// An optimization that can be switched off. None of them changes a result.
+    Mechanism {
+        Inlining = "inlining", "Inline calls while specializing, and hot calls by a profile";
+        ImplicitContexts = "implicit-contexts", "Take pointers into constant buffers as the context";
+        Facts = "facts", "Learn bits and ranges from branches";
+        Versions = "versions", "Copy blocks by what is known of tags";
+        Frames = "frames", "Keep a declared frame in locals";
+        Forwarding = "forwarding", "Reuse computed and loaded values, and remove dead stores";
+        SlowPaths = "slow-paths", "Lay out cold paths last, and leave for generic code where the guest says so";
+        Staging = "staging", "Answer the guest's questions about what is constant";
+        Sharing = "sharing", "Share slow paths and equal tails";
+    }
+}
+
+named_enum! {
+    /// Something that the guest promises. Distrust of a later one can hide a breach of an earlier one.
+    Promise {
+        Private = "frame.private", "While frame.private is on, callees do not read, write or move the frame";
+        Frame = "frame", "A declared frame is reached only through the pointer that rufus.frame gave";
+        Sync = "sync", "The guest syncs before other code looks at virtual state: a sync.stack may be missing";
+        Ranges = "ranges", "A value given to specialize.value lies in its range";
+        Buffers = "buffers", "A constant buffer never changes after its request";
+    }
+}

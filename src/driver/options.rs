@@ -1,0 +1,96 @@
+//! What the caller can choose: the mode, the limits, and which mechanisms and requests take part.
+
+use crate::config::{Limits, Mechanism, Promise};
+use crate::profile::Profile;
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+/// How to treat a module.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Only polyfill the intrinsics, and leave the requests pending.
+    pub no_specialize: bool,
+    /// Send every function through lift, optimize and emit, strictly: a self-test.
+    pub rebuild_all: bool,
+    /// Keep the traps of unused loads, the order of stores at a trap, and the shadow stack.
+    pub strict: bool,
+    /// Run the IR verifier after every pass.
+    pub verify: bool,
+    /// Keep each specialized function's IR as text, in [`RequestReport::ir`](crate::RequestReport::ir).
+    pub keep_ir: bool,
+    /// Keep each specialized function as WebAssembly text, in [`RequestReport::wat`](crate::RequestReport::wat).
+    pub keep_wat: bool,
+    /// Take each specialized function apart, in [`RequestReport::details`](crate::RequestReport::details).
+    pub keep_details: bool,
+    /// How much work and output one request may take.
+    pub limits: Limits,
+    /// Mechanisms that are switched off.
+    pub disabled: Vec<Mechanism>,
+    /// If not empty, specialize only the requests that one of these selects.
+    pub only: Vec<Selector>,
+    /// Do not specialize the requests that one of these selects.
+    pub skip: Vec<Selector>,
+    /// The most code to add, in bytes. The requests that are likely to pay most come first.
+    pub size_budget: Option<usize>,
+    /// Add probes to the specialized code, so that a [`Recorder`](crate::Recorder) can take a profile.
+    pub instrument: bool,
+    /// SpeculatedTarget by this profile. Each guess has a guard, so a wrong one changes speed only.
+    pub profile: Option<Arc<Profile>>,
+    /// Do not rely on this promise. If a wrong result then goes away, the guest breaks it.
+    pub distrust: Option<Promise>,
+    /// Trap where the guest breaks this promise.
+    pub(crate) audit: Option<Promise>,
+}
+
+impl Options {
+    pub(crate) fn uses(&self, mechanism: Mechanism) -> bool {
+        !self.disabled.contains(&mechanism)
+    }
+
+    pub(crate) fn trusts(&self, promise: Promise) -> bool {
+        self.distrust != Some(promise)
+    }
+}
+
+/// Chooses requests: by number (`7`), by a range of numbers (`0-99`), or by a part of the name (`parse`).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Selector {
+    /// The requests with these numbers.
+    Numbers(std::ops::RangeInclusive<usize>),
+    /// The requests whose name contains this.
+    Name(String),
+}
+
+impl Selector {
+    /// Whether this chooses the request with that number and name.
+    pub fn matches(&self, number: usize, name: &str) -> bool {
+        match self {
+            Self::Numbers(range) => range.contains(&number),
+            Self::Name(part) => name.contains(part),
+        }
+    }
+}
+
+impl FromStr for Selector {
+    type Err = std::convert::Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (first, last) = text.split_once('-').unwrap_or((text, text));
+        Ok(match (first.parse(), last.parse()) {
+            (Ok(first), Ok(last)) => Self::Numbers(first..=last),
+            _ => Self::Name(text.to_owned()),
+        })
+    }
+}
+
+impl fmt::Display for Selector {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Numbers(range) if range.start() == range.end() => write!(f, "{}", range.start()),
+            Self::Numbers(range) => write!(f, "{}-{}", range.start(), range.end()),
+            Self::Name(part) => f.write_str(part),
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Relocatable code: encoded instructions, with gaps where the linker writes the indices that it chooses.
+
+use crate::util::Digest;
+use std::ops::Range;
+use wasm_encoder::InstructionSink;
+use wasmparser::{FuncType, ValType};
+
+pub const CALL: u8 = 0x10;
+pub const RETURN_CALL: u8 = 0x12;
+pub const REF_FUNC: u8 = 0xd2;
+
+/// A function's type.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Signature {
+    /// One of the input's types.
+    Declared(u32),
+    /// One that the linker finds or adds.
+    New(FuncType),
+}
+
+/// What goes in a gap.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Symbol {
+    /// A function, by its index in the input.
+    Function(u32),
+    /// A function that specialized functions share.
+    Shared(Digest),
+    /// The type of a block with several results.
+    BlockType(Box<FuncType>),
+    /// Nothing. It says whether the branch that follows is likely to be taken.
+    Hint(bool),
+    /// Until templates are filled: a call to one, with what it puts in the holes and whether it is a tail call;
+    /// and a hole.
+    TemplateCall(Box<(Digest, Vec<u64>)>, bool),
+    Hole(u32, ValType),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Code {
+    pub bytes: Vec<u8>,
+    /// Each symbol goes before the byte at its offset.
+    pub symbols: Vec<(u32, Symbol)>,
+}
+
+/// A stretch of some [`Code`].
+#[derive(Clone, Debug, Default)]
+pub struct Span {
+    pub bytes: Range<u32>,
+    pub symbols: Range<u32>,
+}
+
+/// A whole function: its locals, then its instructions.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Body {
+    pub signature: Signature,
+    pub code: Code,
+}
+
+impl Code {
+    pub fn sink(&mut self) -> InstructionSink<'_> {
+        InstructionSink::new(&mut self.bytes)
+    }
+
+    pub fn refer(&mut self, symbol: Symbol) {
+        self.symbols.push((self.bytes.len() as u32, symbol));
+    }
+
+    pub fn call(&mut self, function: Symbol, tail: bool) {
+        self.bytes.push(if tail { RETURN_CALL } else { CALL });
+        self.refer(function);
+    }
+
+    /// At least its size once linked: no module has so many functions that an index takes four bytes.
+    pub fn size(&self) -> usize {
+        self.bytes.len() + 3 * self.symbols.iter().filter(|(_, symbol)| !matches!(symbol, Symbol::Hint(_))).count()
+    }
+
+    pub fn whole(&self) -> Span {
+        Span { bytes: 0..self.bytes.len() as u32, symbols: 0..self.symbols.len() as u32 }
+    }
+
+    /// What was added since `earlier` was the whole.
+    pub fn since(&self, earlier: &Span) -> Span {
+        let now = self.whole();
+        Span { bytes: earlier.bytes.end..now.bytes.end, symbols: earlier.symbols.end..now.symbols.end }
+    }
+
+    /// A copy in which `fill` has written something for each symbol.
+    pub fn expand(&self, mut fill: impl FnMut(&Symbol, &mut Code)) -> Code {
+        let (mut code, mut done) = (Code { bytes: Vec::with_capacity(self.size()), symbols: Vec::new() }, 0);
+        for (at, symbol) in &self.symbols {
+            code.bytes.extend_from_slice(&self.bytes[done..*at as usize]);
+            done = *at as usize;
+            fill(symbol, &mut code);
+        }
+        code.bytes.extend_from_slice(&self.bytes[done..]);
+        code
+    }
+
+    pub fn slice(&self, Span { bytes, symbols }: &Span) -> (&[u8], &[(u32, Symbol)]) {
+        let wide = |range: &Range<u32>| range.start as usize..range.end as usize;
+        (&self.bytes[wide(bytes)], &self.symbols[wide(symbols)])
+    }
+
+    pub fn append(&mut self, other: &Code, span: &Span) {
+        let (start, (bytes, symbols)) = (self.bytes.len() as u32, other.slice(span));
+        self.symbols.extend(symbols.iter().map(|(at, symbol)| (at - span.bytes.start + start, symbol.clone())));
+        self.bytes.extend_from_slice(bytes);
+    }
+}
+
+/// The types of the IR all name types of the module, so each has an encoding.
+pub fn encoded(ty: wasmparser::ValType) -> wasm_encoder::ValType {
+    ty.try_into().expect("the IR holds no type of the validator's own")
+}
