@@ -38,6 +38,7 @@ pub use driver::options::{Options, Selector};
 pub use driver::{Output, Specializer, polyfill};
 pub use intrinsics::{Argument, Request};
 pub use profile::{Profile, Recorder};
-pub use report::details::{Details, Handler, InstructionKind, Part, PartRole, Tally};
+pub use report::details::{Details, Handler, Part, PartRole, Tally};
 pub use report::{Outcome, Report, RequestReport};
+pub use specialize::census::InstructionKind;
 pub use wasm::read_input;

@@ -1,6 +1,6 @@
 //! A cache entry as bytes: a checksum over its key and the rest, then the fields in Wasm's own encodings.
 
-use crate::compile::request::{Compiled, Unit};
+use crate::compile::{Compiled, Unit};
 use crate::diagnostics::{Explanation, Fallback, Label, Spot, Warning};
 use crate::specialize::{Dependency, Log};
 use crate::wasm::{Body, Code, Signature, Symbol};
@@ -106,8 +106,8 @@ record!(Label { text, bytecode, spot; location: Default::default() });
 record!(Explanation { labels, help });
 record!(Warning { reason, place, explanation });
 record!(Fallback { warning, fatal });
-record!(Compiled { body, shared, loop_depth; ir: None, details: None });
-record!(Log { warnings, notes, dependencies, took_liberties; guided: false, continuations: Vec::new(), positions: Vec::new(), bytecode: None, bytecodes: 0, sites: Vec::new(), census: Default::default() });
+record!(Compiled { body, shared, loop_depth; profiling: Default::default(), listing: None });
+record!(Log { warnings, notes, dependencies, used_heuristics });
 record!(Unit { result, log, steps });
 
 field!(Option<u32>, |this, out| Vec::from_iter(*this).put(out), |reader| Vec::take(reader)?.pop());

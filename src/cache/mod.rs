@@ -1,14 +1,13 @@
 //! The cache of specialized functions, as the library sees it.
 //!
-//! A key covers this build of rufus, the options, the module's declarations, the request and its generic function.
+//! A key covers this build of rufus, the whole `Config`, the module's declarations, the request and its generic function.
 //! What else the work looked at is known only afterwards, so an entry lists that with a digest, which a hit must match.
 
 mod format;
 
-use crate::compile::request::Unit;
-use crate::driver::options::Options;
+use crate::compile::{Compiler, Unit};
 use crate::intrinsics::Request;
-use crate::specialize::{Dependency, Program};
+use crate::specialize::Dependency;
 use crate::util::digest;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -23,23 +22,22 @@ pub trait Cache: Sync {
 
 pub struct Keys<'a> {
     cache: &'a dyn Cache,
-    program: &'a Program<'a>,
+    compiler: &'a Compiler<'a>,
     common: [u8; 32],
     functions: Vec<OnceLock<[u8; 32]>>,
 }
 
 impl<'a> Keys<'a> {
-    pub fn new(cache: &'a dyn Cache, program: &'a Program<'a>) -> Self {
-        let module = program.module;
-        let Options { strict, rebuild_all, limits, disabled, distrust, .. } = program.options;
+    pub fn new(cache: &'a dyn Cache, compiler: &'a Compiler<'a>) -> Self {
+        let module = compiler.module;
         let globals: Vec<_> =
             (0..module.global_count()).map(|g| module.global(g)).map(|g| (g.ty, g.constant)).collect();
         let declarations: Vec<_> = module.declarations().collect();
         let build = (format::VERSION, env!("RUFUS_SOURCE_DIGEST"));
         let memory: Vec<_> = (0..).map_while(|m| module.memory(m)).map(|m| (m.memory64, m.shared)).collect();
-        let environment = (globals, module.stack_pointer(), memory, declarations, program.image.is_some());
-        let common = digest(&(build, strict, rebuild_all, limits, disabled, distrust, environment));
-        Self { cache, program, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
+        let environment = (globals, module.stack_pointer(), memory, declarations, compiler.image.is_some());
+        let common = digest(&(build, compiler.config, environment));
+        Self { cache, compiler, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
     }
 
     pub fn get(&self, request: &Request) -> Option<Unit> {
@@ -59,7 +57,7 @@ impl<'a> Keys<'a> {
 
     /// Covers a function's code and name, and what decides whether its callees are looked at.
     fn function(&self, function: u32) -> Option<[u8; 32]> {
-        let module = self.program.module;
+        let module = self.compiler.module;
         Some(*self.functions.get(function as usize)?.get_or_init(|| {
             let outline =
                 |f: u32| (module.code(f).map(<[u8]>::len), module.intrinsics_in(f), module.intrinsics_under(f));
@@ -69,7 +67,7 @@ impl<'a> Keys<'a> {
     }
 
     fn state(&self, dependencies: &BTreeSet<Dependency>) -> [u8; 32] {
-        let Program { module, image, .. } = *self.program;
+        let Compiler { module, image, .. } = *self.compiler;
         let state = |&dependency: &Dependency| match dependency {
             Dependency::Function(function) => self.function(function),
             Dependency::TableEntry(table, index) => {

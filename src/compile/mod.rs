@@ -1,6 +1,201 @@
-//! From a request to relocatable Wasm.
+//! The compiler: from a request to relocatable Wasm. Builds ahead of time and tiering hosts both call [`Compiler`].
+//!
+//! This file decides what to try for a request, and keeps its failure its own. `pipeline.rs` has the passes of each try.
 
-pub mod pgo;
-pub mod request;
-pub mod share;
-pub mod templates;
+pub mod inline_policy;
+mod pgo;
+mod pipeline;
+mod share;
+mod templates;
+mod unrequested;
+
+pub use pgo::PgoPlan;
+pub use share::fill_templates;
+
+use crate::config::{Config, Limit};
+use crate::diagnostics::{Attempt, contained};
+use crate::emit::Sizes;
+use crate::intrinsics::Request;
+use crate::ir::{Block, Function, Origin, Terminator, TerminatorKind, ValType};
+use crate::profile::Site;
+use crate::specialize::census::Census;
+use crate::specialize::{Compilation, Generic, Generics, Log};
+use crate::wasm::{Body, Image, Module};
+use rustc_hash::FxHashSet;
+use std::sync::OnceLock;
+use templates::{Template, Templates};
+use unrequested::Interpreters;
+
+/// Compiles the requests of one module, from any number of threads.
+pub struct Compiler<'a> {
+    pub module: &'a Module<'a>,
+    pub image: Option<&'a Image>,
+    pub config: &'a Config,
+    keep: Keep,
+    generics: Vec<OnceLock<Attempt<Box<Generic>>>>,
+    interpreters: OnceLock<Interpreters>,
+    templates: Templates,
+}
+
+/// What to keep of each function beside its code. It does not change the code.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keep {
+    Nothing,
+    Ir,
+    /// The IR and its [`Survey`].
+    Survey,
+}
+
+/// What a request has to do with profiles.
+#[derive(Clone, Copy)]
+pub enum Strategy<'a> {
+    Static,
+    /// It gets probes for a [`Recorder`](crate::Recorder), which know it by this number.
+    Recording(u32),
+    /// It counts for a tiering host, in the counter block at this address.
+    #[cfg_attr(not(feature = "host"), allow(dead_code))]
+    Counting(u32),
+    /// It is the request with this number in that plan.
+    Guided(&'a PgoPlan<'a>, usize),
+}
+
+/// How far the evaluator goes beyond the guest's annotations.
+#[derive(Clone, Copy, PartialEq)]
+enum Approach {
+    /// It inlines calls, and infers contexts where there are no annotations.
+    Heuristic,
+    Literal,
+}
+
+/// All that came of one request.
+pub struct Unit {
+    pub result: Attempt<Compiled>,
+    pub log: Log,
+    pub steps: u64,
+}
+
+pub struct Compiled {
+    pub body: Body,
+    /// The templates that it calls, which other requests may have too; once those are filled, the functions.
+    pub shared: Vec<Template>,
+    /// How deeply its likely paths nest loops.
+    pub loop_depth: u32,
+    pub profiling: ProfileInfo,
+    pub listing: Option<Listing>,
+}
+
+/// What ties a function to a profile.
+#[derive(Default)]
+pub struct ProfileInfo {
+    /// The sites that got probes, by number.
+    pub sites: Vec<Site>,
+    /// Which of the request's buffers holds the bytecode, and how many bytecodes were reached.
+    pub buffer: Option<usize>,
+    #[cfg_attr(not(feature = "host"), allow(dead_code))]
+    pub bytecodes: usize,
+    /// Whether it went by a profile, as the copies that are inlined elsewhere do.
+    pub is_guided: bool,
+}
+
+/// What [`Keep`] asked for.
+pub struct Listing {
+    /// As it was emitted.
+    pub function: Function,
+    pub survey: Option<Survey>,
+}
+
+/// What became of the generic code's instructions.
+pub struct Survey {
+    pub census: Census,
+    /// The origins of the instructions and branches that optimization left.
+    pub left: FxHashSet<Origin>,
+    pub sizes: Sizes,
+}
+
+impl<'a> Compiler<'a> {
+    pub fn new(module: &'a Module<'a>, image: Option<&'a Image>, config: &'a Config) -> Self {
+        let generics = (0..module.function_count()).map(|_| OnceLock::new()).collect();
+        let (interpreters, templates) = Default::default();
+        Self { module, image, config, keep: Keep::Nothing, generics, interpreters, templates }
+    }
+
+    pub fn keeping(self, keep: Keep) -> Self {
+        Self { keep, ..self }
+    }
+
+    /// Never fails or panics: whatever goes wrong is in the unit's result.
+    pub fn compile(&self, request: &Request, strategy: Strategy) -> Unit {
+        match strategy {
+            Strategy::Guided(plan, number) if plan.weight(number) > 0 => self.with_profile(request, strategy),
+            Strategy::Guided(..) => self.without_profile(request, Strategy::Static),
+            _ => self.without_profile(request, strategy),
+        }
+    }
+
+    /// If the profile makes the request fail, it does without.
+    fn with_profile(&self, request: &Request, strategy: Strategy) -> Unit {
+        let unit = self.attempt(request, strategy, Approach::Heuristic, 0);
+        let Err(fallback) = &unit.result else { return unit };
+        let (mut plain, mut warning) = (self.without_profile(request, Strategy::Static), fallback.cause());
+        warning.reason = format!("did without the profile, because with it: {}", warning.reason);
+        plain.log.warnings.extend(plain.result.is_ok().then_some(warning));
+        plain
+    }
+
+    /// If the heuristics make the request fail, it does without.
+    fn without_profile(&self, request: &Request, strategy: Strategy) -> Unit {
+        let first = self.attempt(request, strategy, Approach::Heuristic, 0);
+        if !(first.log.used_heuristics && first.result.as_ref().is_err_and(|fallback| !fallback.fatal)) {
+            return first;
+        }
+        // Both attempts count toward the limit, but the second has at least a quarter of it.
+        let spent = first.steps.min(self.config.limits[Limit::Steps] / 4 * 3);
+        let mut second = self.attempt(request, strategy, Approach::Literal, spent);
+        if let (Ok(_), Err(mut fallback)) = (&second.result, first.result) {
+            fallback.warning.reason =
+                format!("inlined no calls and inferred no contexts, because with those it {}", fallback.warning.reason);
+            second.log.warnings.push(fallback.warning);
+        }
+        second.log.dependencies.extend(first.log.dependencies);
+        second
+    }
+
+    fn attempt(&self, request: &Request, strategy: Strategy, approach: Approach, spent: u64) -> Unit {
+        let mut compilation = self.begin();
+        compilation.meter.add(spent as usize);
+        let result = contained(|| pipeline::request(self, request, strategy, approach, &mut compilation));
+        Unit { result, steps: compilation.meter.steps(), log: compilation.log }
+    }
+
+    /// The self-test: a function with no intrinsics goes through lift, optimize and emit.
+    pub fn rebuild(&self, function: u32) -> Attempt<Body> {
+        contained(|| pipeline::rebuild(function, &mut self.begin()))
+    }
+
+    /// What a function with no parameters always returns, if that is an i32. Specializing it sees through however it
+    /// was compiled.
+    pub fn constant_result(&self, function: u32) -> Option<u32> {
+        let signature = self.module.function_type(function);
+        (signature.params().is_empty() && signature.results() == [ValType::I32]).then_some(())?;
+        let function = pipeline::unoptimized(self, &Request::new(function, Vec::new()), &mut self.begin()).ok()?;
+        let Terminator { kind: TerminatorKind::Return, args, .. } = &function[Block::ENTRY].terminator else {
+            return None;
+        };
+        function.as_constant(args[0]).map(|bits| bits as u32)
+    }
+
+    fn begin(&self) -> Compilation<'a> {
+        Compilation::new(self.module, self.config)
+    }
+
+    fn interpreters(&self) -> &Interpreters {
+        self.interpreters.get_or_init(|| Interpreters::find(self.module, self.config))
+    }
+}
+
+impl Generics for Compiler<'_> {
+    fn generic(&self, function: u32) -> Attempt<&Generic> {
+        let analyze = || pipeline::generic(function, &mut self.begin()).map(Box::new);
+        self.generics[function as usize].get_or_init(analyze).as_deref().map_err(Clone::clone)
+    }
+}

@@ -1,7 +1,7 @@
 //! Makes functions of the templates that requests have outlined. A hole that all calls fill alike becomes that
 //! constant, one that keeps its distance from another is computed from it, and only the rest become parameters.
 
-use super::request::Compiled;
+use super::Compiled;
 use crate::emit::HOLE_PARAMS;
 use crate::ir::{IntOp, ValType, Width};
 use crate::util::{Digest, short_digest};

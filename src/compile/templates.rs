@@ -1,48 +1,40 @@
-//! Emits each template once, however many requests have it.
+//! Compiles each shared function once, however many requests have it.
 
-use crate::config::Meter;
+use super::{Compiler, pipeline};
 use crate::diagnostics::Attempt;
-use crate::driver::options::Options;
-use crate::emit::emit;
-use crate::ir::{Block, Function};
-use crate::opt;
-use crate::specialize::{Continuation, Program};
+use crate::ir::Function;
+use crate::specialize::{Continuation, Dependency, Log};
 use crate::util::{Digest, Memo, short_digest};
-use crate::wasm::{Body, Signature};
+use crate::wasm::Body;
+use std::collections::BTreeSet;
 use std::sync::Arc;
-use wasmparser::FuncType;
 
+/// Relocatable code that may have holes, named by its content.
 pub type Template = (Digest, Arc<Body>);
 
 /// This work is metered apart, or a request's steps would depend on which request came first.
 #[derive(Default)]
 pub struct Templates {
     outlined: Memo<Digest, Attempt<Template>>,
-    continuations: Memo<Continuation, Attempt<Template>>,
+    continuations: Memo<Continuation, (Attempt<Template>, BTreeSet<Dependency>)>,
 }
 
 impl Templates {
-    pub fn outlined(&self, template: Function, options: &Options) -> Attempt<Template> {
-        self.outlined.get(short_digest(&template), || finish(template, options))
+    pub fn outlined(&self, compiler: &Compiler, region: Function) -> Attempt<Template> {
+        self.outlined.get(short_digest(&region), || pipeline::template(region, &mut compiler.begin()).map(named))
     }
 
-    pub fn continuation<'a>(&self, program: &'a Program<'a>, continuation: Continuation) -> Attempt<Template> {
-        let Program { module, options, .. } = *program;
-        self.continuations.get(continuation, || {
-            let meter = &mut Meter::new(&options.limits);
-            let mut function = program.continuation(continuation, meter)?;
-            // Its caller has made the shadow-stack frame.
-            opt::optimize(&mut function, module, true, options, meter)?;
-            finish(function, options)
-        })
+    /// What the continuation depends on is added to `log`.
+    pub fn continuation(&self, compiler: &Compiler, continuation: Continuation, log: &mut Log) -> Attempt<Template> {
+        let (template, dependencies) = self.continuations.get(continuation, || {
+            let mut compilation = compiler.begin();
+            (pipeline::continuation(compiler, continuation, &mut compilation).map(named), compilation.log.dependencies)
+        });
+        log.dependencies.extend(dependencies);
+        template
     }
 }
 
-fn finish(mut template: Function, options: &Options) -> Attempt<Template> {
-    opt::checked(&template, "extraction", options)?;
-    opt::shrink(&mut template, options)?;
-    let params = template[Block::ENTRY].params.iter().map(|&param| template[param].ty);
-    let signature = Signature::New(FuncType::new(params, template.results.clone()));
-    let body = emit(&template, signature, &[], options, &mut Meter::new(&options.limits))?;
-    Ok((short_digest(&body), Arc::new(body)))
+fn named(body: Body) -> Template {
+    (short_digest(&body), Arc::new(body))
 }

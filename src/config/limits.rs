@@ -45,14 +45,14 @@ impl std::ops::IndexMut<Limit> for Limits {
 
 /// Counts steps of work. A step is a few nanoseconds or about eight bytes, so one limit bounds both time and memory.
 #[derive(Clone)]
-pub struct Meter<'a> {
-    limits: &'a Limits,
+pub struct Meter {
+    limits: Limits,
     steps: u64,
 }
 
-impl<'a> Meter<'a> {
-    pub fn new(limits: &'a Limits) -> Self {
-        Self { limits, steps: 0 }
+impl Meter {
+    pub fn new(limits: &Limits) -> Self {
+        Self { limits: limits.clone(), steps: 0 }
     }
 
     pub fn steps(&self) -> u64 {

@@ -54,6 +54,11 @@ impl Config {
         self.distrust != Some(promise)
     }
 
+    /// Whether a declared frame counts. Its stores may be delayed past a trap, so it does not under `strict`.
+    pub fn promotes_frames(&self) -> bool {
+        self.uses(Mechanism::Frames) && self.trusts(Promise::Frame) && !self.strict
+    }
+
     pub fn audits(&self, promise: Promise) -> bool {
         self.audit == Some(promise)
     }

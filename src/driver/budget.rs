@@ -1,7 +1,7 @@
 //! Spends a size budget on the functions that are likely to pay most.
 
 use super::Job;
-use crate::compile::request::Compiled;
+use crate::compile::Compiled;
 use crate::diagnostics::Warning;
 use crate::report::Report;
 use rustc_hash::FxHashSet;

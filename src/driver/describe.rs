@@ -37,18 +37,17 @@ pub fn all(built: Built, tasks: &[Task], jobs: &[Job], options: &Options, report
     for task in tasks {
         let mut entry = RequestReport::skipped(task.name.clone());
         if let Some(number) = task.job.filter(|&job| !jobs[job].over_budget) {
-            let Job { unit, cached, time, .. } = &jobs[number];
+            let Job { unit, cached, time, ir, details, .. } = &jobs[number];
             let failure = unit.result.as_ref().err().map(|fallback| &fallback.warning);
             let locate = |warning: &Warning| named(locator.resolve(warning.clone()), &task.name);
             entry.warnings = failure.into_iter().chain(&unit.log.warnings).map(locate).collect();
             entry.outcome = if failure.is_some() { Outcome::FellBack } else { Outcome::Specialized };
             (entry.cached, entry.steps, entry.time) = (*cached, unit.steps, *time);
             report.notes.extend(unit.log.notes.iter().map(|note| format!("{}: {note}", task.name)));
-            if let (Ok(compiled), Some(function)) = (&unit.result, functions[number].map(added)) {
+            if let Some(function) = functions[number].map(added) {
                 let size = linked.sizes[function];
-                (entry.code_size, entry.ir, entry.wat) = (size, compiled.ir.clone(), texts.get(function).cloned());
-                let details = compiled.details.as_ref();
-                entry.details = details.map(|draft| draft.finish(size, &mut handlers, &mut locator));
+                (entry.code_size, entry.ir, entry.wat) = (size, ir.clone(), texts.get(function).cloned());
+                entry.details = details.as_ref().map(|draft| draft.finish(size, &mut handlers, &mut locator));
             }
         }
         report.requests.push(entry);

@@ -1,12 +1,11 @@
 //! Finds the guest's side of the ABI in a module: its memory, its requests and its flag.
 
 use super::options::Options;
-use crate::config::Meter;
+use crate::compile::Compiler;
+use crate::config::Config;
 use crate::diagnostics::Warning;
-use crate::intrinsics::{Request, RequestList, read_warnings};
-use crate::ir::{Block, TerminatorKind, ValType};
+use crate::intrinsics::{RequestList, read_warnings};
 use crate::report::Report;
-use crate::specialize::{Log, Mode, Program};
 use crate::wasm::{Image, Module, resolve_request};
 use anyhow::{Context, Result, ensure};
 use wasmparser::Export;
@@ -32,12 +31,12 @@ impl Guest {
                 return Ok(None);
             }
         };
-        let options = Options { verify: options.verify, ..Options::default() };
-        let program = Program::new(module, None, &options);
-        let heads = heads.into_iter().map(|export| address(&program, export)).collect::<Result<Vec<_>>>()?;
+        let config = Config { verify: options.verify, ..Config::default() };
+        let compiler = Compiler::new(module, None, &config);
+        let heads = heads.into_iter().map(|export| address(&compiler, export)).collect::<Result<Vec<_>>>()?;
         let mut flags = Vec::new();
         for export in module.abi_exports(&["is.wevaled", "is.specialized"]) {
-            let flag = address(&program, export)?;
+            let flag = address(&compiler, export)?;
             ensure!(image.contains(flag, 1), "`{}` gives an address outside the memory, {flag:#x}", export.name);
             flags.push(flag);
         }
@@ -62,25 +61,15 @@ impl Guest {
     }
 }
 
-/// What an exported function always returns. Specializing it sees through however it was compiled.
-fn address<'a>(program: &'a Program<'a>, export: &Export) -> Result<u32> {
-    let signature = program.module.function_type(export.index);
-    let request = Request::new(export.index, Vec::new());
-    let function =
-        program.specialize(&request, Mode::default(), &mut Meter::new(&program.options.limits), &mut Log::default());
-    let function = function.ok().filter(|_| signature.params().is_empty() && signature.results() == [ValType::I32]);
-    let constant = function.and_then(|function| {
-        let terminator = &function[Block::ENTRY].terminator;
-        function.as_constant(*terminator.args.first().filter(|_| terminator.kind == TerminatorKind::Return)?)
-    });
-    let address = constant.with_context(|| format!("`{}` must return a constant i32", export.name))?;
-    Ok(address as u32)
+/// The address that an exported function gives.
+fn address(compiler: &Compiler, export: &Export) -> Result<u32> {
+    compiler.constant_result(export.index).with_context(|| format!("`{}` must return a constant i32", export.name))
 }
 
 /// The guest's warnings, oldest first. Where its requests are handled too, the output's list is left empty.
 pub fn take_warnings(module: &Module, guest: Option<&mut Guest>) -> Result<Vec<Warning>> {
     let Some(export) = module.abi_exports(&["warnings.head"]).next() else { return Ok(Vec::new()) };
-    let head = address(&Program::new(module, None, &Options::default()), export)?;
+    let head = address(&Compiler::new(module, None, &Config::default()), export)?;
     match guest {
         Some(guest) => read_warnings(&guest.image, head).inspect(|_| guest.image.write(head, &[0; 4])),
         // An imported memory has no snapshot, and so no warnings.

@@ -8,14 +8,11 @@ mod output;
 mod rebuild;
 
 use crate::cache::{Cache, Keys};
-use crate::compile::pgo::PgoPlan;
-use crate::compile::request::{Feedback, Unit};
-use crate::compile::templates::Templates;
-use crate::compile::{request, share};
+use crate::compile::{Compiler, Keep, Listing, PgoPlan, Strategy, Unit, fill_templates};
 use crate::diagnostics::Warning;
 use crate::intrinsics::{Intrinsic, Request};
+use crate::report::details::Draft;
 use crate::report::{Report, no_requests};
-use crate::specialize::Program;
 use crate::wasm::{Edits, Image, Module, check_request, component, link, read_input};
 use anyhow::{Context, Result, bail, ensure};
 use guest::Guest;
@@ -103,7 +100,7 @@ impl<'a> Specializer<'a> {
                 bail!("the guest aborted the build in request {}: {}", task.name, fallback.cause());
             }
         }
-        share::fill_templates(jobs.iter_mut().filter_map(|job| job.unit.result.as_mut().ok()).collect());
+        fill_templates(jobs.iter_mut().filter_map(|job| job.unit.result.as_mut().ok()).collect());
         if let Some(budget) = self.options.size_budget {
             budget::apply(budget.saturating_sub(report.code_size), &mut jobs, report);
         }
@@ -153,7 +150,8 @@ impl<'a> Specializer<'a> {
         }
         let requests: Vec<_> = chosen.iter().map(|&number| distinct[number]).collect();
         let own_image = (guest.is_none() && !requests.is_empty()).then(|| image_for_exports(module, report)).flatten();
-        let program = Program::new(module, guest.map(|guest| &guest.image).or(own_image.as_ref()), &self.options);
+        let (image, config) = (guest.map(|guest| &guest.image).or(own_image.as_ref()), self.options.config());
+        let compiler = Compiler::new(module, image, &config).keeping(self.options.keep());
         // A guard holds its target's index in the table, so those targets get theirs now, in order.
         let mut is_target = vec![false; requests.len()];
         let profile = self.options.profile.as_deref().filter(|_| !requests.is_empty());
@@ -161,35 +159,41 @@ impl<'a> Specializer<'a> {
             .ok()
             .filter(|_| guest.is_some())
             .map(|first| (first..u32::MAX).zip(module.function_count()..));
-        let guidance = profile.map(|profile| {
-            PgoPlan::new(&program, profile, &distinct, |number| {
+        let plan = profile.map(|profile| {
+            PgoPlan::new(module, profile, &distinct, |number| {
                 let job = *job_of.get(&number)?;
                 places.as_mut()?.next().inspect(|_| is_target[job] = true)
             })
         });
-        report.module_warnings.extend(guidance.as_ref().and_then(PgoPlan::mismatch));
-        let feedback = |job: usize| match &guidance {
-            Some(guidance) if guidance.weight(chosen[job]) > 0 => Feedback::Guided(guidance, chosen[job]),
-            _ if self.options.instrument => Feedback::Probes(job as u32),
-            _ => Feedback::None,
+        report.module_warnings.extend(plan.as_ref().and_then(PgoPlan::mismatch));
+        let strategy = |job: usize| match &plan {
+            Some(plan) if plan.weight(chosen[job]) > 0 => Strategy::Guided(plan, chosen[job]),
+            _ if self.options.instrument => Strategy::Recording(job as u32),
+            _ => Strategy::Static,
         };
         let cache = self
             .cache
-            .filter(|_| !self.options.keep_ir && !self.options.keep_details && !requests.is_empty())
-            .map(|cache| Keys::new(cache, &program));
-        let (done, templates) = (AtomicUsize::new(0), Templates::default());
+            .filter(|_| self.options.keep() == Keep::Nothing && !requests.is_empty())
+            .map(|cache| Keys::new(cache, &compiler));
+        let done = AtomicUsize::new(0);
         let run = |number: usize| {
-            let ((_, request), feedback) = (requests[number], feedback(number));
-            let cache = cache.as_ref().filter(|_| matches!(feedback, Feedback::None));
+            let ((_, request), strategy) = (requests[number], strategy(number));
+            let cache = cache.as_ref().filter(|_| matches!(strategy, Strategy::Static));
             let (start, cached) = (Instant::now(), cache.and_then(|cache| cache.get(request)));
-            let job = Job {
+            let mut job = Job {
+                ir: None,
+                details: None,
                 cached: cached.is_some(),
                 over_budget: false,
                 is_target: is_target[number],
-                weight: guidance.as_ref().map_or(0, |guidance| guidance.weight(chosen[number])),
-                unit: cached.unwrap_or_else(|| request::request(&program, &templates, request, feedback)),
+                weight: plan.as_ref().map_or(0, |plan| plan.weight(chosen[number])),
+                unit: cached.unwrap_or_else(|| compiler.compile(request, strategy)),
                 time: start.elapsed(),
             };
+            if let Some(Listing { function, survey }) = job.unit.result.as_mut().ok().and_then(|it| it.listing.take()) {
+                job.ir = self.options.keep_ir.then(|| function.to_string());
+                job.details = survey.map(|survey| Draft::new(&function, &survey));
+            }
             if let Some(cache) = cache.filter(|_| !job.cached) {
                 cache.put(request, &job.unit);
             }
@@ -237,6 +241,9 @@ enum Destination<'a> {
 /// The work that equal requests share.
 struct Job {
     unit: Unit,
+    /// What the options ask to keep of its function.
+    ir: Option<String>,
+    details: Option<Draft>,
     time: Duration,
     cached: bool,
     over_budget: bool,

@@ -1,6 +1,7 @@
 //! What the caller can choose: the mode, the limits, and which mechanisms and requests take part.
 
-use crate::config::{Limits, Mechanism, Promise};
+use crate::compile::Keep;
+use crate::config::{Config, Limits, Mechanism, Promise};
 use crate::profile::Profile;
 use std::fmt;
 use std::str::FromStr;
@@ -36,7 +37,7 @@ pub struct Options {
     pub size_budget: Option<usize>,
     /// Add probes to the specialized code, so that a [`Recorder`](crate::Recorder) can take a profile.
     pub instrument: bool,
-    /// SpeculatedTarget by this profile. Each guess has a guard, so a wrong one changes speed only.
+    /// Optimize by this profile. Each speculation has a guard, so a wrong one changes speed only.
     pub profile: Option<Arc<Profile>>,
     /// Do not rely on this promise. If a wrong result then goes away, the guest breaks it.
     pub distrust: Option<Promise>,
@@ -45,12 +46,37 @@ pub struct Options {
 }
 
 impl Options {
-    pub(crate) fn uses(&self, mechanism: Mechanism) -> bool {
-        !self.disabled.contains(&mechanism)
+    /// What the compiler is told. Every field is named here, so that a new one must be put on one side or the other.
+    pub(crate) fn config(&self) -> Config {
+        let Self {
+            strict,
+            verify,
+            ref limits,
+            ref disabled,
+            distrust,
+            audit,
+            // These choose which code is compiled, linked or shown, and change none of it.
+            no_specialize: _,
+            rebuild_all: _,
+            only: _,
+            skip: _,
+            size_budget: _,
+            keep_ir: _,
+            keep_wat: _,
+            keep_details: _,
+            // These choose a request's strategy, and only the static one is cached.
+            instrument: _,
+            profile: _,
+        } = *self;
+        Config { strict, verify, limits: limits.clone(), disabled: disabled.clone(), distrust, audit }
     }
 
-    pub(crate) fn trusts(&self, promise: Promise) -> bool {
-        self.distrust != Some(promise)
+    pub(crate) fn keep(&self) -> Keep {
+        match (self.keep_details, self.keep_ir) {
+            (true, _) => Keep::Survey,
+            (false, true) => Keep::Ir,
+            (false, false) => Keep::Nothing,
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use super::describe::{self, Built};
 use super::guest::Guest;
 use super::options::Options;
 use super::{Destination, Job, Task};
-use crate::compile::request::Compiled;
+use crate::compile::Compiled;
 use crate::diagnostics::Fallback;
 use crate::profile::{Key, Layout, PROBE_EXPORT, idle_probe};
 use crate::report::Report;
@@ -76,7 +76,9 @@ pub fn write(
 /// What the probes stand for. `tasks` and `functions` are by job, and `table` has the new entries of table 0.
 fn layout(module: &Module, tasks: &[&Task], jobs: &[Job], functions: &[Option<u32>], table: &[u32]) -> Layout {
     let describe = |(task, job): (&&Task, &Job)| {
-        (Key::of_request(task.own_name, task.request, job.unit.log.bytecode), job.unit.log.sites.clone())
+        let (buffer, sites) =
+            job.compiled().map(|it| (it.profiling.buffer, it.profiling.sites.clone())).unwrap_or_default();
+        (Key::of_request(task.own_name, task.request, buffer), sites)
     };
     let job_of: FxHashMap<Option<u32>, u32> = functions.iter().copied().zip(0..).collect();
     let slots = table.iter().zip(module.first_free_slot()..);
@@ -117,7 +119,7 @@ fn plan<'a>(
         placed[*job] = Some(function);
         // Requests with one record have one body as a rule, and a guard should pass for all. It then runs an inlined
         // copy, which does what this body does only if both were made alike.
-        if jobs[*job].unit.log.guided && jobs[*job].compiled().is_some() {
+        if jobs[*job].compiled().is_some_and(|compiled| compiled.profiling.is_guided) {
             with_body.entry(body).or_insert(function);
         }
     }

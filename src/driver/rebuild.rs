@@ -1,23 +1,20 @@
 //! The self-test: every function of a module goes through lift, optimize and emit.
 
 use super::options::Options;
-use crate::config::Meter;
-use crate::diagnostics::{Attempt, Fallback, contained};
-use crate::emit::emit;
-use crate::ir::lift;
-use crate::opt;
+use crate::compile::Compiler;
+use crate::config::Config;
+use crate::diagnostics::Fallback;
 use crate::report::Report;
-use crate::specialize::Program;
-use crate::wasm::{Body, Edits, Module, Signature, link};
+use crate::wasm::{Edits, Module, link};
 use anyhow::Result;
 use rayon::prelude::*;
 
 /// `wasm` has no intrinsics left.
 pub fn all(wasm: &[u8], options: &Options, report: &mut Report) -> Result<Vec<u8>> {
     let module = Module::read(wasm)?;
-    let program = Program::new(&module, None, options);
-    let results: Vec<_> =
-        module.defined_functions().into_par_iter().map(|f| (f, contained(|| rebuild(&program, f)))).collect();
+    let config = Config { strict: true, ..options.config() };
+    let compiler = Compiler::new(&module, None, &config);
+    let results: Vec<_> = module.defined_functions().into_par_iter().map(|f| (f, compiler.rebuild(f))).collect();
     let mut warn = |function: u32, mut fallback: Box<Fallback>| {
         let place = format!("{} {}", module.function_name(function), fallback.warning.place);
         fallback.warning.place = place.trim_end().to_owned();
@@ -41,15 +38,4 @@ pub fn all(wasm: &[u8], options: &Options, report: &mut Report) -> Result<Vec<u8
     report.rebuilt += edits.replaced.len();
     report.note_dropped(&linked.dropped_sections);
     linked.into_valid()
-}
-
-fn rebuild<'a>(program: &'a Program<'a>, index: u32) -> Attempt<Body> {
-    let Program { module, options, .. } = *program;
-    let meter = &mut Meter::new(&options.limits);
-    let mut function = lift(module, index, meter)?;
-    opt::clean_up(&mut function, true, options)?;
-    function = program.refine(index, function, true, meter)?;
-    opt::optimize(&mut function, module, true, options, meter)?;
-    opt::shrink(&mut function, options)?;
-    emit(&function, Signature::Declared(module.type_index(index)), &[], options, meter)
 }

@@ -15,9 +15,8 @@ mod trees;
 
 pub use sizes::Sizes;
 
-use crate::config::{Limit, Mechanism, Meter};
+use crate::config::{Config, Limit, Mechanism, Meter};
 use crate::diagnostics::Attempt;
-use crate::driver::options::Options;
 use crate::ir::Function;
 use crate::util::Digest;
 use crate::wasm::{Body, Code, Signature};
@@ -31,18 +30,7 @@ pub fn emit(
     function: &Function,
     signature: Signature,
     shared: &[(Digest, Vec<u64>)],
-    options: &Options,
-    meter: &mut Meter,
-) -> Attempt<Body> {
-    emit_measured(function, signature, shared, options, meter, None)
-}
-
-/// The same, and it fills in `sizes`.
-pub fn emit_measured(
-    function: &Function,
-    signature: Signature,
-    shared: &[(Digest, Vec<u64>)],
-    options: &Options,
+    config: &Config,
     meter: &mut Meter,
     mut sizes: Option<&mut Sizes>,
 ) -> Attempt<Body> {
@@ -54,7 +42,7 @@ pub fn emit_measured(
         sizes.measure(&encode::Encoder { function, schedule: &schedule, locals: &locals, shared }, &blocks);
     }
     blocks.skip_empty();
-    if options.uses(Mechanism::Sharing) {
+    if config.uses(Mechanism::Sharing) {
         tails::merge(&mut blocks);
     }
     blocks.renumber_rpo();

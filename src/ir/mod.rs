@@ -16,7 +16,7 @@ mod print;
 mod variables;
 mod verify;
 
-pub use builder::{AbstractValue, Buffer, Builder, Checkpoint};
+pub use builder::{AbstractValue, Builder, Checkpoint};
 pub use cfg::{Dominators, Loops, Predecessors};
 pub use fact::Fact;
 pub use flow::Flow;

@@ -182,6 +182,11 @@ impl Access {
 }
 
 impl Function {
+    pub fn has_tail_calls(&self) -> bool {
+        let mut last = self.blocks.values().filter_map(|block| block.insts.last());
+        last.any(|&inst| matches!(self[inst].op, Op::Call(Call { tail: true, .. })))
+    }
+
     pub fn effect(&self, inst: Value) -> Effect {
         match self[inst].op {
             Op::Int(op, width) if op.is_division() => match self.as_constant(self.args(inst)[1]) {

@@ -1,7 +1,9 @@
-//! Calls whose target is likely: a guard and a direct call in front of the indirect one.
+//! Indirect call promotion: a test of the table index and a direct call, in front of an indirect call. Also the
+//! splitting of blocks at calls, which inlining shares.
 
 use crate::ir::{
-    Aliases, Block, Call, Callee, Edge, Function, IntOp, Op, Terminator, TerminatorKind, ValType, Value, Values, Width,
+    Aliases, Block, Call, Callee, Edge, Function, IntOp, Op, Origin, Terminator, TerminatorKind, ValType, Value,
+    Values, Width,
 };
 
 /// An indirect call with the index `slot` is a call to `function`.
@@ -50,11 +52,14 @@ pub fn replace_calls<T>(
     changed
 }
 
-pub fn guard_calls(function: &mut Function, guess: impl Fn(&Function, Value) -> Option<Vec<SpeculatedTarget>>) {
-    let choose = |function: &Function, _, inst| {
-        guess(function, inst).filter(|_| function.args(inst).last().is_some_and(|&at| function[at].ty == ValType::I32))
+/// `targets` gives those of a call through table 0, from its origin and type.
+pub fn promote_calls(function: &mut Function, targets: impl Fn(Origin, u32) -> Vec<SpeculatedTarget>) {
+    let choose = |function: &Function, _, inst: Value| {
+        let Op::Call(Call { callee: Callee::Indirect { ty, table: 0 }, .. }) = function[inst].op else { return None };
+        let is_narrow = function.args(inst).last().is_some_and(|&index| function[index].ty == ValType::I32);
+        Some(targets(function[inst].origin, ty)).filter(|targets| is_narrow && !targets.is_empty())
     };
-    replace_calls(function, choose, |function, guesses, inst, mut block, next| {
+    replace_calls(function, choose, |function, targets, inst, mut block, next| {
         let (node, args, types) = (function[inst], Values::from(function.args(inst)), function.result_types(inst));
         let (Op::Call(call), Some((&index, direct_args))) = (node.op, args.split_last()) else { return };
         let end_with = |function: &mut Function, block, call, args: &[Value]| {
@@ -63,14 +68,14 @@ pub fn guard_calls(function: &mut Function, guess: impl Fn(&Function, Value) -> 
             function[block].terminator =
                 jump.unwrap_or(Terminator::new(TerminatorKind::NoReturn, &[], [])).from(node.origin);
         };
-        for guess in guesses {
+        for target in targets {
             let (slot, hit, miss) =
-                (function.constant(ValType::I32, guess.slot.into()), function.add_block(), function.add_block());
+                (function.constant(ValType::I32, target.slot.into()), function.add_block(), function.add_block());
             let test =
                 function.append(block, Op::Int(IntOp::Eq, Width::W32), &[index, slot], &[ValType::I32], node.origin);
-            let edges = [Edge::to(hit), Edge { rare: guess.others_are_rare, ..Edge::to(miss) }];
+            let edges = [Edge::to(hit), Edge { rare: target.others_are_rare, ..Edge::to(miss) }];
             function[block].terminator = Terminator::new(TerminatorKind::Branch, &[test], edges).from(node.origin);
-            end_with(function, hit, Call { callee: Callee::Direct(guess.function), ..call }, direct_args);
+            end_with(function, hit, Call { callee: Callee::Direct(target.function), ..call }, direct_args);
             block = miss;
         }
         end_with(function, block, call, &args);

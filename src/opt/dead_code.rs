@@ -1,12 +1,13 @@
 //! Removes the instructions and block parameters whose values nothing needs.
 
+use crate::config::Config;
 use crate::ir::{Effect, Flow, Function, Op, Value};
 
-/// With `strict`, an unused load stays, since it may trap.
-pub fn remove(function: &mut Function, strict: bool) {
+/// Under `strict`, an unused load stays, since it may trap.
+pub fn remove(function: &mut Function, config: &Config) {
     let must_stay = |&inst: &Value| match function.effect(inst) {
         Effect::Pure => false,
-        Effect::Reads => strict && matches!(function[inst].op, Op::Load(_)),
+        Effect::Reads => config.strict && matches!(function[inst].op, Op::Load(_)),
         Effect::Ordered | Effect::Writes => true,
     };
     let exits = function.blocks.values().flat_map(|block| &block.terminator.args).copied();

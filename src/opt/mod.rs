@@ -1,84 +1,130 @@
-//! Passes over the IR. Each takes a sorted function and leaves it so.
+//! Passes over the IR, a file for each. A pass takes a function in reverse postorder and leaves it so.
+//!
+//! [`Pass`] lists those that need nothing but the function. The others are the functions that are exported here. No
+//! pass calls another: `compile/pipeline.rs` alone puts them in order.
 
+mod alias_classes;
+mod apply_profile;
 mod blocks;
+mod bytecode_guards;
 mod calls;
 mod dead_code;
 mod dead_stores;
 mod floats;
+mod frames;
 mod inlining;
+mod instrument;
 mod loop_entries;
+mod loop_plan;
+mod lower_probes;
 mod offsets;
 mod outline;
 mod params;
 mod rare;
+mod rematerialize;
+mod return_blocks;
+mod rewrite;
 mod shadow_stack;
 mod sinking;
 mod switches;
+mod symbolic_bases;
+mod tags;
 mod threading;
+mod unrequested;
+mod versions;
 
-pub use calls::{SpeculatedTarget, guard_calls};
-pub use dead_code::remove as remove_dead_code;
+pub use apply_profile::apply_profile;
+pub use bytecode_guards::guard_bytecode;
+pub use frames::declares_frame;
 pub use inlining::inline_calls;
-pub use loop_entries::route_side_entries;
+pub use instrument::instrument;
+pub use lower_probes::lower_probes;
 pub use outline::{Outlined, outline};
-pub use rare::{apply_cold_marks, mark_calls_rare, mark_rare_edges};
+pub use unrequested::Interpreter;
+pub use versions::has_loop_on_tags;
 
-use crate::config::{Mechanism, Meter};
 use crate::diagnostics::Attempt;
-use crate::driver::options::Options;
 use crate::ir::Function;
-use crate::wasm::Module;
+use crate::specialize::Compilation;
+use rewrite::Extension;
 
-/// Runs the verifier, if the options ask for that. `pass` is what ran last.
-pub fn checked(function: &Function, pass: &str, options: &Options) -> Attempt<()> {
-    if options.verify { function.verify(pass) } else { Ok(()) }
+macro_rules! passes {
+    (|$function:ident, $compilation:ident| $($variant:ident $name:literal => $run:expr;)*) => {
+        #[derive(Clone, Copy)]
+        #[cfg_attr(not(test), allow(dead_code, reason = "the pipeline runs some of them only fused"))]
+        pub enum Pass { $($variant),* }
+
+        impl Pass {
+            #[cfg(test)]
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// Its name in file tests and in the verifier's messages.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name),* }
+            }
+
+            /// Says whether the function may need cleaning up now.
+            pub fn run(self, $function: &mut Function, $compilation: &mut Compilation) -> Attempt<bool> {
+                match self { $(Self::$variant => $run.outcome()),* }
+            }
+        }
+    };
 }
 
-/// Removes what lifting or specializing leaves behind. The function need not be sorted yet.
-pub fn clean_up(function: &mut Function, strict: bool, options: &Options) -> Attempt<()> {
-    function.renumber_rpo();
-    checked(function, "construction", options)?;
-    params::remove_trivial(function);
-    checked(function, "removing trivial parameters", options)?;
-    dead_code::remove(function, strict);
-    checked(function, "removing dead code", options)?;
-    if blocks::simplify(function) {
-        dead_code::remove(function, strict);
-    }
-    checked(function, "simplifying blocks", options)
+passes! { |function, compilation|
+    // Cleaning up.
+    TrivialParams "trivial-params" => params::remove_trivial(function);
+    DeadCode "dead-code" => dead_code::remove(function, compilation.config);
+    SimplifyCfg "simplify-cfg" => blocks::simplify(function);
+
+    // Preparing a generic function for the partial evaluator.
+    RareEdges "rare-edges" => rare::mark_rare_edges(function);
+    AliasClasses "alias-classes" => alias_classes::classify(function);
+    Rematerialize "rematerialize" => rematerialize::sink_invariant_sums(function);
+    ReturnBlocks "return-blocks" => return_blocks::split_at_calls(function);
+
+    // Removing what only the partial evaluator puts in.
+    SymbolicBases "symbolic-bases" => symbolic_bases::resolve(function);
+    ColdMarks "cold-marks" => rare::apply_cold_marks(function);
+
+    // Optimizing.
+    RareCalls "rare-calls" => rare::mark_calls_rare(function);
+    LoopEntries "loop-entries" => loop_entries::route_side_entries(function, &mut compilation.meter);
+    Simplify "simplify" => rewrite::run(function, compilation, &[]);
+    PromoteFrames "promote-frames" => rewrite::run(function, compilation, &[Extension::Frames]);
+    VersionBlocks "version-blocks" => rewrite::run(function, compilation, &[Extension::Versions]);
+    PromoteAndVersion "promote-and-version" =>
+        rewrite::run(function, compilation, &[Extension::Frames, Extension::Versions]);
+    ThreadJumps "thread-jumps" => threading::thread_jumps(function);
+    ShadowStack "shadow-stack" => shadow_stack::drop_frame(function, compilation.module, &mut compilation.meter);
+    DeadStores "dead-stores" => dead_stores::remove(function);
+    FloatParams "float-params" => floats::retype_params(function);
+
+    // Shrinking, just before emission.
+    LowerSwitches "lower-switches" => switches::lower_small(function);
+    ShareOffsets "share-offsets" => offsets::share(function);
+    SinkTails "sink-tails" => sinking::sink_common_tails(function);
 }
 
-/// The passes that come after specialization.
-pub fn optimize(
-    function: &mut Function,
-    module: &Module,
-    strict: bool,
-    options: &Options,
-    meter: &mut Meter,
-) -> Attempt<()> {
-    let mut changed = threading::thread_jumps(function);
-    checked(function, "jump threading", options)?;
-    if !strict {
-        changed |= shadow_stack::drop_frame(function, module, meter)?;
-        checked(function, "dropping the shadow-stack frame", options)?;
-    }
-    if !strict && options.uses(Mechanism::Forwarding) && module.memory(0).is_some_and(|memory| !memory.shared) {
-        changed |= dead_stores::remove(function);
-        checked(function, "removing dead stores", options)?;
-    }
-    changed |= floats::retype_params(function);
-    checked(function, "retyping parameters", options)?;
-    if changed { clean_up(function, strict, options) } else { Ok(()) }
+/// What a pass gives: nothing, or whether it left something to clean up; either of them in an [`Attempt`].
+trait PassResult {
+    fn outcome(self) -> Attempt<bool>;
 }
 
-/// The last passes before emission.
-pub fn shrink(function: &mut Function, options: &Options) -> Attempt<()> {
-    switches::lower_small(function);
-    checked(function, "lowering small switches", options)?;
-    offsets::share(function);
-    checked(function, "sharing offsets", options)?;
-    if options.uses(Mechanism::Sharing) {
-        sinking::sink_common_tails(function);
+impl PassResult for () {
+    fn outcome(self) -> Attempt<bool> {
+        Ok(true)
     }
-    checked(function, "sinking common tails", options)
+}
+
+impl PassResult for bool {
+    fn outcome(self) -> Attempt<bool> {
+        Ok(self)
+    }
+}
+
+impl<T: PassResult> PassResult for Attempt<T> {
+    fn outcome(self) -> Attempt<bool> {
+        self?.outcome()
+    }
 }

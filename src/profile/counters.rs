@@ -1,22 +1,17 @@
-//! The memory in which probes count: the code that writes it, and how to read it.
+//! The memory in which a recorded run counts: the probe that writes it, and how to read it.
 //!
 //! It starts with its own address and length, which is how a component hands out a list. Then comes the address of
-//! each function's first site, and then the sites. A site is a count of other values, and a few slots that each hold
-//! a count and a value. The samples of bytecode come last.
+//! each function's first site, and then the sites. The samples of bytecode come last.
 
 use super::layout::Layout;
-use super::probes::WANTS_SAMPLE;
-use super::samples;
-use super::{Key, Kind, Profile, Record, Seen};
+use super::probe::WANTS_SAMPLE;
+use super::site_counts::{self, SITE_SIZE, SiteCounts};
+use super::{Key, Kind, Profile, Record, Seen, samples};
 use crate::wasm::Code;
 use anyhow::{Context, Result};
-use wasm_encoder::Encode;
-use wasm_encoder::{BlockType, MemArg, ValType};
+use wasm_encoder::{BlockType, Encode, ValType};
 
 const HEADER: usize = 8;
-const SLOTS: usize = 4;
-const SLOT_SIZE: usize = 12;
-const SITE_SIZE: usize = 8 + SLOTS * SLOT_SIZE;
 
 impl Layout {
     /// Where each function's sites start, and then where all end.
@@ -43,7 +38,6 @@ impl Layout {
 
     /// What the memory says. `None` if it is too short.
     pub fn profile(&self, memory: &[u8]) -> Option<Profile> {
-        let count = |bytes: &[u8]| bytes.first_chunk().map(|&bytes| u64::from_le_bytes(bytes));
         let (mut records, mut bytecodes) = (Vec::new(), Vec::new());
         let samples = self.samples().map_or(Some(&[][..]), |start| memory.get(start..start + samples::SIZE))?;
         let mut sampled = |address: u32| {
@@ -54,20 +48,18 @@ impl Layout {
         };
         for ((key, sites), start) in self.functions.iter().zip(self.starts()) {
             let mut record = Record { key: key.clone(), ..Record::default() };
-            for (&site, bytes) in
-                sites.iter().zip(memory.get(start..start + sites.len() * SITE_SIZE)?.chunks(SITE_SIZE))
-            {
-                let mut seen = Seen { others: count(bytes)?, ..Seen::default() };
-                for slot in bytes[8..].chunks(SLOT_SIZE) {
-                    let value = u32::from_le_bytes(*slot.last_chunk()?);
+            let counts = memory.get(start..start + sites.len() * SITE_SIZE)?.as_chunks().0.iter().map(SiteCounts);
+            for (&site, counts) in sites.iter().zip(counts) {
+                let mut seen = Seen { others: counts.others(), ..Seen::default() };
+                for (_, value, count) in counts.slots() {
                     let value = match site.kind {
                         Kind::Call => self.table.get(&value).copied(),
-                        Kind::Bytecode if count(slot)? > 0 => sampled(value),
+                        Kind::Bytecode => sampled(value),
                         _ => Some(value),
                     };
                     match value {
-                        Some(value) => seen.add(value, count(slot)?),
-                        None => seen.others = seen.others.saturating_add(count(slot)?),
+                        Some(value) => seen.add(value, count),
+                        None => seen.others = seen.others.saturating_add(count),
                     }
                 }
                 if seen.total() > 0 {
@@ -98,11 +90,10 @@ fn without_unused(mut records: Vec<Record>) -> Profile {
     Profile { records: records.into_iter().zip(used).filter_map(|(record, used)| used.then_some(record)).collect() }
 }
 
-/// The body of a probe that counts in this memory. The first values to come get the slots. The last slot loses a count
-/// to each value that finds none, so that a common value that comes late still wins it.
+/// The body of a probe that counts in this memory.
 pub fn counting_probe(memory_index: u32, samples: Option<usize>) -> Code {
     let (function, site, value, at) = (0, 1, 2, 3);
-    let field = |offset: usize| MemArg { offset: offset as u64, align: 2, memory_index };
+    let field = |offset| site_counts::field(memory_index, offset);
     let mut code = Code::default();
     code.bytes.extend([1, 1]);
     ValType::I32.encode(&mut code.bytes);
@@ -115,18 +106,6 @@ pub fn counting_probe(memory_index: u32, samples: Option<usize>) -> Code {
     }
     sink.local_get(function).i32_const(2).i32_shl().i32_load(field(HEADER));
     sink.local_get(site).i32_const(SITE_SIZE as i32).i32_mul().i32_add().local_set(at);
-    let add = |sink: &mut wasm_encoder::InstructionSink, offset, amount| {
-        sink.local_get(at).local_get(at).i64_load(field(offset)).i64_const(amount).i64_add().i64_store(field(offset));
-    };
-    for slot in (8..SITE_SIZE).step_by(SLOT_SIZE) {
-        sink.local_get(at).i32_load(field(slot + 8)).local_get(value).i32_eq();
-        sink.local_get(at).i64_load(field(slot)).i64_eqz().i32_or().if_(BlockType::Empty);
-        sink.local_get(at).local_get(value).i32_store(field(slot + 8));
-        add(&mut sink, slot, 1);
-        sink.return_().end();
-    }
-    add(&mut sink, SITE_SIZE - SLOT_SIZE, -1);
-    add(&mut sink, 0, 2);
-    sink.end();
+    site_counts::count_value(&mut sink, memory_index, at, value);
     code
 }

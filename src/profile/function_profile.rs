@@ -1,18 +1,14 @@
-//! Turns one function's record into guesses: which edges are rare, where calls go, and which values are usual.
+//! One function's part of a profile, looked up by the origins of its instructions.
 
 use super::{Kind, Record, Seen, Site};
-use crate::ir::{Block, Call, Callee, Function, Op, Origin, Table, TerminatorKind, Value};
-use crate::opt::{self, SpeculatedTarget};
+use crate::ir::Origin;
 use crate::wasm::Module;
 use rustc_hash::FxHashMap;
 
 /// A site that ran less often says too little.
 const MIN_RUNS: u64 = 16;
-/// What happens less than once in so many times is rare.
-const RARE: u64 = 100;
-/// A call's target is worth a guard if it has one call in so many.
-const WORTH_A_GUARD: u64 = 8;
-const MAX_GUARDS: usize = 3;
+/// What happens at most once in this many times is rare.
+pub const RARE: u64 = 100;
 
 /// A function that a table entry is known to hold.
 #[derive(Clone, Copy)]
@@ -47,7 +43,8 @@ impl<'a> FunctionProfile<'a> {
         seen.filter(|seen| seen.total() >= MIN_RUNS)
     }
 
-    fn seen_in(&self, kind: Kind, origin: Origin, positions: &[Option<u32>]) -> Option<&Seen> {
+    /// The same for an instruction of the residual code, whose contexts have these positions.
+    pub fn seen_in(&self, kind: Kind, origin: Origin, positions: &[Option<u32>]) -> Option<&Seen> {
         self.seen(kind, origin, *positions.get(origin.context as usize)?)
     }
 
@@ -57,6 +54,11 @@ impl<'a> FunctionProfile<'a> {
         let (value, count) = *seen.values.first()?;
         let rest = seen.total() - count;
         (rest <= count / 4).then_some((value, rest <= count / RARE))
+    }
+
+    /// The function that has this record, if it can be called with this type.
+    pub fn target(&self, record: u32, ty: u32) -> Option<Target> {
+        self.targets.get(&record).copied().filter(|target| self.module.has_type(target.generic, ty))
     }
 
     /// How often the call that came from there went to this function.
@@ -71,76 +73,4 @@ impl<'a> FunctionProfile<'a> {
         let seen = self.seen_in(Kind::Bytecode, origin, positions)?;
         seen.values.first().copied().filter(|&(_, count)| count > seen.total() / 3)
     }
-
-    /// Marks rare edges, and puts direct calls, behind guards, in front of indirect ones. It overrules the guest's marks.
-    pub fn apply(&self, function: &mut Function, positions: &[Option<u32>]) {
-        self.mark_edges(function, positions);
-        let guess = |function: &Function, inst: Value| {
-            let Op::Call(Call { callee: Callee::Indirect { ty, table: 0 }, .. }) = function[inst].op else {
-                return None;
-            };
-            let seen = self.seen_in(Kind::Call, function[inst].origin, positions)?;
-            let (mut left, mut guesses) = (seen.total(), Vec::new());
-            for &(record, count) in seen.values.iter().take(MAX_GUARDS) {
-                if let Some(target) = self.targets.get(&record).filter(|_| count > seen.total() / WORTH_A_GUARD)
-                    && self.module.has_type(target.generic, ty)
-                {
-                    left = left.saturating_sub(count);
-                    let is_last = left <= seen.total() / RARE;
-                    guesses.push(SpeculatedTarget {
-                        slot: target.slot,
-                        function: target.function,
-                        others_are_rare: is_last,
-                    });
-                }
-            }
-            Some(guesses).filter(|guesses| !guesses.is_empty())
-        };
-        opt::guard_calls(function, guess);
-    }
-
-    fn mark_edges(&self, function: &mut Function, positions: &[Option<u32>]) {
-        // For each block, how often it ran; and the edges that are marked rare although they were taken.
-        let (mut runs, mut doubtful) = (function.block_table(0), Vec::new());
-        for (block, data) in function.blocks.iter_mut() {
-            let terminator = &mut data.terminator;
-            let kind = match terminator.kind {
-                TerminatorKind::Branch => Kind::Branch,
-                TerminatorKind::Switch(_) => Kind::Switch,
-                _ => continue,
-            };
-            let Some(seen) = self.seen_in(kind, terminator.origin, positions) else { continue };
-            let mut counts = vec![seen.others; terminator.edges.len()];
-            for &(value, count) in &seen.values {
-                let edge = &mut counts[terminator.choose(value.into())];
-                *edge = edge.saturating_add(count);
-            }
-            runs[block] = seen.total();
-            for (number, (edge, count)) in terminator.edges.iter_mut().zip(counts).enumerate() {
-                edge.rare = count <= runs[block] / if edge.rare { WORTH_A_GUARD } else { RARE };
-                if edge.rare && count > 0 {
-                    doubtful.push((block, number));
-                }
-            }
-        }
-        let leads_to_work = leads_to_work(function, &runs);
-        for (block, number) in doubtful {
-            let edge = &mut function[block].terminator.edges[number];
-            edge.rare = !leads_to_work[edge.to];
-        }
-    }
-}
-
-/// The cold blocks from which a busy cold block is reached. The way out of one long loop is rare, and the next loop is not.
-fn leads_to_work(function: &Function, runs: &Table<Block, u64>) -> Table<Block, bool> {
-    let (cold, predecessors) = (function.cold_blocks(), function.predecessors());
-    let busy = runs.values().max().map_or(0, |most| most / RARE);
-    let mut work: Vec<Block> = runs.keys().filter(|&block| runs[block] > busy).collect();
-    let mut leads = function.block_table(false);
-    while let Some(block) = work.pop() {
-        if cold[block] && !std::mem::replace(&mut leads[block], true) {
-            work.extend(predecessors[block].iter().map(|&(from, _)| from));
-        }
-    }
-    leads
 }

@@ -1,21 +1,25 @@
 //! Profiles: what specialized code saw while it ran, in terms that outlast a build. See `docs/profiles.md`.
 //!
-//! `probes` makes code that counts, `record` reads the counts, `matching` finds each request's part of a profile, and
-//! `guide` turns that into guesses. Every guess has a guard, so a profile changes speed only.
+//! An instrumented module calls its `probe`, whose numbers the `layout` explains. `record` gives the probe a body that
+//! fills the `counters`, and reads a profile from those. A tiering host counts in a `counter_block` for each function
+//! instead. `matching` finds each request's record, and `function_profile` answers the passes' questions from it.
 
+#[cfg_attr(not(feature = "host"), allow(dead_code))]
+pub(crate) mod counter_block;
 mod counters;
 mod function_profile;
 mod layout;
 mod matching;
-mod probes;
+mod probe;
 mod record;
 mod samples;
+mod site_counts;
 mod text;
 
-pub(crate) use function_profile::{FunctionProfile, Target};
+pub(crate) use function_profile::{FunctionProfile, RARE, Target};
 pub(crate) use layout::Layout;
 pub(crate) use matching::{Candidate, find_records};
-pub(crate) use probes::{PROBE_EXPORT, idle_probe, insert_probes};
+pub(crate) use probe::{PROBE_EXPORT, WANTS_SAMPLE, idle_probe};
 pub use record::Recorder;
 
 use crate::ir::Origin;
@@ -142,7 +146,7 @@ impl Kind {
 }
 
 impl Site {
-    const ENTRY: Self = Self { position: 0, offset: 0, kind: Kind::Entry };
+    pub const ENTRY: Self = Self { position: 0, offset: 0, kind: Kind::Entry };
 
     /// No function is so long that an offset has this bit.
     const INLINED: u32 = 1 << 31;

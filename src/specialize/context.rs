@@ -1,18 +1,15 @@
-//! Contexts (the paper's section 3.1): the guest's stack of them, interned so that each is one number.
+//! Contexts (Fallin and Bernstein, section 3.1): the guest's stack of them, interned so that each is one number.
 
 use crate::ir::{Block, Value};
-use cranelift_entity::{PrimaryMap, entity_impl};
+use crate::specialize::eval::Context;
+use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Context(u32);
-entity_impl!(Context);
 
 /// Pushes need not balance, and in a loop they would never repeat. Past this depth a push replaces the top.
 const MAX_DEPTH: u32 = 256;
 
 /// Tells calls of `specialize.value` apart: by their offset, and by the block that their function returns to.
-pub type SplitSite = (u32, Block);
+pub type SplitCall = (u32, Block);
 
 /// One entry of the stack.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -22,11 +19,9 @@ pub enum Entry {
     /// What the guest gave was not constant.
     Unknown,
     /// One of the copies that `specialize.value` makes.
-    Split(SplitSite, u32),
+    Split(SplitCall, u32),
     /// With no annotations: a digest of the live pointers into constant buffers, and how far in the furthest is.
-    Implicit(u64, u32),
-    /// One version of a loop.
-    Version(u32),
+    Inferred(u64, u32),
 }
 
 struct Data {
@@ -39,10 +34,6 @@ struct Data {
 pub struct Contexts {
     all: PrimaryMap<Context, Data>,
     known: FxHashMap<(Context, Entry), Context>,
-}
-
-impl Context {
-    pub const ROOT: Self = Self(0);
 }
 
 impl Contexts {
@@ -75,8 +66,8 @@ impl Contexts {
             let rank = match entry {
                 Entry::At(_, value) if rank.0 == u32::MAX => (value as u32, u32::MAX),
                 Entry::At(_, value) => (rank.0, value as u32),
-                Entry::Implicit(_, furthest) => (furthest, 0),
-                Entry::Unknown | Entry::Split(..) | Entry::Version(_) => rank,
+                Entry::Inferred(_, furthest) => (furthest, 0),
+                Entry::Unknown | Entry::Split(..) => rank,
             };
             self.all.push(Data { parent, entry: Some(entry), depth: depth + 1, rank })
         })
@@ -95,11 +86,11 @@ impl Contexts {
         context
     }
 
-    /// Ends an earlier split by this site, if one is in force. In a loop, splits would otherwise nest without end.
-    pub fn without_split(&self, context: Context, site: SplitSite) -> Context {
+    /// Ends an earlier split by this call, if one is in force. In a loop, splits would otherwise nest without end.
+    pub fn without_split(&self, context: Context, call: SplitCall) -> Context {
         let mut outer = context;
         while let Data { entry: Some(Entry::Split(other, _)), parent, .. } = self.all[outer] {
-            if other == site {
+            if other == call {
                 return parent;
             }
             outer = parent;
@@ -134,7 +125,7 @@ impl Contexts {
     pub fn innermost(&self, context: Context) -> Option<(Value, u64)> {
         self.outward(context).find_map(|context| match self.all[context].entry? {
             Entry::At(base, value) => Some((base, value)),
-            Entry::Implicit(_, furthest) => Some((Value::NONE, furthest.into())),
+            Entry::Inferred(_, furthest) => Some((Value::NONE, furthest.into())),
             _ => None,
         })
     }

@@ -1,141 +1,90 @@
-//! A function as the evaluator takes it: lifted and analyzed once, then shared by all requests and threads.
+//! A generic function as the partial evaluator takes it: lifted and analyzed once, then shared by all requests.
 
+use super::binding_time::BindingTimes;
 use super::census::ComputedGotos;
-use super::hints::LoopPlan;
-use super::steering::{self, Steering};
-use super::{order, prepare};
+use super::diagnose;
+use super::eval::Analyzed;
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
-use crate::driver::options::Options;
 use crate::intrinsics::Intrinsics;
-use crate::ir::{Block, Flow, Function, Op, Table, TerminatorKind, Value, lift, live_in};
+use crate::ir::{Block, BlockData, Flow, Function, Op, Table, TerminatorKind, Value};
 use crate::util::BitSet;
-use crate::util::groups::Groups;
 use crate::wasm::Module;
 use std::sync::OnceLock;
 
-/// A merge of so few instructions, all about the context, is evaluated on each path that comes to it.
-const TRIVIAL: usize = 8;
+/// A merge of at most this many instructions, all about the context, is evaluated on each path that comes to it.
+const MAX_TRIVIAL: usize = 8;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Shape {
-    /// It has one predecessor.
-    Plain,
-    /// It starts a handler, and must stay attached to the call.
-    Landing,
-    Trivial,
-    Merge,
-    /// An edge leads back to it.
-    Header,
+/// Where the evaluator gets the functions that it inlines or explains.
+pub trait Generics {
+    fn generic(&self, function: u32) -> Attempt<&Generic>;
 }
 
 pub struct Generic {
     pub index: u32,
-    pub function: Function,
-    pub live: Groups<Value>,
-    pub shapes: Table<Block, Shape>,
-    pub cold: Table<Block, bool>,
-    /// Each block's place in the order of evaluation, and whether it comes before every change of context.
-    pub ranks: Table<Block, (u32, bool)>,
-    pub steers: Table<Value, bool>,
-    pub keys: Groups<(u32, Steering)>,
-    /// See [`steering::pushes_that_end_a_split`].
-    pub ends_split: Vec<Value>,
+    pub code: Analyzed,
+    pub binding_times: BindingTimes,
+    cold: Table<Block, bool>,
     /// The parameters that go into a branch, by number.
-    pub decides: BitSet,
-    indexes: OnceLock<Table<Value, u64>>,
-    /// The offsets of the switches and tail calls that look like a dispatch.
-    pub dispatches: OnceLock<Vec<u32>>,
-    pub computed_gotos: OnceLock<ComputedGotos>,
-    /// Present for the second pass, whose input is residual code.
-    pub hints: Option<LoopPlan>,
+    deciding_params: BitSet,
+    dispatches: OnceLock<Vec<u32>>,
+    computed_gotos: OnceLock<ComputedGotos>,
 }
 
 impl Generic {
-    pub fn lift(module: &Module, index: u32, options: &Options) -> Attempt<Self> {
-        Self::analyze(module, index, lift(module, index, &mut Meter::new(&options.limits))?, options)
-    }
-
-    pub fn analyze(module: &Module, index: u32, mut function: Function, options: &Options) -> Attempt<Self> {
-        let meter = &mut Meter::new(&options.limits);
-        prepare::prepare(&mut function, module, options)?;
-        let mut generic = Self::new(index, function, meter)?;
-        let function = &generic.function;
-        (generic.steers, generic.keys) =
-            steering::analyze(module, function, &generic.live, |block| generic.ranks[block].1);
-        generic.ends_split = steering::pushes_that_end_a_split(function);
-
-        for (block, data) in &function.blocks {
+    /// In `function`, each call that may be inlined must end its block, as `opt` arranges.
+    pub fn new(module: &Module, index: u32, function: Function, meter: &mut Meter) -> Attempt<Self> {
+        let mut code = Analyzed::new(function, meter)?;
+        let binding_times = BindingTimes::new(module, &code);
+        code.duplicate_where(|function, block| {
             let is_free = |&inst: &Value| match function[inst].op {
                 Op::Intrinsic(intrinsic) => Intrinsics::CONTEXTS.contains(intrinsic),
-                op => generic.steers[inst] && matches!(op, Op::Int(..) | Op::Convert(_)),
+                op => binding_times.feeds_context(inst) && matches!(op, Op::Int(..) | Op::Convert(_)),
             };
-            let only_jumps = data.terminator.kind == TerminatorKind::Jump
-                && data.insts.len() <= TRIVIAL
-                && data.insts.iter().all(is_free);
-            if generic.shapes[block] != Shape::Header && only_jumps {
-                generic.shapes[block] = Shape::Trivial;
-            }
-        }
-
-        let tests = function
-            .blocks
-            .values()
-            .filter(|block| block.terminator.edges.len() > 1)
-            .flat_map(|block| &block.terminator.args);
-        let computed = |value: Value, _| matches!(function[value].op, Op::Int(..) | Op::Convert(_));
-        let deciding = Flow::new(function).backward(tests.copied().collect(), computed);
-        let params = function[Block::ENTRY].params.iter().enumerate();
-        params.filter(|&(_, &param)| deciding[param]).for_each(|(number, _)| generic.decides.insert(number));
-        Ok(generic)
-    }
-
-    /// Residual code, for the second pass.
-    pub fn residual(index: u32, function: Function, options: &Options, meter: &mut Meter) -> Attempt<Self> {
-        let mut generic = Self::new(index, function, meter)?;
-        generic.hints = Some(LoopPlan::new(&generic.function, options, meter)?);
-        Ok(generic)
-    }
-
-    fn new(index: u32, function: Function, meter: &mut Meter) -> Attempt<Self> {
-        let predecessors = function.predecessors();
-        let shape = |block: Block| match predecessors[block] {
-            ref all if all.iter().any(|&(from, _)| from >= block) => Shape::Header,
-            [(from, 1..)] if matches!(function[from].terminator.kind, TerminatorKind::Try(_)) => Shape::Landing,
-            [] | [_] => Shape::Plain,
-            _ => Shape::Merge,
-        };
+            let BlockData { insts, terminator, .. } = &function[block];
+            terminator.kind == TerminatorKind::Jump && insts.len() <= MAX_TRIVIAL && insts.iter().all(is_free)
+        });
         Ok(Self {
             index,
-            live: live_in(&function, &predecessors, meter)?,
-            shapes: function.blocks.keys().map(shape).collect(),
-            cold: function.cold_blocks(),
-            ranks: order::ranks(&function),
-            steers: function.value_table(false),
-            keys: Groups::new::<Block>(function.blocks.len(), &[]),
-            ends_split: Vec::new(),
-            decides: BitSet::default(),
-            indexes: OnceLock::new(),
+            binding_times,
+            cold: code.function.cold_blocks(),
+            deciding_params: deciding_params(&code.function),
             dispatches: OnceLock::new(),
             computed_gotos: OnceLock::new(),
-            hints: None,
-            function,
+            code,
         })
     }
 
-    /// The values that a state holds on entry to a block, in its order.
-    pub fn entry_values(&self, block: Block) -> impl Iterator<Item = Value> {
-        self.live[block].iter().chain(&self.function[block].params).copied()
+    pub fn is_cold(&self, block: Block) -> bool {
+        self.cold[block]
     }
 
-    /// Whether the instruction before `position` is a call that may be followed: `prepare` gave it a block to return to.
-    pub fn ends_in_call(&self, block: Block, position: usize) -> bool {
-        let data = &self.function[block];
-        position == data.insts.len() && data.terminator.kind == TerminatorKind::Jump
+    /// Whether a branch depends on the parameter with this number.
+    pub fn branches_on(&self, param: usize) -> bool {
+        self.deciding_params.contains(param)
     }
 
-    /// Whether a value goes into an address that is computed from one of these parameters.
-    pub fn indexes(&self, value: Value, params: u64) -> bool {
-        self.indexes.get_or_init(|| steering::indexes(&self.function))[value] & params != 0
+    /// The block that a call returns to, if the call is the instruction before `position` and can be inlined.
+    pub fn return_block(&self, block: Block, position: usize) -> Option<Block> {
+        let BlockData { insts, terminator, .. } = &self.code.function[block];
+        (position == insts.len() && terminator.kind == TerminatorKind::Jump).then(|| terminator.edges[0].to)
     }
+
+    /// Whether the switch or tail call at this offset looks like the interpreter's dispatch.
+    pub fn may_dispatch_at(&self, offset: u32) -> bool {
+        self.dispatches.get_or_init(|| diagnose::dispatch_candidates(self)).contains(&offset)
+    }
+
+    pub fn computed_gotos(&self) -> &ComputedGotos {
+        self.computed_gotos.get_or_init(|| ComputedGotos::find(&self.code.function))
+    }
+}
+
+fn deciding_params(function: &Function) -> BitSet {
+    let branches = function.blocks.values().map(|block| &block.terminator).filter(|it| it.edges.len() > 1);
+    let computed = |value: Value, _| matches!(function[value].op, Op::Int(..) | Op::Convert(_));
+    let deciding = Flow::new(function).backward(branches.flat_map(|it| &it.args).copied().collect(), computed);
+    let (mut numbers, params) = (BitSet::default(), function[Block::ENTRY].params.iter().enumerate());
+    params.filter(|&(_, &param)| deciding[param]).for_each(|(number, _)| numbers.insert(number));
+    numbers
 }

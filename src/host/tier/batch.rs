@@ -1,15 +1,20 @@
 //! The functions that are compiled together, into one side module. An instance lasts as long as its store.
 
+use super::Tiers;
 use super::message::{Event, Placement};
-use super::{Tiers, counters};
-use crate::compile::request::Compiled;
-use crate::compile::share;
+use crate::compile::{Compiled, fill_templates};
 use crate::diagnostics::Fallback;
+use crate::ir::ValType::I32;
+use crate::profile::counter_block;
 use crate::wasm::Module;
 use crate::wasm::side::{Reach, Side};
 use anyhow::Result;
 use rustc_hash::FxHashMap;
+use wasmparser::FuncType;
 use wasmtime::Engine;
+
+/// The name under which a side module imports the memory of the counter blocks.
+pub const COUNTER_MEMORY: &str = "counters";
 
 /// A batch is closed at so many bytes of Wasm, since its first function waits for its last.
 const FULL: usize = 32 << 10;
@@ -18,7 +23,7 @@ const MIN_COST: usize = 16 << 10;
 
 /// What a direct call names, to reach the function at this index of the table.
 pub fn function_at(module: &Module, index: u32) -> u32 {
-    module.function_count() + counters::FUNCTIONS + (index - module.first_free_slot() as u32)
+    module.function_count() + counter_block::FUNCTIONS + (index - module.first_free_slot() as u32)
 }
 
 pub struct Member {
@@ -43,7 +48,7 @@ impl Batch {
     /// If the engine refuses the batch, each member gets a module of its own, so that only the culprit is lost.
     pub fn compile(mut self, module: &Module, engine: &Engine, tiers: &Tiers) -> Vec<Event> {
         self.members.retain(|member| member.placement.ticket.is_wanted());
-        share::fill_templates(self.members.iter_mut().map(|member| &mut member.compiled).collect());
+        fill_templates(self.members.iter_mut().map(|member| &mut member.compiled).collect());
         let (mut events, mut work) = (Vec::new(), vec![self.members]);
         while let Some(members) = work.pop().filter(|members| !members.is_empty()) {
             let wasm = link(module, &members, &self.callees);
@@ -66,7 +71,7 @@ impl Batch {
 }
 
 fn link(module: &Module, members: &[Member], callees: &FxHashMap<u32, u32>) -> Result<Vec<u8>> {
-    let helpers = counters::Helpers::new(module);
+    let helpers = [counter_block::count_helper(module), counter_block::tick_helper(module)];
     let mut side = Side { exported: members.len(), ..Side::default() };
     side.functions.extend(members.iter().map(|member| (&member.compiled.body, member.name.as_str())));
     for (digest, body) in members.iter().flat_map(|member| &member.compiled.shared) {
@@ -82,7 +87,17 @@ fn link(module: &Module, members: &[Member], callees: &FxHashMap<u32, u32>) -> R
         side.beyond.insert(function_at(module, index), reach);
     }
     if members.iter().any(|member| member.placement.counters.is_some()) {
-        helpers.add_to(&mut side, module);
+        for ((number, name), body) in
+            [(counter_block::COUNT, "count"), (counter_block::TICK, "tick")].into_iter().zip(&helpers)
+        {
+            side.beyond.insert(module.function_count() + number, Reach::Here(side.functions.len()));
+            side.functions.push((body, name));
+        }
+        side.beyond.insert(
+            module.function_count() + counter_block::REFUEL,
+            Reach::Host("refuel", FuncType::new([I32], [I32])),
+        );
+        side.host_memory = Some(COUNTER_MEMORY);
     }
     side.link(module)
 }

@@ -2,16 +2,12 @@
 
 use super::batch::{self, Batch, Member};
 use super::message::{Command, Event, HostChannel, Placement, Space, Ticket};
-use super::{TieredModule, Tiers, counters};
-use crate::compile::pgo::PgoPlan;
-use crate::compile::request::{self, Compiled, Feedback, Unit};
-use crate::compile::templates::Templates;
+use super::{TieredModule, Tiers};
+use crate::compile::{Compiled, Compiler, PgoPlan, Strategy, Unit, inline_policy};
 use crate::config::Mechanism;
 use crate::diagnostics::Warning;
 use crate::intrinsics::{Argument, Pending, Request};
-use crate::ir::Function;
-use crate::profile::{Key, Kind, Profile, Record, Seen, Site};
-use crate::specialize::Program;
+use crate::profile::{Key, Kind, Profile, Record, Seen, Site, counter_block};
 use crate::wasm::side::LENT_SLOTS;
 use crate::wasm::{Image, Module, resolve_request};
 use anyhow::Result;
@@ -21,10 +17,6 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::Instant;
 
-/// The profiles of callees are read to this depth, which is as far as inlining goes.
-const CALL_DEPTH: usize = 2;
-/// A longer callee is no guess: it would be specialized only to prove too large to inline.
-const MAX_CALLEE_BYTECODES: usize = 64;
 const STACK: usize = 8 << 20;
 
 /// It takes all cores but the guest's.
@@ -50,15 +42,13 @@ fn run(main: &TieredModule, tiers: &Tiers, queue: &Receiver<Command>, host: &Hos
     let module = Module::read(&main.wasm)?;
     let reader = host.clone();
     let image = Image::live(Arc::new(move |address, len| reader.read(Space::Guest, address, len)));
-    let program = Program::new(&module, Some(&image), &main.settings.options);
-    let mut plain_options = main.settings.options.clone();
-    plain_options.disabled.extend([Mechanism::Frames, Mechanism::Versions]);
-    let plain = Program::new(&module, Some(&image), &plain_options);
+    let config = main.settings.options.config();
+    let mut baseline_config = config.clone();
+    baseline_config.disabled.extend([Mechanism::Frames, Mechanism::Versions]);
     let first = u32::try_from(module.first_free_slot())?;
-    let mut compiler = Compiler {
-        program: &program,
-        plain: &plain,
-        templates: Templates::default(),
+    let mut compiler = Worker {
+        baseline: &Compiler::new(&module, Some(&image), &baseline_config),
+        optimizing: &Compiler::new(&module, Some(&image), &config),
         host,
         tiers,
         stand_ins: FxHashSet::default(),
@@ -89,14 +79,13 @@ fn run(main: &TieredModule, tiers: &Tiers, queue: &Receiver<Command>, host: &Hos
     Ok(())
 }
 
-struct Compiler<'a> {
-    program: &'a Program<'a>,
-    /// The same without the second pass, for the first tier.
-    plain: &'a Program<'a>,
-    templates: Templates,
+struct Worker<'a> {
+    /// For the first tier, which does without frame promotion and block versions.
+    baseline: &'a Compiler<'a>,
+    optimizing: &'a Compiler<'a>,
     host: &'a HostChannel,
     tiers: &'a Tiers,
-    /// What slots held before they were filled. A call that went there will go elsewhere, so it is no guess.
+    /// What slots held before they were filled. A call that went there will go elsewhere, so it is no target.
     stand_ins: FxHashSet<u32>,
     /// What has had its first tier, by its index in the table.
     known: FxHashMap<u32, Known>,
@@ -114,9 +103,9 @@ struct Known {
     counters: Range<u32>,
 }
 
-impl Compiler<'_> {
+impl Worker<'_> {
     fn first_tier(&mut self, ticket: Arc<Ticket>, pending: Pending) -> Option<Member> {
-        let (module, Pending { mut request, name, provisional, .. }) = (self.program.module, pending);
+        let (module, Pending { mut request, name, provisional, .. }) = (self.optimizing.module, pending);
         let name = name.unwrap_or_else(|| format!("the request for the slot at {:#x}", ticket.slot));
         self.stand_ins.insert(ticket.stand_in);
         if !ticket.is_wanted() || !self.tiers.has_budget() {
@@ -134,13 +123,10 @@ impl Compiler<'_> {
                 *argument = Argument::I32(1);
             }
         }
-        let counter_block = self.free_counters;
-        let lower =
-            |function: &mut Function, sites: &[Site]| counters::lower_probes(function, sites, counter_block, module);
-        let mut unit = request::request(self.plain, &self.templates, &first, Feedback::Counters(&lower));
-        let (sites, bytecodes) = (std::mem::take(&mut unit.log.sites), unit.log.bytecodes);
-        let compiled = self.accept(unit, &ticket, &name)?;
-        let counters = counter_block..counter_block.checked_add(counters::size(sites.len()) as u32)?;
+        let start = self.free_counters;
+        let mut compiled = self.accept(self.baseline.compile(&first, Strategy::Counting(start)), &ticket, &name)?;
+        let (sites, bytecodes) = (std::mem::take(&mut compiled.profiling.sites), compiled.profiling.bytecodes);
+        let counters = start..start.checked_add(counter_block::size(sites.len()) as u32)?;
         let index = self.free_indices.next()?;
         self.free_counters = counters.end;
         let placement = Placement { ticket: ticket.clone(), index, counters: Some(counters.clone()) };
@@ -156,33 +142,33 @@ impl Compiler<'_> {
         let (indices, requests): (Vec<u32>, Vec<_>) = records
             .filter_map(|(record, index)| Some((index, (&*record.key.name, &self.known.get(&index)?.request))))
             .unzip();
-        let guidance = PgoPlan::new(self.program, &profile, &requests, |number| {
+        let plan = PgoPlan::new(self.optimizing.module, &profile, &requests, |number| {
             callees.insert(indices[number], requests[number].1.function);
-            Some((indices[number], batch::function_at(self.program.module, indices[number])))
+            Some((indices[number], batch::function_at(self.optimizing.module, indices[number])))
         });
-        let unit = request::request(self.program, &self.templates, &known.request, Feedback::Guided(&guidance, 0));
-        let bytecodes = unit.log.bytecodes;
+        let unit = self.optimizing.compile(&known.request, Strategy::Guided(&plan, 0));
         let compiled = self.accept(unit, &known.ticket, &known.name)?;
+        let bytecodes = compiled.profiling.bytecodes;
         let placement = Placement { ticket: known.ticket.clone(), index, counters: None };
         Some(Member { compiled, name: known.name.clone(), bytecodes, placement })
     }
 
     /// What a function and its callees have counted so far, and the index in the table of each record. It is the first.
     fn profile(&self, index: u32) -> Option<(Profile, Vec<u32>)> {
-        let module = self.program.module;
+        let module = self.optimizing.module;
         let key = |target: u32| match self.known.get(&target) {
-            Some(known) if target != index && known.bytecodes > MAX_CALLEE_BYTECODES => None,
+            Some(known) if target != index && !inline_policy::may_be_small(known.bytecodes) => None,
             Some(known) => known.ticket.is_wanted().then(|| Key { name: format!("table entry {target}"), code: 0 }),
             None if self.stand_ins.contains(&target) => None,
             None => Key::of_function(module, module.table_entry(0, target.into())?),
         };
         let mut records = vec![Record { key: key(index)?, ..Record::default() }];
         let (mut indices, mut done) = (vec![index], 0);
-        for _ in 0..=CALL_DEPTH {
+        for _ in 0..=inline_policy::MAX_PROFILED_DEPTH {
             for number in std::mem::replace(&mut done, records.len())..done {
                 let Some(Known { sites, counters, .. }) = self.known.get(&indices[number]) else { continue };
-                let counter_block = self.host.read(Space::Counters, counters.start, counters.len() as u32)?;
-                let mut sites = counters::read(sites, &counter_block);
+                let block = self.host.read(Space::Counters, counters.start, counters.len() as u32)?;
+                let mut sites = counter_block::read(sites, &block);
                 for (_, Seen { values, others }) in sites.iter_mut().filter(|(site, _)| site.kind == Kind::Call) {
                     values.retain_mut(|(target, count)| {
                         let record = indices.iter().position(|index| index == target).or_else(|| {

@@ -6,7 +6,6 @@
 
 mod batch;
 mod compiler;
-mod counters;
 mod message;
 mod session;
 

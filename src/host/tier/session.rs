@@ -1,7 +1,7 @@
 //! The guest's thread: it takes requests, answers the compiler's reads, and puts new code in place.
 
 use super::message::{Command, Event, HostChannel, Placement, Space, Ticket};
-use super::{TieredModule, Tiers, block_on, compiler, counters};
+use super::{TieredModule, Tiers, batch, block_on, compiler};
 use crate::intrinsics::{GuestMemory, Intrinsic, PREFIXES, RequestList};
 use crate::wasm::side::{MAIN, lent_name};
 use rustc_hash::FxHashMap;
@@ -176,7 +176,7 @@ impl Session {
 
         let imports = module.imports().map(|import| match (import.module(), import.name()) {
             (MAIN, name) => guest.instance.get_export(&mut *caller, name).context("the main module lacks an export"),
-            (_, counters::MEMORY) => Ok(Extern::from(guest.counters)),
+            (_, batch::COUNTER_MEMORY) => Ok(Extern::from(guest.counters)),
             _ => Ok(Extern::from(guest.refuel)),
         });
         let imports = imports.collect::<Result<Vec<_>>>()?;

@@ -1,4 +1,7 @@
-//! Arithmetic on abstract values: an operator is folded, simplified away, or else left in the residual code.
+//! Algebraic simplification: an operator is folded, rewritten by an identity, or else added to the function.
+//!
+//! The rules are peephole rules in the style of LLVM's InstSimplify. They may look at facts and at the definitions of
+//! the operands, and most serve to undo the boxing of a value that was just boxed.
 
 use super::{AbstractValue, Builder};
 use crate::ir::{AccessKind, Conversion, Fact, FloatOp, IntOp, Op, ValType, Width, fold};

@@ -1,4 +1,7 @@
-//! Facts from branches: what is learnt of a value is passed back to the values that it was computed from.
+//! Facts from branches: what is learnt of a value is propagated back to the values that it was computed from.
+//!
+//! After `branch (x >> 32) == 7`, the first arm knows that the comparison is 1, hence that the shift is 7, hence the
+//! upper half of `x`.
 
 use super::{AbstractValue, Builder};
 use crate::ir::{Conversion, Fact, IntOp, Op, Width};

@@ -1,54 +1,23 @@
-//! The specialized function under construction, and what is known of its values on the path being evaluated.
+//! Builds a function, and simplifies each instruction as it is added.
+//!
+//! The builder takes and gives [`AbstractValue`]s. It folds constants, applies the rules of `algebra.rs`, and reuses an
+//! equal pure instruction (local value numbering). It also holds a [`Fact`] for each value, which branches refine
+//! (`assume.rs`).
+//!
+//! Facts and value numbers hold for one path. A client that builds a tree of paths takes a [`Checkpoint`] where they
+//! part, and rewinds to it before each arm.
 
 mod algebra;
 mod assume;
+mod memory;
+mod value;
+
+pub use value::AbstractValue;
 
 use super::fact::Fact;
+use crate::config::{Config, Mechanism};
 use crate::ir::{Block, Conversion, Function, IntOp, Op, Origin, Table, ValType, Value, Width};
-use crate::specialize::diagnose::Merge;
 use std::hash::BuildHasher;
-
-/// An abstract value: a residual value plus a constant, or a constant alone. No code exists for the sum until an
-/// instruction needs it.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub struct AbstractValue {
-    pub base: Value,
-    pub ty: ValType,
-    pub offset: u64,
-}
-
-impl AbstractValue {
-    pub const NONE: Self = Self::constant(ValType::I32, 0);
-
-    pub const fn constant(ty: ValType, bits: u64) -> Self {
-        Self { base: Value::NONE, ty, offset: bits }
-    }
-
-    pub fn i32(bits: u32) -> Self {
-        Self::constant(ValType::I32, bits.into())
-    }
-
-    pub fn as_constant(self) -> Option<u64> {
-        (self.base == Value::NONE).then_some(self.offset)
-    }
-
-    pub fn is_int(self) -> bool {
-        matches!(self.ty, ValType::I32 | ValType::I64)
-    }
-
-    pub fn width(self) -> Width {
-        Width::of(self.ty)
-    }
-
-    pub fn plus(self, offset: u64) -> Self {
-        Self { offset: self.offset.wrapping_add(offset) & self.width().mask(), ..self }
-    }
-
-    /// How far this lies past `other`, if that is known.
-    pub fn minus(self, other: Self) -> Option<u64> {
-        (self.base == other.base).then(|| self.offset.wrapping_sub(other.offset) & self.width().mask())
-    }
-}
 
 /// A constant buffer whose address is a run-time value.
 pub struct Buffer<'a> {
@@ -58,16 +27,17 @@ pub struct Buffer<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Knowledge {
-    pub fact: Fact,
+struct Knowledge {
+    fact: Fact,
     /// Whether the fact was learnt on this path, and is more than the value's definition says.
-    pub refined: bool,
+    refined: bool,
 }
 
 /// A point to go back to, when another path is taken up.
 #[derive(Clone, Copy, Default)]
 pub struct Checkpoint(usize, usize);
 
+/// The entries of the value-numbering table. It is direct-mapped, so a collision only loses a reuse.
 const RECENT: usize = 256;
 
 pub struct Builder<'a> {
@@ -75,13 +45,11 @@ pub struct Builder<'a> {
     /// Where instructions go, and where they are said to come from.
     pub block: Block,
     pub origin: Origin,
-    pub buffers: Vec<Buffer<'a>>,
-    /// Why each parameter was made, in their order.
-    pub merges: Vec<Merge>,
-    pub learns: bool,
-    pub reuses: bool,
+    buffers: Vec<Buffer<'a>>,
+    learns: bool,
+    reuses: bool,
     /// How many simplifications are under way, each of which has looked through a definition.
-    pub depth: u8,
+    depth: u8,
     knowledge: Table<Value, Knowledge>,
     fact_trail: Vec<(Value, Knowledge)>,
     /// Pure instructions of this path, by a hash of their operator and operands.
@@ -92,15 +60,14 @@ pub struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(function: Function) -> Self {
-        let mut residual = Self {
+    pub fn new(function: Function, config: &Config) -> Self {
+        let mut builder = Self {
             function,
             block: Block::ENTRY,
             origin: Origin::default(),
             buffers: Vec::new(),
-            merges: Vec::new(),
-            learns: true,
-            reuses: true,
+            learns: config.uses(Mechanism::Facts),
+            reuses: config.uses(Mechanism::Forwarding),
             depth: 0,
             knowledge: Table::new(),
             fact_trail: Vec::new(),
@@ -108,8 +75,8 @@ impl<'a> Builder<'a> {
             recent_trail: Vec::new(),
             first_ordinary: Value::from_u32(0),
         };
-        residual.cover_new_values();
-        residual
+        builder.cover_new_values();
+        builder
     }
 
     /// Declares that `pointer` is the address of these bytes. With no pointer, the buffer has no address.
@@ -125,6 +92,25 @@ impl<'a> Builder<'a> {
         self.buffers.push(Buffer { bytes, address });
         self.first_ordinary = self.knowledge.next_key();
         address
+    }
+
+    pub fn buffers(&self) -> &[Buffer<'a>] {
+        &self.buffers
+    }
+
+    /// Whether a buffer has no address at run time.
+    pub fn is_symbolic(&self, buffer: &Buffer) -> bool {
+        self.function[buffer.address[0]].op == Op::SymbolicBase
+    }
+
+    /// Whether a value is a constant, or a constant distance from a buffer.
+    pub fn is_static(&self, value: AbstractValue) -> bool {
+        value.as_constant().is_some() || self.buffer(value).is_some()
+    }
+
+    /// Whether facts are learnt from branches and kept at merges.
+    pub fn learns_facts(&self) -> bool {
+        self.learns
     }
 
     /// The buffer that this points into, or near.
@@ -180,7 +166,7 @@ impl<'a> Builder<'a> {
         result
     }
 
-    /// A residual value that holds `abs`.
+    /// An SSA value that holds `abs`.
     pub fn value(&mut self, abs: AbstractValue) -> Value {
         if abs.base != Value::NONE && abs.offset == 0 {
             return abs.base;
@@ -194,7 +180,7 @@ impl<'a> Builder<'a> {
     }
 
     /// The inverse of `value`.
-    pub fn abs(&self, value: Value) -> AbstractValue {
+    pub fn abstract_value(&self, value: Value) -> AbstractValue {
         let (ty, (base, offset)) = (self.function[value].ty, self.function.as_sum(value));
         self.function
             .as_constant(value)
@@ -204,7 +190,8 @@ impl<'a> Builder<'a> {
     /// The instruction that gave `abs`, with its first two operands.
     pub fn definition(&self, abs: AbstractValue) -> Option<(Op, AbstractValue, AbstractValue)> {
         let node = (abs.base != Value::NONE && abs.offset == 0).then(|| &self.function[abs.base])?;
-        let operand = |n: usize| self.function.args(abs.base).get(n).map_or(AbstractValue::NONE, |&arg| self.abs(arg));
+        let operand =
+            |n: usize| self.function.args(abs.base).get(n).map_or(AbstractValue::NONE, |&arg| self.abstract_value(arg));
         matches!(node.op, Op::Int(..) | Op::Convert(_)).then(|| (node.op, operand(0), operand(1)))
     }
 
@@ -217,8 +204,10 @@ impl<'a> Builder<'a> {
         }
     }
 
-    pub fn knowledge(&self, value: Value) -> &Knowledge {
-        &self.knowledge[value]
+    /// What this path has learnt of a value, if that is more than its definition says.
+    pub fn refined_fact(&self, value: Value) -> Option<Fact> {
+        let known = &self.knowledge[value];
+        known.refined.then_some(known.fact)
     }
 
     pub fn fact(&self, abs: AbstractValue) -> Fact {

@@ -2,6 +2,7 @@
 
 use crate::diagnostics::Location;
 use crate::report::Locator;
+use crate::specialize::census::HandlerId;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -13,15 +14,6 @@ pub struct Handler {
     pub opcode: Option<u32>,
     /// Where it starts.
     pub location: Location,
-}
-
-/// Tells the handlers of one module apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct HandlerId {
-    /// The offset of its `switch`, and the value of its case.
-    pub case: Option<(u32, u32)>,
-    /// The offset of its first instruction.
-    pub entry: u32,
 }
 
 /// Looks each handler up once.

@@ -1,9 +1,9 @@
 //! Sorts a function's instructions by the bytecode that they came from.
 
-use super::{HandlerId, Part, PartRole};
+use super::{Part, PartRole};
 use crate::emit::Sizes;
 use crate::ir::{Block, Function, Origin};
-use crate::specialize::{Census, Owner};
+use crate::specialize::census::{Census, HandlerId, Owner};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 

@@ -5,13 +5,12 @@ mod listing;
 mod tally;
 
 use super::Locator;
-use crate::emit::Sizes;
+use crate::compile::Survey;
 use crate::ir::Function;
-use crate::specialize::Census;
+use crate::specialize::census::HandlerId;
 use std::sync::Arc;
 
-pub use handlers::{Handler, HandlerId, Handlers};
-pub use tally::tally;
+pub use handlers::{Handler, Handlers};
 
 /// One specialized function, taken apart.
 #[derive(Clone, Debug)]
@@ -21,34 +20,6 @@ pub struct Details {
     pub tallies: Vec<Tally>,
     /// Its code: the prologue, each bytecode by offset, then the rest.
     pub parts: Vec<Part>,
-}
-
-/// A sort of instruction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum InstructionKind {
-    /// Conditional branches and switches. One is folded if it was decided.
-    Branch,
-    /// Loads and reads of globals.
-    Load,
-    /// Stores and writes of globals.
-    Store,
-    /// Intrinsics on registers, locals and the operand stack.
-    Virtual,
-    /// One is folded if it was followed.
-    Call,
-    /// All others.
-    Arithmetic,
-}
-
-impl InstructionKind {
-    /// Every one of them.
-    pub const ALL: &[Self] = &[Self::Branch, Self::Load, Self::Store, Self::Virtual, Self::Call, Self::Arithmetic];
-
-    /// A heading for a table.
-    pub fn name(self) -> &'static str {
-        ["branches", "loads", "stores", "registers, locals and stack", "calls", "arithmetic"][self as usize]
-    }
 }
 
 /// Counts instructions of one kind. An instruction of the interpreter counts once for each context that reaches it.
@@ -100,8 +71,8 @@ pub struct Draft {
 
 impl Draft {
     /// `function` is as it was emitted.
-    pub fn new(tallies: Vec<Tally>, function: &Function, sizes: &Sizes, census: &Census) -> Self {
-        Self { tallies, parts: listing::parts(function, sizes, census) }
+    pub fn new(function: &Function, Survey { census, left, sizes }: &Survey) -> Self {
+        Self { tallies: tally::tally(&census.events, left), parts: listing::parts(function, sizes, census) }
     }
 
     /// Finds the handlers in the source, and scales the parts so that they add up to the function's `size`.

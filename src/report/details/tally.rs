@@ -1,15 +1,11 @@
 //! Compares the instructions that the evaluator met with those that are left.
 
-use super::{InstructionKind, Tally};
-use crate::ir::{Function, Origin};
-use crate::specialize::Event;
+use super::Tally;
+use crate::ir::Origin;
+use crate::specialize::census::{Event, InstructionKind};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// `function` is optimized, and nothing has been outlined from it yet.
-pub fn tally(census: &[Event], function: &Function) -> Vec<Tally> {
-    let branches =
-        function.blocks.values().filter(|block| block.terminator.edges.len() > 1).map(|block| block.terminator.origin);
-    let left: FxHashSet<Origin> = function.insts().map(|inst| function[inst].origin).chain(branches).collect();
+pub fn tally(census: &[Event], left: &FxHashSet<Origin>) -> Vec<Tally> {
     // Paths that fork within a context meet an instruction more than once.
     let mut met = FxHashMap::<Origin, (InstructionKind, bool)>::default();
     for event in census {

@@ -3,22 +3,11 @@
 //! An instruction's operands are older than it, and so are the two values that first made a block parameter necessary.
 //! Each step therefore goes to an older value, and the walk needs no edges and no fixpoint.
 
-use super::{Cause, Root};
+use super::{Cause, Evidence, Root};
 use crate::diagnostics::{Explanation, Spot};
 use crate::ir::{AbstractValue, Block, Callee, Op, Origin, Value};
 use crate::specialize::Dependency;
-use crate::specialize::evaluator::Evaluator;
-use crate::specialize::inline::Activation;
-
-/// Why a block got a parameter.
-#[derive(Clone, Copy)]
-pub struct Merge {
-    pub param: Value,
-    /// What the block had, and what a later edge brought.
-    pub values: [AbstractValue; 2],
-    /// Where that edge leaves from.
-    pub edge: Origin,
-}
+use crate::specialize::eval::Activation;
 
 /// Where a walk ends.
 pub struct Source {
@@ -30,15 +19,16 @@ pub struct Source {
     pub met_buffer: bool,
 }
 
-impl Evaluator<'_> {
+impl Evidence<'_> {
     /// Looks through arithmetic, and through merges of what was not constant before. `value` must not be static.
     pub(super) fn source(&self, value: AbstractValue) -> Source {
-        let (function, merges) = (&self.out.function, &self.out.merges);
-        let (mut abs, mut met_buffer) = (value, false);
+        let function = &self.builder.function;
+        let (mut held, mut met_buffer) = (value, false);
         loop {
-            let value = abs.base;
-            let merge = merges.binary_search_by_key(&value, |merge| merge.param).ok().map(|index| merges[index]);
-            let operands = |count: usize| function.args(value).iter().take(count).map(|&arg| self.out.abs(arg));
+            let value = held.base;
+            let merge = self.solver.cause_of(value);
+            let operands =
+                |count: usize| function.args(value).iter().take(count).map(|&arg| self.builder.abstract_value(arg));
             let inputs: Vec<AbstractValue> = match (function[value].op, merge) {
                 (_, Some(merge)) => merge.values.into(),
                 (Op::Int(op, _), _) if op.is_test() => Vec::new(),
@@ -46,10 +36,11 @@ impl Evaluator<'_> {
                 (Op::Int(..) | Op::Float(..) | Op::Convert(_) | Op::Select, _) => operands(2).collect(),
                 _ => Vec::new(),
             };
-            let added = AbstractValue::constant(abs.ty, abs.offset);
-            met_buffer |= inputs.iter().chain([&added]).any(|&input| self.is_static_pointer(input));
-            match inputs.into_iter().filter(|&input| !self.is_static(input)).min_by_key(|input| input.base) {
-                Some(input) => abs = input,
+            let added = AbstractValue::constant(held.ty, held.offset);
+            met_buffer |=
+                inputs.iter().chain([&added]).any(|&input| self.constants.is_static_pointer(self.builder, input));
+            match inputs.into_iter().filter(|&input| !self.builder.is_static(input)).min_by_key(|input| input.base) {
+                Some(input) => held = input,
                 None => {
                     let origin = merge.map_or(function[value].origin, |merge| merge.edge);
                     return Source { value, origin, merged: merge.map(|merge| merge.values), met_buffer };
@@ -64,7 +55,7 @@ impl Evaluator<'_> {
         let root = self.tell(&source, "it", trail);
         // For a table, it helps to know what picks the entry.
         if let (Cause::Table | Cause::Index, Some(address)) = (root.0, self.address(source.value))
-            && !self.is_static(address)
+            && !self.builder.is_static(address)
         {
             self.tell(&self.source(address), "its address is not constant, as that", trail);
         }
@@ -73,7 +64,7 @@ impl Evaluator<'_> {
 
     /// Adds the step for one source. `it` is the subject of its sentence.
     pub(super) fn tell(&mut self, source: &Source, it: &str, trail: &mut Explanation) -> Root {
-        let (function, module) = (&self.out.function, self.program.module);
+        let (function, module) = (&self.builder.function, self.module);
         let inst = function.producer(source.value);
         let parameter = function[Block::ENTRY].params.iter().position(|&param| param == inst);
         let (cause, text) = match (function[inst].op, source.merged, parameter) {
@@ -84,7 +75,7 @@ impl Evaluator<'_> {
                 return (Cause::Merge, source.origin.offset);
             }
             (_, _, Some(number)) => {
-                let spot = Spot { function: self.activations[Activation::from_u32(0)].generic.index, offset: 0 };
+                let spot = Spot { function: self.call_stack[Activation::ROOT].generic.index, offset: 0 };
                 let text = format!("{it} comes from argument {}, which the request leaves to run time", number + 1);
                 trail.label(Some(spot), None, text);
                 return (Cause::Argument, number as u32);
@@ -92,9 +83,9 @@ impl Evaluator<'_> {
             (Op::Load(_), ..) => return self.tell_load(inst, it, trail),
             (Op::Call(call), ..) => match call.callee {
                 Callee::Direct(callee) => {
-                    self.dependencies.insert(Dependency::Function(callee));
+                    self.log.dependencies.insert(Dependency::Function(callee));
                     let name = module.function_name(callee);
-                    (Cause::Call, format!("comes from this call to `{name}`, which rufus does not follow"))
+                    (Cause::Call, format!("comes from this call to `{name}`, which rufus does not inline"))
                 }
                 _ => (Cause::Call, "comes from this call, whose callee rufus does not know".into()),
             },
@@ -110,27 +101,27 @@ impl Evaluator<'_> {
 
     /// Where the generic code computes what an edge brings to a merge. The edge itself seldom has a source line.
     fn assignment(&self, merge: &Source) -> Option<Origin> {
-        let (site, place) = self.fixpoint.home_of(merge.value)?;
-        let function = &self.activations[site.activation].generic.function;
+        let (point, place) = self.solver.home_of(merge.value)?;
+        let function = &self.call_stack[point.activation].generic.code.function;
         let terminator = function
             .blocks
             .values()
             .map(|data| &data.terminator)
             .find(|terminator| terminator.origin.offset == merge.origin.offset)?;
-        let &value = terminator.edges.iter().find(|edge| edge.to == site.block)?.args.iter().rev().nth(place)?;
+        let &value = terminator.edges.iter().find(|edge| edge.to == point.block)?.args.iter().rev().nth(place)?;
         Some(Origin { offset: function[value].origin.offset, ..merge.origin }).filter(|origin| origin.offset != 0)
     }
 
     /// Otherwise it is arithmetic on a buffer's address, other than adding to it.
     fn is_choice(&self, inst: Value) -> bool {
-        self.out.function.args(inst).iter().any(|&arg| !self.is_static(self.out.abs(arg)))
+        self.builder.function.args(inst).iter().any(|&arg| !self.builder.is_static(self.builder.abstract_value(arg)))
     }
 
     /// A constant, or a pointer into constant memory, for a person.
     pub(super) fn show(&self, value: AbstractValue) -> String {
-        let range = self.constant_memory.range(..=value.offset).next_back();
-        match range.filter(|_| self.is_static_pointer(value)) {
-            _ if self.out.buffer(value).is_some() => format!("buffer + {}", value.offset as i32),
+        let range = self.constants.range_before(value.offset);
+        match range.filter(|_| self.constants.is_static_pointer(self.builder, value)) {
+            _ if self.builder.buffer(value).is_some() => format!("buffer + {}", value.offset as i32),
             Some((start, _)) => format!("buffer + {}", value.offset - start),
             None => value.width().signed(value.offset).to_string(),
         }

@@ -1,15 +1,14 @@
 //! Tells a dispatch that stays from the other run-time choices, and says why its opcode is not constant.
 
 use super::loads::MAX_DEPTH;
-use super::{Cause, Remark, Root};
+use super::{Cause, Evidence, Root};
 use crate::diagnostics::Explanation;
 use crate::ir::{AbstractValue, Block, Call, Callee, Function, IntOp, Op, TerminatorKind, Value};
-use crate::specialize::evaluator::Evaluator;
 use crate::specialize::generic::Generic;
 
 /// What may be a dispatch: the widest `switch` in a loop, the compiler's copies of it, and tail calls through a table.
-fn candidates(generic: &Generic) -> Vec<u32> {
-    let function = &generic.function;
+pub fn candidates(generic: &Generic) -> Vec<u32> {
+    let function = &generic.code.function;
     // Every build comes here, so this does without a loop analysis: all loops lie between these two blocks.
     let (mut first, mut last) = (Block::NONE, Block::ENTRY);
     for (block, data) in &function.blocks {
@@ -45,15 +44,16 @@ fn terms(function: &Function, load: Value) -> impl Iterator<Item = Value> {
 
 /// Whether a generic load's address is computed from a variable that a context is computed from too.
 pub fn follows_the_pc((generic, load): (&Generic, Value)) -> bool {
-    let function = &generic.function;
+    let function = &generic.code.function;
     // A handler that is a function of its own has the pc as a parameter.
     let is_fixed = |value: Value| function[Block::ENTRY].params.contains(&value) && function.has_loops();
-    terms(function, load).any(|value| function[value].op == Op::Param && generic.steers[value] && !is_fixed(value))
+    terms(function, load)
+        .any(|value| function[value].op == Op::Param && generic.binding_times.feeds_context(value) && !is_fixed(value))
 }
 
 /// Whether a generic value is `table[opcode]`, as in a computed `goto`.
 fn looks_up_a_handler((generic, value): (&Generic, Value)) -> bool {
-    let function = &generic.function;
+    let function = &generic.code.function;
     let is_masked = || terms(function, value).any(|term| matches!(function[term].op, Op::Int(IntOp::And, _)));
     let is_opcode = |term: Value| match function[term].op {
         Op::Load(access) => access.kind.is_narrow() || is_masked() || follows_the_pc((generic, term)),
@@ -62,25 +62,13 @@ fn looks_up_a_handler((generic, value): (&Generic, Value)) -> bool {
     matches!(function[value].op, Op::Load(access) if access.kind.bytes() == 4) && terms(function, value).any(is_opcode)
 }
 
-impl Evaluator<'_> {
-    /// At a `switch` or an indirect tail call that stays.
-    pub fn remark_on_choice(&mut self, selector: AbstractValue) {
-        let generic = self.generic;
-        let is_first_pass = generic.hints.is_none() && !self.stays_generic;
-        if is_first_pass
-            && !self.is_static(selector)
-            && generic.dispatches.get_or_init(|| candidates(generic)).contains(&self.out.origin.offset)
-        {
-            self.remark(Remark::Dispatch(selector));
-        }
-    }
-
+impl Evidence<'_> {
     /// Adds the steps back from the selector. `None` if it is not read from the bytecode.
     pub(super) fn trace_opcode(&mut self, selector: AbstractValue, trail: &mut Explanation) -> Option<Root> {
         let mut fetch = self.source(selector);
         let mut address = self.address(fetch.value)?;
         if self.generic_load(fetch.origin).is_some_and(looks_up_a_handler) {
-            if self.is_static(address) {
+            if self.builder.is_static(address) {
                 self.label(trail, fetch.origin, "the handler is loaded here, from a table that may change");
                 return Some((Cause::Handlers, fetch.origin.offset));
             }
@@ -88,8 +76,8 @@ impl Evaluator<'_> {
             address = self.address(fetch.value)?;
         }
         let follows_the_pc = self.generic_load(fetch.origin).is_some_and(follows_the_pc);
-        if self.is_static(address) {
-            let is_bytecode = follows_the_pc || self.out.buffer(address).is_some();
+        if self.builder.is_static(address) {
+            let is_bytecode = follows_the_pc || self.builder.buffer(address).is_some();
             if is_bytecode && self.tell_overrun(fetch.value, "the opcode", trail) {
                 return Some((Cause::PastBuffer, fetch.origin.offset));
             }

@@ -2,10 +2,9 @@
 //! wrote a variable or an array, since an array at a constant index looks like a variable.
 
 use super::dispatch::follows_the_pc;
-use super::{Cause, Root};
+use super::{Cause, Evidence, Root};
 use crate::diagnostics::Explanation;
 use crate::ir::{AbstractValue, Block, Function, IntOp, Op, Origin, Value};
-use crate::specialize::evaluator::Evaluator;
 use crate::specialize::generic::Generic;
 
 /// How far an address is followed in the generic code.
@@ -53,52 +52,53 @@ impl Variable {
     }
 }
 
-impl<'a> Evaluator<'a> {
+impl<'a> Evidence<'a> {
     /// The address that a residual load reads.
     pub(super) fn address(&self, load: Value) -> Option<AbstractValue> {
-        let Op::Load(access) = self.out.function[load].op else { return None };
-        Some(self.out.abs(self.out.function.args(load)[0]).plus(access.offset.into()))
+        let Op::Load(access) = self.builder.function[load].op else { return None };
+        Some(self.builder.abstract_value(self.builder.function.args(load)[0]).plus(access.offset.into()))
     }
 
-    /// If so many bytes at a static address lie a little past a buffer: the address's offset, and the buffer's length.
+    /// If `bytes` bytes at a static address lie a little past a buffer: the address's offset, and the buffer's length.
     pub(super) fn overrun(&self, address: AbstractValue, bytes: u32) -> Option<(i64, usize)> {
-        if let Some(buffer) = self.out.buffer(address) {
+        if let Some(buffer) = self.builder.buffer(address) {
             return Some(((address.offset as i32).into(), buffer.bytes.len()));
         }
-        let (start, known) = self.constant_memory.range(..=address.as_constant()?).next_back()?;
+        let (start, len) = self.constants.range_before(address.as_constant()?)?;
         // An unrelated variable may lie behind the buffer. A length that counts elements is 8 times too short at most.
-        let (offset, len) = (address.offset - start, known.len());
+        let offset = address.offset - start;
         (offset + u64::from(bytes) > len as u64 && offset <= 8 * len as u64).then_some((offset as i64, len))
     }
 
     /// The generic load that a residual one was made from.
     pub(super) fn generic_load(&self, origin: Origin) -> Option<(&'a Generic, Value)> {
-        let function = self.program.module.spot(origin.offset)?.function;
-        let generic = self.program.generic(function).ok()?;
+        let function = self.module.spot(origin.offset)?.function;
+        let generic = self.generics.generic(function).ok()?;
         let is_it = |&inst: &Value| {
-            generic.function[inst].origin.offset == origin.offset && matches!(generic.function[inst].op, Op::Load(_))
+            generic.code.function[inst].origin.offset == origin.offset
+                && matches!(generic.code.function[inst].op, Op::Load(_))
         };
-        Some((generic, generic.function.insts().find(is_it)?))
+        Some((generic, generic.code.function.insts().find(is_it)?))
     }
 
     pub(super) fn tell_load(&self, load: Value, it: &str, trail: &mut Explanation) -> Root {
-        let origin = self.out.function[load].origin;
+        let origin = self.builder.function[load].origin;
         let (address, generic) = (self.address(load).unwrap_or(AbstractValue::NONE), self.generic_load(origin));
-        let variable_of = |function, access| Variable::of(function, access, self.program.module.stack_pointer());
-        let variable =
-            generic.and_then(|(generic, load)| Some((&generic.function, variable_of(&generic.function, load)?)));
+        let variable_of = |function, access| Variable::of(function, access, self.module.stack_pointer());
+        let variable = generic
+            .and_then(|(generic, load)| Some((&generic.code.function, variable_of(&generic.code.function, load)?)));
         let store = variable.as_ref().and_then(|&(function, ref variable)| {
             let stores = function.insts().filter(|&inst| matches!(function[inst].op, Op::Store(_)));
             let mut same = stores.filter(|&store| variable_of(function, store).as_ref() == Some(variable));
-            same.next().and_then(|store| self.program.module.spot(function[store].origin.offset))
+            same.next().and_then(|store| self.module.spot(function[store].origin.offset))
         });
-        let reads_bytecode = self.out.buffer(address).is_some() || generic.is_some_and(follows_the_pc);
+        let reads_bytecode = self.builder.buffer(address).is_some() || generic.is_some_and(follows_the_pc);
         let cause = match variable.map(|(_, variable)| variable) {
             _ if reads_bytecode && self.tell_overrun(load, it, trail) => return (Cause::PastBuffer, origin.offset),
             Some(Variable { start: Start::ShadowStack, offsets }) if offsets.len() == 1 => Cause::ShadowStack,
             Some(_) if store.is_some() => Cause::KeptInMemory,
             Some(_) => Cause::Field,
-            None if !self.is_static(address) && self.source(address).met_buffer => Cause::Index,
+            None if !self.builder.is_static(address) && self.source(address).met_buffer => Cause::Index,
             None => Cause::Table,
         };
         let from = match cause {
@@ -115,7 +115,7 @@ impl<'a> Evaluator<'a> {
 
     /// Adds the step for a load past a buffer's end, if it is one.
     pub(super) fn tell_overrun(&self, load: Value, it: &str, trail: &mut Explanation) -> bool {
-        let node = &self.out.function[load];
+        let node = &self.builder.function[load];
         let (Op::Load(access), Some(address)) = (node.op, self.address(load)) else { return false };
         let Some((offset, len)) = self.overrun(address, access.kind.bytes()) else { return false };
         let text = format!("{it} is loaded here, from offset {offset} of a constant buffer that has only {len} bytes");

@@ -10,43 +10,24 @@ mod dispatch;
 mod growth;
 mod loads;
 
-pub use chain::Merge;
+pub use dispatch::candidates as dispatch_candidates;
 
-use super::context::Context;
-use super::evaluator::Evaluator;
-use super::{Event, Log};
+use super::call_stack::CallStack;
+use super::constant_memory::ConstantMemory;
+use super::context::Contexts;
+use super::eval::Solver;
+use super::observer::{Observation, Remark};
+use super::{Generics, Log};
 use crate::diagnostics::{Attempt, Explanation, Fallback, Warning};
-use crate::ir::{AbstractValue, Origin};
+use crate::ir::{AbstractValue, Builder, Origin};
+use crate::specialize::eval::Context;
+use crate::wasm::Module;
 use cause::Cause;
 use rustc_hash::FxHashSet;
 
 /// How many remarks of one request are traced, and how many warnings it gives.
 const MAX_TRACED: usize = 64;
 const MAX_WARNINGS: usize = 4;
-
-/// What the evaluator has to say about a path.
-pub enum Remark {
-    /// This context is not constant, or points outside its buffer.
-    Context(AbstractValue),
-    /// This bound of a `specialize.value` is not constant.
-    Range(AbstractValue),
-    /// What may be the interpreter's dispatch stays, with this selector.
-    Dispatch(AbstractValue),
-    /// With the value that should have been constant, if that is the trouble.
-    Failure(Box<Fallback>, Option<AbstractValue>),
-    Note(String),
-    Events(Vec<Event>),
-}
-
-/// A remark, with its circumstances.
-pub struct Observation {
-    pub remark: Remark,
-    pub origin: Origin,
-    /// What `trace.line` said last.
-    pub line: Option<u32>,
-    /// The steps of work before it.
-    pub time: u64,
-}
 
 /// A cause, and the offset of the instruction that is to blame.
 type Root = (Cause, u32);
@@ -71,21 +52,30 @@ impl Findings {
     }
 }
 
-impl Evaluator<'_> {
-    /// Fills the log, and says whether the request must fall back. `remarks` is an error if a limit ended the work.
-    pub fn diagnose(&mut self, remarks: Attempt<Vec<Observation>>, log: &mut Log) -> Attempt<()> {
-        let (observations, limit) = match remarks {
-            Ok(observations) => (observations, None),
-            Err(limit) => (self.fixpoint.remarks_so_far(), Some(limit)),
-        };
+/// All that a finished evaluation has left, to be searched for causes.
+pub struct Evidence<'a> {
+    pub module: &'a Module<'a>,
+    pub generics: &'a dyn Generics,
+    pub builder: &'a Builder<'a>,
+    pub solver: &'a Solver,
+    pub contexts: &'a Contexts,
+    pub call_stack: &'a CallStack<'a>,
+    pub constants: &'a ConstantMemory,
+    /// As [`Observer::new_contexts`](super::observer::Observer::new_contexts).
+    pub new_contexts: &'a [(Context, u32)],
+    pub log: &'a mut Log,
+}
+
+impl Evidence<'_> {
+    /// Fills the log, and says whether the request must fall back. `limit` is the one that ended the work, if any did.
+    pub fn diagnose(mut self, observations: Vec<Observation>, limit: Option<Box<Fallback>>) -> Attempt<()> {
         let (mut losses, mut failures) = (Vec::new(), Vec::new());
         for observation in observations {
             match observation.remark {
                 Remark::Context(_) | Remark::Range(_) | Remark::Dispatch(_) => losses.push(observation),
                 // Until the fixpoint, these may concern paths that would have gone away.
                 _ if limit.is_some() => {}
-                Remark::Note(note) => log.notes.push(note),
-                Remark::Events(events) => log.census.events.extend(events),
+                Remark::Note(note) => self.log.notes.push(note),
                 Remark::Failure(fallback, subject) => failures.push((
                     fallback.at(self.place(observation.origin, observation.line)),
                     subject,
@@ -93,7 +83,7 @@ impl Evaluator<'_> {
                 )),
             }
         }
-        let (mut findings, growth) = (self.trace_losses(losses), self.growth(limit.is_some()));
+        let (mut findings, growth) = (self.trace_losses(losses), growth::explain(&self, limit.is_some()));
         let failure = failures
             .into_iter()
             .min_by_key(|(fallback, _, origin)| (!fallback.fatal, self.is_lost(*origin, &findings)));
@@ -115,7 +105,7 @@ impl Evaluator<'_> {
             (None, None)
         };
         let untold = findings.list.into_iter().filter(|finding| Some(finding.root) != told);
-        log.warnings.extend(untold.take(MAX_WARNINGS).map(|finding| finding.warning));
+        self.log.warnings.extend(untold.take(MAX_WARNINGS).map(|finding| finding.warning));
         fallback.map_or(Ok(()), Err)
     }
 
@@ -152,10 +142,10 @@ impl Evaluator<'_> {
         let (Remark::Context(value) | Remark::Range(value) | Remark::Dispatch(value)) = loss.remark else {
             return None;
         };
-        let source = if self.is_static(value) { 0 } else { self.source(value).origin.offset };
+        let source = if self.builder.is_static(value) { 0 } else { self.source(value).origin.offset };
         let (origin, mut trail) =
             (Some(loss.origin).filter(|it| seen.insert((it.offset, source)))?, Explanation::default());
-        let (symptom, root) = match (&loss.remark, self.out.buffer(value)) {
+        let (symptom, root) = match (&loss.remark, self.builder.buffer(value)) {
             (Remark::Context(_), Some(buffer)) => {
                 let (offset, len) = (value.offset as i32, buffer.bytes.len());
                 self.label(
@@ -210,18 +200,16 @@ impl Evaluator<'_> {
 
     fn label(&self, trail: &mut Explanation, origin: Origin, text: impl Into<String>) {
         let bytecode = self.bytecode_offset(Context::from_u32(origin.context));
-        trail.label(self.program.module.spot(origin.offset), bytecode, text);
+        trail.label(self.module.spot(origin.offset), bytecode, text);
     }
 
-    /// The innermost context that points into a buffer, or else the innermost of all.
-    pub fn bytecode_offset(&self, context: Context) -> Option<u32> {
-        let located = self.contexts.outward(context).filter_map(|context| self.locate_context(context));
-        located.min_by_key(|(buffer, _)| buffer.is_none()).map(|(_, offset)| offset)
+    fn bytecode_offset(&self, context: Context) -> Option<u32> {
+        self.constants.bytecode_offset(self.builder, self.contexts, context)
     }
 
     /// Where something happened, for a person.
     fn place(&self, origin: Origin, line: Option<u32>) -> String {
-        let (module, offset) = (self.program.module, self.bytecode_offset(Context::from_u32(origin.context)));
+        let (module, offset) = (self.module, self.bytecode_offset(Context::from_u32(origin.context)));
         let line = line.map_or_else(String::new, |line| format!(", line {line}"));
         let offset = offset.map_or_else(String::new, |offset| format!(", bytecode offset {offset}"));
         format!("in {}{line}{offset}", module.function_name(module.function_at(origin.offset)))

@@ -1,0 +1,136 @@
+//! Which calls are inlined. Every such decision and its thresholds are here.
+//!
+//! There are two occasions. While it specializes, the evaluator inlines *generic* callees, so that they see the
+//! bytecode too: [`WhileSpecializing`]. Afterwards, with a profile, hot calls get the callee's *optimized* code:
+//! [`ByProfile`].
+
+use crate::config::{Config, Limit};
+use crate::intrinsics::{Intrinsic, Intrinsics};
+use crate::ir::{Call, Callee, Function, Op, Value};
+use crate::specialize::{ContextSource, Generic, InlineCandidate, InlinePolicy, Profiling, is_helper};
+use crate::wasm::Module;
+use std::sync::Arc;
+
+/// The most bytes of code in a callee that is inlined for its constant arguments alone.
+const MAX_SMALL_SIZE: usize = 120;
+/// The same for one that is inlined while profiling is on, so that what it calls is counted for each caller.
+const MAX_TINY_SIZE: usize = 32;
+const MAX_DEPTH: u16 = 200;
+/// Once this part of the step limit is spent, only tail calls are inlined. The rest is for finishing the request.
+const STEP_SHARE: u64 = 8;
+
+pub struct WhileSpecializing<'a> {
+    pub module: &'a Module<'a>,
+    pub config: &'a Config,
+    pub contexts: ContextSource,
+    pub profiling: Profiling<'a>,
+}
+
+impl WhileSpecializing<'_> {
+    /// Whether the request's function has no contexts of its own, and so must reach the interpreter by a call.
+    fn is_from_wrapper(&self, call: &InlineCandidate) -> bool {
+        !self.module.intrinsics_in(call.root).meets(Intrinsics::CONTEXTS)
+    }
+
+    /// Much of a runtime can end up calling the interpreter, which is no reason to inline it.
+    fn uses_intrinsics(&self, call: &InlineCandidate) -> bool {
+        let (own, reached) = (self.module.intrinsics_in(call.callee), self.module.intrinsics_under(call.callee));
+        !own.is_empty()
+            || (!reached.is_empty() && (self.is_from_wrapper(call) || !reached.contains(Intrinsic::PushContext)))
+    }
+
+    /// Whether the callee may be the next handler, or a part of an interpreter that has no annotations.
+    fn carries_pc(&self, call: &InlineCandidate) -> bool {
+        call.has_pointer && (self.contexts == ContextSource::Pointers || call.tail)
+    }
+
+    fn is_at_most(&self, call: &InlineCandidate, size: usize) -> bool {
+        self.module.code(call.callee).is_some_and(|code| code.len() <= size)
+    }
+
+    fn is_tiny(&self, call: &InlineCandidate) -> bool {
+        self.profiling.is_on()
+            && self.is_at_most(call, MAX_TINY_SIZE)
+            && self.module.intrinsics_under(call.callee).is_empty()
+    }
+}
+
+impl InlinePolicy for WhileSpecializing<'_> {
+    fn considers(&self, call: &InlineCandidate) -> bool {
+        let (module, &InlineCandidate { callee, has_pointer, tail, .. }) = (self.module, call);
+        let has_room = call.depth < MAX_DEPTH && call.steps <= self.config.limits[Limit::Steps] / STEP_SHARE;
+        if module.code(callee).is_none() || !(tail || has_room) {
+            false
+        } else if module.intrinsics_in(callee).contains(Intrinsic::PushContext) {
+            // Another interpreter: inline it into a wrapper, and leave it be where a slow path hands over to it.
+            has_pointer && (self.is_from_wrapper(call) || is_helper(module, callee)) && (callee != call.root || !tail)
+        } else if self.carries_pc(call) {
+            true
+        } else if self.uses_intrinsics(call) {
+            let reaches_interpreter = module.intrinsics_under(callee).contains(Intrinsic::PushContext);
+            has_pointer
+                || (is_helper(module, callee) && self.contexts == ContextSource::Annotations && !reaches_interpreter)
+        } else {
+            self.is_tiny(call) || (!call.static_args.is_empty() && self.is_at_most(call, MAX_SMALL_SIZE))
+        }
+    }
+
+    fn accepts(&self, call: &InlineCandidate, callee: &Generic) -> bool {
+        let decides_a_branch = call.static_args.iter().any(|&number| callee.branches_on(number));
+        decides_a_branch || self.uses_intrinsics(call) || self.carries_pc(call) || self.is_tiny(call)
+    }
+}
+
+/// How deeply calls that a profile has inlined nest.
+pub const MAX_PROFILED_DEPTH: usize = 2;
+/// The most instructions in a callee: on its likely paths, and in all.
+const MAX_LIKELY_INSTS: usize = 480;
+const MAX_INSTS: usize = 1500;
+/// A call's count must exceed the hot threshold times the callee's likely size divided by this.
+const INSTS_PER_THRESHOLD: usize = 40;
+/// The most instructions that inlining adds to one function.
+const MAX_GROWTH: usize = 20_000;
+/// A call or a function is hot if it has more than one in this many of all the profile's counts.
+const HOT_SHARE: u64 = 50_000;
+
+pub fn hot_threshold(total_count: u64) -> u64 {
+    total_count / HOT_SHARE
+}
+
+/// For a tiering host, before it specializes a callee: one with more bytecodes would only prove too large to inline.
+#[cfg(feature = "host")]
+pub fn may_be_small(bytecodes: usize) -> bool {
+    const MAX_BYTECODES: usize = 64;
+    bytecodes <= MAX_BYTECODES
+}
+
+/// Whether optimized code can be inlined anywhere, and is small enough for that.
+pub fn is_inlinable(body: &Function) -> bool {
+    let exits = |inst: Value| matches!(body[inst].op, Op::Call(Call { callee: Callee::Shared(_), .. }));
+    likely_size(body) <= MAX_LIKELY_INSTS && body.insts().count() <= MAX_INSTS && !body.insts().any(exits)
+}
+
+/// Decides on the calls of one function, in their order.
+pub struct ByProfile {
+    hot_threshold: u64,
+    room: usize,
+}
+
+impl ByProfile {
+    pub fn new(hot_threshold: u64) -> Self {
+        Self { hot_threshold, room: MAX_GROWTH }
+    }
+
+    /// The code to inline at a call that ran `count` times, if any. `body` is asked only for a hot call.
+    pub fn choose(&mut self, count: u64, body: impl FnOnce() -> Option<Arc<Function>>) -> Option<Arc<Function>> {
+        let body = (count > self.hot_threshold).then(body)??;
+        let needed = self.hot_threshold.saturating_mul((likely_size(&body) / INSTS_PER_THRESHOLD) as u64);
+        self.room = self.room.checked_sub(body.insts().count()).filter(|_| count > needed)?;
+        Some(body)
+    }
+}
+
+fn likely_size(body: &Function) -> usize {
+    let cold = body.cold_blocks();
+    body.blocks.iter().filter(|&(block, _)| !cold[block]).map(|(_, data)| data.insts.len()).sum()
+}

@@ -1,0 +1,399 @@
+//! The order of all passes. No other file runs one.
+//!
+//! A request goes through these stages, each a method of [`Pipeline`]:
+//!
+//! ```text
+//! generic function:  lift → clean_up → prepare
+//! request:           specialize → probes or profile → promote_and_version → optimize
+//!                      → inline hot calls → promote_and_version → optimize_again        (with a profile)
+//!                      → outline → shrink → emit
+//! ```
+//!
+//! The functions of this file put the stages together for each kind of code that rufus makes.
+
+use super::inline_policy::{MAX_PROFILED_DEPTH, WhileSpecializing};
+use super::{Approach, Compiled, Compiler, Keep, Listing, PgoPlan, ProfileInfo, Strategy, Survey};
+use crate::config::{Limit, Limits, Mechanism, Meter, Promise};
+use crate::diagnostics::{Attempt, Fallback};
+use crate::emit::{Sizes, emit};
+use crate::intrinsics::{Argument, Intrinsic, Intrinsics, Request};
+use crate::ir::{Block, Function, Loops, Origin, lift};
+use crate::opt::Pass;
+use crate::opt::Pass::*;
+use crate::opt::{self, Interpreter, Outlined};
+use crate::specialize;
+use crate::specialize::Generics;
+use crate::specialize::census::Census;
+use crate::specialize::{Compilation, ContextSource, Continuation, FoldedLoad, Generic, Profiling, Residual, Setup};
+use crate::util::Digest;
+use crate::wasm::{Body, Signature};
+use rustc_hash::FxHashSet;
+use wasmparser::FuncType;
+
+/// The most steps for an interpreter on unrequested bytecode. What takes more would be too large to inline.
+const MAX_SPECULATION_STEPS: u64 = 200_000;
+
+/// A function as the partial evaluator takes it.
+pub fn generic(index: u32, compilation: &mut Compilation) -> Attempt<Generic> {
+    Pipeline::lift(index, compilation)?.prepare(index)
+}
+
+/// The same with the address of its bytecode as a parameter, if it is an interpreter that can be given one.
+pub fn interpreter(index: u32, slot: u32, compilation: &mut Compilation) -> Attempt<Option<(Interpreter, Generic)>> {
+    let mut pipeline = Pipeline::lift(index, compilation)?;
+    let found = pipeline.apply("expose-bytecode", |function| Interpreter::expose_bytecode(function, index, slot))?;
+    let Some(interpreter) = found else { return Ok(None) };
+    pipeline.clean_up()?;
+    Ok(Some((interpreter, pipeline.prepare(index)?)))
+}
+
+/// A request's function.
+pub(super) fn request(
+    compiler: &Compiler,
+    request: &Request,
+    strategy: Strategy,
+    approach: Approach,
+    compilation: &mut Compilation,
+) -> Attempt<Compiled> {
+    let (mut pipeline, extras) = optimized(compiler, request, strategy, approach, MAX_PROFILED_DEPTH, compilation)?;
+    let loop_depth = loop_depth(&pipeline.function);
+    let mut survey = (compiler.keep == Keep::Survey).then(|| Survey {
+        census: extras.census,
+        left: origins(&pipeline.function),
+        sizes: Sizes::default(),
+    });
+
+    let mut calls = Vec::new();
+    for continuation in extras.continuations {
+        calls.push((
+            compiler.templates.continuation(compiler, continuation, &mut pipeline.compilation.log)?,
+            Vec::new(),
+        ));
+    }
+    let is_hot = matches!(strategy, Strategy::Guided(plan, number) if plan.is_hot(number));
+    for Outlined { template, constants } in pipeline.outline(calls.len() as u32, is_hot)? {
+        calls.push((compiler.templates.outlined(compiler, template)?, constants));
+    }
+    pipeline.shrink()?;
+
+    let mut seen = FxHashSet::default();
+    let shared =
+        calls.iter().map(|(template, _)| template).filter(|(digest, _)| seen.insert(*digest)).cloned().collect();
+    let calls: Vec<_> = calls.into_iter().map(|((digest, _), constants)| (digest, constants)).collect();
+    let signature = Signature::Declared(compiler.module.type_index(request.function));
+    let body = pipeline.emit(signature, &calls, survey.as_mut().map(|survey| &mut survey.sizes))?;
+    let listing = (compiler.keep != Keep::Nothing).then_some(Listing { function: pipeline.function, survey });
+    Ok(Compiled { body, shared, loop_depth, profiling: extras.profiling, listing })
+}
+
+/// The code of the request with this number in the plan, to be inlined. Inlined calls nest in it to `depth`.
+pub fn inlinee(
+    compiler: &Compiler,
+    request: &Request,
+    plan: &PgoPlan,
+    number: usize,
+    depth: usize,
+    compilation: &mut Compilation,
+) -> Attempt<Function> {
+    let strategy = Strategy::Guided(plan, number);
+    Ok(optimized(compiler, request, strategy, Approach::Heuristic, depth, compilation)?.0.function)
+}
+
+/// A request's function just after specialization, to look at.
+pub fn unoptimized(compiler: &Compiler, request: &Request, compilation: &mut Compilation) -> Attempt<Function> {
+    let residual = residual(compiler, request, Profiling::Off, Approach::Heuristic, compilation)?;
+    Ok(Pipeline::from_residual(residual.function, compilation)?.function)
+}
+
+/// A function that does what an interpreter does, and does it quickly if the bytecode starts with these bytes.
+pub fn speculation(
+    compiler: &Compiler,
+    interpreter: &Interpreter,
+    generic: &Generic,
+    bytes: &[u8],
+    compilation: &mut Compilation,
+) -> Attempt<Function> {
+    let mut limits = Limits::default();
+    limits[Limit::Steps] = MAX_SPECULATION_STEPS;
+    compilation.meter = Meter::new(&limits);
+    let params = compiler.module.function_type(interpreter.function).params();
+    let arguments = params.iter().map(|_| Argument::Runtime).chain([Argument::Buffer(bytes.to_vec())]);
+    let setup = Setup { folded_loads: FoldedLoad::Marked, takes_census: false, ..literal_setup(compiler) };
+    let request = Request::new(interpreter.function, arguments.collect());
+    let residual = specialize::specialize(generic, &request, setup, compilation)?;
+    if let Some(warning) = compilation.log.warnings.pop() {
+        return Err(Fallback::because(warning.reason));
+    }
+
+    let mut pipeline = Pipeline::new(residual.function, compilation)?;
+    pipeline.clean_up()?;
+    pipeline.run_all(&[ColdMarks, RareCalls])?;
+    pipeline.optimize()?;
+    pipeline.try_apply("guard-bytecode", |function| opt::guard_bytecode(function, interpreter, bytes))?;
+    Ok(pipeline.function)
+}
+
+/// The generic code that a side exit leads to.
+pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation: &mut Compilation) -> Attempt<Body> {
+    let function = specialize::continuation(compiler.generic(continuation.function)?, continuation.block, compilation)?;
+    let mut pipeline = Pipeline::new(function, compilation)?;
+    pipeline.clean_up()?;
+    pipeline.optimize_again()?;
+    pipeline.emit_shared()
+}
+
+/// A region that was outlined.
+pub fn template(region: Function, compilation: &mut Compilation) -> Attempt<Body> {
+    Pipeline::new(region, compilation)?.emit_shared()
+}
+
+/// A function of the input, for the self-test.
+pub fn rebuild(index: u32, compilation: &mut Compilation) -> Attempt<Body> {
+    let signature = Signature::Declared(compilation.module.type_index(index));
+    let mut pipeline = Pipeline::lift(index, compilation)?;
+    pipeline.promote_and_version()?;
+    pipeline.optimize()?;
+    pipeline.shrink()?;
+    pipeline.emit(signature, &[], None)
+}
+
+/// What goes with a request's optimized IR.
+struct Extras {
+    profiling: ProfileInfo,
+    continuations: Vec<Continuation>,
+    census: Census,
+}
+
+/// A request, up to where it can be inlined or outlined. With a profile, inlined calls nest in it to `depth`.
+fn optimized<'c, 'a>(
+    compiler: &Compiler,
+    request: &Request,
+    strategy: Strategy,
+    approach: Approach,
+    depth: usize,
+    compilation: &'c mut Compilation<'a>,
+) -> Attempt<(Pipeline<'c, 'a>, Extras)> {
+    let (module, config) = (compiler.module, compiler.config);
+    let profiling = match strategy {
+        Strategy::Static => Profiling::Off,
+        Strategy::Recording(_) | Strategy::Counting(_) => Profiling::Recording,
+        Strategy::Guided(plan, number) => plan.profile_of(module, number).map_or(Profiling::Off, Profiling::Guided),
+    };
+    let Residual { function, bytecode, continuations, census } =
+        residual(compiler, request, profiling, approach, compilation)?;
+    let (mut pipeline, positions) = (Pipeline::from_residual(function, compilation)?, &bytecode.positions[..]);
+
+    // Probes and profiles name their sites by origins, so both go in before any pass copies or moves code.
+    let mut sites = Vec::new();
+    match (strategy, profiling) {
+        (Strategy::Recording(number), _) => {
+            let interpreters = &compiler.interpreters().all;
+            sites = pipeline.apply("instrument", |it| opt::instrument(it, number, positions, module, interpreters))?;
+        }
+        (Strategy::Counting(_), _) => {
+            sites = pipeline.apply("instrument", |it| opt::instrument(it, 0, positions, module, &[]))?
+        }
+        (_, Profiling::Guided(profile)) => {
+            pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?
+        }
+        _ => {}
+    }
+    let function = &pipeline.function;
+    if opt::declares_frame(function) || (config.uses(Mechanism::Versions) && opt::has_loop_on_tags(function)) {
+        pipeline.promote_and_version()?;
+    }
+    if let Strategy::Counting(block) = strategy {
+        pipeline.apply("lower-probes", |function| opt::lower_probes(function, &sites, block, module))?;
+        pipeline.clean_up()?;
+    }
+    pipeline.optimize()?;
+
+    if let (Strategy::Guided(plan, _), Profiling::Guided(profile)) = (strategy, profiling)
+        && depth > 0
+        && config.uses(Mechanism::Inlining)
+        && pipeline
+            .apply("inline", |it| opt::inline_calls(it, plan.inliner(compiler, profile, positions, depth - 1)))?
+    {
+        pipeline.clean_up()?;
+        pipeline.promote_and_version()?;
+        pipeline.optimize_again()?;
+    }
+    let is_guided = matches!(profiling, Profiling::Guided(_));
+    let profiling = ProfileInfo { sites, buffer: bytecode.buffer, bytecodes: bytecode.reached, is_guided };
+    Ok((pipeline, Extras { profiling, continuations, census }))
+}
+
+/// Runs the partial evaluator.
+fn residual(
+    compiler: &Compiler,
+    request: &Request,
+    profiling: Profiling,
+    approach: Approach,
+    compilation: &mut Compilation,
+) -> Attempt<Residual> {
+    let (module, config, is_heuristic) = (compiler.module, compiler.config, approach == Approach::Heuristic);
+    let has_bytecode = request.buffers().next().is_some() && config.trusts(Promise::Buffers);
+    let is_annotated = module.intrinsics_under(request.function).meets(Intrinsics::CONTEXTS);
+    let infers = is_heuristic && has_bytecode && !is_annotated && config.uses(Mechanism::ImplicitContexts);
+    let contexts = if infers { ContextSource::Pointers } else { ContextSource::Annotations };
+    let policy = WhileSpecializing { module, config, contexts, profiling };
+    let inlining = (is_heuristic && config.uses(Mechanism::Inlining)).then_some(&policy as _);
+    let setup = Setup { contexts, inlining, profiling, ..literal_setup(compiler) };
+    specialize::specialize(compiler.generic(request.function)?, request, setup, compilation)
+}
+
+fn literal_setup<'a>(compiler: &'a Compiler) -> Setup<'a> {
+    Setup {
+        generics: compiler,
+        image: compiler.image,
+        contexts: ContextSource::Annotations,
+        inlining: None,
+        folded_loads: if compiler.config.audits(Promise::Buffers) { FoldedLoad::Audited } else { FoldedLoad::Trusted },
+        profiling: Profiling::Off,
+        takes_census: compiler.keep == Keep::Survey,
+    }
+}
+
+/// A function on its way through the passes. If the configuration says so, it is verified after each.
+pub(super) struct Pipeline<'c, 'a> {
+    function: Function,
+    compilation: &'c mut Compilation<'a>,
+}
+
+impl<'c, 'a> Pipeline<'c, 'a> {
+    fn new(function: Function, compilation: &'c mut Compilation<'a>) -> Attempt<Self> {
+        let mut pipeline = Self { function, compilation };
+        pipeline.apply("construction", Function::renumber_rpo)?;
+        Ok(pipeline)
+    }
+
+    fn lift(index: u32, compilation: &'c mut Compilation<'a>) -> Attempt<Self> {
+        let mut pipeline = Self::new(lift(compilation.module, index, &mut compilation.meter)?, compilation)?;
+        pipeline.clean_up()?;
+        Ok(pipeline)
+    }
+
+    /// Takes out what only the partial evaluator puts in, and makes the loops natural ones.
+    fn from_residual(function: Function, compilation: &'c mut Compilation<'a>) -> Attempt<Self> {
+        let mut pipeline = Self::new(function, compilation)?;
+        pipeline.clean_up()?;
+        pipeline.run_all(&[SymbolicBases, ColdMarks, LoopEntries])?;
+        Ok(pipeline)
+    }
+
+    fn prepare(mut self, index: u32) -> Attempt<Generic> {
+        self.run_if(self.uses(Mechanism::SlowPaths), RareEdges)?;
+        self.run_all(&[AliasClasses, Rematerialize, DeadCode, ReturnBlocks])?;
+        Generic::new(self.compilation.module, index, self.function, &mut self.compilation.meter)
+    }
+
+    fn clean_up(&mut self) -> Attempt<()> {
+        self.run_all(&[TrivialParams, DeadCode])?;
+        if self.run(SimplifyCfg)? {
+            self.run(DeadCode)?;
+        }
+        Ok(())
+    }
+
+    fn promote_and_version(&mut self) -> Attempt<()> {
+        self.run(PromoteAndVersion)?;
+        self.clean_up()
+    }
+
+    fn optimize(&mut self) -> Attempt<()> {
+        let Compilation { module, config, .. } = *self.compilation;
+        let is_unshared = module.memory(0).is_some_and(|memory| !memory.shared);
+        let changed = self.run(ThreadJumps)?
+            | self.run_if(!config.strict, ShadowStack)?
+            | self.run_if(!config.strict && is_unshared && config.uses(Mechanism::Forwarding), DeadStores)?
+            | self.run(FloatParams)?;
+        self.clean_up_if(changed)
+    }
+
+    /// For code that does not have exactly one frame on the shadow stack: after inlining, and in a continuation.
+    fn optimize_again(&mut self) -> Attempt<()> {
+        let changed = self.run(ThreadJumps)? | self.run(FloatParams)?;
+        self.clean_up_if(changed)
+    }
+
+    fn clean_up_if(&mut self, changed: bool) -> Attempt<()> {
+        if changed {
+            self.function.renumber_rpo();
+            self.clean_up()?;
+        }
+        Ok(())
+    }
+
+    /// `is_hot` says that a profile has marked the function's rare edges.
+    fn outline(&mut self, first: u32, is_hot: bool) -> Attempt<Vec<Outlined>> {
+        let module = self.compilation.module;
+        if !self.uses(Mechanism::Sharing) {
+            return Ok(Vec::new());
+        }
+        // A profile, or a guest that marks its slow paths, knows better than any estimate.
+        let only_cold = is_hot || module.imported_intrinsics().contains(Intrinsic::Cold);
+        self.apply("outline", |function| opt::outline(function, first, module.first_scratch_global(), only_cold))
+    }
+
+    fn shrink(&mut self) -> Attempt<()> {
+        self.run_all(&[LowerSwitches, ShareOffsets])?;
+        self.run_if(self.uses(Mechanism::Sharing), SinkTails).map(drop)
+    }
+
+    fn emit(&mut self, signature: Signature, calls: &[(Digest, Vec<u64>)], sizes: Option<&mut Sizes>) -> Attempt<Body> {
+        emit(&self.function, signature, calls, self.compilation.config, &mut self.compilation.meter, sizes)
+    }
+
+    fn emit_shared(mut self) -> Attempt<Body> {
+        self.shrink()?;
+        let params = self.function[Block::ENTRY].params.iter().map(|&param| self.function[param].ty);
+        self.emit(Signature::New(FuncType::new(params, self.function.results.clone())), &[], None)
+    }
+
+    fn uses(&self, mechanism: Mechanism) -> bool {
+        self.compilation.config.uses(mechanism)
+    }
+
+    fn run(&mut self, pass: Pass) -> Attempt<bool> {
+        let changed = pass.run(&mut self.function, self.compilation)?;
+        self.verify(pass.name()).map(|()| changed)
+    }
+
+    fn run_if(&mut self, wanted: bool, pass: Pass) -> Attempt<bool> {
+        if wanted { self.run(pass) } else { Ok(false) }
+    }
+
+    fn run_all(&mut self, passes: &[Pass]) -> Attempt<()> {
+        passes.iter().try_for_each(|&pass| self.run(pass).map(drop))
+    }
+
+    /// Runs a pass that takes more than the function.
+    fn apply<T>(&mut self, name: &str, pass: impl FnOnce(&mut Function) -> T) -> Attempt<T> {
+        self.try_apply(name, |function| Ok(pass(function)))
+    }
+
+    fn try_apply<T>(&mut self, name: &str, pass: impl FnOnce(&mut Function) -> Attempt<T>) -> Attempt<T> {
+        let result = pass(&mut self.function)?;
+        self.verify(name).map(|()| result)
+    }
+
+    fn verify(&self, after: &str) -> Attempt<()> {
+        if self.compilation.config.verify { self.function.verify(after) } else { Ok(()) }
+    }
+}
+
+/// How deeply the likely paths nest loops.
+fn loop_depth(function: &Function) -> u32 {
+    if !function.has_loops() {
+        return 0;
+    }
+    let (loops, cold) = (Loops::new(function), function.cold_blocks());
+    // A cycle with several entries is no natural loop, and counts all the same.
+    function.blocks.keys().filter(|&block| !cold[block]).map(|block| loops.depth(block)).fold(1, u32::max)
+}
+
+/// Of the instructions and branches.
+fn origins(function: &Function) -> FxHashSet<Origin> {
+    let branches = function.blocks.values().map(|block| &block.terminator).filter(|it| it.edges.len() > 1);
+    function.insts().map(|inst| function[inst].origin).chain(branches.map(|it| it.origin)).collect()
+}

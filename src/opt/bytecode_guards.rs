@@ -1,0 +1,167 @@
+//! The guard of code that was specialized to bytes that nobody promised. It checks that they lie in memory, that they
+//! are the expected ones, and that the code will not overwrite one before the generic code would have read it.
+
+use super::unrequested::Interpreter;
+use crate::diagnostics::{Attempt, Fallback};
+use crate::intrinsics::Intrinsic;
+use crate::ir::Width::{W32, W64};
+use crate::ir::{
+    Access, AccessKind, Block, Call, Callee, Conversion, Edge, Effect, Function, IntOp, Op, Origin, Terminator,
+    TerminatorKind, Value, Width, fold,
+};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// Stands where the generic code read the bytes from its first operand up to its second.
+pub const READ: Op = Op::Intrinsic(Intrinsic::AssertConstMemory);
+const MEMORY_SIZE: [u8; 2] = [0x3f, 0];
+const PAGE_BITS: u64 = 16;
+
+/// What an address may be a constant distance from.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Base {
+    Param(usize),
+    /// Its value on entry.
+    Global(u32),
+}
+
+/// `special` takes the interpreter's parameters, and then the address of `bytes`.
+pub fn guard_bytecode(output: &mut Function, interpreter: &Interpreter, bytes: &[u8]) -> Attempt<()> {
+    let mut special = std::mem::take(output);
+    let written = early_writes(&special).ok_or_else(|| Fallback::because("it may overwrite its bytecode"))?;
+    let bound = |inst: Value, n: usize| special.as_constant(special.args(inst)[n]).unwrap_or(0) as i64;
+    let reads = special.insts().filter(|&inst| special[inst].op == READ).map(|inst| bound(inst, 0)..bound(inst, 1));
+    let read = reads.reduce(hull).ok_or_else(|| Fallback::because("it reads no bytecode"))?;
+    special.retain_insts(|_, node| node.op != READ);
+
+    let types: Vec<_> = special[Block::ENTRY].params.iter().map(|&param| special[param].ty).collect();
+    let mut function = Function::new(&types[..types.len() - 1], &special.results);
+    let (mut args, miss) = (function[Block::ENTRY].params.clone(), function.add_block());
+    let mut guard = Guard { function, block: miss, miss };
+    guard.end_with_call(interpreter.function, &args);
+    guard.block = Block::ENTRY;
+    let address = interpreter.bytecode(&mut guard.function, Block::ENTRY, &args, Origin::default());
+    args.push(address);
+
+    guard.in_memory(address, bytes.len());
+    guard.holds(address, bytes, read.start as usize..read.end as usize);
+    for (base, range) in written {
+        let base = match base {
+            Base::Param(number) => args[number],
+            Base::Global(index) => guard.inst(Op::GlobalGet(index), &[], W32),
+        };
+        guard.apart((address, &read), (base, &range));
+    }
+    guard.end_with_call(u32::MAX, &args);
+    let mut function = guard.function;
+    function.renumber_rpo();
+    super::inline_calls(&mut function, |callee, _| (callee == u32::MAX).then_some(&special));
+    *output = function;
+    Ok(())
+}
+
+fn hull(a: Range<i64>, b: Range<i64>) -> Range<i64> {
+    a.start.min(b.start)..a.end.max(b.end)
+}
+
+/// What may be written before a [`READ`], if all of it is near addresses that are known on entry.
+fn early_writes(function: &Function) -> Option<BTreeMap<Base, Range<i64>>> {
+    const NEAR: i64 = 1 << 20;
+    let last_read = |block: Block| function[block].insts.iter().rposition(|&inst| function[inst].op == READ);
+    let (predecessors, mut reads_later) = (function.predecessors(), function.block_table(false));
+    let mut work: Vec<Block> = function.blocks.keys().filter(|&block| last_read(block).is_some()).collect();
+    while let Some(block) = work.pop() {
+        let sources = predecessors[block].iter().map(|&(from, _)| from);
+        work.extend(sources.filter(|&from| !std::mem::replace(&mut reads_later[from], true)));
+    }
+
+    let entry = &function[Block::ENTRY];
+    let at_entry = entry.insts.iter().take_while(|&&inst| !matches!(function[inst].op, Op::GlobalSet(_)));
+    let base_of = |value: Value| match function[value].op {
+        Op::GlobalGet(index) => at_entry.clone().any(|&inst| inst == value).then_some(Base::Global(index)),
+        _ => entry.params.iter().position(|&param| param == value).map(Base::Param),
+    };
+    let mut written = BTreeMap::<Base, Range<i64>>::new();
+    for (block, data) in &function.blocks {
+        let early = if reads_later[block] { data.insts.len() } else { last_read(block).unwrap_or(0) };
+        for &inst in data.insts[..early].iter().filter(|&&inst| function.effect(inst) == Effect::Writes) {
+            match function[inst].op {
+                Op::Store(access) => {
+                    let (base, offset) = function.as_sum(function.args(inst)[0]);
+                    let start =
+                        Some(W32.signed(offset) + i64::from(access.offset)).filter(|start| start.abs() < NEAR)?;
+                    let range = start..start + i64::from(access.kind.bytes());
+                    written
+                        .entry(base_of(base)?)
+                        .and_modify(|all| *all = hull(all.clone(), range.clone()))
+                        .or_insert(range);
+                }
+                READ | Op::GlobalSet(_) => {}
+                _ => return None,
+            }
+        }
+    }
+    Some(written)
+}
+
+struct Guard {
+    function: Function,
+    block: Block,
+    miss: Block,
+}
+
+impl Guard {
+    fn inst(&mut self, op: Op, args: &[Value], result: Width) -> Value {
+        self.function.append(self.block, op, args, &[result.int()], Origin::default())
+    }
+
+    fn with_constant(&mut self, op: IntOp, width: Width, value: Value, bits: u64) -> Value {
+        let constant = self.function.constant(width.int(), bits & width.mask());
+        self.inst(Op::Int(op, width), &[value, constant], Width::of(op.result(width)))
+    }
+
+    fn require(&mut self, condition: Value) {
+        let next = self.function.add_block();
+        let edges = [Edge::to(next), Edge { rare: true, ..Edge::to(self.miss) }];
+        self.function[self.block].terminator = Terminator::new(TerminatorKind::Branch, &[condition], edges);
+        self.block = next;
+    }
+
+    fn in_memory(&mut self, address: Value, len: usize) {
+        let (extend, size) = (Op::Convert(Conversion::Extend { signed: false }), &MEMORY_SIZE);
+        let size = self.function.opaque(size, Effect::Reads);
+        let [address, pages] = [address, self.inst(size, &[], W32)].map(|value| self.inst(extend, &[value], W64));
+        let end = self.with_constant(IntOp::Add, W64, address, len as u64);
+        let size = self.with_constant(IntOp::Shl, W64, pages, PAGE_BITS);
+        let fits = self.inst(Op::Int(IntOp::LtU, W64), &[end, size], W32);
+        self.require(fits);
+    }
+
+    /// Compares in the widest words that fit, of which the last may overlap the one before.
+    fn holds(&mut self, address: Value, bytes: &[u8], range: Range<usize>) {
+        let size = 1 << range.len().min(8).ilog2();
+        let (kind, last) = (AccessKind::of_size(size as u32), range.end - size);
+        for start in range.step_by(size).map(|start| start.min(last)) {
+            let width = Width::of(kind.ty());
+            let word = self.inst(Op::Load(Access::new(kind, start as u32)), &[address], width);
+            let same = self.with_constant(IntOp::Eq, width, word, fold::load(kind, bytes, start as u64).unwrap_or(0));
+            self.require(same);
+        }
+    }
+
+    /// Two ranges overlap if the last byte of one lies less than their two lengths past the start of the other.
+    fn apart(&mut self, (a, in_a): (Value, &Range<i64>), (b, in_b): (Value, &Range<i64>)) {
+        let distance = self.inst(Op::Int(IntOp::Sub, W32), &[a, b], W32);
+        let distance = self.with_constant(IntOp::Add, W32, distance, (in_a.end - 1 - in_b.start) as u64);
+        let lengths = in_a.end - in_a.start + in_b.end - in_b.start;
+        let apart = self.with_constant(IntOp::GeU, W32, distance, lengths as u64 - 1);
+        self.require(apart);
+    }
+
+    fn end_with_call(&mut self, callee: u32, args: &[Value]) {
+        let (op, types) = (Op::Call(Call::of(Callee::Direct(callee))), self.function.results.clone());
+        let call = self.function.append(self.block, op, args, &types, Origin::default());
+        let results: Vec<Value> = self.function.results_of(call).collect();
+        self.function[self.block].terminator = Terminator::new(TerminatorKind::Return, &results, []);
+    }
+}

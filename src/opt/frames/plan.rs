@@ -1,0 +1,174 @@
+//! What frame promotion works out in advance, by two backward dataflow analyses over the likely edges: which slots are
+//! live, and which stores can be delayed. Both only guide it, so a wrong answer costs speed and never a result.
+
+use crate::config::Meter;
+use crate::diagnostics::Attempt;
+use crate::intrinsics::Intrinsic;
+use crate::ir::{AliasClass, Block, Effect, Function, Op, Table, Value};
+use crate::opt::loop_plan::LoopPlan;
+use crate::specialize::eval::Place;
+use crate::util::BitSet;
+
+/// For that reason, the analyses need not converge on deeply nested loops.
+const MAX_ROUNDS: usize = 6;
+
+/// The slots that a function accesses, in order. A set of slots holds indices into this.
+pub struct Slots(Vec<Place>);
+
+/// What an instruction means for the slots that are held in locals.
+enum Use {
+    Read(usize),
+    Write(usize),
+    /// Memory must be up to date.
+    Look,
+    /// And it may change.
+    Forget,
+}
+
+impl Slots {
+    pub fn new(function: &Function) -> Self {
+        let accesses = function.insts().filter_map(|inst| match function[inst].op {
+            Op::Load(access) | Op::Store(access) if access.class == AliasClass::InFrame => Some(Place::slot(access)),
+            _ => None,
+        });
+        let mut slots: Vec<Place> = accesses.collect();
+        slots.sort_unstable();
+        slots.dedup();
+        Self(slots)
+    }
+
+    /// Whether no slot can stay in a local across this instruction.
+    pub fn are_lost_at(&self, function: &Function, inst: Value) -> bool {
+        matches!(self.use_of(function, inst), Some(Use::Forget))
+    }
+
+    fn use_of(&self, function: &Function, inst: Value) -> Option<Use> {
+        match function[inst].op {
+            Op::Load(access) | Op::Store(access) if access.class == AliasClass::OutsideFrame => None,
+            Op::Load(access) if access.class == AliasClass::InFrame => self.index(Place::slot(access)).map(Use::Read),
+            Op::Store(access) if access.class == AliasClass::InFrame => self.index(Place::slot(access)).map(Use::Write),
+            Op::Load(_) => Some(Use::Look),
+            Op::Store(_) if self.0.is_empty() => None,
+            Op::Store(_) | Op::Intrinsic(Intrinsic::Frame | Intrinsic::FrameSync) => Some(Use::Forget),
+            Op::Call(call) => (!call.spares_frame).then_some(Use::Forget),
+            Op::Opaque(opaque) => (opaque.effect == Effect::Writes).then_some(Use::Forget),
+            _ => None,
+        }
+    }
+
+    fn index(&self, place: Place) -> Option<usize> {
+        self.0.binary_search(&place).ok()
+    }
+
+    /// Solves a backward problem over the likely edges. `transfer` turns the set after an instruction into the set
+    /// before it, and `across` changes the set that an edge to a block brings back.
+    fn solve(
+        &self,
+        function: &Function,
+        meter: &mut Meter,
+        across: impl Fn(&mut BitSet, Block, Block),
+        mut transfer: impl FnMut(&mut BitSet, Value, Use),
+    ) -> Attempt<Table<Block, BitSet>> {
+        let mut sets = function.block_table(BitSet::default());
+        for _ in 0..MAX_ROUNDS {
+            let mut changed = false;
+            for (block, data) in function.blocks.iter().rev() {
+                let mut set = BitSet::default();
+                for edge in data.terminator.edges.iter().filter(|edge| !edge.rare) {
+                    let mut brought = sets[edge.to].clone();
+                    across(&mut brought, block, edge.to);
+                    set.union_with(&brought);
+                }
+                for (inst, used) in
+                    data.insts.iter().rev().filter_map(|&inst| Some((inst, self.use_of(function, inst)?)))
+                {
+                    transfer(&mut set, inst, used);
+                }
+                changed |= sets[block].union_with(&set);
+                meter.spend(data.insts.len() + 2 + self.0.len() / 32)?;
+            }
+            if !changed {
+                break;
+            }
+        }
+        Ok(sets)
+    }
+
+    /// The slots, of any size, that start where this one does.
+    fn starting_with(&self, slot: usize) -> impl Iterator<Item = usize> {
+        let start = |slot: usize| if let Place::Slot { offset, .. } = self.0[slot] { offset } else { 0 };
+        (slot.saturating_sub(3)..(slot + 4).min(self.0.len())).filter(move |&other| start(other) == start(slot))
+    }
+}
+
+pub struct FramePlan {
+    slots: Slots,
+    /// The slots that a likely path reads before it writes or forgets them.
+    live: Table<Block, BitSet>,
+    /// For a store to the frame: whether a likely path overwrites the slot before anything else could see it.
+    may_delay: Table<Value, bool>,
+}
+
+impl FramePlan {
+    pub fn new(function: &Function, slots: Slots, loops: &LoopPlan, meter: &mut Meter) -> Attempt<Self> {
+        let mut plan =
+            Self { slots, live: function.block_table(BitSet::default()), may_delay: function.value_table(false) };
+        if !plan.slots.0.is_empty() {
+            plan.find_live_slots(function, meter)?;
+            plan.find_delayed_stores(function, loops, meter)?;
+        }
+        Ok(plan)
+    }
+
+    fn find_live_slots(&mut self, function: &Function, meter: &mut Meter) -> Attempt<()> {
+        let slots = &self.slots;
+        let transfer = |live: &mut BitSet, _, used| match used {
+            // A narrow read is served by the wider slot that starts there too.
+            Use::Read(slot) => {
+                slots.starting_with(slot).filter(|&wider| wider >= slot).for_each(|slot| live.insert(slot))
+            }
+            Use::Write(slot) => slots.starting_with(slot).for_each(|slot| live.remove(slot)),
+            Use::Look => {}
+            Use::Forget => live.clear(),
+        };
+        self.live = slots.solve(function, meter, |_, _, _| {}, transfer)?;
+        Ok(())
+    }
+
+    fn find_delayed_stores(&mut self, function: &Function, loops: &LoopPlan, meter: &mut Meter) -> Attempt<()> {
+        // Only what is live at a loop's header is carried round it.
+        let across = |overwritten: &mut BitSet, from: Block, to: Block| match (to <= from, loops.is_tight(to)) {
+            (false, _) => {}
+            (true, true) => overwritten.intersect_with(&self.live[to]),
+            (true, false) => overwritten.clear(),
+        };
+        self.slots.solve(function, meter, across, |overwritten, inst, used| match used {
+            Use::Read(_) => {}
+            Use::Write(slot) => {
+                self.may_delay[inst] = overwritten.contains(slot);
+                overwritten.insert(slot);
+            }
+            Use::Look | Use::Forget => overwritten.clear(),
+        })?;
+        Ok(())
+    }
+
+    pub fn is_live(&self, block: Block, slot: Place) -> bool {
+        self.slots.index(slot).is_some_and(|slot| self.live[block].contains(slot))
+    }
+
+    /// Of those that start at one offset, the widest comes first.
+    pub fn live_slots(&self, block: Block) -> impl Iterator<Item = Place> {
+        self.slots
+            .0
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(move |&(slot, _)| self.live[block].contains(slot))
+            .map(|(_, &it)| it)
+    }
+
+    pub fn may_delay(&self, store: Value) -> bool {
+        self.may_delay[store]
+    }
+}

@@ -1,0 +1,122 @@
+//! Rewrites a function by evaluating it again, on values of which nothing is known.
+//!
+//! By itself that is the pass `simplify`: conditional constant propagation, algebraic simplification, value numbering
+//! and load forwarding, all from the evaluator of `specialize/eval`. Frame promotion and block versioning each extend
+//! it, and so each is a pass too.
+//!
+//! They gain most when they run as one (Click and Cooper, "Combining Analyses, Combining Optimizations", 1995): a tag in
+//! a promoted slot picks a version, and in a version a store of that tag changes nothing. It also saves a traversal.
+
+use super::frames;
+use super::frames::{FramePromotion, Slots};
+use super::loop_plan::LoopPlan;
+use super::versions::BlockVersions;
+use crate::config::{Mechanism, Meter};
+use crate::diagnostics::Attempt;
+use crate::intrinsics::Intrinsic;
+use crate::ir::{AbstractValue, Access, Block, Builder, Function, TerminatorKind, Value};
+use crate::specialize::Compilation;
+use crate::specialize::eval::{
+    Analyzed, Arrival, Context, Control, Evaluator, JoinPolicy, Place, Semantics, Shape, Visit, solve,
+};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Extension {
+    Frames,
+    Versions,
+}
+
+pub fn run(function: &mut Function, compilation: &mut Compilation, extensions: &[Extension]) -> Attempt<()> {
+    let meter = &mut compilation.meter;
+    let code = Analyzed::new(std::mem::take(function), meter)?;
+    let (input, slots) = (&code.function, Slots::new(&code.function));
+    let loops = LoopPlan::new(input, |inst| slots.are_lost_at(input, inst));
+    let versions = (extensions.contains(&Extension::Versions) && compilation.config.uses(Mechanism::Versions))
+        .then(|| BlockVersions::new(&code, &loops, meter));
+    let frames = extensions.contains(&Extension::Frames).then(|| FramePromotion::new(input, slots, &loops, meter));
+    let mut rewriter = Rewriter { code: &code, loops: &loops, frames: frames.transpose()?, versions };
+
+    let mut eval = Evaluator::new(&code, Block::ENTRY, compilation);
+    let values = eval.params();
+    solve(&mut rewriter, &mut eval, values)?;
+    *function = eval.finish();
+    function.renumber_rpo();
+    Ok(())
+}
+
+struct Rewriter<'a> {
+    code: &'a Analyzed,
+    loops: &'a LoopPlan,
+    frames: Option<FramePromotion>,
+    versions: Option<BlockVersions<'a>>,
+}
+
+impl JoinPolicy for Rewriter<'_> {
+    fn triage(&self, block: Block, arrivals: &mut [Arrival], builder: &Builder, meter: &Meter) -> usize {
+        // The likely edges shape the entry state, and the cold ones adapt to it.
+        arrivals.sort_by_key(|arrival| arrival.cold);
+        let is_live = |slot| self.is_live(block, slot);
+        self.versions.as_ref().map_or(1, |versions| versions.triage(block, arrivals, is_live, builder, meter))
+    }
+
+    fn is_cold(&self, block: Block, arrival: &Arrival) -> bool {
+        // A loop that a slow path goes round is still a loop worth having.
+        if self.code.shape(block) == Shape::Header { self.loops.is_cold(block) } else { arrival.cold }
+    }
+
+    fn is_live(&self, block: Block, slot: Place) -> bool {
+        self.frames.as_ref().is_some_and(|frames| frames.is_live(block, slot))
+    }
+}
+
+impl<'a> Semantics<'a> for Rewriter<'a> {
+    fn enter(&mut self, _eval: &mut Evaluator<'a>, visit: &Visit) -> (&'a Analyzed, Context) {
+        (self.code, self.versions.as_ref().map_or(Context::ROOT, |versions| versions.context_of(visit)))
+    }
+
+    fn load(&mut self, eval: &mut Evaluator<'a>, access: Access, address: AbstractValue) -> AbstractValue {
+        match &self.frames {
+            Some(frames) => frames.load(eval, access, address),
+            None => eval.load(access, address),
+        }
+    }
+
+    fn store(&mut self, eval: &mut Evaluator<'a>, inst: Value, access: Access, [address, value]: [AbstractValue; 2]) {
+        match &self.frames {
+            Some(frames) => frames.store(eval, inst, access, [address, value]),
+            None => eval.store(access, address, value),
+        }
+    }
+
+    fn clobber(&mut self, eval: &mut Evaluator<'a>, spares_frame: bool) {
+        if !spares_frame {
+            frames::evict_all(eval);
+        }
+        eval.forget_memory();
+    }
+
+    fn intrinsic(&mut self, eval: &mut Evaluator<'a>, inst: Value, intrinsic: Intrinsic) -> Attempt<Control> {
+        let [base, size] = eval.operands(inst);
+        match (intrinsic, &self.frames) {
+            (Intrinsic::Frame, Some(_)) => frames::declare(eval, base, size.offset as u32),
+            (Intrinsic::Frame, None) => eval.declare_frame(base, size.offset as u32),
+            (_, Some(_)) => frames::sync(eval),
+            (_, None) => eval.sync_frame(),
+        }
+        Ok(Control::Next)
+    }
+
+    fn before_edge(&mut self, eval: &mut Evaluator<'a>, to: Block) {
+        if let Some(versions) = &self.versions {
+            versions.before_edge(&mut eval.path, to);
+        }
+        if let Some(frames) = self.frames.as_ref().filter(|_| self.loops.is_tight(to)) {
+            frames.preload(eval, to);
+        }
+    }
+
+    fn return_with(&mut self, eval: &mut Evaluator<'a>, results: &[AbstractValue]) -> Control {
+        frames::evict_all(eval);
+        eval.end_path(TerminatorKind::Return, results)
+    }
+}

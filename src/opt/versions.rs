@@ -1,0 +1,151 @@
+//! Basic block versioning (Chevalier-Boisvert and Feeley, "Simple and Effective Type Check Removal through Lazy Basic
+//! Block Versioning", 2015), ahead of time and in tight loops only.
+//!
+//! Where a path that has checked a tag meets one that has not, the merged state forgets the tag, and the next bytecode
+//! checks it again. Here edges that know different tags go to different copies of the block. For `x = x + 1` in a loop:
+//!
+//! ```text
+//! header, any x:      branch tag(x) == INT, int path, slow path
+//! header, x is INT:   x = x + 1; jump header, x is INT                the check folds, and the loop stays here
+//! ```
+//!
+//! The solver keeps the versions. This file says what each edge knows, and how many versions a block may have. One
+//! version always assumes nothing, and takes the edges for which there is no room.
+//!
+//! Each version of a header evaluates the body in a context of its own, and so gets its own copy. The versions are then
+//! separate loops, and only a change of type leads from one to another.
+
+use super::loop_plan::LoopPlan;
+use super::tags::{TagKind, find_tags, known_tag};
+use crate::config::Meter;
+use crate::ir::{AliasClass, Block, Builder, Function, Op, Table, Value};
+use crate::specialize::eval::{Analyzed, Arrival, Assumptions, Context, Path, Place, State, Visit};
+use std::collections::BTreeSet;
+
+/// The most versions of a block in a tight loop, counting the one that assumes nothing. Each is a copy of the code.
+const MAX_VERSIONS: usize = 4;
+/// A loop gets versions only while the squares of its merges' edge counts add up to at most this: one merge of 140
+/// edges, or 5,000 merges of two. Versions carry more values through each merge, and an engine's register allocator takes
+/// time in the square of the edges that bring a value together. At 500 arms in one loop that was ten times all other work.
+const MAX_MERGE_COST: u64 = 20_000;
+/// No new versions are made once the pass has taken this many steps for each instruction.
+const MAX_STEPS_PER_INST: u64 = 1000;
+
+/// Whether a loop that needs no call carries a tagged value round, so that versions could take out its checks.
+pub fn has_loop_on_tags(function: &Function) -> bool {
+    if !function.has_loops() {
+        return false;
+    }
+    let loops = LoopPlan::new(function, |inst| matches!(function[inst].op, Op::Call(_)));
+    let mut carried = function.blocks.iter().filter(|&(block, _)| loops.is_tight(block)).flat_map(|(_, it)| &it.params);
+    let tags = std::cell::LazyCell::new(|| find_tags(function));
+    carried.any(|&param| tags[param].is_some())
+}
+
+pub struct BlockVersions<'a> {
+    code: &'a Analyzed,
+    loops: &'a LoopPlan,
+    tags: Table<Value, Option<TagKind>>,
+    /// The frame slots whose 64 bits hold a tag beside the value.
+    boxed_slots: BTreeSet<Place>,
+    /// The headers of the tight loops that the engine can afford several copies of.
+    versioned: Table<Block, bool>,
+    /// The steps at which versioning ends.
+    deadline: u64,
+}
+
+impl<'a> BlockVersions<'a> {
+    pub fn new(code: &'a Analyzed, loops: &'a LoopPlan, meter: &Meter) -> Self {
+        let (function, tags) = (&code.function, find_tags(&code.function));
+        let boxed_slot = |inst: Value| match (function[inst].op, tags[inst]) {
+            (Op::Load(access), Some(TagKind::Boxed)) if access.class == AliasClass::InFrame => {
+                Some(Place::slot(access))
+            }
+            _ => None,
+        };
+        let costs = merge_costs(function, loops);
+        Self {
+            boxed_slots: function.insts().filter_map(boxed_slot).collect(),
+            versioned: costs.iter().map(|(header, &cost)| loops.is_tight(header) && cost <= MAX_MERGE_COST).collect(),
+            deadline: meter.steps() + MAX_STEPS_PER_INST * function.insts().count() as u64,
+            code,
+            loops,
+            tags,
+        }
+    }
+
+    /// As [`JoinPolicy::triage`](crate::specialize::eval::JoinPolicy::triage).
+    pub fn triage(
+        &self,
+        block: Block,
+        arrivals: &mut [Arrival],
+        is_live: impl Fn(Place) -> bool,
+        builder: &Builder,
+        meter: &Meter,
+    ) -> usize {
+        let in_versioned_loop = self.loops.around(block).is_some_and(|header| self.versioned[header]);
+        if !in_versioned_loop || self.loops.is_cold(block) || meter.steps() >= self.deadline {
+            return 1;
+        }
+        for arrival in arrivals.iter_mut() {
+            arrival.assumptions = Some(self.known_tags(block, &arrival.state, &is_live, builder));
+        }
+        arrivals.sort_by_key(|arrival| (arrival.cold, arrival.assumptions.as_ref().map(oddness)));
+        MAX_VERSIONS
+    }
+
+    /// The tags that an edge knows. A holder is a value's position in the state, or past those a slot's offset.
+    fn known_tags(
+        &self,
+        block: Block,
+        state: &State,
+        is_live: impl Fn(Place) -> bool,
+        builder: &Builder,
+    ) -> Assumptions {
+        let values = (0..).zip(self.code.entry_values(block).zip(&state.values));
+        let values = values.filter_map(|(position, (value, &held))| Some((position, held, self.tags[value]?)));
+        let slots = state.storage.slots().iter().filter(|cell| is_live(cell.place)).filter_map(|cell| {
+            let Place::Slot { offset, bytes } = cell.place else { return None };
+            let kind =
+                if bytes == 1 { TagKind::Small } else { self.boxed_slots.get(&cell.place).map(|_| TagKind::Boxed)? };
+            Some((state.values.len() as u32 + offset, cell.value, kind))
+        });
+        let tag = |(holder, held, kind)| Some((holder, known_tag(state.fact(held, builder), kind)?));
+        values.chain(slots).filter_map(tag).collect()
+    }
+
+    /// The context that a visit starts in. Each version of a header has its own.
+    pub fn context_of(&self, visit: &Visit) -> Context {
+        if self.versioned[visit.point.block] {
+            Context::from_u32(visit.version.as_u32() + 1)
+        } else {
+            visit.point.context
+        }
+    }
+
+    /// Ends that context on a back edge or a way out of the loop, so that all versions share what follows.
+    pub fn before_edge(&self, path: &mut Path, to: Block) {
+        let stays_in_body =
+            || self.loops.around(path.block) == self.loops.around(to) && self.loops.around(to) != Some(to);
+        if path.context != Context::ROOT && !stays_in_body() {
+            path.change_context(Context::ROOT);
+        }
+    }
+}
+
+/// With no profile, the likeliest mix of types is the most uniform one. Such edges get their versions first.
+fn oddness(tags: &Assumptions) -> (usize, std::cmp::Reverse<usize>) {
+    let mut kinds: Vec<u64> = tags.iter().map(|&(_, tag)| tag).collect();
+    kinds.sort_unstable();
+    kinds.dedup();
+    (kinds.len(), std::cmp::Reverse(tags.len()))
+}
+
+/// For each header, what [`MAX_MERGE_COST`] bounds.
+fn merge_costs(function: &Function, loops: &LoopPlan) -> Table<Block, u64> {
+    let mut costs = function.block_table(0);
+    for (block, &edges) in function.predecessor_counts().iter().filter(|&(_, &edges)| edges > 1) {
+        loops.around(block).into_iter().for_each(|header| costs[header] += u64::from(edges).pow(2));
+    }
+    costs
+}

@@ -1,0 +1,70 @@
+//! Where the first tier of a tiering host counts: a memory of the host's, with a block for each function.
+//!
+//! A block starts with its fuel. Each call and each turn of a loop takes one unit, and calls the host when none is left.
+//! Then come the sites. A branch counts in line, in slot 0 or 1, and any other site calls a helper.
+
+use super::site_counts::{self, COUNT_SIZE, SITE_SIZE, SiteCounts};
+use super::{Kind, Seen, Site};
+use crate::ir::ValType::I32;
+use crate::wasm::{Body, Code, Module, Signature, Symbol};
+use std::collections::BTreeMap;
+use wasm_encoder::{BlockType, InstructionSink, MemArg};
+use wasmparser::FuncType;
+
+/// The functions that follow the input's: `count(site, value)`, `tick(block)`, and the host's `refuel(block)`, which
+/// gives the new fuel.
+pub const COUNT: u32 = 0;
+pub const TICK: u32 = 1;
+pub const REFUEL: u32 = 2;
+pub const FUNCTIONS: u32 = 3;
+
+/// A u32, and room to align the counts.
+const FUEL_SIZE: usize = 8;
+/// From the way that a branch takes to the offset of its count.
+pub const WAY_SHIFT: u32 = COUNT_SIZE.ilog2();
+
+/// The size of a block with this many sites, which is also the offset of the next site.
+pub fn size(sites: usize) -> usize {
+    FUEL_SIZE + sites * SITE_SIZE
+}
+
+/// The host's memory follows the input's.
+fn start(module: &Module) -> MemArg {
+    site_counts::field(module.memory_count(), 0)
+}
+
+/// Instructions that add 1 to a count, whose address they take twice.
+pub fn increment(module: &Module) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    site_counts::add(&mut InstructionSink::new(&mut bytes), start(module), 1);
+    bytes
+}
+
+pub fn count_helper(module: &Module) -> Body {
+    let mut code = Code { bytes: vec![0], ..Code::default() };
+    site_counts::count_value(&mut code.sink(), module.memory_count(), 0, 1);
+    Body { signature: Signature::New(FuncType::new([I32; 2], [])), code }
+}
+
+pub fn tick_helper(module: &Module) -> Body {
+    let (block, fuel) = (0, start(module));
+    let mut code = Code { bytes: vec![0], ..Code::default() };
+    let mut sink = code.sink();
+    sink.local_get(block).local_get(block).i32_load(fuel).if_(BlockType::Result(wasm_encoder::ValType::I32));
+    sink.local_get(block).i32_load(fuel).else_().local_get(block);
+    code.call(Symbol::Function(module.function_count() + REFUEL), false);
+    code.sink().end().i32_const(1).i32_sub().i32_store(fuel).end();
+    Body { signature: Signature::New(FuncType::new([I32], [])), code }
+}
+
+/// What the sites that ran have seen. The value of a call is an index into the table.
+pub fn read(sites: &[Site], block: &[u8]) -> BTreeMap<Site, Seen> {
+    let seen = |(&site, counts): (&Site, SiteCounts)| {
+        let mut seen = Seen { others: counts.others(), ..Seen::default() };
+        for (slot, value, count) in counts.slots() {
+            seen.add(if site.kind == Kind::Branch { slot } else { value }, count);
+        }
+        (seen.total() > 0).then_some((site, seen))
+    };
+    sites.iter().zip(block[FUEL_SIZE..].as_chunks().0.iter().map(SiteCounts)).filter_map(seen).collect()
+}

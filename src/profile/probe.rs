@@ -1,0 +1,18 @@
+//! The probe of an instrumented module: `probe(function, site, value)`.
+//!
+//! It does nothing until a [`Recorder`](super::Recorder) gives it a body and a memory of its own. So an instrumented
+//! module needs no import and no feature, and passes through whatever tool packages it.
+
+use crate::ir::ValType::I32;
+use crate::wasm::{Body, Code, Signature};
+use wasmparser::FuncType;
+
+pub const PROBE_EXPORT: &str = "rufus.probe";
+/// Set in the number of a site whose value is the address of bytecode.
+pub const WANTS_SAMPLE: u32 = 1 << 31;
+
+pub fn idle_probe() -> Body {
+    let mut code = Code { bytes: vec![0], ..Code::default() };
+    code.sink().end();
+    Body { signature: Signature::New(FuncType::new([I32; 3], [])), code }
+}

@@ -1,0 +1,151 @@
+//! Loads, stores and globals: redundant load elimination and store-to-load forwarding along a path.
+
+use super::state::{AvailableLoad, with_room};
+use super::{Cell, Evaluator, Place};
+use crate::intrinsics::Intrinsic;
+use crate::ir::{AbstractValue, Access, AliasClass, Fact, Op, ValType, Width};
+use crate::wasm::Source;
+
+/// How many earlier loads and stores are remembered. Every state carries them, and every access searches them.
+const MAX_AVAILABLE: usize = 8;
+
+impl Evaluator<'_> {
+    pub fn load(&mut self, access: Access, address: AbstractValue) -> AbstractValue {
+        let (access, address) = self.locate(access, address);
+        self.load_located(access, address)
+    }
+
+    pub fn store(&mut self, access: Access, address: AbstractValue, value: AbstractValue) {
+        let (access, address) = self.locate(access, address);
+        if !self.is_stored(access, address, value) {
+            self.forget_overlapping(access, address);
+            self.store_located(access, address, value);
+        }
+    }
+
+    /// Moves a constant from the address into the instruction, where the sum cannot wrap around, and finds out
+    /// whether the access is in the declared frame.
+    pub fn locate(&self, mut access: Access, address: AbstractValue) -> (Access, AbstractValue) {
+        if let Some((base, size)) = self.path.storage.frame().filter(|_| access.class != AliasClass::InFrame)
+            && let Some(distance) = address.minus(base)
+        {
+            let start = i64::from(distance as i32) + i64::from(access.offset);
+            let end = start + i64::from(access.kind.bytes());
+            if start >= 0 && end <= size.into() {
+                return (Access { offset: start as u32, class: AliasClass::InFrame, ..access }, base);
+            }
+            access.class = if end <= 0 || start >= size.into() { AliasClass::OutsideFrame } else { AliasClass::Any };
+        }
+        let base = AbstractValue { offset: 0, ..address };
+        let fits = || {
+            self.builder.is_in_buffer(address)
+                || self.builder.fact(base).bounds(Width::W32).1 + address.offset <= Width::W32.mask()
+        };
+        match access.offset.checked_add(address.offset as u32) {
+            Some(offset) if address.offset != 0 && access.class != AliasClass::InFrame && fits() => {
+                (Access { offset, ..access }, base)
+            }
+            _ => (access, address),
+        }
+    }
+
+    /// Reuses what memory is known to hold, or else emits the load.
+    pub fn load_located(&mut self, access: Access, address: AbstractValue) -> AbstractValue {
+        let earlier = self.path.storage.loads.iter().find(|known| known.covers(access, address)).copied();
+        if let Some(AvailableLoad { value, access: earlier, stored, .. }) = earlier {
+            let value = self.builder.resolve(value);
+            return if earlier.kind == access.kind && !stored {
+                value
+            } else {
+                self.builder.view(value, 0, access.kind)
+            };
+        }
+        let value = self.builder.load(access, address);
+        self.remember(AvailableLoad { address, access, value, stored: false });
+        value
+    }
+
+    /// Whether a store would change nothing.
+    pub fn is_stored(&self, access: Access, address: AbstractValue, value: AbstractValue) -> bool {
+        let mut stores = self.path.storage.loads.iter().filter(|known| known.stored && known.value == value);
+        stores.any(|known| known.access.kind == access.kind && known.covers(access, address))
+    }
+
+    /// Emits a store. The caller has forgotten what it overwrites.
+    pub fn store_located(&mut self, access: Access, address: AbstractValue, value: AbstractValue) {
+        self.builder.store(access, address, value);
+        self.remember(AvailableLoad { address, access, value, stored: true });
+    }
+
+    fn remember(&mut self, known: AvailableLoad) {
+        if self.forwards_loads {
+            let loads = with_room(&mut self.path.storage.loads);
+            if loads.len() == MAX_AVAILABLE {
+                loads.remove(0);
+            }
+            loads.push(known);
+        }
+    }
+
+    /// Forgets what a store may overwrite.
+    pub fn forget_overlapping(&mut self, access: Access, address: AbstractValue) {
+        self.path.storage.forget_loads(|known| known.may_overlap(access, address));
+    }
+
+    /// Forgets what memory and globals hold. Virtual state and frame slots stay.
+    pub fn forget_memory(&mut self) {
+        self.path.storage.forget(|place| matches!(place, Place::Global(_)));
+        self.path.storage.forget_loads(|_| true);
+    }
+
+    /// Whether this is the frame that is declared already.
+    pub fn has_frame(&self, base: AbstractValue, size: u32) -> bool {
+        self.path.storage.frame() == Some((base, size))
+    }
+
+    /// From here on, these bytes are the declared frame. No slot of the old one may be held.
+    pub fn set_frame(&mut self, base: AbstractValue, size: u32) {
+        self.path.storage.forget(|place| matches!(place, Place::Frame(_)));
+        // What lay outside the old frame may lie inside the new one.
+        self.path.storage.forget_loads(|known| known.access.class != AliasClass::Any);
+        self.path.storage.set(Cell::clean(Place::Frame(size), base));
+    }
+
+    /// Declares a frame, and leaves the declaration in the output for frame promotion.
+    pub fn declare_frame(&mut self, base: AbstractValue, size: u32) {
+        if !self.has_frame(base, size) {
+            self.set_frame(base, size);
+            let args = [base, AbstractValue::i32(size), AbstractValue::i32(1)].map(|arg| self.builder.value(arg));
+            self.builder.inst(Op::Intrinsic(Intrinsic::Frame), &args, Intrinsic::Frame.results());
+        }
+    }
+
+    /// From here on no frame is declared. Frame promotion must learn that too, so this declares an empty one.
+    pub fn end_frame(&mut self) {
+        self.declare_frame(AbstractValue::i32(0), 0);
+    }
+
+    /// Leaves a `frame.sync` in the output, for frame promotion.
+    pub fn sync_frame(&mut self) {
+        self.path.storage.forget_loads(|_| true);
+        self.builder.inst(Op::Intrinsic(Intrinsic::FrameSync), &[], &[]);
+    }
+
+    pub(super) fn global_get(&mut self, index: u32, ty: ValType) -> AbstractValue {
+        if let Some(bits) = self.module.global(index).constant.filter(|_| !ty.is_reference_type()) {
+            return AbstractValue::constant(ty, bits);
+        } else if let Some(cell) = self.path.storage.get(Place::Global(index)) {
+            return self.builder.resolve(cell.value);
+        }
+        self.builder.inst_with(Op::GlobalGet(index), &[], ty, Fact::any(Width::of(ty)))
+    }
+
+    pub(super) fn global_set(&mut self, index: u32, value: AbstractValue) {
+        let arg = self.builder.value(value);
+        self.builder.inst(Op::GlobalSet(index), &[arg], &[]);
+        // Two imports may be one global.
+        if self.module.global(index).source == Source::Defined && !value.ty.is_reference_type() {
+            self.path.storage.set(Cell::clean(Place::Global(index), value));
+        }
+    }
+}

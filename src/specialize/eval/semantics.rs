@@ -1,0 +1,187 @@
+//! The interface of the evaluator's clients, and the loop that runs one.
+
+use super::{Activation, Analyzed, Context, Control, Evaluator, JoinPolicy, Point, Priority, Version, Visit, bulk};
+use crate::config::Limit;
+use crate::diagnostics::Attempt;
+use crate::intrinsics::Intrinsic;
+use crate::ir::{
+    AbstractValue, Access, Block, Call, Checkpoint, Effect, Op, Origin, Terminator, TerminatorKind, Value,
+};
+use smallvec::SmallVec;
+
+/// What evaluating a function means. The defaults copy it with algebraic simplification, in one activation.
+///
+/// Each method is called with the path at the instruction or terminator in question.
+pub trait Semantics<'a>: JoinPolicy + Sized {
+    /// Before a visit: the code that its point lies in, and the context to start in.
+    fn enter(&mut self, eval: &mut Evaluator<'a>, visit: &Visit) -> (&'a Analyzed, Context) {
+        (eval.code, visit.point.context)
+    }
+
+    /// The origin of what is emitted for an instruction or a terminator that has this one.
+    fn origin(&self, _eval: &Evaluator<'a>, origin: Origin) -> Origin {
+        origin
+    }
+
+    /// Binds the result of an arithmetic instruction or a read.
+    fn define(&mut self, eval: &mut Evaluator<'a>, inst: Value, result: AbstractValue) -> Control {
+        eval.set(inst, result);
+        Control::Next
+    }
+
+    /// May fork the path at a `select`, in place of evaluating it.
+    fn split_select(&mut self, _eval: &mut Evaluator<'a>, _inst: Value) -> Option<Control> {
+        None
+    }
+
+    fn load(&mut self, eval: &mut Evaluator<'a>, access: Access, address: AbstractValue) -> AbstractValue {
+        eval.load(access, address)
+    }
+
+    /// `inst` is the store, or the bulk instruction that it is a part of.
+    fn store(&mut self, eval: &mut Evaluator<'a>, _inst: Value, access: Access, [address, value]: [AbstractValue; 2]) {
+        eval.store(access, address, value);
+    }
+
+    /// Before code that may read and write memory and globals.
+    fn clobber(&mut self, eval: &mut Evaluator<'a>, _spares_frame: bool) {
+        eval.forget_memory();
+    }
+
+    fn call(&mut self, eval: &mut Evaluator<'a>, inst: Value, call: Call) -> Control {
+        let (call, args) = eval.resolve_callee(call, inst);
+        self.clobber(eval, call.spares_frame);
+        eval.residualize(inst, Op::Call(call), args);
+        Control::Next
+    }
+
+    fn intrinsic(&mut self, eval: &mut Evaluator<'a>, inst: Value, intrinsic: Intrinsic) -> Attempt<Control>;
+
+    /// Before an edge of the input is taken.
+    fn before_edge(&mut self, _eval: &mut Evaluator<'a>, _to: Block) {}
+
+    /// Ends the path at a block of the current code, with a state that has these values.
+    fn arrive(&mut self, eval: &mut Evaluator<'a>, block: Block, mut values: Vec<AbstractValue>) -> Control {
+        eval.code.widen_references(block, &mut values);
+        let point = Point { activation: Activation::ROOT, context: eval.path.context, block, key: 0 };
+        eval.jump(point, Priority { block: eval.code.rank(block), ..Priority::default() }, values)
+    }
+
+    fn return_with(&mut self, eval: &mut Evaluator<'a>, results: &[AbstractValue]) -> Control {
+        eval.end_path(TerminatorKind::Return, results)
+    }
+
+    /// After an instruction has been evaluated.
+    fn observe_inst(&mut self, _eval: &mut Evaluator<'a>, _inst: Value, _control: Control) {}
+
+    /// After a branch or a switch has been evaluated. `edge` is the one that it is known to take.
+    fn observe_branch(&mut self, _eval: &mut Evaluator<'a>, _terminator: &Terminator, _edge: Option<usize>) {}
+}
+
+/// Evaluates to the fixpoint, from the evaluator's first block with these values. Gives the versions that are left.
+pub fn solve<'a>(
+    semantics: &mut impl Semantics<'a>,
+    eval: &mut Evaluator<'a>,
+    values: Vec<AbstractValue>,
+) -> Attempt<Vec<Version>> {
+    semantics.arrive(eval, eval.path.block, values);
+    while let Some(visit) = eval.solver.next(semantics, &mut eval.builder, eval.meter)? {
+        let (code, context) = semantics.enter(eval, &visit);
+        eval.begin(&visit, code, context);
+        follow_path(semantics, eval)?;
+        while let Some(fork) = eval.forks.pop() {
+            if eval.resume(fork).is_none_or(|edge| take_edge(semantics, eval, edge) == Control::Next) {
+                follow_path(semantics, eval)?;
+            }
+        }
+        eval.builder.rewind(Checkpoint::default());
+    }
+    eval.solver.connect_edges(&mut eval.builder, eval.meter)
+}
+
+fn follow_path<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>) -> Attempt<()> {
+    let input = eval.input();
+    loop {
+        let block = &input[eval.path.block];
+        let values_before = eval.builder.function.value_count();
+        let mut control = Control::Next;
+        while control == Control::Next
+            && let Some(&inst) = block.insts.get(eval.path.position)
+        {
+            eval.path.position += 1;
+            eval.builder.origin = semantics.origin(eval, input[inst].origin);
+            control = evaluate_inst(semantics, eval, inst)?;
+            semantics.observe_inst(eval, inst, control);
+        }
+        if control == Control::Next {
+            eval.builder.origin = semantics.origin(eval, block.terminator.origin);
+            control = evaluate_terminator(semantics, eval, &block.terminator);
+        }
+        eval.meter.spend(2 + block.insts.len() + 10 * (eval.builder.function.value_count() - values_before))?;
+        if control == Control::Stop {
+            return eval.meter.check(Limit::Blocks, eval.builder.function.blocks.len() as u64);
+        }
+    }
+}
+
+fn evaluate_inst<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>, inst: Value) -> Attempt<Control> {
+    let data = &eval.input()[inst];
+    let [a, b] = eval.operands(inst);
+    let result = match data.op {
+        Op::Int(op, width) => eval.builder.int(op, width, a, b),
+        Op::Float(op, width) => eval.builder.float(op, width, a, b),
+        Op::Convert(conversion) => eval.builder.convert(conversion, a),
+        Op::Select if let Some(control) = semantics.split_select(eval, inst) => return Ok(control),
+        Op::Select => eval.builder.select(data.ty, a, b, eval.operands::<3>(inst)[2]),
+        Op::Load(access) => semantics.load(eval, access, a),
+        Op::GlobalGet(global) => eval.global_get(global, data.ty),
+        Op::Call(call) => return Ok(semantics.call(eval, inst, call)),
+        Op::Intrinsic(intrinsic) => return semantics.intrinsic(eval, inst, intrinsic),
+        op => {
+            match op {
+                Op::Store(access) => semantics.store(eval, inst, access, [a, b]),
+                Op::GlobalSet(global) => eval.global_set(global, a),
+                Op::Opaque(opaque) if bulk::expand(semantics, eval, inst, opaque) => {}
+                _ => {
+                    if matches!(op, Op::Opaque(opaque) if opaque.effect == Effect::Writes) {
+                        semantics.clobber(eval, false);
+                    }
+                    eval.residualize(inst, op, eval.input().args(inst));
+                }
+            }
+            return Ok(Control::Next);
+        }
+    };
+    Ok(semantics.define(eval, inst, result))
+}
+
+fn evaluate_terminator<'a>(
+    semantics: &mut impl Semantics<'a>,
+    eval: &mut Evaluator<'a>,
+    terminator: &Terminator,
+) -> Control {
+    match &terminator.kind {
+        TerminatorKind::Jump => take_edge(semantics, eval, 0),
+        TerminatorKind::Branch | TerminatorKind::Switch(_) => {
+            let edge = eval.branch(terminator, eval.get(terminator.args[0]));
+            semantics.observe_branch(eval, terminator, edge);
+            edge.map_or(Control::Stop, |edge| take_edge(semantics, eval, edge))
+        }
+        TerminatorKind::Try(_) => {
+            let arms = eval.fork(terminator.kind.clone(), None, terminator.edges.iter().map(|edge| edge.rare));
+            arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.edge = Some(edge));
+            Control::Stop
+        }
+        TerminatorKind::Return => {
+            let results: SmallVec<[_; 2]> = terminator.args.iter().map(|&arg| eval.get(arg)).collect();
+            semantics.return_with(eval, &results)
+        }
+        TerminatorKind::NoReturn | TerminatorKind::Trap => eval.end_path(terminator.kind.clone(), &[]),
+    }
+}
+
+fn take_edge<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>, number: usize) -> Control {
+    let edge = &eval.input()[eval.path.block].terminator.edges[number];
+    semantics.before_edge(eval, edge.to);
+    eval.cross(edge).map_or(Control::Next, |values| semantics.arrive(eval, edge.to, values))
+}

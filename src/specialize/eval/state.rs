@@ -1,0 +1,181 @@
+//! The abstract state that flows along an edge: live values, facts, and what is known of storage.
+
+use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, Fact, Value};
+use std::rc::Rc;
+
+/// All that is known on entry to a block.
+#[derive(Clone, PartialEq)]
+pub struct State {
+    /// The live values of each activation, outermost first.
+    pub values: Vec<AbstractValue>,
+    pub storage: Storage,
+    /// What is known of those values beyond what their definitions say, in the order of the values' numbers.
+    pub facts: Vec<(Value, Fact)>,
+}
+
+impl State {
+    /// `builder` must be on no path, so that it knows only what definitions say.
+    pub fn fact(&self, abs: AbstractValue, builder: &Builder) -> Fact {
+        match self.facts.binary_search_by_key(&abs.base, |&(value, _)| value) {
+            Ok(index) => self.facts[index].1.plus(abs.offset, abs.width()),
+            Err(_) => builder.fact(abs),
+        }
+    }
+
+    /// Its size, in steps of work.
+    pub fn weight(&self) -> usize {
+        16 + 2 * self.values.len() + 5 * self.facts.len() + self.storage.cells.len()
+    }
+}
+
+/// Something other than a Wasm local that holds a value.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Place {
+    /// A register that is absent holds zero.
+    Register {
+        depth: u16,
+        number: u32,
+    },
+    /// Counted from the top.
+    Stack(u32),
+    Local(u32),
+    Global(u32),
+    /// The base of the declared frame, with its size in bytes.
+    Frame(u32),
+    /// Present while the guest promises that callees leave the frame alone.
+    FramePrivate,
+    /// These bytes of the frame. They overlap no other slot, and are held as a zero-extended integer.
+    Slot {
+        offset: u32,
+        bytes: u8,
+    },
+}
+
+impl Place {
+    /// The slot that an access to the frame covers.
+    pub fn slot(access: Access) -> Self {
+        Self::Slot { offset: access.offset, bytes: access.kind.bytes() as u8 }
+    }
+
+    /// The access that moves a slot. Its address is the frame's base.
+    pub fn access(self) -> Option<Access> {
+        let Self::Slot { offset, bytes } = self else { return None };
+        Some(Access { offset, kind: AccessKind::of_size(bytes.into()), class: AliasClass::InFrame })
+    }
+}
+
+/// A place and what it holds.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub struct Cell {
+    pub place: Place,
+    pub value: AbstractValue,
+    /// Where a stack entry or a local belongs in memory.
+    pub address: AbstractValue,
+    /// Whether memory has yet to get the value.
+    pub dirty: bool,
+}
+
+impl Cell {
+    pub fn clean(place: Place, value: AbstractValue) -> Self {
+        Self { place, value, address: AbstractValue::NONE, dirty: false }
+    }
+
+    /// Emits the store that a dirty cell stands for. `frame` is the base of the declared frame.
+    pub fn write_back(&self, builder: &mut Builder, frame: AbstractValue) {
+        match self.place.access() {
+            Some(access) => builder.store(access, frame, self.value),
+            None => builder.store(Access::new(AccessKind::I64, 0), self.address, self.value),
+        }
+    }
+}
+
+/// What an earlier load or store showed memory to hold.
+#[derive(Clone, Copy, PartialEq)]
+pub struct AvailableLoad {
+    pub address: AbstractValue,
+    pub access: Access,
+    pub value: AbstractValue,
+    pub stored: bool,
+}
+
+impl AvailableLoad {
+    /// How far an access starts past this one, if both have one base.
+    fn distance(&self, access: Access, address: AbstractValue) -> Option<u32> {
+        Some((address.minus(self.address)? as u32).wrapping_add(access.offset).wrapping_sub(self.access.offset))
+    }
+
+    /// With a larger offset in the instruction, the later access could trap where this one did not.
+    pub fn covers(&self, access: Access, address: AbstractValue) -> bool {
+        self.distance(access, address) == Some(0)
+            && access.offset <= self.access.offset
+            && access.kind.bytes() <= self.access.kind.bytes()
+    }
+
+    pub fn may_overlap(&self, access: Access, address: AbstractValue) -> bool {
+        match (self.distance(access, address), self.access.class, access.class) {
+            (Some(distance), ..) => {
+                distance < self.access.kind.bytes() || distance.wrapping_neg() < access.kind.bytes()
+            }
+            (None, AliasClass::InFrame, AliasClass::OutsideFrame)
+            | (None, AliasClass::OutsideFrame, AliasClass::InFrame) => false,
+            _ => true,
+        }
+    }
+}
+
+/// Virtual state and known memory. A copy is cheap, and shares both until it changes them.
+#[derive(Clone, Default, PartialEq)]
+pub struct Storage {
+    /// In the order of their places.
+    pub cells: Rc<Vec<Cell>>,
+    pub loads: Rc<Vec<AvailableLoad>>,
+}
+
+impl Storage {
+    pub fn get(&self, place: Place) -> Option<&Cell> {
+        Some(&self.cells[self.cells.binary_search_by_key(&place, |cell| cell.place).ok()?])
+    }
+
+    pub fn set(&mut self, cell: Cell) {
+        let cells = with_room(&mut self.cells);
+        match cells.binary_search_by_key(&cell.place, |cell| cell.place) {
+            Ok(index) => cells[index] = cell,
+            Err(index) => cells.insert(index, cell),
+        }
+    }
+
+    pub fn forget(&mut self, chosen: impl Fn(Place) -> bool) {
+        if self.cells.iter().any(|cell| chosen(cell.place)) {
+            self.cells = Rc::new(self.cells.iter().filter(|cell| !chosen(cell.place)).copied().collect());
+        }
+    }
+
+    pub fn forget_loads(&mut self, chosen: impl Fn(&AvailableLoad) -> bool) {
+        if self.loads.iter().any(&chosen) {
+            match Rc::get_mut(&mut self.loads) {
+                Some(loads) => loads.retain(|known| !chosen(known)),
+                None => self.loads = Rc::new(self.loads.iter().filter(|known| !chosen(known)).copied().collect()),
+            }
+        }
+    }
+
+    /// The declared frame's base and size.
+    pub fn frame(&self) -> Option<(AbstractValue, u32)> {
+        let cell = self.cells.get(self.cells.partition_point(|cell| cell.place < Place::Frame(0)))?;
+        if let Place::Frame(size) = cell.place { Some((cell.value, size)) } else { None }
+    }
+
+    pub fn slots(&self) -> &[Cell] {
+        &self.cells[self.cells.partition_point(|cell| cell.place <= Place::FramePrivate)..]
+    }
+}
+
+/// A list to change, and to add a little to without copying it again.
+pub fn with_room<T: Copy>(list: &mut Rc<Vec<T>>) -> &mut Vec<T> {
+    if Rc::get_mut(list).is_none() {
+        let mut copy = Vec::with_capacity(list.len() + 2);
+        copy.extend_from_slice(list);
+        *list = Rc::new(copy);
+    }
+    Rc::make_mut(list)
+}
