@@ -1,4 +1,6 @@
-//! A graph of finished code. Values live in locals by now, so its edges carry nothing.
+//! The control-flow graph of encoded blocks: basic blocks whose instructions are already Wasm bytes.
+//!
+//! Values live in locals by now, so edges carry no arguments. Terminators stay symbolic until `structure` writes them.
 
 use crate::ir::{CatchClause, IntOp, ValType, Width};
 use crate::util::graph::{self, Graph};
@@ -9,28 +11,32 @@ use std::rc::Rc;
 /// The most entries of a `br_table` that engines on the web accept.
 const MAX_TABLE: usize = 65_520;
 
-/// EncodedBlock 0 is the entry, and no edge leads to it.
+/// A function's encoded blocks. Number 0 is the entry, which has no predecessors.
 #[derive(Default)]
 pub struct EncodedBlocks {
+    /// The instructions of all encoded blocks. Each refers to a span of this buffer, so duplicating one copies no code.
     pub code: Code,
     pub list: Vec<EncodedBlock>,
 }
 
 #[derive(Clone, Default)]
 pub struct EncodedBlock {
+    /// Leaves the terminator's operands on the operand stack.
     pub code: Span,
     pub end: End,
+    /// The successors, as indices into [`EncodedBlocks::list`].
     pub targets: SmallVec<[u32; 2]>,
     pub cold: bool,
 }
 
-/// As [`crate::ir::TerminatorKind`].
+/// An encoded block's terminator. The variants correspond to those of [`crate::ir::TerminatorKind`].
 #[derive(Clone, Default)]
 pub enum End {
     Jump,
     Branch(Test),
     Switch(Rc<[u32]>),
-    /// Covers all of the block's code.
+    /// The handlers cover all of the encoded block's code. Target 0 is the normal successor, and one for each handler
+    /// follows.
     Try(Rc<[Catch]>),
     Return,
     NoReturn,
@@ -38,14 +44,15 @@ pub enum End {
     Trap,
 }
 
+/// An exception handler of an [`End::Try`].
 pub struct Catch {
     pub handler: CatchClause,
     pub payload: Vec<ValType>,
-    /// Takes the payload off the stack.
+    /// The code that pops the payload off the operand stack.
     pub receive: Span,
 }
 
-/// The last operator of a branch's condition. It is kept out of the code, since the branch may be turned around.
+/// The last operator of a branch's condition. It is encoded late, because `structure` may negate the condition.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Test {
     NonZero,
@@ -72,6 +79,7 @@ impl EncodedBlock {
         Self { code, end: End::Jump, targets: [to].into_iter().collect(), cold }
     }
 
+    /// An estimate of its size in bytes, once linked.
     pub fn size(&self) -> usize {
         self.code.bytes.len()
             + 2 * self.code.symbols.len()
@@ -85,7 +93,7 @@ impl Graph for EncodedBlocks {
     }
 
     fn successor(&self, node: usize, number: usize) -> Option<usize> {
-        // The first one visited comes last in the order, so that is where a cold block goes.
+        // The successor that is visited first comes last in reverse postorder, so visit a cold one first.
         let targets = &self.list[node].targets;
         let swap = targets.len() == 2 && self.list[targets[1] as usize].cold && number < 2;
         Some(*targets.get(number ^ usize::from(swap))? as usize)
@@ -98,14 +106,15 @@ impl EncodedBlocks {
         self.list.len() as u32 - 1
     }
 
-    /// The span of what `write` adds to the code.
+    /// Runs `write` on the shared buffer, and returns the span that it appended.
     pub fn write(&mut self, write: impl FnOnce(&mut Code)) -> Span {
         let before = self.code.whole();
         write(&mut self.code);
         self.code.since(&before)
     }
 
-    /// A block that goes to the target that a local picks, or else to the last. Long tables are cut into a chain.
+    /// Adds an encoded block that jumps to `targets[n]`, where `n` is the value of the local `selector`, or to the last
+    /// target if `n` is out of range. More than `MAX_TABLE` targets take a chain of `br_table`s.
     pub fn add_switch(&mut self, selector: u32, targets: &[u32]) -> u32 {
         let mut default = targets[targets.len() - 1];
         for (number, part) in targets[..targets.len() - 1].chunks(MAX_TABLE - 1).enumerate().rev() {
@@ -130,7 +139,7 @@ impl EncodedBlocks {
         entries <= MAX_TABLE
     }
 
-    /// Leads edges past the blocks that only jump.
+    /// Redirects edges past the encoded blocks that contain nothing but a jump.
     pub fn skip_empty(&mut self) {
         let mut destination: Vec<u32> = (0..self.list.len() as u32).collect();
         for (index, block) in self.list.iter().enumerate().rev() {
@@ -141,6 +150,7 @@ impl EncodedBlocks {
         self.retarget(&destination);
     }
 
+    /// Redirects every edge to encoded block `n` to `destination[n]`.
     pub fn retarget(&mut self, destination: &[u32]) {
         for target in self.list.iter_mut().flat_map(|block| &mut block.targets) {
             *target = destination[*target as usize];

@@ -1,4 +1,7 @@
-//! Encodes each block's steps, and the copies on its edges, as blocks.
+//! Instruction encoding and SSA destruction: turns the scheduled IR blocks into encoded blocks.
+//!
+//! The arguments of an edge become a parallel copy into the locals of its target's parameters. A jump's copies go at
+//! the end of its own encoded block. Any other edge that needs copies is split: they get an encoded block of their own.
 
 use super::blocks::{Catch, EncodedBlock, EncodedBlocks, End, Test};
 use super::locals::Locals;
@@ -9,7 +12,8 @@ use crate::wasm::{Code, REF_FUNC, Symbol, encoded};
 use smallvec::SmallVec;
 use wasm_encoder::{Encode, Ieee32, Ieee64};
 
-/// Block `n` starts at block `n`.
+/// IR block `n` starts at encoded block `n`. The encoded blocks for split edges, oversized switches and calls with
+/// exception handlers are numbered after those.
 pub fn encode(
     function: &Function,
     schedule: &Schedule,
@@ -79,6 +83,7 @@ pub fn encode(
     blocks
 }
 
+/// Writes the Wasm bytes for scheduled steps.
 pub struct Encoder<'a> {
     pub function: &'a Function,
     pub schedule: &'a Schedule,
@@ -87,7 +92,7 @@ pub struct Encoder<'a> {
 }
 
 impl<'a> Encoder<'a> {
-    /// Splits a block's steps into those that receive an exception's payload, and the rest.
+    /// Splits an IR block's steps into those that receive an exception's payload, and the rest.
     fn after_payload(&self, block: Block) -> (&'a [Step], &'a [Step]) {
         let steps = self.schedule.steps(block);
         match steps.first() {
@@ -98,6 +103,7 @@ impl<'a> Encoder<'a> {
         }
     }
 
+    /// If `steps` end in an integer comparison, removes it and returns it, so that it can still be negated.
     fn take_test(&self, steps: &mut &[Step]) -> Test {
         if let Some((&Step::Inst(inst), rest)) = steps.split_last()
             && let Op::Int(op, width) = self.function[inst].op
@@ -113,6 +119,7 @@ impl<'a> Encoder<'a> {
         self.locals.of(value).expect("a value that is set has a local")
     }
 
+    /// Initializes the locals that hold pooled constants.
     fn fill_pool(&self, code: &mut Code) {
         for &constant in &self.locals.pooled {
             self.constant(constant, code);
@@ -120,7 +127,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// The operand stack makes the copies simultaneous.
+    /// Writes an edge's parallel copy. All sources are pushed before any destination is set, so even a swap needs no
+    /// temporary.
     fn copies(&self, edge: &Edge, code: &mut Code) {
         let pairs = edge.args.iter().zip(&self.function[edge.to].params);
         let pairs = pairs.filter(|&(&arg, &param)| self.locals.of(arg) != self.locals.of(param));
@@ -153,6 +161,7 @@ impl<'a> Encoder<'a> {
         self.restore_type(value, code);
     }
 
+    /// Locals of reference type are declared nullable, so a non-nullable value needs a cast when it is read back.
     fn restore_type(&self, value: Value, code: &mut Code) {
         if self.function[value].ty.as_reference_type().is_some_and(|reference| !reference.is_nullable()) {
             code.sink().ref_as_non_null();

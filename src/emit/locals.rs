@@ -1,5 +1,21 @@
-//! Gives a local to each value that needs one. In SSA form a greedy walk in dominance order uses the fewest; a value
-//! prefers the local of the block parameter that it flows into, so that most edges copy nothing.
+//! Register allocation: assigns a Wasm local to each value that does not stay on the operand stack.
+//!
+//! The interference graph of a program in SSA form is chordal, so greedy coloring in dominance order is optimal (Hack,
+//! Grund and Goos, "Register Allocation for Programs in SSA-Form", 2006). The allocator visits the IR blocks in reverse
+//! postorder, tracks which locals hold a live value, and gives each definition a free local of its class. If there is
+//! none it adds a local, so nothing is ever spilled.
+//!
+//! Copies are coalesced by biased coloring. A value prefers the local of the block parameter that it is passed to, and
+//! a parameter prefers the local of an argument that was assigned before it. Most edges then need no copy:
+//!
+//! ```text
+//! b1(i):                       i is in local 1
+//!     j = add i, 1             i dies here, and j is passed to i, so j takes local 1 too
+//!     c = lt j, n              c stays on the operand stack
+//!     branch c, b1(j), b2      the back edge copies nothing
+//! ```
+//!
+//! Two last steps reduce code size: large constants that are used often get a local, and the locals are renumbered.
 
 use super::trees::{Schedule, Step};
 use crate::config::Meter;
@@ -13,20 +29,22 @@ use wasm_encoder::Encode;
 
 const NONE: u32 = u32::MAX;
 
-/// How many edges ahead a value looks for the local that it will end up in.
+/// How far a value looks for a preferred local, along the chain of block parameters that it is passed to. A longer
+/// chain can save more copies, and costs time at each definition.
 const LOOKAHEAD: usize = 6;
 
+/// The result of the allocation. Later stages may add locals.
 pub struct Locals {
     of_value: Table<Value, u32>,
     /// The types of all locals, parameters first.
     types: Vec<ValType>,
     params: usize,
-    /// Long constants that are used often enough to be worth a local, which the function sets when it starts.
+    /// Constants whose encoding is long, and which are used often enough to be worth a local. They are set on entry.
     pub pooled: Vec<Value>,
 }
 
 impl Locals {
-    /// The `reserved` indices after the parameters are left alone, and not declared.
+    /// Allocates the locals. The `reserved` indices after the parameters are neither assigned nor declared.
     pub fn assign(function: &Function, schedule: &Schedule, reserved: u32, meter: &mut Meter) -> Attempt<Self> {
         let live = live_in(function, &function.predecessors(), meter)?;
         let mut allocator = Allocator::new(function, reserved);
@@ -47,12 +65,13 @@ impl Locals {
         self.types.len() as u32
     }
 
-    /// Wasm wants a local to have a default value, so a reference is kept as nullable.
+    /// Adds a local. A reference type is made nullable, so that the local has a default value.
     pub fn add(&mut self, ty: ValType) -> u32 {
         self.types.push(ty.as_reference_type().map_or(ty, |reference| reference.nullable().into()));
         self.count() - 1
     }
 
+    /// Writes the local declarations with which a function body starts.
     pub fn declare(&self, out: &mut Vec<u8>) {
         let runs = self.types[self.params..].chunk_by(|a, b| a == b);
         runs.clone().count().encode(out);
@@ -62,6 +81,8 @@ impl Locals {
         }
     }
 
+    /// Gives a local to each integer constant for which a two-byte `local.get` at every use saves more bytes than the
+    /// initialization costs. At most `MOST` are pooled, those that save most.
     fn pool_constants(&mut self, function: &Function, schedule: &Schedule) {
         const MOST: usize = 32;
         let mut saved = FxHashMap::<Value, u32>::default();
@@ -87,7 +108,8 @@ impl Locals {
         }
     }
 
-    /// Puts locals of one type together, and the busiest ones where an index takes one byte.
+    /// Gives the most used locals the indices below 128, which take one byte, and groups locals by type to shorten
+    /// their declarations.
     fn renumber(&mut self, schedule: &Schedule) {
         let mut order: Vec<usize> = (self.params..self.types.len()).collect();
         let short = 128usize.saturating_sub(self.params).min(order.len());
@@ -118,15 +140,16 @@ impl Locals {
 struct Allocator<'a> {
     function: &'a Function,
     locals: Locals,
-    /// The locals of each type. Those of values that cross edges are kept apart (`true`), or temporaries would take
-    /// them just when they are wanted.
+    /// The register classes, each with its locals. The key is a type, and whether the values are block parameters or
+    /// arguments. Those have classes of their own, or temporaries would occupy the locals that they prefer.
     classes: Vec<((ValType, bool), BitSet)>,
+    /// The locals that hold a live value at the current step.
     busy: BitSet,
-    /// A parameter that each value is passed to.
+    /// For each value, one of the block parameters that it is passed to.
     flows_into: Table<Value, Value>,
-    /// The last block in which a value was found to be needed further on.
+    /// Scratch for the backward liveness scan: a value is used later if its entry is the current IR block.
     needed_in: Table<Value, Block>,
-    /// For each step of the current block, whether its value is not needed after it.
+    /// For each step of the current IR block, in reverse order, whether it is the last use of its value.
     dies: Vec<bool>,
 }
 
@@ -166,6 +189,7 @@ impl<'a> Allocator<'a> {
         })
     }
 
+    /// Assigns locals to the values that an IR block defines. Its dominators must have been visited.
     fn block(&mut self, block: Block, steps: &[Step], live: &Groups<Value>) {
         let data = &self.function[block];
         for edge in &data.terminator.edges {
@@ -179,7 +203,7 @@ impl<'a> Allocator<'a> {
 
         self.busy.clear();
         live[block].iter().for_each(|&value| self.busy.insert(self.locals.of_value[value] as usize));
-        // Parameters that an earlier value chose a local for go first.
+        // Parameters that already have a preferred local go first, so that the others do not take it.
         let (wished, others): (Vec<Value>, Vec<Value>) =
             data.params.iter().partition(|&&p| self.locals.of(p).is_some());
         for param in wished.into_iter().chain(others) {
@@ -207,7 +231,8 @@ impl<'a> Allocator<'a> {
         }
     }
 
-    /// Until a parameter is defined, its entry in `of_value` is only a wish.
+    /// Assigns a free local to `value`, a preferred one if possible, and makes it the preference of the parameters that
+    /// `value` is passed to. Until a parameter is defined, its entry in `of_value` is only that preference.
     fn define(&mut self, value: Value) {
         let class = self.class(value);
         let members = &mut self.classes[class].1;

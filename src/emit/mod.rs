@@ -1,8 +1,24 @@
-//! From the IR to Wasm.
+//! The back end: turns a function in SSA form into the body of a Wasm function.
 //!
-//! SSA form ends first: `trees` orders each block for the operand stack, `locals` gives the other values a home, and
-//! `encode` makes *blocks* of finished code. From there on a block can be merged (`tails`), copied or rerouted
-//! (`reducible`) with no repair, and `structure` nests the blocks into blocks and loops.
+//! Three things are called blocks here. An *IR block* is a basic block of the input [`Function`]. An *encoded block* is
+//! a basic block whose instructions are already Wasm bytes, but whose terminator is not. A Wasm `block`, always in code
+//! font, is the structured control instruction.
+//!
+//! The stages, in order:
+//!
+//! 1. `trees` (stackification) orders each IR block's instructions so that most values stay on the operand stack.
+//! 2. `locals` (register allocation) assigns a Wasm local to each remaining value.
+//! 3. `encode` (SSA destruction) writes the bytes, and turns block arguments into copies between locals. Its result is
+//!    the control-flow graph of encoded blocks that `blocks` defines.
+//! 4. `tails` (tail merging) merges identical encoded blocks.
+//! 5. `reducible` (node splitting, or a dispatch loop) gives every cycle a single entry.
+//! 6. `structure` nests the encoded blocks in Wasm's `block`, `loop` and `if`, and writes the branches.
+//!
+//! SSA form ends before control flow is restructured so that stages 4 to 6 can merge, duplicate and redirect encoded
+//! blocks without repairing SSA: all values are in locals by then, and edges carry no arguments.
+//!
+//! The result is relocatable [`Code`], whose function indices the linker fills in. `sizes` attributes its bytes to IR
+//! instructions, for the report.
 
 mod blocks;
 mod encode;
@@ -22,11 +38,14 @@ use crate::ir::Function;
 use crate::util::Digest;
 use crate::wasm::{Body, Code, Signature};
 
-/// A template keeps so many local indices free after its parameters, for the holes that become parameters.
+/// The number of local indices that a template reserves after its parameters, for the holes that later become
+/// parameters. Reserving them means that the encoded body's locals need no renumbering then.
 pub const HOLE_PARAMS: u32 = 10;
 
-/// `function` must be sorted. One with a new signature is a template. `shared` holds the template and the constants
-/// of each `Callee::Shared`.
+/// Compiles `function`, whose blocks must be numbered in reverse postorder.
+///
+/// A [`Signature::New`] marks it as a template: outlined code whose constants are holes. For each `Callee::Shared`,
+/// `shared` holds the template's digest and the constants that the call puts in its holes.
 pub fn emit(
     function: &Function,
     signature: Signature,
@@ -37,7 +56,7 @@ pub fn emit(
     emit_measured(function, signature, shared, options, meter, None)
 }
 
-/// The same, and it fills in `sizes`.
+/// Like [`emit`], and also records in `sizes` how many bytes each instruction and terminator takes.
 pub fn emit_measured(
     function: &Function,
     signature: Signature,

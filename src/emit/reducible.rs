@@ -1,22 +1,43 @@
-//! Gives every cycle a single entry, which Wasm's loops require.
+//! Makes the control-flow graph reducible: gives every cycle a single entry, as Wasm's `loop` requires.
 //!
-//! Cycles are taken from the outside in. One with several entries has a part of it copied, while a budget lasts, or
-//! else gets a dispatcher: a header that branches on a variable. Edges that already close a proper loop keep going
-//! straight, so inner loops do not pay for the dispatch.
+//! The pass finds the strongly connected components (SCCs), gives each one a single header, removes that header, and
+//! repeats on the rest to find the inner cycles. An SCC with several entries is fixed in one of two ways. Take the
+//! smallest case, in which `E` branches to both `A` and `B`, and those jump to each other:
+//!
+//! ```text
+//! input          node splitting      dispatcher
+//!
+//! E -> A, B      E  -> A, B'         E -> (label = 0; D), (label = 1; D)
+//! A -> B         B' -> A             D -> A if label is 0, else B
+//! B -> A         A  -> B             A -> (label = 1; D)
+//!                B  -> A             B -> (label = 0; D)
+//! ```
+//!
+//! *Node splitting* picks one entry as the header, here `A`, and duplicates all that the other entries reach before the
+//! header. It costs nothing at run time but can grow the code exponentially, so it has a budget. See Janssen and
+//! Corporaal, "Making Graphs Reducible with Controlled Node Splitting", 1997.
+//!
+//! Beyond the budget the SCC gets a *dispatcher*: a new header that switches on a label variable. An edge whose target
+//! dominates its source is the back edge of a natural loop and stays direct, so inner loops do not pay for the
+//! dispatch.
 
 use super::blocks::{EncodedBlock, EncodedBlocks};
 use super::locals::Locals;
 use crate::ir::ValType;
 use crate::util::graph::{Dominators, Graph};
 
-/// Copies may add so many bytes, and a part in so many of the function.
+/// Node splitting may add at most `.0` bytes plus the function's size divided by `.1`. This trades code size against
+/// dispatches at run time.
 const COPY_BUDGET: (usize, usize) = (2048, 8);
-/// After looking at each block so many times on average, what is left gets one flat dispatcher for each cycle.
+/// Bounds the time spent on deeply nested cycles. Once each encoded block has been visited about this many times on
+/// average, every remaining irreducible SCC gets one *flat* dispatcher. All of its retreating edges go through that,
+/// those of inner loops too, so it need not be visited again.
 const VISITS: usize = 24;
-/// How many entries of a cycle are tried as its header.
+/// At most this many entries of an SCC are tried as its header. Each try is a traversal, and may find less to
+/// duplicate.
 const HEADER_CHOICES: usize = 4;
 
-/// The blocks must be sorted, and are left so.
+/// The encoded blocks must be numbered in reverse postorder, and are so again afterwards.
 pub fn make_reducible(blocks: &mut EncodedBlocks, locals: &mut Locals) {
     let edges = (0..blocks.len()).flat_map(|from| blocks.successors(from).map(move |to| (from, to)));
     let retreating: Vec<_> = edges.filter(|&(from, to)| to <= from).collect();
@@ -52,24 +73,28 @@ pub fn make_reducible(blocks: &mut EncodedBlocks, locals: &mut Locals) {
     blocks.renumber_rpo();
 }
 
+/// What the pass knows about one encoded block.
 #[derive(Clone, Default)]
 struct Note {
+    /// Its predecessors.
     sources: Vec<u32>,
-    /// The place in reverse postorder of this block, or of the one that it is a copy of.
+    /// Its position in the input's reverse postorder. A duplicate has that of its original.
     order: u32,
-    /// Says which set the block is in; see `Fixer::mark`.
+    /// The set that it currently belongs to; see `Fixer::mark`.
     mark: u32,
-    /// Scratch: a depth-first number, or the block to go to instead.
+    /// Scratch: its position on the stack while SCCs are found, or its duplicate during node splitting.
     link: u32,
 }
 
 struct Fixer<'a> {
     blocks: &'a mut EncodedBlocks,
     locals: &'a mut Locals,
+    /// The local that all dispatchers switch on, once there is one.
     label: Option<u32>,
+    /// Of the input graph. It is not updated.
     dominators: Dominators,
     notes: Vec<Note>,
-    /// Sets of blocks whose cycles have not been looked at.
+    /// The worklist: sets of encoded blocks that have not yet been searched for cycles.
     subgraphs: Vec<Vec<u32>>,
     copy_budget: usize,
     visits_left: usize,
@@ -81,6 +106,7 @@ impl Fixer<'_> {
         &mut self.notes[block as usize]
     }
 
+    /// Moves these encoded blocks into a new set, and returns its mark for `has`. Each is in only one set at a time.
     fn mark(&mut self, set: &[u32]) -> u32 {
         self.last_mark += 1;
         set.iter().for_each(|&block| self.notes[block as usize].mark = self.last_mark);
@@ -95,7 +121,8 @@ impl Fixer<'_> {
         &self.blocks.list[block as usize].targets
     }
 
-    /// The strongly connected components that hold a cycle, by the path-based algorithm.
+    /// The SCCs of `subgraph` that have more than one member (Gabow, "Path-Based Depth-First Search for Strong and
+    /// Biconnected Components", 2000).
     fn cycles(&mut self, subgraph: &[u32]) -> Vec<Vec<u32>> {
         let (unseen, open, closed) = (self.mark(subgraph), self.mark(&[]), self.mark(&[]));
         let (mut cycles, mut stack, mut starts, mut path) = (vec![], vec![], vec![], vec![]);
@@ -127,6 +154,7 @@ impl Fixer<'_> {
         cycles
     }
 
+    /// Gives an SCC a single entry, and queues its body to be searched for inner cycles.
     fn fix(&mut self, mut cycle: Vec<u32>) {
         cycle.sort_unstable_by_key(|&block| (self.notes[block as usize].order, block));
         let inside = self.mark(&cycle);
@@ -150,7 +178,8 @@ impl Fixer<'_> {
         }
     }
 
-    /// What the other entries reach before they come to `header`, if the budget covers it; and its size.
+    /// What node splitting must duplicate to make `header` the only entry: all that the other entries reach without
+    /// passing through it. Returns (size in bytes, `header`, encoded blocks), or `None` if that exceeds the budget.
     fn side_part(&mut self, cycle: &[u32], entries: &[u32], header: u32) -> Option<(usize, u32, Vec<u32>)> {
         let (unseen, seen) = (self.mark(cycle), self.mark(&[header]));
         let (mut part, mut size, mut work) = (Vec::new(), 0, entries.to_vec());
@@ -168,7 +197,8 @@ impl Fixer<'_> {
         Some((size, header, part))
     }
 
-    /// Makes one entry the header, by leading the others into a copy that stands before the loop.
+    /// Node splitting: makes the cheapest entry the header, and redirects outside edges to the other entries into
+    /// duplicates that precede the loop. Returns the header, or `None` if no choice fits the budget.
     fn copy_side_entries(&mut self, cycle: &[u32], entries: &[u32]) -> Option<u32> {
         let choices = entries.iter().take(HEADER_CHOICES).filter_map(|&header| self.side_part(cycle, entries, header));
         let (size, header, part) = choices.min()?;
@@ -194,12 +224,14 @@ impl Fixer<'_> {
         Some(header)
     }
 
+    /// Adds a dispatcher as the SCC's header, and routes the edges to its entries through it.
     fn dispatch(&mut self, cycle: &[u32], entries: &[u32], flat: bool) {
         let inside = self.mark(cycle);
         let label = *self.label.get_or_insert_with(|| self.locals.add(ValType::I32));
         let first_new = self.blocks.len() as u32;
         let dispatcher = self.blocks.add_switch(label, entries);
-        // One block sets the label for edges from outside and one for those from inside, or it would be an entry.
+        // Each entry gets two encoded blocks that set the label, one for edges from outside the SCC and one for edges
+        // from inside. A shared one would itself be a second entry.
         let mut setters = Vec::new();
         for number in 0..entries.len() {
             let code = self.blocks.write(|code| _ = code.sink().i32_const(number as i32).local_set(label));
@@ -216,19 +248,20 @@ impl Fixer<'_> {
         self.link_from(first_new);
     }
 
-    /// Only an estimate once blocks have been copied. A wrong answer is mended when the inner cycles are looked at.
+    /// Whether the edge is the back edge of a natural loop. After node splitting this is only an estimate. A wrong
+    /// answer leaves an irreducible inner cycle, which is fixed in its turn.
     fn closes_loop(&self, from: u32, to: u32) -> bool {
         self.dominators.dominates(self.notes[to as usize].order as usize, self.notes[from as usize].order as usize)
     }
 
-    /// Records the edges of the blocks from `first` on.
+    /// Adds the encoded blocks from `first` on to the predecessor lists of their targets.
     fn link_from(&mut self, first: u32) {
         for (from, block) in (first..).zip(&self.blocks.list[first as usize..]) {
             block.targets.iter().for_each(|&to| self.notes[to as usize].sources.push(from));
         }
     }
 
-    /// Leads the edges into `old` whose source is chosen to `new` instead.
+    /// Redirects to `new` each edge into `old` whose source satisfies `chosen`.
     fn reroute(&mut self, old: u32, new: u32, chosen: impl Fn(&Self, u32) -> bool) {
         for from in std::mem::take(&mut self.note(old).sources) {
             let to = if chosen(self, from) { new } else { old };

@@ -1,5 +1,6 @@
-//! For the report: about how many bytes of the finished code each instruction and each exit takes. Instructions are
-//! measured. What `structure` and the linker add is estimated.
+//! Attributes the bytes of an emitted function to its IR instructions and terminators, for the report.
+//!
+//! Instructions are measured by encoding them. What `structure` and the linker add is estimated.
 
 use super::blocks::{EncodedBlock, EncodedBlocks, End};
 use super::encode::Encoder;
@@ -10,16 +11,16 @@ use cranelift_entity::EntityRef;
 
 #[derive(Default)]
 pub struct Sizes {
-    /// With what puts its operands on the stack and takes its result off.
+    /// The bytes of each instruction, including the code that pushes its operands and stores its result.
     pub insts: Table<Value, u32>,
-    /// With the copies on its edges.
+    /// The bytes of each IR block's terminator, including the copies on its edges.
     pub terminators: Table<Block, u32>,
-    /// Where each block's code starts among the blocks', then where the last one's ends.
+    /// The offset of each IR block's code in the encoded blocks' buffer, followed by the end of the last one's.
     starts: Vec<u32>,
 }
 
 impl Sizes {
-    /// `blocks` are as `encode` made them.
+    /// Measures each instruction. `blocks` must be as `encode` returned them.
     pub(super) fn measure(&mut self, encoder: &Encoder, blocks: &EncodedBlocks) {
         let function = encoder.function;
         (self.insts, self.terminators) = (function.value_table(0), function.block_table(0));
@@ -41,7 +42,8 @@ impl Sizes {
         }
     }
 
-    /// `blocks` are final. Copies of a block add up, and of merged blocks the one that stays pays.
+    /// Adjusts the sizes to the final `blocks`. Duplicated code counts once for each duplicate, and merged code counts
+    /// only for the encoded block that was kept.
     pub(super) fn settle(&mut self, function: &Function, blocks: &EncodedBlocks) {
         let mut copies = function.block_table(0);
         for encoded in &blocks.list {
@@ -62,10 +64,12 @@ impl Sizes {
     }
 }
 
+/// An estimate of the bytes that these relocations will add.
 fn gaps(symbols: &[(u32, Symbol)]) -> u32 {
     symbols.iter().map(|(_, symbol)| if matches!(symbol, Symbol::TemplateCall(..)) { 8 } else { 2 }).sum()
 }
 
+/// An estimate of the bytes that `structure` adds for this terminator.
 fn nesting(block: &EncodedBlock) -> u32 {
     match &block.end {
         End::Branch(_) => 4,

@@ -1,8 +1,30 @@
-//! Nests a reducible graph into Wasm's blocks, loops and ifs, following its dominator tree.
+//! Control-flow structuring: nests a reducible graph of encoded blocks in Wasm's `block`, `loop` and `if`.
 //!
-//! A block with one way in is written where that edge is. Any other *follows* its dominator: it comes after a `block`
-//! that holds all the edges to it. What leaves a loop follows the whole loop, which keeps loop bodies small for the
-//! engine.
+//! The translation follows the dominator tree, as in Ramsey, "Beyond Relooper", 2022. Each encoded block is placed in
+//! one of two ways:
+//!
+//! - *Inline*, at the edge that leads to it, if that is its only forward edge.
+//! - As a *follower* of its immediate dominator, otherwise. A Wasm `block` is opened before the dominator and closed
+//!   just before the follower, so that every edge to the follower is a `br` out of that `block`. A switch's targets are
+//!   always followers, because `br_table` can only name labels.
+//!
+//! A loop header opens a `loop`, and a back edge is a `br` to it. The target of a loop exit follows the whole loop,
+//! even if it has one predecessor, unless it also is cold. That keeps loop bodies small for the engine. Here `M` is
+//! inline, and `X` follows the loop of `H`:
+//!
+//! ```text
+//! H -> X, M        block $X
+//! M -> H             loop $H
+//! X: return            <H>  br_if $X
+//!                      <M>  br $H
+//!                    end
+//!                  end
+//!                  <X>
+//! ```
+//!
+//! There are two phases. `Nester` produces a list of tokens with symbolic labels, using an explicit stack of tasks in
+//! place of recursion, and omits a `br` where control falls through. Then `encode` drops the `block`s that nothing
+//! branches to, and turns labels into nesting depths.
 
 use super::blocks::{Catch, EncodedBlocks, End, Test};
 use crate::util::graph::{Dominators, Graph, Loops};
@@ -13,7 +35,7 @@ use wasmparser::FuncType;
 
 const BLOCK: u8 = 0x02;
 
-/// `blocks` must be sorted and reducible.
+/// Appends the function's instructions to `code`. `blocks` must be reducible, and numbered in reverse postorder.
 pub fn write(blocks: &EncodedBlocks, has_results: bool, code: &mut Code) {
     let mut nester = Nester::new(blocks);
     nester.tasks.push(Work::Block(0, None));
@@ -34,7 +56,8 @@ pub fn write(blocks: &EncodedBlocks, has_results: bool, code: &mut Code) {
     encode(blocks, &tokens, &used, code);
 }
 
-/// The end of the block before a block, or the start of the loop that it heads.
+/// A branch target. Each encoded block has two: the end of the Wasm `block` that it follows, and the start of the
+/// `loop` that it heads.
 #[derive(Clone, Copy)]
 struct Label(usize);
 
@@ -52,29 +75,33 @@ impl Label {
     }
 }
 
+/// An element of the structured output. A `usize` is the number of an encoded block.
 #[derive(Clone, Copy)]
 enum Token<'a> {
-    /// A label that nothing branches to is left out.
+    /// Opens a Wasm `block` or `loop`. It is omitted, with its `Close`, if nothing branches to the label.
     Open(Label),
     Close(Label),
     Code(usize),
     Br(Label),
-    /// The flag turns the test around.
+    /// The flag, here and in `If`, negates the test.
     BrIf(Test, bool, Label),
     If(Test, bool),
-    /// Marks the next of those as seldom taken.
+    /// Gives the next `BrIf` or `If` a branch hint that says it is rarely taken.
     Unlikely,
     Else,
     End,
     Table(usize, &'a [u32]),
-    /// A block for each handler, then the block's code in a `try_table`.
+    /// Opens a Wasm `block` for each handler, then writes the encoded block's code in a `try_table`.
     Try(usize, &'a [Catch]),
+    /// Closes a handler's Wasm `block`, and pops the payload.
     Receive(&'a Catch),
     Return,
     Trap,
 }
 
-/// `next` is the block that control comes to if it runs off the end of what the task writes.
+/// A task: write an encoded block with all that is nested under it, an edge (from, to), or one token.
+///
+/// The `Option` is called `next` throughout: the encoded block that control falls through to after the task's output.
 enum Work<'a> {
     Block(usize, Option<usize>),
     Edge(usize, usize, Option<usize>),
@@ -85,11 +112,14 @@ struct Nester<'a> {
     blocks: &'a EncodedBlocks,
     dominators: Dominators,
     loops: Loops,
-    /// Keyed by the label of the block that they follow: its loop label for those that follow its loop.
+    /// The followers of each encoded block, keyed by its label. Those that follow its whole loop are under its loop
+    /// label.
     followers: Groups<usize>,
+    /// For each encoded block, whether it is a follower rather than inline.
     follows: Vec<bool>,
     tasks: Vec<Work<'a>>,
     tokens: Vec<Token<'a>>,
+    /// For each label, whether anything branches to it.
     used: Vec<bool>,
 }
 
@@ -99,7 +129,7 @@ impl<'a> Nester<'a> {
         let loops = Loops::new(blocks, &dominators);
         let mut ways_in = vec![0u32; blocks.len()];
         for (from, block) in blocks.list.iter().enumerate() {
-            // A table can only name labels.
+            // A `br_table` can only name labels, so its edges count twice to make their targets followers.
             let weight = 1 + u32::from(matches!(block.end, End::Switch(_)));
             blocks.successors(from).filter(|&to| to > from).for_each(|to| ways_in[to] += weight);
         }
@@ -118,7 +148,8 @@ impl<'a> Nester<'a> {
         Self { blocks, dominators, loops, followers, follows, tasks: Vec::new(), tokens: Vec::new(), used }
     }
 
-    /// Opens the blocks of these followers, and arranges for them to be written later. Gives the new `next`.
+    /// Opens a Wasm `block` for each follower of `of`, the last one outermost, and queues the tasks that close it and
+    /// write the follower. Returns the new `next`.
     fn open_followers(&mut self, of: Label, mut next: Option<usize>) -> Option<usize> {
         for &follower in self.followers[of.0].iter().rev() {
             self.tokens.push(Token::Open(Label::of(follower, false)));
@@ -128,7 +159,7 @@ impl<'a> Nester<'a> {
         next
     }
 
-    /// Tasks run last in, first out; this takes them in order.
+    /// Pushes tasks on the stack so that they run in the order given.
     fn then<const N: usize>(&mut self, tasks: [Work<'a>; N]) {
         self.tasks.extend(tasks.into_iter().rev());
     }
@@ -188,9 +219,11 @@ impl<'a> Nester<'a> {
         }
     }
 
-    /// Engines lay out the target of a `br_if` and the first arm of an `if` late, so a cold arm should be there.
+    /// Writes a conditional branch as a `br_if` or an `if`, negating the test where that gives a better layout. Engines
+    /// place the target of a `br_if` and the first arm of an `if` late, so a cold successor goes there.
     fn branch(&mut self, from: usize, test: Test, targets: [usize; 2], next: Option<usize>) {
-        /// An arm of so many blocks or fewer does not nest too deeply as an `else`.
+        /// A successor becomes an `else` arm only if it dominates at most this many encoded blocks. A larger one goes
+        /// after the `if`, which keeps the nesting shallow.
         const SMALL: u32 = 12;
         let [taken, other] = targets.map(|to| (self.is_inline(from, to), self.blocks.list[to].cold));
         let weight = targets.map(|to| self.dominators.weight(to));
@@ -221,6 +254,7 @@ impl<'a> Nester<'a> {
     }
 }
 
+/// Writes the tokens as Wasm. `depths` holds the nesting depth at which each label was opened.
 fn encode(blocks: &EncodedBlocks, tokens: &[Token], used: &[bool], code: &mut Code) {
     let (mut depth, mut depths) = (0, vec![0; used.len()]);
     let mut unlikely = false;
@@ -280,6 +314,7 @@ fn encode(blocks: &EncodedBlocks, tokens: &[Token], used: &[bool], code: &mut Co
     code.sink().end();
 }
 
+/// Opens a Wasm `block` for each handler, the first one innermost, and then the `try_table` that branches to them.
 fn open_handlers(catches: &[Catch], code: &mut Code) {
     for catch in catches.iter().rev() {
         match catch.payload[..] {

@@ -1,27 +1,44 @@
-//! Merges blocks that do the same and go on in the same way.
+//! Tail merging (cross jumping): merges encoded blocks that have the same code and equivalent successors.
+//!
+//! One pass in postorder puts the encoded blocks into equivalence classes, by hashing their code, their terminator and
+//! the classes of their successors. Successors are classified first, so a tail of several encoded blocks merges from
+//! its end:
+//!
+//! ```text
+//! A: f(); jump B      B: g(); return       D is equivalent to B,
+//! C: f(); jump D      D: g(); return       and therefore C to A
+//! ```
+//!
+//! Edges to a duplicate are then redirected to its class's representative, if that saves at least `WORTH_A_BRANCH`
+//! bytes. Only whole encoded blocks are compared. The pass runs after locals are assigned, so different SSA values
+//! match if they share a local.
 
 use super::blocks::{EncodedBlocks, End, Test};
 use crate::wasm::Symbol;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-/// A branch and a label take about this many bytes, so a shorter tail stays where it is.
+/// The approximate size in bytes of a `br` and the Wasm `block` that it needs. Merging a shorter tail would save
+/// nothing.
 const WORTH_A_BRANCH: usize = 6;
 
+/// The hash key: encoded blocks for which it is equal are interchangeable.
 #[derive(PartialEq, Eq, Hash)]
 struct Behaviour<'a> {
     bytes: &'a [u8],
     symbols: SmallVec<[(u32, &'a Symbol); 2]>,
     end: std::mem::Discriminant<End>,
     test: Option<Test>,
-    /// The class of each target, and whether it lies behind. Merging a loop's entry with its back edge would give
-    /// the loop a second header.
+    /// The class of each target, and whether the edge is retreating. Merging a loop's preheader with its latch would
+    /// give the loop a second header.
     targets: SmallVec<[(u32, bool); 2]>,
 }
 
+/// Redirects edges away from duplicates, which stay in the list, unreachable, until it is next renumbered.
 pub fn merge(blocks: &mut EncodedBlocks) {
     blocks.renumber_rpo();
-    // Each block's class, named by its last member, and the size of what merging it would save.
+    // A class is represented by its last member in reverse postorder. `unshared` is the size of a duplicate tail that
+    // was too short to merge; it counts toward what merging a predecessor would save.
     let mut class: Vec<u32> = (0..blocks.list.len() as u32).collect();
     let mut destination = class.clone();
     let mut unshared = vec![0; class.len()];

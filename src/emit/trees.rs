@@ -1,8 +1,28 @@
-//! Expression trees: orders the instructions of each block so that most values go to their user on the operand stack.
+//! Stackification: orders each IR block's instructions into expression trees, so that most values reach their user on
+//! the operand stack and need no local. LLVM's WebAssembly back end does the same in its `RegStackify` pass.
+//!
+//! The IR block is walked backwards. The last instruction not yet placed becomes the root of a tree. The definition of
+//! each operand is moved down into the tree if this is its earliest use in the IR block and its effects allow:
+//!
+//! - A pure instruction can always move.
+//! - One that reads cannot move past one that does more than read.
+//! - Any other cannot move past an instruction that is not yet placed.
+//!
+//! Other operands are read from locals, and constants are rematerialized at each use. In this example the load cannot
+//! move past the store. The `add` moves, and needs a `local.tee` for its second use:
+//!
+//! ```text
+//! a = load p         local.get p; i32.load; local.set a
+//! store q, 0         local.get q; i32.const 0; i32.store
+//! b = add a, 1       local.get a; i32.const 1; i32.add; local.tee b
+//! c = mul b, b       local.get b; i32.mul
+//! return c           return
+//! ```
 
 use crate::ir::{Block, Effect, Function, Op, Table, TerminatorKind, Value};
 use std::ops::Range;
 
+/// One stack-machine operation. `Get`, `Set` and `Tee` name a value, to which `locals` later assigns a local.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Step {
     Constant(Value),
@@ -11,11 +31,12 @@ pub enum Step {
     Set(Value),
     Tee(Value),
     Drop,
-    /// The steps from here to the end of the block are what its handlers cover.
+    /// The steps from here to the end of the IR block are those that its exception handlers cover.
     Try,
 }
 
-/// The steps of each block. They leave the exit's own arguments on the stack; those of its edges are in locals.
+/// The steps of each IR block. They leave the terminator's operands on the stack. Edge arguments are in locals, unless
+/// they are constants.
 pub struct Schedule {
     steps: Vec<Step>,
     blocks: Table<Block, Range<usize>>,
@@ -47,10 +68,10 @@ impl Schedule {
 
 #[derive(Clone, Copy, Default)]
 struct Note {
-    /// Whether it is an instruction of this block that has no step yet.
+    /// Whether the value is an instruction of the current IR block that has not been placed yet.
     waiting: bool,
     position: u32,
-    /// Its uses as an operand in this block that have no step yet.
+    /// How many of its uses as an operand in the current IR block have not been placed yet.
     uses_left: u32,
 }
 
@@ -60,10 +81,11 @@ struct Builder<'a> {
     uses: Table<Value, u32>,
     notes: Table<Value, Note>,
     steps: Vec<Step>,
-    /// The block's instructions, up to the last one that is waiting.
+    /// The IR block's instructions, up to the last one that has not been placed.
     insts: &'a [Value],
     /// For each position, how many instructions before it do more than read.
     effects_before: Vec<u32>,
+    /// The stack of operands that the current tree still has to supply.
     operands: Vec<Value>,
 }
 
@@ -90,7 +112,7 @@ impl Builder<'_> {
             let keep = |result| if self.uses[result] > 0 { Step::Set(result) } else { Step::Drop };
             self.steps.extend(function.results_of(root).map(keep));
             self.place(root);
-            // Handlers must cover no other call than their own.
+            // The handlers must cover only their own call, so no other call may move into its tree.
             self.place_operands(if covered { Effect::Reads } else { Effect::Writes });
             if std::mem::take(&mut covered) {
                 self.steps.push(Step::Try);
@@ -111,6 +133,7 @@ impl Builder<'_> {
         }
     }
 
+    /// Completes the current tree. No instruction with a stronger effect than `most` is moved into it.
     fn place_operands(&mut self, most: Effect) {
         while let Some(operand) = self.operands.pop() {
             self.notes[operand].uses_left -= 1;
