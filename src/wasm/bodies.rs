@@ -13,7 +13,7 @@ pub(super) struct Finished {
 }
 
 impl Linker<'_> {
-    /// Writes the branch hints and the code. Gives the sizes of the added functions.
+    /// Writes the branch hint section and the code section. Returns the sizes of the added functions.
     pub(super) fn code(&self, out: &mut Vec<u8>) -> Vec<usize> {
         let first = self.first_added - self.module.bodies.len() as u32;
         let changed = |function| self.edits.replaced.get(&function).or(self.polyfilled.get(&function));
@@ -47,7 +47,7 @@ impl Linker<'_> {
         sizes
     }
 
-    /// The `index`th body of the input, written into `bytes`.
+    /// Copies the input's `index`th body into `bytes`, with its function indices renumbered.
     fn renumber<'b>(&self, index: usize, bytes: &'b mut Vec<u8>) -> &'b [u8] {
         let body = &self.module.bodies[index];
         let (old, mut done) = (&self.module.bytes[body.range.clone()], 0);
@@ -74,7 +74,7 @@ impl Linker<'_> {
     }
 }
 
-/// Fills the gaps of a body. `function` writes those for a function.
+/// Applies a body's relocations. `function` writes the index for each symbol that names a function.
 pub(super) fn resolve(
     body: &Body,
     types: &FxHashMap<FuncType, u32>,

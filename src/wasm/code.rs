@@ -1,4 +1,5 @@
-//! Relocatable code: encoded instructions, with gaps where the linker writes the indices that it chooses.
+//! Relocatable code: encoded instructions, plus a list of relocations (*symbols*) where the linker inserts the indices
+//! that it chooses. A symbol occupies no bytes until then.
 
 use crate::util::Digest;
 use std::ops::Range;
@@ -18,20 +19,20 @@ pub enum Signature {
     New(FuncType),
 }
 
-/// What goes in a gap.
+/// What a relocation refers to.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Symbol {
     /// A function, by its index in the input.
     Function(u32),
     /// A function that specialized functions share.
     Shared(Digest),
-    /// The type of a block with several results.
+    /// The type of a Wasm `block` with several results.
     BlockType(Box<FuncType>),
-    /// Nothing. It says whether the branch that follows is likely to be taken.
+    /// A branch hint: whether the branch that follows is likely to be taken. It adds no bytes to the code.
     Hint(bool),
-    /// Until templates are filled: a call to one, with what it puts in the holes and whether it is a tail call;
-    /// and a hole.
+    /// A call to a template, with the constants for its holes, and whether it is a tail call. Resolved before linking.
     TemplateCall(Box<(Digest, Vec<u64>)>, bool),
+    /// A numbered placeholder for a constant, in a template. Resolved before linking.
     Hole(u32, ValType),
 }
 
@@ -42,7 +43,7 @@ pub struct Code {
     pub symbols: Vec<(u32, Symbol)>,
 }
 
-/// A stretch of some [`Code`].
+/// A contiguous part of some [`Code`].
 #[derive(Clone, Debug, Default)]
 pub struct Span {
     pub bytes: Range<u32>,
@@ -70,7 +71,7 @@ impl Code {
         self.refer(function);
     }
 
-    /// At least its size once linked: no module has so many functions that an index takes four bytes.
+    /// An upper bound on its size once linked. It assumes that a function index takes at most three bytes.
     pub fn size(&self) -> usize {
         self.bytes.len() + 3 * self.symbols.iter().filter(|(_, symbol)| !matches!(symbol, Symbol::Hint(_))).count()
     }
@@ -79,7 +80,7 @@ impl Code {
         Span { bytes: 0..self.bytes.len() as u32, symbols: 0..self.symbols.len() as u32 }
     }
 
-    /// What was added since `earlier` was the whole.
+    /// The span that was appended since [`Self::whole`] returned `earlier`.
     pub fn since(&self, earlier: &Span) -> Span {
         let now = self.whole();
         Span { bytes: earlier.bytes.end..now.bytes.end, symbols: earlier.symbols.end..now.symbols.end }
@@ -109,7 +110,7 @@ impl Code {
     }
 }
 
-/// The types of the IR all name types of the module, so each has an encoding.
+/// Converts a type for the encoder. This cannot fail, as the IR refers to types only by their index in the module.
 pub fn encoded(ty: wasmparser::ValType) -> wasm_encoder::ValType {
     ty.try_into().expect("the IR holds no type of the validator's own")
 }

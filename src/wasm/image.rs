@@ -1,4 +1,4 @@
-//! What memory 0 holds when the module starts.
+//! The memory image: the contents of memory 0 after instantiation, built from the active data segments.
 
 use super::{Module, Source};
 use crate::intrinsics::GuestMemory;
@@ -16,11 +16,11 @@ pub struct Image {
     live: Option<Arc<Fetch>>,
 }
 
-/// Gives the bytes at an address, if there are so many.
+/// Reads (address, length) from a running module's memory. Returns `None` if the range is out of bounds.
 pub type Fetch = dyn Fn(u32, u32) -> Option<Vec<u8>> + Send + Sync;
 
 impl Image {
-    /// The image, or what is in the way of knowing it.
+    /// Builds the image, or returns the reason why it cannot be known before instantiation.
     pub fn of(module: &Module) -> Result<Self, &'static str> {
         let &(memory, source) = module.memories.first().ok_or("the module has no memory")?;
         if source == Source::Imported {
@@ -47,7 +47,8 @@ pub(super) fn is_in_image(segment: &Data) -> bool {
     matches!(segment.kind, DataKind::Active { memory_index: 0, .. })
 }
 
-/// Cuts a range of addresses at page boundaries: each part's page, its place there, and its place in the range.
+/// Splits an address range at page boundaries. Yields each part's page number, its range within that page, and its
+/// range relative to `address`.
 fn parts(address: u32, len: usize) -> impl Iterator<Item = (usize, Range<usize>, Range<usize>)> {
     let mut done = 0;
     std::iter::from_fn(move || {
@@ -97,9 +98,9 @@ impl Image {
         }
     }
 
-    /// At most `most` ranges that cover every byte but zeros, as (address, length).
+    /// At most `most` ranges that together cover every nonzero byte, as (address, length).
     pub(super) fn segments(&self, most: usize) -> Vec<(u32, u32)> {
-        // A gap shorter than a segment's header is not worth one.
+        // A run of zeros that is shorter than a segment's header is cheaper to include than to skip.
         const SHORTEST_GAP: u64 = 10;
         let mut runs: Vec<Range<u64>> = Vec::new();
         for (number, page) in self.pages.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! From the bytes of a file to binary Wasm, or to an error that says what the file seems to be instead.
+//! Converts an input file to binary Wasm. If it is not Wasm, the error says what kind of file it seems to be.
 
 use anyhow::{Result, anyhow, bail};
 use std::borrow::Cow;
@@ -8,7 +8,7 @@ const MAGIC: &[u8] = b"\0asm";
 const MODULE_VERSION: &[u8] = &[1, 0, 0, 0];
 const COMPONENT_VERSION: &[u8] = &[0x0d, 0, 1, 0];
 
-/// How other kinds of file begin, and what to say of them.
+/// The magic numbers of other file formats, each with its description for the error message.
 const SIGNATURES: &[(&[u8], &str)] = &[
     (b"\x1f\x8b", "gzip data; decompress it first"),
     (b"\x28\xb5\x2f\xfd", "zstd data; decompress it first"),
@@ -82,7 +82,8 @@ fn check_outline(wasm: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// A module that was linked with `--emit-relocs` has a `linking` section too, but only an object imports its memory so.
+/// Tells a linked module from an object file. A module linked with `--emit-relocs` has a `linking` section too, but
+/// only an object file imports `__linear_memory`.
 fn is_linked(wasm: &[u8]) -> bool {
     for payload in wasmparser::Parser::new(0).parse_all(wasm).map_while(Result::ok) {
         match payload {

@@ -1,4 +1,5 @@
-//! Writes a module back: intrinsics gone, new functions added, every function index renumbered.
+//! The linker: writes the output module, with the intrinsics' imports removed, new functions added, and every function
+//! index renumbered.
 
 use super::image::is_in_image;
 use super::side::{LENT_SLOTS, grown};
@@ -30,15 +31,17 @@ const ORDER: [SectionId; 13] = {
 pub struct Edits<'a> {
     /// New code for functions of the input.
     pub replaced: FxHashMap<u32, Body>,
-    /// New functions, with their names. Below they are numbered as if they followed the input's.
+    /// New functions, with their names. The fields below number them as if they followed the input's functions.
     pub added: Vec<(&'a Body, String)>,
+    /// The function that each [`Symbol::Shared`] refers to.
     pub shared: FxHashMap<Digest, u32>,
     /// Functions to put at the end of table 0.
     pub table: Vec<u32>,
     pub exports: Vec<(&'a str, u32)>,
     /// New contents for memory 0.
     pub image: Option<Image>,
-    /// Make it ready for side modules: export everything, leave room in table 0, and keep the calls to the host.
+    /// Prepares the module for side modules: exports everything, reserves entries in table 0, and keeps the intrinsics
+    /// that call the host.
     pub lends: bool,
 }
 
@@ -49,7 +52,7 @@ pub struct Linked {
     pub wasm: Vec<u8>,
     /// The size of each added function.
     pub sizes: Vec<usize>,
-    /// Replaced and added functions that do not validate, each with the reason. The module is good only without any.
+    /// Replaced and added functions that fail validation, each with the reason. `wasm` is valid only if this is empty.
     pub invalid: Vec<(u32, String)>,
     pub dropped_sections: Vec<String>,
 }
@@ -67,7 +70,7 @@ pub(super) struct Linker<'a> {
     pub module: &'a Module<'a>,
     pub edits: &'a Edits<'a>,
     pub polyfilled: FxHashMap<u32, Body>,
-    /// The functions of `edits`, then stand-ins for intrinsics.
+    /// The functions that `edits` adds, then stubs for the intrinsics that are still referenced.
     pub added: Vec<(Cow<'a, Body>, String)>,
     pub first_added: u32,
     /// The new index of each function, or `REMOVED`.
@@ -138,13 +141,13 @@ impl<'a> Linker<'a> {
         }
     }
 
-    /// The new index of a function of the input that is no intrinsic.
+    /// The new index of an input function, or `None` for an intrinsic.
     pub fn kept(&self, function: u32) -> Option<u32> {
         let exists = function < self.module.function_count() && self.module.intrinsic(function).is_none();
         exists.then(|| self.indices[function as usize])
     }
 
-    /// The new index of a function of the input, or of what stands in for it.
+    /// The new index of an input function, or of the stub that replaces it.
     pub fn index(&self, function: u32) -> Option<u32> {
         Some(self.indices[function as usize]).filter(|&index| index != REMOVED)
     }
@@ -153,7 +156,8 @@ impl<'a> Linker<'a> {
         self.edits.replaced.contains_key(&function)
     }
 
-    /// Unless code names data segments, the image replaces all that only fill memory 0 or fill nothing.
+    /// Whether data segments change their indices. Unless an instruction refers to a segment, the image replaces all
+    /// passive segments and all active ones of memory 0.
     pub fn renumbers_data(&self) -> bool {
         self.edits.image.is_some() && !self.module.names_data
     }
@@ -376,7 +380,7 @@ pub(super) fn scratch_types() -> impl Iterator<Item = ValType> {
     SCRATCH_TYPES.into_iter().flat_map(|ty| [ty; SCRATCH_PER_TYPE as usize])
 }
 
-/// Adds a mutable number that starts at zero.
+/// Adds a mutable numeric global that is initialized to zero.
 pub(super) fn define_global(section: &mut GlobalSection, ty: ValType) {
     let zero = match ty {
         ValType::I32 => ConstExpr::i32_const(0),
@@ -392,7 +396,7 @@ fn raw_section(id: u8, contents: &[u8], out: &mut Vec<u8>) {
     contents.encode(out);
 }
 
-/// Whether a custom section points into the code, and so is false once that has moved.
+/// Whether a custom section contains code offsets, which linking invalidates.
 fn describes_offsets(name: &str) -> bool {
     [".debug_", "metadata.code.", "reloc."].iter().any(|prefix| name.starts_with(prefix))
         || ["sourceMappingURL", "external_debug_info", "linking"].contains(&name)

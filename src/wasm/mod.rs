@@ -1,4 +1,4 @@
-//! WebAssembly as bytes: reading and validating a module, asking about it, and linking it with new code.
+//! The binary format: reading and validating a module, querying it, and linking it with new code.
 
 mod bodies;
 mod code;
@@ -35,7 +35,7 @@ use wasmparser::{
     HeapType, MemoryType, RefType, TableType, UnpackedIndex, ValType, ValidatorResources, WasmFeatures,
 };
 
-/// Wasm 3.0, and what rufus only carries through.
+/// The accepted features: Wasm 3.0, and some proposals that rufus only passes through.
 pub const FEATURES: WasmFeatures = WasmFeatures::WASM3
     .union(WasmFeatures::LEGACY_EXCEPTIONS)
     .union(WasmFeatures::WIDE_ARITHMETIC)
@@ -85,14 +85,14 @@ struct Defined {
     /// Each `call`, `return_call` and `ref.func`: its offset in the body, and the function.
     references: Vec<(u32, u32)>,
     intrinsics: Intrinsics,
-    /// With those of the functions that it calls directly, at any depth.
+    /// `intrinsics`, plus those of all functions that it reaches through direct calls.
     reached_intrinsics: Intrinsics,
 }
 
 struct Table {
     ty: TableType,
     source: Source,
-    /// The functions that it starts with, if they are known.
+    /// Its initial entries, if they are known.
     entries: Option<FxHashMap<u64, Option<u32>>>,
     /// What it holds where no segment says otherwise.
     fill: Option<u32>,
@@ -113,7 +113,8 @@ const ADDED_GLOBAL: Global = Global {
     constant: None,
 };
 
-/// After those come the scratch globals, in which shared functions hand back values: so many of each of these types.
+/// The number of scratch globals of each type in `SCRATCH_TYPES`. Shared functions return their extra results in them.
+/// They follow the two globals of `read.global.N`.
 pub const SCRATCH_PER_TYPE: u32 = 8;
 const SCRATCH_TYPES: [ValType; 4] = [ValType::I32, ValType::I64, ValType::F32, ValType::F64];
 
@@ -152,7 +153,7 @@ impl<'a> Module<'a> {
         (self.imports.len() + self.bodies.partition_point(|body| body.range.end <= offset as usize)) as u32
     }
 
-    /// The instruction at this offset of the module. Code that rufus made up has the offset 0, and no spot.
+    /// The location of the instruction at this offset of the module. Synthesized code has offset 0, and no location.
     pub fn spot(&self, offset: u32) -> Option<Spot> {
         let function = self.function_at(offset);
         Some(Spot { function, offset: offset.checked_sub(self.defined(function)?.range.start as u32)? })
@@ -165,7 +166,7 @@ impl<'a> Module<'a> {
             .into_validator(Default::default())
     }
 
-    /// Turns one of the validator's types into one that names a type of this module.
+    /// Converts a type that uses the validator's canonical ids into one that uses this module's type indices.
     pub fn declared(&self, ty: ValType) -> ValType {
         let ValType::Ref(reference) = ty else { return ty };
         let HeapType::Concrete(UnpackedIndex::Id(id)) = reference.heap_type() else { return ty };
@@ -253,7 +254,7 @@ impl<'a> Module<'a> {
         self.table_entry(table, index).filter(|_| fixed)
     }
 
-    /// The exported function that has one of these names after a prefix of the ABI.
+    /// The exported functions whose name is one of the ABI's prefixes, a dot, and one of `names`.
     pub fn abi_exports(&self, names: &[&str]) -> impl Iterator<Item = &Export<'a>> {
         self.exports.iter().filter(move |export| {
             let named = |(prefix, name)| PREFIXES.contains(&prefix) && names.contains(&name);
@@ -279,7 +280,7 @@ impl<'a> Module<'a> {
         *self.stack_pointer.get_or_init(|| stack_pointer::find(self))
     }
 
-    /// The index and function of each entry that table 0 starts with, as far as engines allow one to go.
+    /// The index and function of each initial entry of table 0, among the first `MAX_ENTRIES`.
     pub fn table_entries(&self) -> impl Iterator<Item = (u32, u32)> {
         const MAX_ENTRIES: u64 = 1_000_000;
         (0..self.first_free_slot().min(MAX_ENTRIES)).filter_map(|slot| Some((slot as u32, self.table_entry(0, slot)?)))

@@ -41,7 +41,7 @@ impl Linker<'_> {
         map
     }
 
-    /// The names of locals or labels. Those of a function whose code was replaced would be false.
+    /// Renumbers a map of local or label names. Those of a replaced function no longer apply, and are dropped.
     fn names_within(&self, old: wasmparser::IndirectNameMap) -> Result<IndirectNameMap> {
         let mut functions = IndirectNameMap::new();
         for function in old {

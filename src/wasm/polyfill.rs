@@ -1,4 +1,5 @@
-//! What an intrinsic does in generic code. Each call is replaced in place, by instructions of Wasm 1.0.
+//! Polyfills: what the intrinsics do in generic (unspecialized) code. Each call is replaced in place by Wasm 1.0
+//! instructions, so the output does not need the import.
 
 use super::Intrinsic;
 use crate::wasm::{Body, Code, Module, Signature, Symbol};
@@ -8,8 +9,8 @@ use wasmparser::Operator;
 
 /// Generic code keeps registers in locals. Each index below this has its own.
 const DIRECT_REGISTERS: u32 = 256;
-/// The larger indices that an activation writes share this many more, by a search. Each costs every call of `read.reg`
-/// and `write.reg` about 25 bytes. Writing one index too many traps.
+/// The number of further locals for registers with larger indices, which are found by linear search. Each adds about 25
+/// bytes to every call of `read.reg` and `write.reg`. An activation traps if it writes more distinct large indices.
 const SEARCHED_REGISTERS: u32 = 64;
 const REGISTERS: u32 = DIRECT_REGISTERS + SEARCHED_REGISTERS;
 
@@ -26,8 +27,9 @@ pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
 
     let mut writer = Writer::new(module, count);
     let mut reader = body.get_operators_reader()?;
-    // After a polyfill that traps: the depth of the blocks opened since. Such code is left out, which spares an engine
-    // that never runs its annotated function generically from hundreds of register polyfills.
+    // `Some` in the unreachable code after a polyfill that traps, with the nesting depth since then. That code is
+    // dropped, which saves hundreds of register polyfills in an interpreter that never runs its annotated function
+    // generically.
     let mut dead: Option<u32> = None;
     while !reader.eof() {
         let (operator, start) = reader.read_with_offset()?;
@@ -68,7 +70,7 @@ pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
     Ok(writer.finish(index, locals))
 }
 
-/// A function that stands in for an imported intrinsic that the module takes a reference to.
+/// A stub that replaces an imported intrinsic that the module takes a reference to.
 pub fn stand_in(module: &Module, index: u32, intrinsic: Intrinsic) -> Body {
     let params = intrinsic.params().len() as u32;
     let mut writer = Writer::new(module, params);
@@ -83,7 +85,8 @@ pub fn stand_in(module: &Module, index: u32, intrinsic: Intrinsic) -> Body {
 struct Writer<'a> {
     module: &'a Module<'a>,
     code: Code,
-    /// The first of the i64 locals that polyfills add: two temporaries, the registers, and the keys of the searched ones.
+    /// The first of the i64 locals that polyfills add: two temporaries, the registers, then the searched registers'
+    /// keys.
     first_local: u32,
     added_locals: u32,
 }
@@ -125,7 +128,8 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// A load or store, whose address has `indices` operands on top of it, and then a store's value.
+    /// Writes a load or store. The operand stack holds the address, then `indices` operands to drop, then a store's
+    /// value.
     fn access(&mut self, indices: usize, store: bool) {
         let Some(memory) = self.module.memory(0) else {
             self.code.sink().unreachable();
@@ -147,7 +151,7 @@ impl<'a> Writer<'a> {
         _ = if store { sink.i64_store(at) } else { sink.i64_load(at) };
     }
 
-    /// Locals cannot be indexed, so this is a table with an arm for each register.
+    /// Reads or writes a register. Locals cannot be indexed dynamically, so this is a `br_table` with an arm for each.
     fn register(&mut self, write: bool) {
         let (value, index, first) = (self.local(0), self.local(1), self.local(2));
         let keys: Vec<u32> = (0..SEARCHED_REGISTERS).map(|number| self.local(2 + REGISTERS + number)).collect();

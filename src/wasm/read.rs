@@ -150,7 +150,8 @@ impl<'a> Module<'a> {
         Ok(())
     }
 
-    /// Notes the functions that an expression refers to. Gives the function, if the expression is only that.
+    /// Records the functions that an expression refers to as escaping. Returns the function that it evaluates to, if
+    /// any.
     fn note_functions(&mut self, expression: &ConstExpr) -> Option<u32> {
         let mut result = None;
         for operator in expression.get_operators_reader().into_iter().map_while(Result::ok) {

@@ -1,4 +1,5 @@
-//! One parallel pass over all code: it validates, and notes the few instructions that the other stages need to find.
+//! Validates all function bodies in one parallel pass, and records what later stages need: references to functions,
+//! calls to intrinsics, writes to tables, and uses of data segments.
 
 use super::code::{CALL, REF_FUNC, RETURN_CALL};
 use super::{Defined, FEATURES, Module};
@@ -72,7 +73,7 @@ impl Module<'_> {
         Ok(Defined { range, references, intrinsics, reached_intrinsics: intrinsics })
     }
 
-    /// Gives each function the intrinsics of its callees.
+    /// Propagates `reached_intrinsics` from callees to callers, to a fixpoint.
     fn spread_intrinsics(&mut self) {
         let mut work: Vec<usize> = (0..self.bodies.len()).filter(|&i| !self.bodies[i].intrinsics.is_empty()).collect();
         if work.is_empty() {

@@ -1,7 +1,8 @@
-//! Side modules: new functions that join a running module, by importing all that it has.
+//! Side modules: dynamic linking of new functions into a running module, for tiering.
 //!
-//! The main module is linked with [`Edits::lends`](super::Edits::lends), and so exports everything by its index in
-//! the input. A side module keeps those indices for all but functions, so its code needs only the usual relocation.
+//! The main module is linked with [`Edits::lends`](super::Edits::lends), so it exports (*lends*) every function, table,
+//! memory, global and tag under its index in the input. A side module imports them, and keeps those indices for all but
+//! functions, so its code needs only the usual relocation.
 
 use super::bodies::{Finished, resolve};
 use super::link::{ADDED_GLOBALS, Linker, define_global, scratch_types};
@@ -17,7 +18,8 @@ use wasm_encoder::{
 };
 use wasmparser::{FuncType, Parser, TableType, TypeSectionReader};
 
-/// The free entries that the main module gets in table 0. A table that never grows is quicker to call through.
+/// The number of entries that the main module reserves in table 0 for side modules' functions. They are reserved in
+/// advance because indirect calls are faster through a table that never grows.
 pub const LENT_SLOTS: u32 = 1 << 15;
 
 /// The import modules of a side module: for what the main module exports, and for what the host adds.
@@ -42,21 +44,21 @@ pub enum Reach {
     Here(usize),
     /// It is at this index of table 0, and has the type of that function of the input.
     Table(u32, u32),
-    /// The host gives it, under this name.
+    /// The host provides it, under this name.
     Host(&'static str, FuncType),
 }
 
 #[derive(Default)]
 pub struct Side<'a> {
-    /// With their names.
+    /// The functions to define, with their names.
     pub functions: Vec<(&'a Body, &'a str)>,
-    /// So many of those, from the first on, are exported in order.
+    /// The first `exported` of `functions` are exported, in order.
     pub exported: usize,
-    /// Which of them each shared function is.
+    /// The index in `functions` of each shared function.
     pub shared: FxHashMap<Digest, usize>,
-    /// The functions past the input's that code may call.
+    /// How to call each function whose index is beyond the input's.
     pub beyond: FxHashMap<u32, Reach>,
-    /// The name of a memory of the host's, which follows the input's.
+    /// The name of a memory to import from the host. Its index follows those of the input's memories.
     pub host_memory: Option<&'static str>,
 }
 
@@ -83,7 +85,7 @@ pub fn obstacle(module: &Module) -> Option<&'static str> {
     }
 }
 
-/// All that is lent, but for functions.
+/// All that the main module lends, except functions.
 fn lent(module: &Module) -> impl Iterator<Item = (ExportKind, u32)> {
     let counts = [
         (ExportKind::Table, module.tables.len()),
@@ -192,7 +194,7 @@ pub(super) fn grown(mut table: TableType, growth: u64) -> TableType {
     table
 }
 
-/// Replaces the opcode of the direct call that `code` ends with.
+/// `code` ends with the opcode of a direct call. Replaces it by an indirect call through entry `slot` of table 0.
 fn call_through_table(code: &mut Code, slot: u32, ty: u32) {
     let is_tail = code.bytes.pop() == Some(super::code::RETURN_CALL);
     let mut sink = code.sink();
@@ -212,8 +214,9 @@ impl Types {
         *self.added.entry(ty.clone()).or_insert(next)
     }
 
-    /// An engine compiles a trampoline for each distinct function type, which would be most of a small module's time
-    /// and size. So those that nothing names are all made alike. `rest` is the module without its types.
+    /// Builds the type section; `rest` is the module without it. An engine compiles a trampoline for each distinct
+    /// function type, which would dominate a small module's compile time and size. So every unreferenced type is
+    /// replaced by `[] -> []`, which preserves the indices.
     fn section(&self, module: &Module, rest: &[u8]) -> Result<TypeSection> {
         let (mut named, mut groups, mut added) = (Named::default(), Vec::new(), Vec::from_iter(&self.added));
         named.parse_core_module(&mut wasm_encoder::Module::new(), Parser::new(0), rest)?;
@@ -240,7 +243,7 @@ impl Types {
     }
 }
 
-/// Notes each type that is named in what it reads.
+/// A reencoder that only collects the type indices that it sees.
 #[derive(Default)]
 struct Named(BTreeSet<u32>);
 

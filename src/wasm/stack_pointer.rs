@@ -8,14 +8,14 @@ use wasmparser::{ExternalKind, Operator, ValType};
 
 /// What linkers call it.
 const NAME: &str = "__stack_pointer";
-/// Of frames in the C ABI.
+/// The alignment of stack frames in the C ABI.
 pub const FRAME_ALIGNMENT: i32 = 16;
-/// In a module with no names, global 0 counts if at least this many functions keep a frame under it. Any program that
-/// links the C library has more, and a guess that is too careful only costs a few instructions for each call.
+/// In a stripped module, global 0 is taken as the stack pointer if at least this many functions allocate a frame from
+/// it. Any program that links the C library has more. Missing the stack pointer only costs a few instructions per call.
 const MIN_FUNCTIONS_WITH_FRAMES: usize = 8;
 
-/// The global with the linker's name for it, as an import, an export or in the name section. A stripped module has
-/// it as global 0, if its code shows that.
+/// Looks for the global called `NAME` in the imports, the exports and the name section. In a stripped module it is
+/// global 0, if enough functions use that like a stack pointer.
 pub fn find(module: &Module) -> Option<u32> {
     let exports = module.exports.iter().filter(|export| export.kind == ExternalKind::Global);
     let mut names = module.global_names.iter().copied().chain(exports.map(|export| (export.index, export.name)));
