@@ -28,6 +28,8 @@ pub use cache::{CacheFolder, FunctionCache};
 pub use check::{Behaviour, Culprit, Verdict, check};
 pub use init::{Init, Initializer};
 pub use run::{Ending, Program, RunSettings};
+// Public only because the `rufus` binary is a separate crate.
+#[doc(hidden)]
 pub use scratch::ScratchFolder;
 pub use tier::{TierReport, TierSettings, TieredModule, Tiers};
 pub use wasi::{Interfaces, Sandbox};

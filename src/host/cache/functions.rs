@@ -43,15 +43,19 @@ struct Fresh {
 impl FunctionCache {
     /// The cache in this folder.
     pub fn open(folder: &CacheFolder) -> Self {
-        let mut cache =
-            Self { dir: shelf_in(folder), packs: Vec::new(), index: Default::default(), fresh: Default::default() };
+        let mut cache = Self {
+            dir: functions_dir(folder),
+            packs: Vec::new(),
+            index: Default::default(),
+            fresh: Default::default(),
+        };
         cache.also_read(folder);
         cache
     }
 
     /// Also looks in another folder, but adds nothing to it.
     pub fn also_read(&mut self, folder: &CacheFolder) {
-        for (path, _) in shelf_in(folder).iter().flat_map(LruDir::files) {
+        for (path, _) in functions_dir(folder).iter().flat_map(LruDir::files) {
             let is_current = path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(build_id()));
             if is_current && self.index.len() < MAX_ENTRIES {
                 self.add_pack(path);
@@ -59,7 +63,9 @@ impl FunctionCache {
         }
     }
 
-    /// Whether it has nothing and can keep nothing, so that the specializer is quicker without it.
+    /// Whether it is empty and cannot store anything, so that the specializer is faster without it. For the command
+    /// line.
+    #[doc(hidden)]
     pub fn is_void(&self) -> bool {
         self.dir.is_none() && self.index.is_empty()
     }
@@ -88,7 +94,7 @@ impl FunctionCache {
     }
 }
 
-fn shelf_in(folder: &CacheFolder) -> Option<LruDir> {
+fn functions_dir(folder: &CacheFolder) -> Option<LruDir> {
     folder.dir("functions", MAX_BYTES, MAX_PACKS)
 }
 
@@ -157,7 +163,7 @@ mod tests {
         let temporary = tempfile::tempdir().unwrap();
         let folder = &CacheFolder::at(temporary.path());
         fill(folder, 1..4);
-        let (path, _) = shelf_in(folder).unwrap().files().remove(0);
+        let (path, _) = functions_dir(folder).unwrap().files().remove(0);
         let pack = std::fs::read(&path).unwrap();
         for at in 0..pack.len() {
             let mut flipped = pack.clone();
