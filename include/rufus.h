@@ -63,15 +63,15 @@ RUFUS_API uint64_t rufus_read_specialization_global(uint32_t index)
 /* This path is rare, from its last branch until it joins one that is not. */
 RUFUS_API void rufus_cold(void) RUFUS_INTRINSIC("cold", (void)0)
 
-/* This path is rare, and the rest of this call runs in generic code. */
+/* A side exit: this path is rare, and the rest of this call runs in generic code. */
 RUFUS_API void rufus_leave(void) RUFUS_INTRINSIC("leave", (void)0)
 
-/* ---- Learning from the running program ---- */
+/* ---- Profiles and tiering ---- */
 
 /* Returns `value`. Where a profile shows one usual value, what follows is copied for it, until the context changes. */
 RUFUS_API uint32_t rufus_profile_value(uint32_t value) RUFUS_INTRINSIC("profile.value", return value)
 
-/* How many calls and loop turns make a function worth a request at run time. 0 if the host takes no such requests. */
+/* The calls and loop iterations after which to request a function at run time. 0 if the host does not tier. */
 RUFUS_API uint32_t rufus_tier_threshold(void) RUFUS_INTRINSIC("tier.threshold", return 0)
 
 /* The host takes the pending requests off the list, and fills the slots of those that are ready, now and only now. */
@@ -143,7 +143,7 @@ typedef void (*rufus_func_t)(void);
 typedef struct rufus_request {
     struct rufus_request *next, *prev;
     uint32_t user_id;
-    uint32_t num_globals; /* So many leading arguments are specialization globals. Set it after rufus_request. */
+    uint32_t num_globals; /* How many leading arguments are specialization globals. Set it after rufus_request. */
     rufus_func_t generic;
     const void *args;
     uint32_t args_size;

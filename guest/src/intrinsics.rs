@@ -55,12 +55,12 @@ intrinsics! {
 
     /// This path is rare, from its last branch until it joins one that is not.
     "cold" => [pub] cold() {}
-    /// This path is rare, and the rest of this call runs in generic code.
+    /// A side exit: this path is rare, and the rest of this call runs in generic code.
     "leave" => [pub] leave() {}
 
     /// Returns `value`. Where a profile shows one usual value, what follows is copied for it, until the context changes.
     "profile.value" => [pub] profile_value(value: u32) -> u32 { value }
-    /// How many calls and loop turns make a function worth a request at run time. 0 if the host takes no such requests.
+    /// The calls and loop iterations after which to request a function at run time. 0 if the host does not tier.
     "tier.threshold" => [pub] tier_threshold() -> u32 { 0 }
     /// The host takes the pending requests off the list, and fills the slots of those that are ready, now and only now.
     ///

@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
-/// Build tools give up on a child that writes much. These are the most that is shown, plainly and with `-v`.
+/// The most warnings that are shown, without and with `-v`. Build tools give up on a child process that writes too
+/// much.
 const MAX_GROUPS: [usize; 2] = [10, 40];
 const MAX_PLACES: [usize; 2] = [3, 10];
 const MAX_NOTES: usize = 500;
@@ -70,7 +71,7 @@ impl Console {
         }
     }
 
-    /// Shows on a terminal, once the work has taken a moment, that it goes on. It ends when it is dropped.
+    /// A progress spinner, shown on a terminal after a short delay. It ends when it is dropped.
     pub fn spinner(self, what: &'static str) -> ProgressBar {
         let bar = self.indicator(what, "{spinner} {msg} {elapsed}");
         if !bar.is_hidden() {
@@ -142,7 +143,7 @@ pub fn escape(text: &str) -> String {
     if line.len() > MAX_LINE { format!("{}...", &line[..line.floor_char_boundary(MAX_LINE)]) } else { line }
 }
 
-/// Escapes whatever moves the cursor or turns the text around.
+/// Escapes control characters that move the cursor or change the direction of text.
 pub fn escape_whole(text: &str) -> String {
     let mut line = String::new();
     for c in text.chars() {

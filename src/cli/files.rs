@@ -1,4 +1,4 @@
-//! Reading the input, and writing an output whole or not at all. `-` is standard input or output.
+//! Reads the input, and writes an output atomically. `-` is standard input or output.
 
 use crate::console;
 use anyhow::{Context, Result, ensure};
@@ -58,7 +58,7 @@ enum Kind {
 }
 
 impl Destination {
-    /// Finds what stands in the way before any work is done, and leaves nothing behind.
+    /// Checks that the path can be written, before any work is done. It leaves no file behind.
     pub fn new(path: &Path) -> Result<Self> {
         let name = if is_dash(path) { "standard output".to_owned() } else { path.display().to_string() };
         let kind = Kind::of(path).with_context(|| format!("cannot write {name}"))?;

@@ -1,4 +1,4 @@
-//! One mistake in an interpreter shows in many requests. This gathers the warnings that tell the same story.
+//! Groups the warnings that have the same explanation, since one mistake in an interpreter shows in many requests.
 
 use rufus::{Report, Warning};
 use rustc_hash::FxHashMap;

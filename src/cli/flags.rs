@@ -18,7 +18,7 @@ pub struct OptionFlags {
     /// Only replace the intrinsics by their polyfills
     #[arg(long)]
     no_specialize: bool,
-    /// Add at most so much code, loops first (500K, 20M)
+    /// Add at most BYTES of code, loops first (500K, 20M)
     #[arg(long, value_name = "BYTES", value_parser = parse_size)]
     size_budget: Option<usize>,
     /// Add probes, for `rufus run --record`
@@ -45,7 +45,7 @@ pub struct OptionFlags {
     /// Run the IR verifier after every pass
     #[arg(long, hide = true)]
     verify: bool,
-    /// Use so many threads [default: one for each core]
+    /// Use N threads [default: one for each core]
     #[arg(short, long, value_name = "N", hide_short_help = true)]
     jobs: Option<NonZeroUsize>,
     #[command(flatten)]
@@ -150,7 +150,7 @@ pub struct InitFlags {
     /// Keep the init function's export
     #[arg(long, hide_short_help = true)]
     pub keep_init_func: bool,
-    /// Stop the init function after so long (30, 500ms, 2m)
+    /// Time limit for the init function (30, 500ms, 2m)
     #[arg(long, value_name = "TIME", value_parser = parse_time, hide_short_help = true)]
     init_timeout: Option<Duration>,
 }

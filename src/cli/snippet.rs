@@ -1,4 +1,4 @@
-//! Lays out an explanation as a compiler does an error, with lines of the guest's source.
+//! Formats an explanation like a compiler's error message, with excerpts from the guest's source.
 
 use crate::console::{counted, escape, escape_whole};
 use crate::findings::Finding;
@@ -9,7 +9,7 @@ use std::io::IsTerminal;
 use std::path::Path;
 
 const MAX_SOURCE: u64 = 64 << 20;
-/// So many characters of a line are shown on each side of the place.
+/// At most this many bytes of a source line are shown on each side of the marked column.
 const MAX_SIDE: usize = 100;
 const MAX_INLINED: usize = 4;
 const MAX_REQUESTS: usize = 3;
@@ -72,7 +72,8 @@ impl Painter {
         out + "\n"
     }
 
-    /// The text of the first label stands at its place, as the heading is taken.
+    /// Writes one label. The first one's text goes beside its carets, because the heading is used for the warning
+    /// itself.
     fn label(&mut self, Label { text, location, bytecode, .. }: &Label, is_first: bool, out: &mut String) {
         let place = match location.source.first() {
             Some(source) => format!("{}, in `{}`", position(source), source.function),
@@ -97,7 +98,8 @@ impl Painter {
         }
     }
 
-    /// A line as it is shown, and where its marks start and how many they are: a word, or with no column all of it.
+    /// A source line as it is displayed, with the start and length of its carets. They mark one word, or the whole line
+    /// if there is no column.
     fn excerpt(&mut self, source: &SourceLine) -> Option<(String, usize, usize)> {
         let lines =
             self.files.entry(source.file.clone()).or_insert_with(|| read_lines(&source.file).unwrap_or_default());

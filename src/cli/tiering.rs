@@ -15,10 +15,10 @@ pub struct TierFlags {
     /// Start in the interpreter, and specialize what gets hot while it runs
     #[arg(long, conflicts_with = "record")]
     tiered: bool,
-    /// The calls and loop turns that earn a function each tier [default: 1000,20000]
+    /// Calls and loop iterations before each tier [default: 1000,20000]
     #[arg(long, value_name = "FIRST[,SECOND]", value_parser = parse_thresholds, requires = "tiered")]
     hot: Option<(u32, Option<u32>)>,
-    /// Past so much machine code, new functions stay interpreted [default: 64M]
+    /// Past BYTES of machine code, new functions stay interpreted [default: 64M]
     #[arg(long, value_name = "BYTES", value_parser = parse_size, requires = "tiered")]
     code_budget: Option<usize>,
     /// Make the program wait while its code is compiled, so that runs repeat

@@ -1,19 +1,19 @@
-//! The causes behind warnings, as the caller sees them.
+//! Explanations: the chain of causes behind a warning, as the library's caller sees it.
 //!
-//! An explanation is cached with its request, so the specializer names only [`Spot`]s within functions. The report then
-//! adds the names and source lines of this very module.
+//! An explanation is cached with its request, so the specializer records only [`Spot`]s, which are relative to a
+//! function. The report then adds the names and source lines of the current module.
 
 /// Why a warning was given, and what to change. Either part may be empty.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Explanation {
-    /// Where the trouble showed, then each step back to its cause.
+    /// Where the symptom appeared, then each step back to its cause.
     pub labels: Vec<Label>,
     /// What to change.
     pub help: Vec<String>,
 }
 
-/// A place in the guest, and its part in the story.
+/// One step of an explanation: a location in the guest, and what happens there.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Label {
@@ -48,7 +48,7 @@ pub struct SourceLine {
     pub file: String,
     /// Counted from 1.
     pub line: u32,
-    /// Counted in bytes from 1. It is 0 if the compiler gave the instruction no place, and the line is only near.
+    /// Counted in bytes from 1. It is 0 if the instruction has no source location, and `line` is that of a nearby one.
     pub column: u32,
 }
 
@@ -59,7 +59,7 @@ impl SourceLine {
     }
 }
 
-/// An instruction, in terms that do not change when other functions do.
+/// An instruction's location relative to its function, so that it stays valid when other functions change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Spot {
     pub function: u32,

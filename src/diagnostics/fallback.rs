@@ -1,4 +1,4 @@
-//! Why one request gets no function.
+//! Fallbacks: the error that abandons one request, so that the guest keeps using the generic function.
 
 use super::{Explanation, Warning};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -23,7 +23,7 @@ impl Fallback {
         Self::because("an internal error in rufus; please report it").at(error.to_string())
     }
 
-    /// What happened, without what came of it.
+    /// The warning, without the prefix that says that the request fell back.
     pub fn cause(&self) -> Warning {
         Warning { reason: self.warning.reason.trim_start_matches(PREFIX).to_owned(), ..self.warning.clone() }
     }
@@ -33,7 +33,7 @@ impl Fallback {
         self
     }
 
-    /// Adds a deeper cause, whose advice replaces that for the symptom.
+    /// Appends the root cause. Its advice replaces the advice for the symptom.
     pub fn blame(&mut self, cause: &str, trail: &Explanation) {
         self.warning.reason += &format!(", because {cause}");
         self.warning.explanation.labels.extend_from_slice(&trail.labels);
@@ -46,7 +46,7 @@ impl Fallback {
     }
 }
 
-/// Turns a panic into a fall-back.
+/// Runs `work`, and turns a panic into a fallback.
 pub fn contained<T>(work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());

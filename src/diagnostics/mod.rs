@@ -1,4 +1,4 @@
-//! What rufus has to say, as data: warnings, their explanations, and the fall-back that ends work on a request.
+//! Diagnostics as data: warnings, their explanations, and the fallback that ends work on a request.
 
 mod explanation;
 mod fallback;
@@ -16,7 +16,7 @@ pub struct Warning {
     pub reason: String,
     /// Where it happened, or empty.
     pub place: String,
-    /// The way back to its cause, which `rufus explain` shows.
+    /// The chain of causes, which `rufus explain` shows.
     pub explanation: Explanation,
 }
 

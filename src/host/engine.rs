@@ -1,12 +1,12 @@
-//! The engine's settings: for code that runs fast, and for code that is ready soon.
+//! The wasmtime configurations: one for fast code, and two for fast compilation.
 
 use anyhow::{Result, anyhow};
 use wasmparser::{Operator, Parser, Payload};
 use wasmtime::{Config, Engine, OptLevel, ProfilingStrategy, RegallocAlgorithm, Strategy, WasmFeatures};
 
-/// What the host's functions get of a guest's stack, beyond the guest's own share.
+/// The stack space for host functions, in addition to the guest's own limit.
 const HOST_STACK: usize = 2 << 20;
-/// Code that is not optimized has large frames.
+/// The stack limit for init functions. It is large because unoptimized code has large frames.
 const INIT_STACK: usize = 32 << 20;
 
 /// For running programs.
@@ -21,7 +21,7 @@ pub(super) fn fast(max_stack: usize, perf_map: bool) -> Result<Engine> {
     Ok(Engine::new(&config)?)
 }
 
-/// For init functions: Winch, which compiles soonest, but lacks exceptions, tail calls and GC, and some processors.
+/// For init functions. Winch compiles fastest, but does not support exceptions, tail calls, GC or every processor.
 pub(super) fn baseline(interruptible: bool) -> Result<Engine> {
     let mut config = for_init(interruptible);
     config.strategy(Strategy::Winch);
@@ -56,7 +56,7 @@ fn enable_all_features(config: &mut Config) {
     config.wasm_features(features, true).shared_memory(true);
 }
 
-/// Gives the reason why the engine refused to compile this, in words that say what to change where rufus knows that.
+/// Turns a compilation error into one that says what to change, where rufus recognizes the cause.
 pub(super) fn explain_refusal(wasm: &[u8], error: wasmtime::Error) -> anyhow::Error {
     if !uses_legacy_exceptions(wasm) {
         return error.into();

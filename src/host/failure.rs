@@ -1,4 +1,4 @@
-//! What to say of a guest that did not return.
+//! Formats the error of a guest that did not return normally.
 
 use std::fmt::Write;
 use wasmtime::WasmBacktrace;

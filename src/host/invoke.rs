@@ -1,4 +1,4 @@
-//! Calls that are given as text: `name`, or `name(1, "two")`.
+//! Parses and resolves a call that is given as text: `name`, or `name(1, "two")`.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use wasmtime::component::types::ComponentItem;

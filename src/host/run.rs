@@ -111,7 +111,7 @@ impl Program {
 /// The outer error is the caller's fault, and the inner one the guest's.
 type Attempt = Result<wasmtime::Result<Ending>>;
 
-/// What a run leaves, however it ends.
+/// What is collected from a run, however it ends.
 #[derive(Default)]
 struct Findings {
     /// What a [`Recorder`] counted.

@@ -1,7 +1,7 @@
-//! Folders for temporary files, which do not outlast a killed process for long.
+//! Temporary folders that are cleaned up even if their process is killed.
 //!
-//! A process holds a lock on each of its folders, and the system releases that however the process ends. So a folder
-//! that can be locked is abandoned, and whoever next makes one beside it removes it.
+//! A process holds a lock on each of its folders, which the system releases however the process ends. So a folder that
+//! can be locked is abandoned, and the next process that creates one in the same parent removes it.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 const PREFIX: &str = ".rufus-";
 const SUFFIX: &str = ".tmp";
 
-/// A folder that is removed when it is dropped. If its process is killed, the next one in the same place removes it.
+/// A folder that is removed when it is dropped, or by a later [`Self::new_in`] if its process was killed.
 pub struct ScratchFolder {
     path: PathBuf,
     /// `None` on a file system that cannot lock a folder. There, none is ever taken for abandoned.
@@ -34,7 +34,7 @@ impl ScratchFolder {
     fn create(path: &Path) -> io::Result<Self> {
         fs::create_dir(path)?;
         let lock = File::open(path).ok().filter(|folder| folder.lock().is_ok());
-        // Until it was locked, another process could take it for abandoned. This error asks for another name.
+        // Before it was locked, another process may have removed it as abandoned. This error retries with another name.
         if !path.exists() {
             return Err(ErrorKind::AlreadyExists.into());
         }

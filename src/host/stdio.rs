@@ -21,7 +21,7 @@ const BROKEN_PIPE_STATUS: i32 = 141;
 /// The most that a guest may write in one call. It bounds the host's copy of the bytes.
 const MAX_WRITE: usize = 64 << 10;
 
-/// Stands in for `SIGPIPE` in one run.
+/// Emulates `SIGPIPE` for one run.
 #[derive(Clone, Default)]
 pub(super) struct PipeSignal(Arc<Notify>);
 

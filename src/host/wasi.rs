@@ -1,4 +1,4 @@
-//! What a guest can reach, and the WASI that gives it that.
+//! The guest's sandbox, and the WASI context that implements it.
 
 use super::stubs;
 use anyhow::{Context, Result};
@@ -15,7 +15,7 @@ use wasmtime_wasi_http::{RequestOptions, WasiBody, WasiHttpCtx, WasiHttpCtxView,
 pub struct Sandbox {
     /// Its arguments, starting with its own name.
     pub args: Vec<String>,
-    /// Its variables.
+    /// Its environment variables.
     pub env: Vec<(String, String)>,
     /// Its folders: where each is on the host, and what the guest calls it.
     pub dirs: Vec<(PathBuf, String)>,
@@ -43,7 +43,7 @@ impl Default for Interfaces {
 }
 
 impl Sandbox {
-    /// Fails if a folder cannot be opened. With `may_block`, calls are quicker, but cannot be given up on.
+    /// Fails if a folder cannot be opened. With `may_block`, calls are faster but cannot be cancelled.
     pub(super) fn context(&self, may_block: bool) -> Result<WasiCtxBuilder> {
         let mut wasi = WasiCtxBuilder::new();
         wasi.inherit_stdio().args(&self.args).envs(&self.env).allow_blocking_current_thread(may_block);

@@ -1,4 +1,4 @@
-//! Reads a guest's memory, whose pointers and lengths may be anything.
+//! Bounds-checked reads of a guest's memory, whose pointers and lengths cannot be trusted.
 
 use anyhow::{Context, Result, ensure};
 
@@ -8,8 +8,8 @@ pub trait GuestMemory {
     fn read(&self, address: u32, len: u32) -> Option<Vec<u8>>;
 }
 
-/// Reads the parts of one list. Nodes may point at the same bytes again and again, so the memory's size does not bound
-/// what they add up to.
+/// Reads the data of one linked list. Many nodes may point at the same bytes, so the memory's size does not bound the
+/// total that is read.
 pub struct Reader<'a> {
     memory: &'a dyn GuestMemory,
     /// What the list holds, for messages.

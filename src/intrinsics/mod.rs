@@ -48,7 +48,7 @@ intrinsics! {
     AssertSpecialized "assert.specialized" [I32] -> [];
     TraceLine "trace.line" [I32] -> [];
     AbortSpecialization "abort.specialization" [I32 I32] -> [];
-    // What that is under `weval`, where an abort that is not fatal does nothing.
+    // The same import under `weval`, where an abort that is not fatal does nothing.
     AbortIfFatal "abort.specialization" [I32 I32] -> [];
     Print "print" [I32 I32 I32] -> [];
     ReadGlobal0 "read.global.0" [] -> [I64];
@@ -75,8 +75,7 @@ intrinsics! {
 }
 
 impl Intrinsic {
-    /// The intrinsic that an import stands for, or `None` if it is an ordinary import. `ty` is `None` for what is no
-    /// function.
+    /// The intrinsic that an import names, or `None` for an ordinary import. `ty` is `None` if it is not a function.
     pub fn of_import(module: &str, name: &str, ty: Option<&FuncType>) -> Result<Option<Self>> {
         if !PREFIXES.contains(&module) {
             return Ok(None);
@@ -101,7 +100,7 @@ impl Intrinsic {
         self >= Self::TierThreshold
     }
 
-    /// Whether it is still an import in a module that is linked for tiering, or not.
+    /// Whether it remains an import in the output. `tiering` says whether that is linked for tiering.
     pub fn stays(self, tiering: bool) -> bool {
         tiering && self.calls_host()
     }

@@ -18,7 +18,7 @@ impl Request {
         Self { function, globals: Vec::new(), arguments }
     }
 
-    /// Its constant memory, the globals' first.
+    /// The contents of its constant buffers, those of the specialization globals first.
     pub(crate) fn buffers(&self) -> impl Iterator<Item = &[u8]> {
         self.globals.iter().chain(&self.arguments).filter_map(|argument| match argument {
             Argument::Buffer(bytes) | Argument::Memory(_, bytes) => Some(&bytes[..]),
@@ -26,7 +26,7 @@ impl Request {
         })
     }
 
-    /// The bytes of its buffers: a guess at how much work it is.
+    /// The total size of its buffers, which serves as an estimate of the work that it takes.
     pub(crate) fn size(&self) -> usize {
         self.buffers().map(<[u8]>::len).sum()
     }

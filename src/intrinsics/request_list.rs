@@ -72,7 +72,7 @@ impl RequestList {
 
 enum Item {
     Argument(Argument),
-    /// It is no argument of the function.
+    /// The request's name, which corresponds to no parameter.
     Name(String),
     Provisional,
 }

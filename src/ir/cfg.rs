@@ -1,6 +1,7 @@
-//! The shape of the graph: order, predecessors, dominators, loops and cold blocks.
+//! Analyses of the control-flow graph: reverse postorder, predecessors, dominators, natural loops and cold blocks.
 //!
-//! The analyses need a *sorted* function: every block is reachable, and the numbering is a reverse postorder.
+//! They need a function that is *in reverse postorder*: every block is reachable, and the blocks are numbered in that
+//! order. [`Function::renumber_rpo`] establishes this. The algorithms themselves are in `util::graph`.
 
 use super::{Block, Function, Table};
 use crate::util::graph::{self, Graph};
@@ -16,7 +17,7 @@ impl Graph for Function {
     }
 
     fn successor(&self, node: usize, number: usize) -> Option<usize> {
-        // The first one visited comes last in the order, so that is where a rare edge goes.
+        // The successor that is visited first comes last in reverse postorder, so visit a rare edge first.
         let edges = &self[Block::new(node)].terminator.edges;
         let swap = edges.len() == 2 && edges[1].rare && number < 2;
         Some(edges.get(number ^ usize::from(swap))?.to.index())
@@ -47,7 +48,7 @@ impl Function {
         }
     }
 
-    /// Drops blocks that nothing else leads to. The others keep their order.
+    /// Drops the blocks for which `keep` is false, which no kept block may jump to. The others keep their order.
     pub fn retain_blocks(&mut self, keep: &Table<Block, bool>) {
         let mut numbers = 0..;
         let numbers: Table<Block, Option<u32>> =
@@ -103,7 +104,7 @@ impl Dominators {
         self.0.dominates(above.index(), below.index())
     }
 
-    /// The entry is its own parent.
+    /// The immediate dominator. That of the entry is the entry.
     pub fn parent(&self, block: Block) -> Block {
         Block::new(self.0.parent(block.index()))
     }

@@ -1,6 +1,8 @@
-//! What is known of a run-time integer: some of its bits, and a range.
+//! The abstract domain for run-time integers: a *fact* is the product of known bits and an interval.
 //!
-//! A range may wrap around, so that one form serves signed and unsigned order and "anything but this number".
+//! The interval may wrap around, so one representation serves signed order, unsigned order and "anything but this
+//! number". See Navas, Schachte, Søndergaard and Stuckey, "Signedness-Agnostic Program Analysis: Precise Integer Bounds
+//! for Low-Level Code", 2012.
 
 use super::{Conversion, IntOp, Width};
 
@@ -27,7 +29,7 @@ impl Fact {
         Self::between(bits.wrapping_add(1), bits.wrapping_sub(1), width)
     }
 
-    /// From `low` up to `high`, around the end if need be.
+    /// The interval from `low` up to `high`, wrapping around if `high` is smaller.
     pub fn between(low: u64, high: u64, width: Width) -> Self {
         let mask = width.mask();
         Self { low: low & mask, span: high.wrapping_sub(low) & mask, ..Self::any(width) }.with_common_bits(width)
@@ -81,7 +83,7 @@ impl Fact {
         Self { zeros: self.zeros | !self.low & common, ones: self.ones | self.low & common, ..self }
     }
 
-    /// What holds if both do. `None` if they contradict each other.
+    /// The meet: what is known if both facts hold. `None` if they contradict each other.
     pub fn and(self, other: Self, width: Width) -> Option<Self> {
         let (zeros, ones) = (self.zeros | other.zeros, self.ones | other.ones);
         let bits = (zeros & ones == 0).then(|| Self::bits(zeros, ones, width))?;
@@ -89,7 +91,8 @@ impl Fact {
         (both.zeros & both.ones == 0).then_some(both)
     }
 
-    /// Narrows the range to `other`'s. Where that would leave two ranges, the smaller of the two given stays.
+    /// Intersects the interval with `other`'s. If the intersection has two parts, the smaller of the two inputs is
+    /// kept.
     fn cut(self, other: Self, width: Width) -> Option<Self> {
         let start = other.low.wrapping_sub(self.low) & width.mask();
         let end = start.wrapping_add(other.span) & width.mask();
@@ -103,7 +106,7 @@ impl Fact {
         Some(Self { low, span, ..self })
     }
 
-    /// What holds if either does.
+    /// The join: what is known if either fact holds.
     pub fn or(self, other: Self, width: Width) -> Self {
         let cover = |first: Self, second: Self| {
             let end = (second.low.wrapping_sub(first.low) & width.mask()).checked_add(second.span);
@@ -114,7 +117,8 @@ impl Fact {
         Self { zeros: self.zeros & other.zeros, ones: self.ones & other.ones, low, span }
     }
 
-    /// Like `or`, but gives up what has changed, so that a loop settles at once. A tag in the upper half stays.
+    /// Widening: like `or`, but drops whatever changed, so that a loop reaches its fixpoint quickly. A fully known
+    /// upper half is kept, since it is often a type tag.
     pub fn widen(self, other: Self, width: Width) -> Self {
         let joined = self.or(other, width);
         let upper = !Width::W32.mask();
@@ -151,7 +155,7 @@ impl Fact {
         self.and(other, width).unwrap_or(self)
     }
 
-    /// What is known of an operator's result. `b` is ignored by a unary one.
+    /// The transfer function of an integer operator. `b` is ignored by a unary one.
     pub fn of_int(op: IntOp, width: Width, a: Self, b: Self) -> Self {
         use IntOp::*;
         let (least, most) = a.bounds(width);
@@ -251,7 +255,7 @@ mod tests {
         near.wrapping_add(random.below(70)).wrapping_sub(4) & width.mask()
     }
 
-    /// A number, and something true of it.
+    /// A random number, and a fact that holds for it.
     fn sample(random: &mut Random, width: Width) -> (u64, Fact) {
         let value = number(random, width);
         let mut one = || {

@@ -1,4 +1,4 @@
-//! Follows values to where they come from and where they go, through instructions and block parameters alike.
+//! Backward and forward slices of the def-use graph, through both instructions and block parameters.
 
 use super::{Function, Op, Table, Value};
 use crate::util::groups::Groups;
@@ -24,7 +24,8 @@ impl<'a> Flow<'a> {
         }
     }
 
-    /// The seeds and all that they come from. `follow(value, n)` says whether a value's `n`th input counts.
+    /// The backward slice: the seeds and every value that they depend on. `follow(value, n)` says whether to include a
+    /// value's `n`th input.
     pub fn backward(&self, seeds: Vec<Value>, follow: impl Fn(Value, usize) -> bool) -> Table<Value, bool> {
         let (mut reached, mut work) = (self.function.value_table(false), seeds);
         while let Some(value) = work.pop() {
@@ -35,7 +36,7 @@ impl<'a> Flow<'a> {
         reached
     }
 
-    /// The seeds and all that comes from them. `follow` is as for `backward`.
+    /// The forward slice: the seeds and every value that depends on them. `follow` is as for `backward`.
     pub fn forward(&self, seeds: Vec<Value>, follow: impl Fn(Value, usize) -> bool) -> Table<Value, bool> {
         let function = self.function;
         let params = function.blocks.values().flat_map(|block| &block.params).copied();

@@ -1,6 +1,7 @@
-//! The constant folder: what each scalar operator gives on known bits. Nothing else in rufus knows that.
+//! Constant folding: evaluates each scalar operator on known bits. This is the only place that defines their results.
 //!
-//! `None` leaves the work to run time: the operator traps, or its result is a NaN whose bits the engine chooses.
+//! `None` means that the operation must stay for run time: it traps, or its result is a NaN whose bits the engine
+//! chooses.
 
 use super::{AccessKind, Conversion, FloatOp, IntOp, Op, Width};
 

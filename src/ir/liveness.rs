@@ -1,14 +1,18 @@
-//! Which values are live into each block. The work is in proportion to the answer.
+//! Liveness analysis by path exploration: from each use of a value, walk backwards to its definition and mark it live
+//! in the blocks on the way. No fixpoint is needed, and the work is proportional to the size of the live sets.
+//!
+//! See Brandner, Boissinot, Darte, Dupont de Dinechin and Rastello, "Computing Liveness Sets for SSA-Form Programs",
+//! 2011.
 
 use super::{Block, Function, Predecessors, Value};
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
 use crate::util::groups::Groups;
 
-/// For each block of a sorted function, the values that it or a later block uses and an earlier one defines, in
-/// increasing order. Constants are never live.
+/// The values that are live into each block, in increasing order. A block's own parameters are not included, nor are
+/// constants. `function` must be in reverse postorder.
 pub fn live_in(function: &Function, predecessors: &Predecessors, meter: &mut Meter) -> Attempt<Groups<Value>> {
-    // In a sorted function, a definition comes before its uses.
+    // In reverse postorder, a definition comes before its uses.
     let mut home = function.value_table(Block::NONE);
     let mut uses = Vec::new();
     for (block, data) in &function.blocks {

@@ -1,4 +1,4 @@
-//! Scalar arithmetic. Each enum is in the order of Wasm's opcodes, so that a range of opcodes decodes by subtraction.
+//! The scalar arithmetic operators. Each enum is in the order of Wasm's opcodes, so an opcode decodes by subtraction.
 
 use super::Op;
 use wasmparser::ValType::{self, F32, F64, I32, I64};

@@ -1,5 +1,9 @@
-//! Builds SSA form from reads and writes of variables. A merge gets a parameter for each variable that is live there;
-//! `opt` removes those that turn out to be trivial.
+//! SSA construction from reads and writes of variables.
+//!
+//! Each read searches backwards through the predecessors for the writes that reach it, as in Braun et al., "Simple and
+//! Efficient Construction of Static Single Assignment Form", 2013. Here the search runs once the graph is complete, one
+//! variable at a time, and with a worklist in place of recursion. A merge block gets a parameter for each variable that
+//! is live there; `opt` removes those that turn out to be trivial.
 
 use super::{Aliases, Block, Function, ValType, Value};
 use crate::config::Meter;
@@ -18,7 +22,7 @@ impl Variables {
         self.writes.push((variable, (block, value)));
     }
 
-    /// A stand-in for what the variable holds on entry to `block`.
+    /// Returns a placeholder for the variable's value on entry to `block`.
     pub fn read(&mut self, function: &mut Function, variable: u32, ty: ValType, block: Block) -> Value {
         let stand_in = function.new_param(ty);
         self.reads.push((variable, (block, stand_in)));
@@ -29,7 +33,7 @@ impl Variables {
         self.writes.iter_mut().for_each(|(_, (_, value))| *value = map(*value));
     }
 
-    /// Replaces every stand-in. `initial` gives what a variable holds when the function starts. Every block but the
+    /// Replaces every placeholder. `initial` gives a variable's value when the function starts. Every block but the
     /// entry must have a predecessor.
     pub fn resolve(
         self,
@@ -41,7 +45,7 @@ impl Variables {
         let predecessors = function.predecessors();
         let (writes, reads) = (Groups::new(count, &self.writes), Groups::new(count, &self.reads));
         let mut aliases = Aliases::new(function);
-        // Entries belong to the variable that they name, so nothing is cleared between variables.
+        // Each entry is tagged with its variable, so the tables need no clearing between variables.
         let mut at_exit = function.block_table((u32::MAX, Value::NONE));
         let mut at_entry = at_exit.clone();
         let (mut merges, mut chain) = (Vec::new(), Vec::new());

@@ -1,4 +1,4 @@
-//! From an instruction to its source lines, through the module's DWARF. Damaged DWARF counts as none.
+//! Maps an instruction to its source lines, through the module's DWARF. Damaged DWARF is treated as absent.
 
 use crate::diagnostics::{Location, SourceLine, Spot, Warning};
 use crate::wasm::Module;
@@ -10,12 +10,13 @@ use wasm_encoder::SectionId;
 
 type Reader<'a> = EndianSlice<'a, LittleEndian>;
 
-/// Optimizers give merged instructions no line. One within so many bytes of it is as a rule the same statement's.
+/// How many bytes to search for a neighbour of an instruction that has no line, as happens when an optimizer merges
+/// code. A longer search finds a line more often, but more often that of another statement.
 const NEAR: u32 = 48;
-/// addr2line recurses on inlined calls.
+/// The deepest DWARF nesting that is accepted, because addr2line recurses on inlined calls.
 const MAX_NESTING: isize = 500;
 
-/// Reads nothing until it is asked, so a build with no warning pays nothing.
+/// Parses DWARF lazily, so a build with no warning does not pay for it.
 pub struct Locator<'a> {
     module: &'a Module<'a>,
     debug: OnceCell<Debug<'a>>,
@@ -32,7 +33,7 @@ impl<'a> Locator<'a> {
         Self { module, debug: OnceCell::new(), known: FxHashMap::default() }
     }
 
-    /// Fills in where a warning's labels are. Its place gets the source line of the first.
+    /// Fills in the location of each of a warning's labels, and adds the first one's source line to its `place`.
     pub fn resolve(&mut self, mut warning: Warning) -> Warning {
         let labels = &mut warning.explanation.labels;
         labels.iter_mut().for_each(|label| label.location = self.locate(label.spot));

@@ -1,4 +1,4 @@
-//! Explains why a module has no request, from how far its author got.
+//! Explains why a module has no requests, by finding which step of annotating an interpreter is missing.
 
 use super::Locator;
 use crate::diagnostics::{Explanation, Spot, Warning};
@@ -20,7 +20,8 @@ const USE_ANOTHER_BUILD: &str = "use a build of the interpreter that supports ru
 const NOTHING_TO_COMPILE: &str = "the output works as it is: an interpreter may leave out code that is not worth \
     compiling, such as a script with no function and no loop";
 
-/// For a module of a component that has nothing to do with rufus, `None`. `is_output` says that its flag is set.
+/// Returns `None` for a core module of a component that has nothing to do with rufus. `is_output` says that the flag is
+/// set which marks a module as rufus's output.
 pub fn explain(module: &Module, is_output: bool) -> Option<Warning> {
     let has_list = module.abi_exports(&["pending.head"]).next().is_some();
     let init = INIT_FUNCTIONS.into_iter().find(|name| module.has_export(name));
@@ -51,7 +52,7 @@ pub fn explain(module: &Module, is_output: bool) -> Option<Warning> {
     Some(Locator::new(module).resolve(warning))
 }
 
-/// For an input in which no module knows of rufus.
+/// The warning for an input in which no module uses rufus's ABI.
 pub fn unannotated() -> Warning {
     let mut warning =
         Warning::new("nothing was requested: the input has no request list, so -w would find none either");

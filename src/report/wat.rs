@@ -1,4 +1,4 @@
-//! The new functions of an output as WebAssembly text.
+//! Prints the functions that rufus added to a module as WebAssembly text.
 
 use crate::wasm::sections::walk;
 use anyhow::Result;
@@ -29,7 +29,7 @@ pub fn functions(wasm: &[u8], wanted: Range<usize>) -> Result<Vec<String>> {
     Ok(texts)
 }
 
-/// The module with its names, and without the data and the other code, which are most of it.
+/// A copy of the module without its data and its other function bodies, which are most of it. Names are kept.
 fn hollowed(wasm: &[u8], wanted: &Range<usize>) -> Result<Vec<u8>> {
     let mut module = wasm_encoder::Module::new();
     for section in walk(wasm)? {

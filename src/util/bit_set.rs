@@ -1,4 +1,4 @@
-//! A set of small numbers.
+//! A growable bit set.
 
 use smallvec::SmallVec;
 
@@ -28,7 +28,7 @@ impl BitSet {
         self.0.clear();
     }
 
-    /// Says whether that added anything.
+    /// Adds the members of `other`. Returns whether this set changed.
     pub fn union_with(&mut self, other: &Self) -> bool {
         if self.0.len() < other.0.len() {
             self.0.resize(other.0.len(), 0);

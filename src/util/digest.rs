@@ -1,4 +1,4 @@
-//! Content addresses: BLAKE3 over what `Hash` sees. They hold within one build of rufus.
+//! Content hashes: BLAKE3 over a value's `Hash` output. They are stable only within one build of rufus.
 
 use std::hash::{Hash, Hasher};
 

@@ -1,4 +1,6 @@
-//! Depth-first order, dominators and loops, for any graph whose nodes are small numbers. Nothing here recurses.
+//! Graph algorithms: reverse postorder, dominators and natural loops, for any graph whose nodes are numbered densely.
+//!
+//! None of them recurses, since the graphs come from the input and can be very deep.
 
 use crate::util::groups::Groups;
 
@@ -37,7 +39,8 @@ impl Graph for Lists {
     }
 }
 
-/// Calls `enter(node, parent)` and `leave(node)` for what the roots reach. A root is its own parent.
+/// Depth-first search from the roots. Calls `enter(node, parent)` in preorder and `leave(node)` in postorder. A root is
+/// its own parent.
 fn search(
     graph: &impl Graph,
     roots: impl IntoIterator<Item = usize>,
@@ -76,11 +79,13 @@ pub fn reverse_postorder(graph: &impl Graph, roots: impl IntoIterator<Item = usi
     order
 }
 
-/// The dominator tree below node 0, by the Semi-NCA algorithm. The usual iterative one is quadratic when thousands of
-/// bytecodes branch to one exit.
+/// The dominator tree rooted at node 0, by the Semi-NCA algorithm (Georgiadis, "Linear-Time Algorithms for Dominators
+/// and Related Problems", 2005). The usual iterative algorithm is quadratic when thousands of bytecodes branch to one
+/// block.
 pub struct Dominators {
     parent: Vec<u32>,
-    /// Each node's place in a preorder of the tree, and the size of its subtree.
+    /// Each node's preorder number in the tree, and the size of its subtree. With these a dominance query takes
+    /// constant time.
     place: Vec<(u32, u32)>,
 }
 
@@ -101,6 +106,7 @@ impl Dominators {
         }
         let predecessors = Groups::new(count, &edges);
 
+        // Compute the semidominators, with path compression.
         let mut semi: Vec<usize> = (0..count).collect();
         let (mut least, mut ancestor, mut path) = (semi.clone(), idom.clone(), Vec::new());
         for node in (1..count).rev() {
@@ -118,6 +124,7 @@ impl Dominators {
             }
             least[node] = semi[node];
         }
+        // The immediate dominator is the nearest common ancestor of the search parent and the semidominator.
         for node in 1..count {
             while idom[node] > semi[node] {
                 idom[node] = idom[idom[node]];
@@ -154,7 +161,11 @@ impl Dominators {
     }
 }
 
-/// The natural loops of a graph whose nodes are numbered in reverse postorder. A loop is named by its header.
+/// The loop nesting forest of a graph whose nodes are numbered in reverse postorder. A loop is identified by its
+/// header.
+///
+/// Only natural loops are found. Inner loops come first: each is collected by walking backwards from its back edges,
+/// and is then collapsed into its header by union-find.
 pub struct Loops {
     innermost: Vec<u32>,
     /// For a header, the next loop out.
@@ -170,7 +181,7 @@ impl Loops {
         let predecessors = Groups::new(len, &edges);
         let (innermost, outer) = (vec![NONE; len], vec![NONE; len]);
         let mut loops = Self { innermost, outer, depth: vec![0; len], has_inner: vec![false; len] };
-        // Leads from a node to the outermost loop found around it so far.
+        // Union-find: leads from a node to the header of the outermost loop found around it so far.
         let mut outermost: Vec<usize> = (0..len).collect();
         let mut work = Vec::new();
         for header in (0..len).rev() {

@@ -1,4 +1,4 @@
-//! A list for each of many small keys, in two allocations.
+//! An immutable multimap from dense integer keys to lists, in compressed sparse row form: two allocations in all.
 
 pub struct Groups<T> {
     starts: Vec<u32>,

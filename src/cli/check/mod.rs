@@ -37,7 +37,7 @@ pub struct Args {
     /// Give the program this file as its standard input
     #[arg(long, value_name = "FILE")]
     stdin: Option<PathBuf>,
-    /// Stop a run after so long [default: 10 s and ten times the generic run]
+    /// Time limit for each run [default: 10 s and ten times the generic run]
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     timeout: Option<Duration>,
     /// Write the specialized program here, if it passes

@@ -10,7 +10,7 @@ use serde::Serialize;
 use std::cmp::Reverse;
 use std::time::Duration;
 
-/// The page holds listings for so many bytes of IR, which compress to about a fifth.
+/// The page holds listings for at most this many bytes of IR, which compress to about a fifth.
 const MAX_LISTED: usize = 200 << 20;
 const COMPRESSION: u8 = 3;
 

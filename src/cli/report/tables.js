@@ -21,7 +21,7 @@ class Pager {
     this.element = h('div', { class: 'pager' }, [this.status, this.previous, this.next]);
   }
 
-  /** Draws the page that has the item `index`, of so many.
+  /** Draws the page that has the item `index`, given the number of items.
    * @param {number} index
    * @param {number} length */
   show(index, length) {

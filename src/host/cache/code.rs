@@ -14,7 +14,7 @@ use wasmtime::{Engine, Module};
 const MAX_BYTES: u64 = 2 << 30;
 const MAX_FILES: usize = 4096;
 
-/// A change to make before compiling, and its name.
+/// A transformation to apply before compiling, and its name.
 pub(in crate::host) type Rewrite = (&'static str, fn(&[u8]) -> Result<Vec<u8>>);
 
 /// Compiles modules and components for one engine, with their intrinsics polyfilled.
@@ -37,7 +37,7 @@ impl CodeCache {
         self.rewritten_module(wasm, polyfilling(wasm))
     }
 
-    /// On a hit, the rewrite is spared too.
+    /// Compiles `wasm` after applying `rewrite`. A cache hit skips both.
     pub fn rewritten_module(&self, wasm: &[u8], rewrite: Option<Rewrite>) -> Result<Module> {
         // SAFETY: the checksum shows that the file is what `serialize` gave, and no file is changed in place.
         let load = |engine: &Engine, path: &Path| unsafe { Module::deserialize_file(engine, path) };

@@ -13,7 +13,8 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 const MAX_BYTES: u64 = 512 << 20;
 const MAX_PACKS: usize = 512;
-/// Bounds the time that opening takes. Packs that were used longer ago than these are not looked at.
+/// Bounds the time that opening the cache takes. Packs are indexed most recently used first, until there are this many
+/// entries; the rest are ignored.
 const MAX_ENTRIES: usize = 100_000;
 
 type Key = [u8; 32];

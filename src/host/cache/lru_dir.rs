@@ -1,4 +1,4 @@
-//! A bounded folder of files that each end in their checksum. The least recently used go first.
+//! A folder of checksummed files with a size bound and least-recently-used (LRU) eviction.
 
 use crate::host::ScratchFolder;
 use std::cmp::Reverse;
@@ -7,7 +7,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-/// Marks what is ours, so that trimming spares whatever else the folder holds.
+/// Only files with this extension are evicted, so anything else in the folder is safe.
 const EXTENSION: &str = "rufus";
 
 pub(super) struct LruDir {
@@ -68,7 +68,7 @@ impl LruDir {
     }
 }
 
-/// Whether the file is as it was put. If so, it counts as used.
+/// Whether the file's checksum matches. If so, the file is marked as used.
 pub(super) fn is_sound(path: &Path) -> bool {
     let check = || -> io::Result<bool> {
         let mut file = File::open(path)?;
@@ -82,7 +82,7 @@ pub(super) fn is_sound(path: &Path) -> bool {
     check().unwrap_or(false)
 }
 
-/// What was put in the file, if it is sound. It counts as used.
+/// The file's contents, if its checksum matches. The file is marked as used.
 pub(super) fn read(path: &Path) -> Option<Vec<u8>> {
     let mut file = File::open(path).ok()?;
     let mut bytes = Vec::new();
@@ -92,7 +92,7 @@ pub(super) fn read(path: &Path) -> Option<Vec<u8>> {
     (blake3::hash(&bytes) == *expected).then_some(bytes)
 }
 
-/// The time of a file's last change stands for that of its last use, to the minute.
+/// Marks a file as used. Its modification time serves as its time of last use, to the minute.
 fn touch(file: &File) {
     let age = file.metadata().and_then(|metadata| metadata.modified()).ok().and_then(|time| time.elapsed().ok());
     if age.is_none_or(|age| age > Duration::from_secs(60)) {

@@ -1,7 +1,7 @@
 //! The caches on disk: one of specialized functions, and one of the engine's machine code.
 //!
-//! Both are folders of files that appear whole, by a rename, and never change, so builds share them with no lock.
-//! Any failure here is a miss.
+//! Both are folders of immutable files that are created atomically, by a rename, so builds share them without locking.
+//! Any failure is treated as a cache miss.
 
 mod code;
 mod functions;
@@ -42,7 +42,8 @@ impl CacheFolder {
     }
 }
 
-/// Tells this build of rufus from others of the same version, without the time that it takes to hash the program.
+/// Identifies this build of rufus by its version and its executable's size and time. Hashing the executable would be
+/// slow.
 fn build_id() -> &'static str {
     static ID: LazyLock<String> = LazyLock::new(|| {
         let program = std::env::current_exe().and_then(std::fs::metadata).ok();

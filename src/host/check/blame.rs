@@ -1,8 +1,9 @@
 //! Finds the promise that a guest breaks, by experiments on a build that behaves wrongly.
 //!
-//! One experiment *distrusts* a promise, and sees whether the difference goes away. That is needed, but not always
-//! enough: without constant buffers hardly anything is specialized, so any fault goes away. The other *audits* the
-//! promise: the build traps at a breach, and so behaves in yet another way if there is one.
+//! One experiment *distrusts* a promise: it specializes without relying on it, and sees whether the difference goes
+//! away. That is necessary evidence but not always sufficient: without constant buffers hardly anything is specialized,
+//! so any fault goes away. The other *audits* the promise: the build checks it at run time and traps at a violation,
+//! which makes it behave differently from both the generic and the faulty build.
 
 use super::Behaviour;
 use crate::config::Promise;
@@ -46,7 +47,7 @@ struct Experiments<'a> {
     observe: Observe<'a>,
 }
 
-/// What came of distrusting a promise.
+/// The result of distrusting a promise.
 #[derive(PartialEq)]
 enum Effect {
     StillDiffers,

@@ -1,4 +1,5 @@
-//! Comparing a specialized program with its generic self, and finding the request and the promise behind a difference.
+//! Differential testing: compares a specialized program with the generic one, and bisects a difference to a request and
+//! a broken promise.
 
 mod blame;
 
@@ -8,7 +9,7 @@ use crate::driver::{Output, Specializer};
 use crate::report::Outcome;
 use anyhow::{Result, ensure};
 
-/// What can be seen of one run.
+/// The observable behaviour of one run.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Behaviour {
     /// How it ended, in words.
@@ -44,7 +45,8 @@ pub struct Culprit {
     pub promise: Option<Promise>,
 }
 
-/// Gives `run` the snapshot's generic form, then its specialized one, and then more if they differ.
+/// Calls `run` on the snapshot's generic form, then on its specialized form. If they differ, it calls `run` on further
+/// builds to find the cause.
 pub fn check(snapshot: &[u8], options: &Options, run: &mut dyn FnMut(&[u8]) -> Result<Behaviour>) -> Result<Verdict> {
     let mut observe = |options: Options| -> Result<(Behaviour, Output)> {
         let output = Specializer::new(options).run(snapshot)?;

@@ -1,5 +1,5 @@
-//! One run of a [split](super::split) module's functions, as a module. Its types and imports are numbered in the order
-//! of their first use, so its bytes do not depend on what it does not use.
+//! Encodes a *chunk*: a consecutive range of a [split](super::split) module's functions, as a module of its own. Its
+//! types and imports are numbered in order of first use, so its bytes do not depend on anything that it does not use.
 
 use super::obstacles::unrecorded_write;
 use super::split::Layout;
@@ -49,7 +49,7 @@ struct Chunk<'a> {
     imports: Numbering,
 }
 
-/// `None` if these functions cannot stand apart from the module.
+/// Returns `None` if these functions cannot be separated from the module.
 pub(super) fn encode(layout: &Layout, functions: Range<usize>) -> Option<Vec<u8>> {
     let bodies = &layout.bodies[functions.clone()];
     let mut chunk = Chunk { layout, functions, types: Numbering::default(), imports: Numbering::default() };

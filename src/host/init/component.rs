@@ -1,4 +1,4 @@
-//! The snapshot of a component.
+//! Takes the snapshot of a component.
 
 use super::{Init, obstacles};
 use crate::host::cache::CodeCache;

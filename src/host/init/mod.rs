@@ -26,7 +26,7 @@ pub struct Init {
     pub function: Option<String>,
     /// Keep that export in the snapshot.
     pub keep_function: bool,
-    /// Stop it after so long.
+    /// The time limit for the init function.
     pub timeout: Option<Duration>,
     /// What it can reach.
     pub sandbox: Sandbox,
@@ -45,7 +45,8 @@ enum Guest<'a> {
 }
 
 impl<'a> Initializer<'a> {
-    /// Compiles binary Wasm, as quickly as can be. A missing init function or folder is found before that.
+    /// Compiles binary Wasm with the fastest compiler that supports it. A missing init function or folder is reported
+    /// first.
     pub fn new(wasm: &'a [u8], init: &'a Init, cache: &CacheFolder) -> Result<Self> {
         let wasi = init.sandbox.context(init.timeout.is_none())?;
         let guest = match crate::wasm::component::is_component(wasm) {
@@ -92,7 +93,7 @@ impl Init {
         baseline.or_else(|_| compile(&engine::unoptimized(interruptible)?))
     }
 
-    /// Runs the guest's part, whose store has an epoch deadline of 1, and says what went wrong with it.
+    /// Runs guest code under the time limit, and describes any failure. The store's epoch deadline must be 1.
     async fn supervise<T>(
         &self,
         engine: &Engine,
@@ -102,7 +103,7 @@ impl Init {
         let result = match self.timeout {
             None => work.await,
             Some(timeout) => {
-                // The epoch stops a guest that computes, and the timer one that waits.
+                // The epoch interrupts a guest that is computing, and the timer one that is blocked.
                 let (_running, ended) = mpsc::channel::<()>();
                 let engine = engine.clone();
                 std::thread::Builder::new().stack_size(64 << 10).spawn(move || {

@@ -1,4 +1,4 @@
-//! The snapshot of a core module.
+//! Takes the snapshot of a core module.
 
 use super::split::Split;
 use super::{Init, obstacles};

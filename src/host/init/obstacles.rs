@@ -1,4 +1,4 @@
-//! What Wizer cannot take a snapshot of. It refuses some of these and panics on the others, so they are found first.
+//! Detects modules that Wizer cannot snapshot. It rejects some of them and panics on others, so rufus checks first.
 
 use anyhow::{Context, Result, anyhow};
 use wasmparser::{Operator, Parser, Payload, TypeRef, ValType};

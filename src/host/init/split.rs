@@ -18,7 +18,7 @@ use wasmparser::{
 };
 use wasmtime::{Engine, Extern, ExternType, Func, Instance, Linker, Module, Ref, Store, bail};
 
-/// Less code than this is compiled whole in a moment.
+/// A module with fewer bytes of code than this compiles quickly enough without being split.
 const MIN_CODE_SIZE: usize = 1 << 20;
 const FUNCTIONS_PER_CHUNK: usize = 256;
 

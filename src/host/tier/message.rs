@@ -1,4 +1,4 @@
-//! What the guest's thread and the compiler's say to each other.
+//! The messages between the guest's thread and the compiler's thread.
 
 use crate::intrinsics::Pending;
 use std::ops::Range;
@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Sender, channel};
 
-/// Stands for one request on both threads.
+/// A handle to one request, shared by both threads.
 pub struct Ticket {
     pub slot: u32,
     /// What the slot holds until it is filled.
@@ -20,20 +20,22 @@ impl Ticket {
         Arc::new(Self { slot, stand_in, is_forgotten: AtomicBool::new(false) })
     }
 
-    /// From now on, what is read for this request may be anything, and its code is thrown away.
+    /// Cancels the request. Memory that is read for it from now on may hold anything, so its code is discarded.
     pub fn forget(&self) {
         self.is_forgotten.store(true, Relaxed);
     }
 
-    /// The guest's thread, which installs code, always sees the latest answer. The compiler's only saves work by it.
+    /// Whether the request has not been cancelled. A relaxed load is enough: the guest's thread both cancels and
+    /// installs code, and the compiler's thread only asks in order to skip work.
     pub fn is_wanted(&self) -> bool {
         !self.is_forgotten.load(Relaxed)
     }
 }
 
 pub enum Command {
+    /// Compile this request in the first tier.
     First(Arc<Ticket>, Pending),
-    /// Of the function at this index of the table.
+    /// Recompile the function at this table index in the second tier.
     Second(u32),
 }
 
@@ -44,23 +46,23 @@ pub enum Space {
 }
 
 pub enum Event {
-    /// The compiler waits for the bytes at an address, by their length.
+    /// The compiler is waiting for the bytes at (address, length).
     Read(Space, u32, u32, Sender<Vec<u8>>),
-    /// Its first exports are these functions.
+    /// A compiled side module. Its first exports are these functions, in order.
     Code(wasmtime::Module, Vec<Placement>),
-    /// So many more commands are over, with or without code.
+    /// The number of commands that have just finished, whether or not they produced code.
     Done(usize),
 }
 
 pub struct Placement {
     pub ticket: Arc<Ticket>,
-    /// A request keeps its index in the table through both tiers, so that the guards which hold it stay true.
+    /// The table index. It is the same in both tiers, so that guards which compare against it keep passing.
     pub index: u32,
-    /// In the first tier.
+    /// The function's counter block. Only first-tier code has one.
     pub counters: Option<Range<u32>>,
 }
 
-/// The compiler's end.
+/// The compiler thread's end of the channel to the guest's thread.
 #[derive(Clone)]
 pub struct HostChannel(pub Sender<Event>);
 

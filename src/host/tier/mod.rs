@@ -1,8 +1,9 @@
-//! Tiering: the guest starts in its interpreter, and what it finds hot is specialized while it runs.
-//! See `docs/tiering.md`.
+//! Tiered compilation: the guest starts in its interpreter, and its hot functions are specialized while it runs. See
+//! `docs/tiering.md`.
 //!
-//! Two threads share the work, and nothing but messages. `session` answers the guest's calls, and alone touches the
-//! store. `compiler` makes side modules: first with probes that fill the `counters`, then by what those saw.
+//! Two threads share the work and communicate by messages. `session` handles the guest's calls to the host, and is the
+//! only one to touch the store. `compiler` makes side modules. First-tier code has probes that fill the `counters`, and
+//! second-tier code is optimized with that profile.
 
 mod batch;
 mod compiler;
@@ -31,11 +32,12 @@ use wasmtime::{AsContextMut, Engine, Instance, Linker, Module};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct TierSettings {
-    /// The calls and loop turns that make a function hot. It is what `tier.threshold` tells the guest.
+    /// The number of calls and loop iterations after which a function is hot. `tier.threshold` returns it to the guest.
     pub first_threshold: u32,
-    /// The calls and loop turns in the first tier that earn a function the second.
+    /// The number of calls and loop iterations in the first tier after which a function is recompiled in the second.
     pub second_threshold: u32,
-    /// Past so many bytes of machine code, new functions stay interpreted. A module counts for 16 KiB at least.
+    /// Once the machine code exceeds this many bytes, new functions stay interpreted. Each module counts as at least 16
+    /// KiB.
     pub code_budget: usize,
     /// Make the guest wait while its code is compiled. That is slower, but code comes at the same point of every run.
     pub wait: bool,
@@ -58,11 +60,11 @@ impl Default for TierSettings {
 pub struct TierReport {
     /// The requests that the guest made.
     pub requests: usize,
-    /// The functions that were put in place, in the first tier and in the second.
+    /// The number of functions installed, in the first tier and in the second.
     pub installed: [usize; 2],
     /// The side modules that hold them.
     pub modules: usize,
-    /// What those count for in the budget, in bytes.
+    /// The bytes that those modules count against [`TierSettings::code_budget`].
     pub code_size: usize,
     /// The bytecodes that were compiled, in both tiers: the values that the guest's outermost context took.
     pub bytecodes: usize,

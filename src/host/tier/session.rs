@@ -1,4 +1,4 @@
-//! The guest's thread: it takes requests, answers the compiler's reads, and puts new code in place.
+//! The guest's thread: it takes requests, answers the compiler's memory reads, and installs new code.
 
 use super::message::{Command, Event, HostChannel, Placement, Space, Ticket};
 use super::{TieredModule, Tiers, block_on, compiler, counters};
@@ -11,7 +11,8 @@ use wasm_encoder::ExportKind;
 use wasmtime::error::Context;
 use wasmtime::{AsContextMut, Caller, Extern, Func, Instance, Linker, Memory, MemoryType, Module, Result, Table};
 
-/// The first tier calls the host after at most so many calls and turns, so the compiler's reads need no poll.
+/// First-tier code calls the host after at most this many calls and loop iterations, so the compiler's reads are
+/// answered even if the guest does not poll. A lower value answers them sooner, and costs more host calls.
 const MAX_FUEL: u32 = 1 << 10;
 
 pub struct Session {
@@ -21,12 +22,12 @@ pub struct Session {
     guest: Option<Guest>,
     compiler: Option<(Sender<Command>, Receiver<Event>)>,
     unfinished_commands: usize,
-    /// By their slots.
+    /// The requests, keyed by the address of their slot.
     tickets: FxHashMap<u32, Arc<Ticket>>,
-    /// What is in the table, and waits for a poll to fill its slot.
+    /// Functions that are in the table, and whose slots the next poll will fill.
     ready: Vec<Placement>,
-    /// For each counter block that has yet to earn the second tier: its index in the table, and the fuel that
-    /// it has yet to be given.
+    /// The first-tier functions that have not reached the second threshold, keyed by counter block: the function's
+    /// table index, and the fuel that it has yet to be given.
     warming: FxHashMap<u32, (u32, u32)>,
 }
 
@@ -116,7 +117,8 @@ impl Session {
         Ok(())
     }
 
-    /// A function of the first tier has used its fuel. The guest cannot tell that its table has changed meanwhile.
+    /// Called when a first-tier function runs out of fuel; returns its new fuel. Code may be installed meanwhile, which
+    /// the guest cannot observe.
     fn refuel<T: Send>(&mut self, mut caller: Caller<T>, counter_block: u32) -> u32 {
         let mut fuel = MAX_FUEL;
         if let Some((index, left)) = self.warming.remove(&counter_block) {

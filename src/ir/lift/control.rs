@@ -1,4 +1,4 @@
-//! Lifts structured control flow, and exception handlers, into edges.
+//! Lifts structured control flow and exception handlers into the blocks and edges of a control-flow graph.
 
 use super::{Lifter, encode};
 use crate::diagnostics::{Attempt, Fallback};
@@ -9,9 +9,9 @@ use wasmparser::{BlockType, Catch, Operator, RefType};
 
 /// A `block`, `loop`, `if` or `try_table` that is open, or the function itself.
 pub struct Scope {
-    /// What a branch to it carries.
+    /// The types of the values that a branch to it carries.
     label_types: Vec<ValType>,
-    /// Where such a branch goes, once there is one.
+    /// The IR block that such a branch goes to, created on demand.
     label: Option<Block>,
     is_loop: bool,
     /// An `if`'s other arm and its operands, until that arm starts.
@@ -143,7 +143,7 @@ impl Lifter<'_> {
         }
     }
 
-    /// Goes on at the label of the innermost scope.
+    /// Continues lifting in the IR block of the innermost scope's label.
     fn enter_label(&mut self) {
         if let Some(&Scope { label: Some(label), stack_height, .. }) = self.scopes.last() {
             self.stack.truncate(stack_height);

@@ -1,4 +1,5 @@
-//! Lifts a Wasm function into the IR. The validator runs alongside, and gives the types of opaque operators.
+//! Lifts a Wasm function into the SSA IR, by running its operand stack symbolically. `Variables` turns its locals into
+//! SSA values. The validator runs alongside, and supplies the types of opaque operators.
 
 mod control;
 
@@ -15,7 +16,7 @@ use smallvec::SmallVec;
 use wasm_encoder::{Encode, Instruction};
 use wasmparser::{BinaryReader, FuncValidator, Operator, OperatorsReader, ValidatorResources};
 
-/// The IR of a function, sorted, and not yet cleaned up.
+/// The IR of a function, in reverse postorder and not yet cleaned up.
 pub fn lift(module: &Module, index: u32, meter: &mut Meter) -> Attempt<Function> {
     if module.code(index).is_none() {
         return Err(Fallback::because("the function is imported, so there is no code to specialize"));
@@ -80,9 +81,9 @@ struct Lifter<'a> {
     function: Function,
     validator: FuncValidator<&'a ValidatorResources>,
     variables: Variables,
-    /// What each local holds. An entry counts only while its block is the `head`.
+    /// The current value of each local. An entry is valid only while its block is `head`.
     locals: Vec<(Block, Value)>,
-    /// The last block that had a label: all since has one predecessor.
+    /// The first block of the current extended basic block: each block since then has a single predecessor.
     head: Block,
     /// `None` in unreachable code.
     current: Option<Block>,
