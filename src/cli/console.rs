@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
-/// The most warnings that are shown, without and with `-v`. Build tools give up on a child process that writes too
-/// much.
+/// The most groups of warnings that are shown, without and with `-v`. Build tools give up on a child process that
+/// writes too much.
 const MAX_GROUPS: [usize; 2] = [10, 40];
 const MAX_PLACES: [usize; 2] = [3, 10];
 const MAX_NOTES: usize = 500;

@@ -30,8 +30,8 @@ use crate::util::graph::{Dominators, Graph};
 /// dispatches at run time.
 const COPY_BUDGET: (usize, usize) = (2048, 8);
 /// Bounds the time spent on deeply nested cycles. Once each encoded block has been visited about this many times on
-/// average, every remaining irreducible SCC gets one *flat* dispatcher. All of its retreating edges go through that,
-/// those of inner loops too, so it need not be visited again.
+/// average, every remaining SCC that has several entries or an inner cycle gets one *flat* dispatcher. All of its
+/// retreating edges go through that, those of inner loops too, so it need not be visited again.
 const VISITS: usize = 24;
 /// At most this many entries of an SCC are tried as its header. Each try is a traversal, and may find less to
 /// duplicate.

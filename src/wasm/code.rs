@@ -71,7 +71,8 @@ impl Code {
         self.refer(function);
     }
 
-    /// An upper bound on its size once linked. It assumes that a function index takes at most three bytes.
+    /// An upper bound on its size once linked, provided that its template calls and holes have been filled. It assumes
+    /// that a function index takes at most three bytes.
     pub fn size(&self) -> usize {
         self.bytes.len() + 3 * self.symbols.iter().filter(|(_, symbol)| !matches!(symbol, Symbol::Hint(_))).count()
     }
