@@ -3,7 +3,7 @@
 use crate::compile::{Compiled, Unit};
 use crate::diagnostics::{Explanation, Fallback, Label, Spot, Warning};
 use crate::specialize::{Dependency, Log};
-use crate::wasm::{Body, Code, Signature, Symbol};
+use crate::wasm::{Added, Body, Code, Helper, Signature, Symbol};
 use std::sync::Arc;
 use wasm_encoder::Encode;
 use wasmparser::{BinaryReader, FuncType, ValType};
@@ -96,7 +96,9 @@ field!(std::collections::BTreeSet<Dependency>, |this, out| Vec::from_iter(this.i
 });
 
 choice!(Signature { 0 Declared(index), 1 New(ty) });
-choice!(Symbol { 0 Function(index), 1 Shared(digest), 2 BlockType(ty), 3 Hint(taken), 4 TemplateCall(call, tail), 5 Hole(number, ty) });
+choice!(Symbol { 0 Function(index), 1 Shared(digest), 2 BlockType(ty), 3 Hint(taken), 4 TemplateCall(call, tail), 5 Hole(number, ty), 6 Added(added) });
+choice!(Added { 0 Specialized(slot), 1 Helper(helper) });
+field!(Helper, |this, out| out.push(*this as u8), |reader| *Helper::ALL.get(usize::from(reader.read_u8().ok()?))?);
 choice!(Dependency { 0 Function(index), 1 TableEntry(table, index), 2 Memory(start, len) });
 choice!(Result<Compiled, Box<Fallback>> { 0 Ok(compiled), 1 Err(fallback) });
 

@@ -6,7 +6,7 @@
 
 use crate::config::{Config, Limit};
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Call, Callee, Function, Op, Value};
+use crate::ir::Function;
 use crate::specialize::{ContextSource, Generic, InlineCandidate, InlinePolicy, Profiling, is_helper};
 use crate::wasm::Module;
 use std::sync::Arc;
@@ -104,10 +104,9 @@ pub fn may_be_small(bytecodes: usize) -> bool {
     bytecodes <= MAX_BYTECODES
 }
 
-/// Whether optimized code can be inlined anywhere, and is small enough for that.
+/// Whether optimized code is small enough to be inlined anywhere.
 pub fn is_inlinable(body: &Function) -> bool {
-    let exits = |inst: Value| matches!(body[inst].op, Op::Call(Call { callee: Callee::Shared(_), .. }));
-    likely_size(body) <= MAX_LIKELY_INSTS && body.insts().count() <= MAX_INSTS && !body.insts().any(exits)
+    likely_size(body) <= MAX_LIKELY_INSTS && body.insts().count() <= MAX_INSTS
 }
 
 /// Decides on the calls of one function, in their order.

@@ -17,6 +17,7 @@ use crate::diagnostics::{Attempt, contained};
 use crate::emit::Sizes;
 use crate::intrinsics::Request;
 use crate::ir::{Block, Function, Origin, Terminator, TerminatorKind, ValType};
+use crate::opt::Counters;
 use crate::profile::Site;
 use crate::specialize::census::Census;
 use crate::specialize::{Compilation, Generic, Generics, Log};
@@ -50,11 +51,8 @@ pub enum Keep {
 #[derive(Clone, Copy)]
 pub enum Strategy<'a> {
     Static,
-    /// It gets probes for a [`Recorder`](crate::Recorder), which know it by this number.
-    Recording(u32),
-    /// It counts for a tiering host, in the counter block at this address.
-    #[cfg_attr(not(feature = "host"), allow(dead_code))]
-    Counting(u32),
+    /// It gets probes, which count there.
+    Instrumented(Counters),
     /// It is the request with this number in that plan.
     Guided(&'a PgoPlan<'a>, usize),
 }
@@ -197,5 +195,33 @@ impl Generics for Compiler<'_> {
     fn generic(&self, function: u32) -> Attempt<&Generic> {
         let analyze = || pipeline::generic(function, &mut self.begin()).map(Box::new);
         self.generics[function as usize].get_or_init(analyze).as_deref().map_err(Clone::clone)
+    }
+}
+
+#[cfg(all(test, feature = "host"))]
+mod tests {
+    use super::*;
+    use crate::intrinsics::Argument;
+
+    #[test]
+    fn a_panic_makes_only_its_own_request_fall_back() {
+        let text = r#"(module (import "rufus" "const.memory" (func $const (param i32 i32) (result i32))) (memory 1)
+            (func (param i32) (result i32) (i32.load8_u (call $const (local.get 0) (i32.const 1)))))"#;
+        let (wasm, config) = (wat::parse_str(text).unwrap(), Config::default());
+        let module = Module::read(&wasm).unwrap();
+        let image = Image::live(std::sync::Arc::new(|address, _| {
+            assert_ne!(address, 13, "an unlucky address");
+            Some(vec![address as u8])
+        }));
+        let compiler = Compiler::new(&module, Some(&image), &config).keeping(Keep::Ir);
+        let compile =
+            |address| compiler.compile(&Request::new(1, vec![Argument::I32(address)]), Strategy::Static).result;
+
+        let fallback = compile(13).err().unwrap();
+        assert!(!fallback.fatal && fallback.warning.reason.contains("an internal error"), "{fallback:?}");
+        assert!(fallback.warning.place.contains("an unlucky address"), "{fallback:?}");
+        // The same generic function, on the same thread, serves the next request.
+        let function = compile(42).unwrap().listing.unwrap().function;
+        assert_eq!(function.to_string(), "b0(v0: i32) -> i32:\n  return 42\n");
     }
 }

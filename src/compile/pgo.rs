@@ -5,11 +5,11 @@ use super::inline_policy::{ByProfile, MAX_PROFILED_DEPTH};
 use super::{Compiler, inline_policy, pipeline};
 use crate::diagnostics::{Attempt, Warning, contained};
 use crate::intrinsics::Request;
-use crate::ir::{Function, Origin};
+use crate::ir::{Callee, ExternName, Function, Origin};
 use crate::profile::{Candidate, FunctionProfile, Key, Kind, Profile, Target, find_records};
 use crate::specialize::Compilation;
 use crate::util::Memo;
-use crate::wasm::Module;
+use crate::wasm::{Added, Module};
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, OnceLock};
 
@@ -22,7 +22,7 @@ pub struct PgoPlan<'a> {
     /// For each request, the number of its record.
     records: Vec<Option<u32>>,
     targets: FxHashMap<u32, Target>,
-    /// The requests that are called directly, by the function that such a call names.
+    /// The requests that are called directly, by their slots in the table.
     callees: FxHashMap<u32, Inlinee>,
     /// For an interpreter and the record of some bytecode: the guarded code.
     speculated: Memo<(u32, u32), Inlinable>,
@@ -38,12 +38,12 @@ struct Inlinee {
 
 impl<'a> PgoPlan<'a> {
     /// `requests` have the guest's names, which may be empty. `place` is asked once about each request that the profile
-    /// saw called, and gives its index in table 0 and the function by which to call it, if it has those.
+    /// saw called, and gives its index in table 0, if it has one.
     pub fn new(
         module: &Module,
         profile: &'a Profile,
         requests: &[(&str, &'a Request)],
-        mut place: impl FnMut(usize) -> Option<(u32, u32)>,
+        mut place: impl FnMut(usize) -> Option<u32>,
     ) -> Self {
         let fixed = module.table_entries().filter(|&(slot, _)| module.fixed_table_entry(0, slot.into()).is_some());
         let own: Vec<_> = fixed.filter_map(|(slot, f)| Some((slot, f, Key::of_function(module, f)?))).collect();
@@ -58,14 +58,14 @@ impl<'a> PgoPlan<'a> {
         let (mut targets, mut callees) = (FxHashMap::default(), FxHashMap::default());
         for (request, record) in records.iter().enumerate() {
             if let Some(record) = record.filter(|record| is_called[*record as usize] && !targets.contains_key(record))
-                && let Some((slot, function)) = place(request)
+                && let Some(slot) = place(request)
             {
-                targets.insert(record, Target { slot, function, generic: requests[request].1.function });
-                callees.insert(function, Inlinee { request, bodies: Default::default() });
+                targets.insert(record, Target::Specialized { slot, generic: requests[request].1.function });
+                callees.insert(slot, Inlinee { request, bodies: Default::default() });
             }
         }
         for (&(slot, function, _), record) in own.iter().zip(own_records) {
-            record.map(|record| targets.entry(record).or_insert(Target { slot, function, generic: function }));
+            record.map(|record| targets.entry(record).or_insert(Target::Input { slot, function }));
         }
         let hot = inline_policy::hot_threshold(
             profile.records.iter().map(|record| record.weight()).fold(0, u64::saturating_add),
@@ -112,18 +112,21 @@ impl<'a> PgoPlan<'a> {
         profile: FunctionProfile,
         positions: &[Option<u32>],
         depth: usize,
-    ) -> impl FnMut(u32, Origin) -> Inlinable {
+    ) -> impl FnMut(&Function, Callee, Origin) -> Inlinable {
         let mut policy = ByProfile::new(self.hot);
-        move |callee, origin| match self.callees.get(&callee) {
-            Some(&Inlinee { request, ref bodies }) => policy.choose(profile.calls(origin, positions, callee), || {
+        move |caller, callee, origin| match (callee, callee.extern_name(caller)) {
+            (_, Some(ExternName::Added(Added::Specialized(slot)))) => {
+                let &Inlinee { request, ref bodies } = &self.callees[&slot];
                 let optimize =
                     |it: &mut _| pipeline::inlinee(compiler, self.requests[request], self, request, depth, it);
-                bodies[depth].get_or_init(|| inlinable(compiler, optimize)).clone()
-            }),
-            None => {
-                let (record, count) = profile.usual_bytecode(origin, positions)?;
-                policy.choose(count, || self.speculation(compiler, callee, record))
+                let body = || bodies[depth].get_or_init(|| inlinable(compiler, optimize)).clone();
+                policy.choose(profile.calls(origin, positions, slot), body)
             }
+            (Callee::Direct(interpreter), _) => {
+                let (record, count) = profile.usual_bytecode(origin, positions)?;
+                policy.choose(count, || self.speculation(compiler, interpreter, record))
+            }
+            _ => None,
         }
     }
 

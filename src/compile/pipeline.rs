@@ -6,26 +6,24 @@
 //! generic function:  lift → clean_up → prepare
 //! request:           specialize → probes or profile → promote_and_version → optimize
 //!                      → inline hot calls → promote_and_version → optimize_again        (with a profile)
-//!                      → outline → shrink → emit
+//!                      → lower guards → outline → shrink → emit
 //! ```
 //!
 //! The functions of this file put the stages together for each kind of code that rufus makes.
 
 use super::inline_policy::{MAX_PROFILED_DEPTH, WhileSpecializing};
+use super::templates::SharedCallees;
 use super::{Approach, Compiled, Compiler, Keep, Listing, PgoPlan, ProfileInfo, Strategy, Survey};
 use crate::config::{Limit, Limits, Mechanism, Meter, Promise};
 use crate::diagnostics::{Attempt, Fallback};
-use crate::emit::{Sizes, emit};
+use crate::emit::{Sizes, TemplateCalls, emit};
 use crate::intrinsics::{Argument, Intrinsic, Intrinsics, Request};
-use crate::ir::{Block, Function, Loops, Origin, lift};
-use crate::opt::Pass;
+use crate::ir::{Block, Continuation, ExternName, Function, Loops, Op, Origin, lift, verify};
 use crate::opt::Pass::*;
-use crate::opt::{self, Interpreter, Outlined};
+use crate::opt::{self, Counters, Interpreter, Outlined, Pass};
 use crate::specialize;
-use crate::specialize::Generics;
 use crate::specialize::census::Census;
-use crate::specialize::{Compilation, ContextSource, Continuation, FoldedLoad, Generic, Profiling, Residual, Setup};
-use crate::util::Digest;
+use crate::specialize::{Compilation, ContextSource, FoldedLoad, Generic, Generics, Profiling, Residual, Setup};
 use crate::wasm::{Body, Signature};
 use rustc_hash::FxHashSet;
 use wasmparser::FuncType;
@@ -55,35 +53,30 @@ pub(super) fn request(
     approach: Approach,
     compilation: &mut Compilation,
 ) -> Attempt<Compiled> {
-    let (mut pipeline, extras) = optimized(compiler, request, strategy, approach, MAX_PROFILED_DEPTH, compilation)?;
+    let (mut pipeline, profiling, census) =
+        optimized(compiler, request, strategy, approach, MAX_PROFILED_DEPTH, compilation)?;
+    pipeline.run(LowerGuards)?;
     let loop_depth = loop_depth(&pipeline.function);
     let mut survey = (compiler.keep == Keep::Survey).then(|| Survey {
-        census: extras.census,
+        census,
         left: origins(&pipeline.function),
         sizes: Sizes::default(),
     });
 
-    let mut calls = Vec::new();
-    for continuation in extras.continuations {
-        calls.push((
-            compiler.templates.continuation(compiler, continuation, &mut pipeline.compilation.log)?,
-            Vec::new(),
-        ));
+    let mut callees = SharedCallees::default();
+    for continuation in continuations(&pipeline.function) {
+        let template = compiler.templates.continuation(compiler, continuation, &mut pipeline.compilation.log)?;
+        callees.add(ExternName::Continuation(continuation), template, Vec::new());
     }
     let is_hot = matches!(strategy, Strategy::Guided(plan, number) if plan.is_hot(number));
-    for Outlined { template, constants } in pipeline.outline(calls.len() as u32, is_hot)? {
-        calls.push((compiler.templates.outlined(compiler, template)?, constants));
+    for (number, Outlined { template, constants }) in (0..).zip(pipeline.outline(is_hot)?) {
+        callees.add(ExternName::Template(number), compiler.templates.outlined(compiler, template)?, constants);
     }
     pipeline.shrink()?;
-
-    let mut seen = FxHashSet::default();
-    let shared =
-        calls.iter().map(|(template, _)| template).filter(|(digest, _)| seen.insert(*digest)).cloned().collect();
-    let calls: Vec<_> = calls.into_iter().map(|((digest, _), constants)| (digest, constants)).collect();
     let signature = Signature::Declared(compiler.module.type_index(request.function));
-    let body = pipeline.emit(signature, &calls, survey.as_mut().map(|survey| &mut survey.sizes))?;
+    let body = pipeline.emit(signature, &callees.calls, survey.as_mut().map(|survey| &mut survey.sizes))?;
     let listing = (compiler.keep != Keep::Nothing).then_some(Listing { function: pipeline.function, survey });
-    Ok(Compiled { body, shared, loop_depth, profiling: extras.profiling, listing })
+    Ok(Compiled { body, shared: callees.templates, loop_depth, profiling, listing })
 }
 
 /// The code of the request with this number in the plan, to be inlined. Inlined calls nest in it to `depth`.
@@ -154,14 +147,7 @@ pub fn rebuild(index: u32, compilation: &mut Compilation) -> Attempt<Body> {
     pipeline.promote_and_version()?;
     pipeline.optimize()?;
     pipeline.shrink()?;
-    pipeline.emit(signature, &[], None)
-}
-
-/// What goes with a request's optimized IR.
-struct Extras {
-    profiling: ProfileInfo,
-    continuations: Vec<Continuation>,
-    census: Census,
+    pipeline.emit(signature, &TemplateCalls::default(), None)
 }
 
 /// A request, up to where it can be inlined or outlined. With a profile, inlined calls nest in it to `depth`.
@@ -172,26 +158,24 @@ fn optimized<'c, 'a>(
     approach: Approach,
     depth: usize,
     compilation: &'c mut Compilation<'a>,
-) -> Attempt<(Pipeline<'c, 'a>, Extras)> {
+) -> Attempt<(Pipeline<'c, 'a>, ProfileInfo, Census)> {
     let (module, config) = (compiler.module, compiler.config);
     let profiling = match strategy {
         Strategy::Static => Profiling::Off,
-        Strategy::Recording(_) | Strategy::Counting(_) => Profiling::Recording,
+        Strategy::Instrumented(_) => Profiling::Recording,
         Strategy::Guided(plan, number) => plan.profile_of(module, number).map_or(Profiling::Off, Profiling::Guided),
     };
-    let Residual { function, bytecode, continuations, census } =
-        residual(compiler, request, profiling, approach, compilation)?;
+    let Residual { function, bytecode, census } = residual(compiler, request, profiling, approach, compilation)?;
     let (mut pipeline, positions) = (Pipeline::from_residual(function, compilation)?, &bytecode.positions[..]);
 
     // Probes and profiles name their sites by origins, so both go in before any pass copies or moves code.
     let mut sites = Vec::new();
     match (strategy, profiling) {
-        (Strategy::Recording(number), _) => {
-            let interpreters = &compiler.interpreters().all;
-            sites = pipeline.apply("instrument", |it| opt::instrument(it, number, positions, module, interpreters))?;
-        }
-        (Strategy::Counting(_), _) => {
-            sites = pipeline.apply("instrument", |it| opt::instrument(it, 0, positions, module, &[]))?
+        (Strategy::Instrumented(counters), _) => {
+            // Only a recorder samples bytecode.
+            let interpreters =
+                if let Counters::Recorder(_) = counters { &compiler.interpreters().all[..] } else { &[] };
+            sites = pipeline.apply("instrument", |it| opt::instrument(it, positions, module, interpreters))?;
         }
         (_, Profiling::Guided(profile)) => {
             pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?
@@ -202,8 +186,8 @@ fn optimized<'c, 'a>(
     if opt::declares_frame(function) || (config.uses(Mechanism::Versions) && opt::has_loop_on_tags(function)) {
         pipeline.promote_and_version()?;
     }
-    if let Strategy::Counting(block) = strategy {
-        pipeline.apply("lower-probes", |function| opt::lower_probes(function, &sites, block, module))?;
+    if let Strategy::Instrumented(counters) = strategy {
+        pipeline.apply("lower-probes", |function| opt::lower_probes(function, &sites, counters, module))?;
         pipeline.clean_up()?;
     }
     pipeline.optimize()?;
@@ -220,7 +204,7 @@ fn optimized<'c, 'a>(
     }
     let is_guided = matches!(profiling, Profiling::Guided(_));
     let profiling = ProfileInfo { sites, buffer: bytecode.buffer, bytecodes: bytecode.reached, is_guided };
-    Ok((pipeline, Extras { profiling, continuations, census }))
+    Ok((pipeline, profiling, census))
 }
 
 /// Runs the partial evaluator.
@@ -255,7 +239,7 @@ fn literal_setup<'a>(compiler: &'a Compiler) -> Setup<'a> {
 }
 
 /// A function on its way through the passes. If the configuration says so, it is verified after each.
-pub(super) struct Pipeline<'c, 'a> {
+struct Pipeline<'c, 'a> {
     function: Function,
     compilation: &'c mut Compilation<'a>,
 }
@@ -301,23 +285,21 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     }
 
     fn optimize(&mut self) -> Attempt<()> {
-        let Compilation { module, config, .. } = *self.compilation;
-        let is_unshared = module.memory(0).is_some_and(|memory| !memory.shared);
-        let changed = self.run(ThreadJumps)?
-            | self.run_if(!config.strict, ShadowStack)?
-            | self.run_if(!config.strict && is_unshared && config.uses(Mechanism::Forwarding), DeadStores)?
-            | self.run(FloatParams)?;
-        self.clean_up_if(changed)
+        let changed = self.run(ThreadJumps)? | self.run_if(!self.compilation.config.strict, ShadowStack)?;
+        self.finish_optimizing(changed)
     }
 
     /// For code that does not have exactly one frame on the shadow stack: after inlining, and in a continuation.
     fn optimize_again(&mut self) -> Attempt<()> {
-        let changed = self.run(ThreadJumps)? | self.run(FloatParams)?;
-        self.clean_up_if(changed)
+        let changed = self.run(ThreadJumps)?;
+        self.finish_optimizing(changed)
     }
 
-    fn clean_up_if(&mut self, changed: bool) -> Attempt<()> {
-        if changed {
+    fn finish_optimizing(&mut self, changed: bool) -> Attempt<()> {
+        let Compilation { module, config, .. } = *self.compilation;
+        let is_unshared = module.memory(0).is_some_and(|memory| !memory.shared);
+        let drops_stores = !config.strict && is_unshared && config.uses(Mechanism::Forwarding);
+        if changed | self.run_if(drops_stores, DeadStores)? | self.run(FloatParams)? {
             self.function.renumber_rpo();
             self.clean_up()?;
         }
@@ -325,14 +307,14 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     }
 
     /// `is_hot` says that a profile has marked the function's rare edges.
-    fn outline(&mut self, first: u32, is_hot: bool) -> Attempt<Vec<Outlined>> {
+    fn outline(&mut self, is_hot: bool) -> Attempt<Vec<Outlined>> {
         let module = self.compilation.module;
         if !self.uses(Mechanism::Sharing) {
             return Ok(Vec::new());
         }
         // A profile, or a guest that marks its slow paths, knows better than any estimate.
         let only_cold = is_hot || module.imported_intrinsics().contains(Intrinsic::Cold);
-        self.apply("outline", |function| opt::outline(function, first, module.first_scratch_global(), only_cold))
+        self.apply("outline", |function| opt::outline(function, module.first_scratch_global(), only_cold))
     }
 
     fn shrink(&mut self) -> Attempt<()> {
@@ -340,14 +322,14 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         self.run_if(self.uses(Mechanism::Sharing), SinkTails).map(drop)
     }
 
-    fn emit(&mut self, signature: Signature, calls: &[(Digest, Vec<u64>)], sizes: Option<&mut Sizes>) -> Attempt<Body> {
+    fn emit(&mut self, signature: Signature, calls: &TemplateCalls, sizes: Option<&mut Sizes>) -> Attempt<Body> {
         emit(&self.function, signature, calls, self.compilation.config, &mut self.compilation.meter, sizes)
     }
 
     fn emit_shared(mut self) -> Attempt<Body> {
         self.shrink()?;
         let params = self.function[Block::ENTRY].params.iter().map(|&param| self.function[param].ty);
-        self.emit(Signature::New(FuncType::new(params, self.function.results.clone())), &[], None)
+        self.emit(Signature::New(FuncType::new(params, self.function.results.clone())), &TemplateCalls::default(), None)
     }
 
     fn uses(&self, mechanism: Mechanism) -> bool {
@@ -378,7 +360,9 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     }
 
     fn verify(&self, after: &str) -> Attempt<()> {
-        if self.compilation.config.verify { self.function.verify(after) } else { Ok(()) }
+        let verdict =
+            if self.compilation.config.verify { verify(&self.function, self.compilation.module) } else { Ok(()) };
+        verdict.map_err(|error| Fallback::internal(format_args!("after {after}: {error:#}")))
     }
 }
 
@@ -390,6 +374,20 @@ fn loop_depth(function: &Function) -> u32 {
     let (loops, cold) = (Loops::new(function), function.cold_blocks());
     // A cycle with several entries is no natural loop, and counts all the same.
     function.blocks.keys().filter(|&block| !cold[block]).map(|block| loops.depth(block)).fold(1, u32::max)
+}
+
+/// Those that the function calls, in the order of their first calls.
+fn continuations(function: &Function) -> Vec<Continuation> {
+    let mut found = Vec::new();
+    for inst in function.insts().filter(|_| !function.externs.is_empty()) {
+        if let Op::Call(call) = function[inst].op
+            && let Some(ExternName::Continuation(continuation)) = call.callee.extern_name(function)
+            && !found.contains(&continuation)
+        {
+            found.push(continuation);
+        }
+    }
+    found
 }
 
 /// Of the instructions and branches.

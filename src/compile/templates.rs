@@ -2,10 +2,12 @@
 
 use super::{Compiler, pipeline};
 use crate::diagnostics::Attempt;
-use crate::ir::Function;
-use crate::specialize::{Continuation, Dependency, Log};
+use crate::emit::TemplateCalls;
+use crate::ir::{Continuation, ExternName, Function};
+use crate::specialize::{Dependency, Log};
 use crate::util::{Digest, Memo, short_digest};
 use crate::wasm::Body;
+use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -32,6 +34,24 @@ impl Templates {
         });
         log.dependencies.extend(dependencies);
         template
+    }
+}
+
+/// The shared functions that one function calls.
+#[derive(Default)]
+pub struct SharedCallees {
+    pub calls: TemplateCalls,
+    /// Each one once, in the order of their adding.
+    pub templates: Vec<Template>,
+    seen: FxHashSet<Digest>,
+}
+
+impl SharedCallees {
+    pub fn add(&mut self, name: ExternName, template: Template, constants: Vec<u64>) {
+        self.calls.insert(name, (template.0, constants));
+        if self.seen.insert(template.0) {
+            self.templates.push(template);
+        }
     }
 }
 

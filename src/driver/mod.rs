@@ -11,6 +11,7 @@ use crate::cache::{Cache, Keys};
 use crate::compile::{Compiler, Keep, Listing, PgoPlan, Strategy, Unit, fill_templates};
 use crate::diagnostics::Warning;
 use crate::intrinsics::{Intrinsic, Request};
+use crate::opt::Counters;
 use crate::report::details::Draft;
 use crate::report::{Report, no_requests};
 use crate::wasm::{Edits, Image, Module, check_request, component, link, read_input};
@@ -153,22 +154,20 @@ impl<'a> Specializer<'a> {
         let (image, config) = (guest.map(|guest| &guest.image).or(own_image.as_ref()), self.options.config());
         let compiler = Compiler::new(module, image, &config).keeping(self.options.keep());
         // A guard holds its target's index in the table, so those targets get theirs now, in order.
-        let mut is_target = vec![false; requests.len()];
+        let mut target_slots = vec![None; requests.len()];
         let profile = self.options.profile.as_deref().filter(|_| !requests.is_empty());
-        let mut places = u32::try_from(module.first_free_slot())
-            .ok()
-            .filter(|_| guest.is_some())
-            .map(|first| (first..u32::MAX).zip(module.function_count()..));
+        let mut slots =
+            u32::try_from(module.first_free_slot()).ok().filter(|_| guest.is_some()).map(|first| first..u32::MAX);
         let plan = profile.map(|profile| {
             PgoPlan::new(module, profile, &distinct, |number| {
                 let job = *job_of.get(&number)?;
-                places.as_mut()?.next().inspect(|_| is_target[job] = true)
+                slots.as_mut()?.next().inspect(|&slot| target_slots[job] = Some(slot))
             })
         });
         report.module_warnings.extend(plan.as_ref().and_then(PgoPlan::mismatch));
         let strategy = |job: usize| match &plan {
             Some(plan) if plan.weight(chosen[job]) > 0 => Strategy::Guided(plan, chosen[job]),
-            _ if self.options.instrument => Strategy::Recording(job as u32),
+            _ if self.options.instrument => Strategy::Instrumented(Counters::Recorder(job as u32)),
             _ => Strategy::Static,
         };
         let cache = self
@@ -185,7 +184,7 @@ impl<'a> Specializer<'a> {
                 details: None,
                 cached: cached.is_some(),
                 over_budget: false,
-                is_target: is_target[number],
+                target_slot: target_slots[number],
                 weight: plan.as_ref().map_or(0, |plan| plan.weight(chosen[number])),
                 unit: cached.unwrap_or_else(|| compiler.compile(request, strategy)),
                 time: start.elapsed(),
@@ -247,8 +246,8 @@ struct Job {
     time: Duration,
     cached: bool,
     over_budget: bool,
-    /// Whether other jobs may call it directly, and compare table indices with its own.
-    is_target: bool,
+    /// Its index in the table, if other jobs may call it directly and compare indices with that.
+    target_slot: Option<u32>,
     /// Its share of a profile's counts.
     weight: u64,
 }

@@ -8,7 +8,7 @@ use crate::compile::Compiled;
 use crate::diagnostics::Fallback;
 use crate::profile::{Key, Layout, PROBE_EXPORT, idle_probe};
 use crate::report::Report;
-use crate::wasm::{Body, Code, Edits, Module, Signature, link};
+use crate::wasm::{Added, Body, Code, Edits, Helper, Module, Signature, link};
 use anyhow::{Result, ensure};
 use rustc_hash::FxHashMap;
 
@@ -19,10 +19,10 @@ impl Job {
 }
 
 /// A function that does not validate makes its requests fall back, and the module is linked again without it.
-pub fn write(
+pub fn write<'a>(
     module: &Module,
     guest: Option<&Guest>,
-    tasks: &[Task],
+    tasks: &'a [Task],
     jobs: &mut [Job],
     options: &Options,
     report: &mut Report,
@@ -38,8 +38,9 @@ pub fn write(
         code.sink().unreachable().end();
         Body { signature: Signature::Declared(module.type_index(task.request.function)), code }
     };
-    let targets = first_tasks.iter().enumerate().filter(|&(job, _)| jobs[job].is_target);
-    let targets: Vec<_> = targets.map(|(job, task)| (job, &task.name, trap(task))).collect();
+    let target = |(job, task): (usize, &&'a Task)| Some((jobs[job].target_slot?, job, &task.name, trap(task)));
+    let mut targets: Vec<_> = first_tasks.iter().enumerate().filter_map(target).collect();
+    targets.sort_unstable_by_key(|&(slot, ..)| slot);
     loop {
         let (edits, functions) = plan(module, guest, tasks, jobs, probe.as_ref(), &targets);
         let linked = link(module, &edits)?;
@@ -90,15 +91,15 @@ fn layout(module: &Module, tasks: &[&Task], jobs: &[Job], functions: &[Option<u3
     layout
 }
 
-/// The changes to make, and the function that each job gets. Equal bodies become one function. The probe or the
-/// targets come first, since code already names them.
+/// The changes to make, and the function that each job gets. Equal bodies become one function. The
+/// targets, each with its slot, job, name and stand-in, come first in the table, since code already holds their slots.
 fn plan<'a>(
     module: &Module,
     guest: Option<&Guest>,
     tasks: &[Task<'a>],
     jobs: &'a [Job],
     probe: Option<&'a Body>,
-    targets: &'a [(usize, &String, Body)],
+    targets: &'a [(u32, usize, &String, Body)],
 ) -> (Edits<'a>, Vec<Option<u32>>) {
     let mut edits = Edits { image: guest.map(Guest::retired_image), ..Edits::default() };
     let mut functions = vec![None; jobs.len()];
@@ -108,13 +109,16 @@ fn plan<'a>(
         module.function_count() + added.len() as u32 - 1
     };
     if let Some(probe) = probe {
-        edits.exports.push((PROBE_EXPORT, add(&mut edits.added, probe, PROBE_EXPORT.into())));
+        let function = add(&mut edits.added, probe, PROBE_EXPORT.into());
+        edits.exports.push((PROBE_EXPORT, function));
+        edits.named.insert(Added::Helper(Helper::Record), function);
     }
     let mut placed = vec![None; jobs.len()];
-    for (job, name, trap) in targets {
+    for (slot, job, name, trap) in targets {
         let body = jobs[*job].compiled().map_or(trap, |compiled| &compiled.body);
         let function = add(&mut edits.added, body, name.to_string());
-        table_indices.insert(function, module.first_free_slot() as usize + edits.table.len());
+        edits.named.insert(Added::Specialized(*slot), function);
+        table_indices.insert(function, *slot as usize);
         edits.table.push(function);
         placed[*job] = Some(function);
         // Requests with one record have one body as a rule, and a guard should pass for all. It then runs an inlined
@@ -148,4 +152,57 @@ fn plan<'a>(
         }
     }
     (edits, functions)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::driver::Specializer;
+    use crate::intrinsics::{Argument, Request};
+    use crate::report::Outcome::{FellBack, Specialized};
+    use std::sync::Arc;
+    use wasmparser::{Parser, Payload};
+
+    /// Three requests, of which `damage` gets the second before they are linked. Gives the function that each exports.
+    fn link_damaged(damage: impl Fn(&mut Compiled)) -> (Report, Vec<u32>) {
+        let wasm = wat::parse_str("(module (func (param i32) (result i32) (local.get 0)))").unwrap();
+        let module = Module::read(&wasm).unwrap();
+        let request = |specializer: Specializer<'static>, n: u32| {
+            specializer.export(n.to_string(), Request::new(0, vec![Argument::I32(n)]))
+        };
+        let (specializer, mut report) = ((0..3).fold(Specializer::new(Options::default()), request), Report::default());
+        let mut tasks = specializer.tasks(&module, None, 0).unwrap();
+        let mut jobs = specializer.compile(&module, None, &mut tasks, &mut report);
+        damage(jobs[1].unit.result.as_mut().unwrap());
+
+        let output = write(&module, None, &tasks, &mut jobs, &specializer.options, &mut report).unwrap();
+        wasmparser::validate(&output).unwrap();
+        let exports = Parser::new(0).parse_all(&output).find_map(|payload| match payload.unwrap() {
+            Payload::ExportSection(exports) => Some(exports.into_iter().map(|export| export.unwrap().index).collect()),
+            _ => None,
+        });
+        (report, exports.unwrap())
+    }
+
+    /// It gives no result.
+    fn invalid_body() -> Body {
+        let mut code = Code { bytes: vec![0], ..Code::default() };
+        code.sink().end();
+        Body { signature: Signature::Declared(0), code }
+    }
+
+    #[test]
+    fn a_request_with_an_invalid_function_falls_back_and_the_others_are_linked_again() {
+        let own = link_damaged(|compiled| compiled.body = invalid_body());
+        let shared = link_damaged(|compiled| compiled.shared.push(([7; 16], Arc::new(invalid_body()))));
+        for (report, exports) in [own, shared] {
+            let outcomes: Vec<_> = report.requests.iter().map(|request| request.outcome).collect();
+            assert_eq!((outcomes, exports), (vec![Specialized, FellBack, Specialized], vec![1, 0, 2]));
+            let warnings: Vec<_> = report.warnings().map(ToString::to_string).collect();
+            assert!(
+                matches!(&warnings[..], [it] if it.contains("an internal error") && it.contains("type mismatch")),
+                "{warnings:?}"
+            );
+        }
+    }
 }

@@ -3,23 +3,18 @@
 //! The arguments of an edge become a parallel copy into the locals of its target's parameters. A jump's copies go at
 //! the end of its own encoded block. Any other edge that needs copies is split: they get an encoded block of their own.
 
+use super::TemplateCalls;
 use super::blocks::{Catch, EncodedBlock, EncodedBlocks, End, Test};
 use super::locals::Locals;
 use super::trees::{Schedule, Step};
-use crate::ir::{Access, Block, Callee, Edge, Function, Op, TerminatorKind, ValType, Value};
-use crate::util::Digest;
+use crate::ir::{Access, Block, Callee, Edge, ExternName, Function, Op, TerminatorKind, ValType, Value};
 use crate::wasm::{Code, REF_FUNC, Symbol, encoded};
 use smallvec::SmallVec;
 use wasm_encoder::{Encode, Ieee32, Ieee64};
 
 /// IR block `n` starts at encoded block `n`. The encoded blocks for split edges, oversized switches and calls with
 /// exception handlers are numbered after those.
-pub fn encode(
-    function: &Function,
-    schedule: &Schedule,
-    locals: &mut Locals,
-    shared: &[(Digest, Vec<u64>)],
-) -> EncodedBlocks {
+pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, shared: &TemplateCalls) -> EncodedBlocks {
     let cold = function.cold_blocks();
     let mut blocks =
         EncodedBlocks { list: vec![EncodedBlock::default(); function.blocks.len()], ..EncodedBlocks::default() };
@@ -45,6 +40,7 @@ pub fn encode(
             TerminatorKind::Return => End::Return,
             TerminatorKind::NoReturn => End::NoReturn,
             TerminatorKind::Trap => End::Trap,
+            TerminatorKind::SideExit(_) => unreachable!("side exits are lowered before emission"),
         };
         let is_jump = data.terminator.kind == TerminatorKind::Jump;
         let code = blocks.write(|code| {
@@ -88,7 +84,7 @@ pub struct Encoder<'a> {
     pub function: &'a Function,
     pub schedule: &'a Schedule,
     pub locals: &'a Locals,
-    pub shared: &'a [(Digest, Vec<u64>)],
+    pub shared: &'a TemplateCalls,
 }
 
 impl<'a> Encoder<'a> {
@@ -198,18 +194,19 @@ impl<'a> Encoder<'a> {
             Op::GlobalSet(global) => _ = code.sink().global_set(global),
             Op::Call(call) => match (call.callee, call.tail) {
                 (Callee::Direct(function), _) => code.call(Symbol::Function(function), call.tail),
-                (Callee::Shared(number), _) => {
-                    code.refer(Symbol::TemplateCall(Box::new(self.shared[number as usize].clone()), call.tail))
-                }
-                (Callee::Indirect { ty, table }, false) => _ = code.sink().call_indirect(table, ty),
-                (Callee::Indirect { ty, table }, true) => _ = code.sink().return_call_indirect(table, ty),
+                (Callee::Extern(reference), tail) => match self.function.externs[reference].name {
+                    ExternName::Added(added) => code.call(Symbol::Added(added), tail),
+                    name => code.refer(Symbol::TemplateCall(Box::new(self.shared[&name].clone()), tail)),
+                },
+                (Callee::Indirect { ty, table }, false) => _ = code.sink().call_indirect(table.into(), ty),
+                (Callee::Indirect { ty, table }, true) => _ = code.sink().return_call_indirect(table.into(), ty),
                 (Callee::Reference { ty }, false) => _ = code.sink().call_ref(ty),
                 (Callee::Reference { ty }, true) => _ = code.sink().return_call_ref(ty),
             },
             Op::Opaque(opaque) => code.bytes.extend(self.function.encoding(opaque)),
             Op::Hole(number) => code.refer(Symbol::Hole(number, node.ty)),
             Op::Payload => {}
-            Op::Param | Op::Extra(_) | Op::Const(_) | Op::SymbolicBase | Op::Intrinsic(_) => {
+            _ => {
                 unreachable!("{:?} is no instruction of Wasm", node.op)
             }
         }

@@ -33,22 +33,26 @@ pub use sizes::Sizes;
 
 use crate::config::{Config, Limit, Mechanism, Meter};
 use crate::diagnostics::Attempt;
-use crate::ir::Function;
+use crate::ir::{ExternName, Function};
 use crate::util::Digest;
 use crate::wasm::{Body, Code, Signature};
+use rustc_hash::FxHashMap;
 
 /// The number of local indices that a template reserves after its parameters, for the holes that later become
 /// parameters. Reserving them means that the encoded body's locals need no renumbering then.
 pub const HOLE_PARAMS: u32 = 10;
 
+/// For each continuation and template that a function calls: its digest, and the constants for its holes.
+pub type TemplateCalls = FxHashMap<ExternName, (Digest, Vec<u64>)>;
+
 /// Compiles `function`, whose blocks must be numbered in reverse postorder.
 ///
-/// A [`Signature::New`] marks it as a template: outlined code whose constants are holes. For each `Callee::Shared`,
-/// `shared` holds the template's digest and the constants that the call puts in its holes.
+/// Its guards, probes and frame declarations must have been lowered. A [`Signature::New`] marks it as a template:
+/// outlined code whose constants are holes.
 pub fn emit(
     function: &Function,
     signature: Signature,
-    shared: &[(Digest, Vec<u64>)],
+    shared: &TemplateCalls,
     config: &Config,
     meter: &mut Meter,
     mut sizes: Option<&mut Sizes>,

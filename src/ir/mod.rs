@@ -1,9 +1,12 @@
-//! The IR: a control-flow graph in SSA form, with block parameters.
+//! The IR: a control-flow graph in SSA form, with block parameters in place of phi nodes, as in Cranelift and MLIR.
 //!
 //! An instruction and its first result are one [`Value`]; further results are the values that follow it. Constants
-//! belong to no block. Exceptions are edges: a call that has handlers ends its block.
+//! belong to no block. Exceptions are edges: a call that has handlers ends its block. `verify.rs` lists the invariants,
+//! and `text/` has the text form.
 
+mod alias;
 mod builder;
+mod call;
 mod cfg;
 mod fact;
 mod flow;
@@ -12,11 +15,13 @@ mod lift;
 mod liveness;
 mod numeric;
 mod op;
-mod print;
+mod text;
 mod variables;
 mod verify;
 
+pub use alias::{AliasClass, AliasSet, Effects, FrameId};
 pub use builder::{AbstractValue, Builder, Checkpoint};
+pub use call::{Call, Callee, Continuation, Extern, ExternName, ExternRef, SideExit};
 pub use cfg::{Dominators, Loops, Predecessors};
 pub use fact::Fact;
 pub use flow::Flow;
@@ -25,14 +30,19 @@ pub use liveness::live_in;
 #[cfg(test)]
 pub use numeric::numeric_operators;
 pub use numeric::{Conversion, FloatOp, IntOp, Width};
-pub use op::{Access, AccessKind, AliasClass, Call, Callee, Effect, Op, Opaque};
+pub use op::{Access, AccessKind, Effect, Frame, Op, Opaque};
+pub use text::mnemonic;
+#[cfg(test)]
+pub use text::parse;
 pub use variables::Variables;
+pub use verify::verify;
 pub use wasmparser::ValType;
 
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 use std::ops::{Index, IndexMut};
+use wasmparser::FuncType;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Value(u32);
@@ -72,6 +82,9 @@ pub type Table<K, T> = PrimaryMap<K, T>;
 pub struct Function {
     pub results: Vec<ValType>,
     pub blocks: PrimaryMap<Block, BlockData>,
+    pub externs: PrimaryMap<ExternRef, Extern>,
+    /// The greatest [`FrameId`] in use.
+    pub last_frame: FrameId,
     values: PrimaryMap<Value, ValueData>,
     constants: FxHashMap<(ValType, u64), Value>,
     /// The operands of instructions that have more than two.
@@ -134,6 +147,8 @@ pub enum TerminatorKind {
     /// and is the only way into a block that starts with [`Op::Payload`].
     Try(Box<[CatchClause]>),
     Return,
+    /// Its arguments are the state that the exit needs.
+    SideExit(SideExit),
     /// The last instruction does not come back: a tail call or a throw.
     NoReturn,
     #[default]
@@ -227,11 +242,11 @@ impl Function {
     /// An instruction that is not yet in any block.
     pub fn new_inst(&mut self, op: Op, args: &[Value], results: &[ValType], origin: Origin) -> Value {
         let ty = results.first().copied().unwrap_or(ValType::I32);
-        let node = ValueData { op, ty, origin, results: results.len() as u16, arity: 0, args: [Value::NONE; 2] };
-        let inst = self.values.push(node);
+        let data = ValueData { op, ty, origin, results: results.len() as u16, arity: 0, args: [Value::NONE; 2] };
+        let inst = self.values.push(data);
         self.set_args(inst, args);
         for &ty in results.iter().skip(1) {
-            self.values.push(ValueData { op: Op::Extra(inst), ty, results: 1, ..node });
+            self.values.push(ValueData { op: Op::Extra(inst), ty, results: 1, ..data });
         }
         inst
     }
@@ -243,32 +258,32 @@ impl Function {
     }
 
     pub fn set_args(&mut self, inst: Value, args: &[Value]) {
-        let node = &mut self.values[inst];
-        node.arity = args.len() as u16;
+        let data = &mut self.values[inst];
+        data.arity = args.len() as u16;
         match *args {
             [] => {}
-            [a] => node.args[0] = a,
-            [a, b] => node.args = [a, b],
+            [a] => data.args[0] = a,
+            [a, b] => data.args = [a, b],
             _ => {
-                node.args[0] = Value::new(self.long_args.len());
+                data.args[0] = Value::new(self.long_args.len());
                 self.long_args.extend_from_slice(args);
             }
         }
     }
 
     pub fn args(&self, inst: Value) -> &[Value] {
-        let node = &self.values[inst];
-        match node.arity as usize {
-            arity @ ..=2 => &node.args[..arity],
-            arity => &self.long_args[node.args[0].index()..][..arity],
+        let data = &self.values[inst];
+        match data.arity as usize {
+            arity @ ..=2 => &data.args[..arity],
+            arity => &self.long_args[data.args[0].index()..][..arity],
         }
     }
 
     pub fn args_mut(&mut self, inst: Value) -> &mut [Value] {
-        let node = &mut self.values[inst];
-        match node.arity as usize {
-            arity @ ..=2 => &mut node.args[..arity],
-            arity => &mut self.long_args[node.args[0].index()..][..arity],
+        let data = &mut self.values[inst];
+        match data.arity as usize {
+            arity @ ..=2 => &mut data.args[..arity],
+            arity => &mut self.long_args[data.args[0].index()..][..arity],
         }
     }
 
@@ -312,9 +327,33 @@ impl Function {
         &self.encodings[opaque.start as usize..][..opaque.len.into()]
     }
 
+    /// The callee for a function that the input does not have.
+    pub fn declare(&mut self, name: ExternName, signature: FuncType) -> Callee {
+        let known = self.externs.iter().find(|(_, known)| known.name == name).map(|(reference, _)| reference);
+        Callee::Extern(known.unwrap_or_else(|| self.externs.push(Extern { name, signature })))
+    }
+
     /// An operator of `other`, for use in this function.
     pub fn import(&mut self, other: &Function, op: Op) -> Op {
-        if let Op::Opaque(opaque) = op { self.opaque(other.encoding(opaque), opaque.effect) } else { op }
+        match op {
+            Op::Opaque(opaque) => self.opaque(other.encoding(opaque), opaque.effect),
+            Op::Call(call) => Op::Call(Call { callee: self.import_callee(other, call.callee), ..call }),
+            Op::Guard(exit) => Op::Guard(self.import_exit(other, exit)),
+            _ => op,
+        }
+    }
+
+    pub fn import_exit(&mut self, other: &Function, exit: SideExit) -> SideExit {
+        SideExit { callee: self.import_callee(other, exit.callee), ..exit }
+    }
+
+    fn import_callee(&mut self, other: &Function, callee: Callee) -> Callee {
+        let Callee::Extern(reference) = callee else { return callee };
+        self.declare(other.externs[reference].name, other.externs[reference].signature.clone())
+    }
+
+    pub fn types_of(&self, values: &[Value]) -> impl Iterator<Item = ValType> {
+        values.iter().map(|&value| self[value].ty)
     }
 
     pub fn value_count(&self) -> usize {
@@ -383,8 +422,9 @@ impl Function {
 /// Origins are no part of what a function does.
 impl std::hash::Hash for Function {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.externs.values().for_each(|function| function.hash(state));
         (&self.results, &self.long_args, &self.encodings, self.values.len(), self.blocks.len()).hash(state);
-        self.values.values().for_each(|node| (node.op, node.ty, node.results, node.arity, node.args).hash(state));
+        self.values.values().for_each(|data| (data.op, data.ty, data.results, data.arity, data.args).hash(state));
         for BlockData { params, insts, terminator } in self.blocks.values() {
             (params, insts, &terminator.kind, &terminator.args, &terminator.edges).hash(state);
         }

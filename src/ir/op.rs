@@ -1,9 +1,7 @@
 //! Operators. Those that rufus reasons about have their own forms; every other one is opaque, with an effect class.
 
-use super::{Conversion, FloatOp, Function, IntOp, Value, Width};
+use super::{AliasClass, AliasSet, Call, Conversion, FloatOp, FrameId, Function, IntOp, SideExit, Value, Width};
 use crate::intrinsics::Intrinsic;
-use crate::wasm::Module;
-use wasmparser::FuncType;
 use wasmparser::ValType::{self, F32, F64, I32, I64};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -30,6 +28,21 @@ pub enum Op {
     /// Gives what a handler caught.
     Payload,
     Opaque(Opaque),
+
+    // The rest are no instructions of Wasm. A pass lowers or removes each before emission.
+    /// Takes the side exit if its first operand is 0. The others are the state that the exit needs.
+    Guard(SideExit),
+    /// From here on, the frame starts at its operand. Only one frame is declared at a time.
+    DeclareFrame(Frame),
+    /// Pointers of any class may reach the declared frame here.
+    SyncFrame,
+    /// Counts its operand at the site of a profile that has this number.
+    Probe(u32),
+    /// The generic code read these bytes of the bytecode here, which nobody has promised to be constant.
+    AssumeBytes {
+        start: u32,
+        len: u8,
+    },
 }
 
 /// What an instruction may do besides giving its results, from least to most.
@@ -38,7 +51,7 @@ pub enum Effect {
     Pure,
     /// Its result depends on memory or a global.
     Reads,
-    /// It may trap, or touch state other than linear memory and globals.
+    /// It changes neither linear memory nor globals, but may read them, trap, leave, or touch other state.
     Ordered,
     Writes,
 }
@@ -50,47 +63,6 @@ pub struct Opaque {
     pub effect: Effect,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub struct Call {
-    pub callee: Callee,
-    /// A tail call has no results, and ends its block.
-    pub tail: bool,
-    /// The guest promised that the callee leaves the declared frame alone.
-    pub spares_frame: bool,
-}
-
-/// For `Indirect` and `Reference`, the last operand says which function.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub enum Callee {
-    Direct(u32),
-    Indirect {
-        ty: u32,
-        table: u32,
-    },
-    Reference {
-        ty: u32,
-    },
-    /// One of the functions that were split off from this one, by number.
-    Shared(u32),
-}
-
-impl Callee {
-    /// The type of a callee that is in the input.
-    pub fn signature<'m>(self, module: &'m Module) -> &'m FuncType {
-        match self {
-            Self::Direct(function) => module.function_type(function),
-            Self::Indirect { ty, .. } | Self::Reference { ty } => module.signature(ty),
-            Self::Shared(_) => unreachable!("code is shared only after it is specialized"),
-        }
-    }
-}
-
-impl Call {
-    pub fn of(callee: Callee) -> Self {
-        Self { callee, tail: false, spares_frame: false }
-    }
-}
-
 /// A scalar load or store in memory 0, when that is a 32-bit memory.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct Access {
@@ -99,13 +71,12 @@ pub struct Access {
     pub class: AliasClass,
 }
 
-/// Where an access lies with respect to the guest's declared frame.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub enum AliasClass {
-    Any,
-    OutsideFrame,
-    /// In the frame: the address operand is its base.
-    InFrame,
+/// The declaration of a frame, without its base.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+pub struct Frame {
+    pub id: FrameId,
+    /// In bytes. An empty frame ends the one before it.
+    pub size: u32,
 }
 
 /// The type and size of a load or store: an index into `KINDS`.
@@ -135,12 +106,12 @@ impl AccessKind {
         }
     }
 
-    /// The access of so many bytes of this type that does not sign-extend.
+    /// The access of `bytes` bytes of this type that does not sign-extend.
     pub fn new(ty: ValType, bytes: u32) -> Self {
         Self(KINDS.iter().position(|&kind| kind == (ty, bytes, false)).expect("the bytes fit the type") as u8)
     }
 
-    /// The integer access of so many bytes.
+    /// The integer access of `bytes` bytes.
     pub fn of_size(bytes: u32) -> Self {
         Self::new(if bytes == 8 { I64 } else { I32 }, bytes)
     }
@@ -195,7 +166,10 @@ impl Function {
             },
             Op::Convert(Conversion::Truncate { saturating: false, .. }) => Effect::Ordered,
             Op::Load(_) | Op::GlobalGet(_) => Effect::Reads,
+            Op::Call(call) if call.effects.writes == AliasSet::NONE => Effect::Ordered,
+            Op::Guard(_) | Op::Probe(_) | Op::AssumeBytes { .. } => Effect::Ordered,
             Op::Store(_) | Op::GlobalSet(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Payload => Effect::Writes,
+            Op::DeclareFrame(_) | Op::SyncFrame => Effect::Writes,
             Op::Opaque(opaque) => opaque.effect,
             _ => Effect::Pure,
         }

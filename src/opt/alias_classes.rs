@@ -5,7 +5,7 @@
 //! the frame is known only once their offsets are constant, so the evaluator finds those.
 
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{AliasClass, Dominators, Flow, Function, Op, Value};
+use crate::ir::{AliasClass, Dominators, Flow, FrameId, Function, Op, Value};
 
 /// Where a guest's compiler may keep a variable that is no Wasm local.
 #[derive(Clone, Copy, PartialEq)]
@@ -55,7 +55,7 @@ pub fn classify(function: &mut Function) {
             declared[block] |= function[inst].op == Op::Intrinsic(Intrinsic::Frame);
             let outside = declared[block] && function.args(inst).first().is_some_and(|&address| !from_frame[address]);
             if let (true, Op::Load(access) | Op::Store(access)) = (outside, &mut function[inst].op) {
-                access.class = AliasClass::OutsideFrame;
+                access.class = AliasClass::OutsideFrame(FrameId::OWN);
             }
         }
     }

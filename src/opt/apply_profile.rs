@@ -5,7 +5,7 @@
 
 use super::calls::{SpeculatedTarget, promote_calls};
 use crate::ir::{Block, Function, Table, TerminatorKind};
-use crate::profile::{FunctionProfile, Kind, RARE, Target};
+use crate::profile::{FunctionProfile, Kind, RARE};
 
 /// A target is worth a test if it has more than one call in this many, and an edge that the guest marked stays rare
 /// unless it is taken that often.
@@ -22,9 +22,9 @@ pub fn apply_profile(function: &mut Function, profile: FunctionProfile, position
         for &(record, count) in
             seen.values.iter().take(MAX_TARGETS).filter(|&&(_, count)| count > seen.total() / COMMON)
         {
-            if let Some(Target { slot, function, .. }) = profile.target(record, ty) {
+            if let Some(target) = profile.target(record, ty) {
                 left = left.saturating_sub(count);
-                targets.push(SpeculatedTarget { slot, function, others_are_rare: left <= seen.total() / RARE });
+                targets.push(SpeculatedTarget { target, others_are_rare: left <= seen.total() / RARE });
             }
         }
         targets

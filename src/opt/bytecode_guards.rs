@@ -1,19 +1,18 @@
-//! The guard of code that was specialized to bytes that nobody promised. It checks that they lie in memory, that they
-//! are the expected ones, and that the code will not overwrite one before the generic code would have read it.
+//! Puts guards before code that was specialized to bytes that nobody promised.
+//!
+//! They check that the bytes lie in memory, that they are the expected ones, and that the code will not overwrite one
+//! before the generic code would have read it. Their side exit is the interpreter itself, with the call's arguments.
 
 use super::unrequested::Interpreter;
 use crate::diagnostics::{Attempt, Fallback};
-use crate::intrinsics::Intrinsic;
 use crate::ir::Width::{W32, W64};
 use crate::ir::{
-    Access, AccessKind, Block, Call, Callee, Conversion, Edge, Effect, Function, IntOp, Op, Origin, Terminator,
-    TerminatorKind, Value, Width, fold,
+    Access, AccessKind, Block, Callee, Conversion, Effect, Function, IntOp, Op, Origin, SideExit, Value, Values, Width,
+    fold,
 };
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// Stands where the generic code read the bytes from its first operand up to its second.
-pub const READ: Op = Op::Intrinsic(Intrinsic::AssertConstMemory);
 const MEMORY_SIZE: [u8; 2] = [0x3f, 0];
 const PAGE_BITS: u64 = 16;
 
@@ -25,49 +24,46 @@ enum Base {
     Global(u32),
 }
 
-/// `special` takes the interpreter's parameters, and then the address of `bytes`.
-pub fn guard_bytecode(output: &mut Function, interpreter: &Interpreter, bytes: &[u8]) -> Attempt<()> {
-    let mut special = std::mem::take(output);
-    let written = early_writes(&special).ok_or_else(|| Fallback::because("it may overwrite its bytecode"))?;
-    let bound = |inst: Value, n: usize| special.as_constant(special.args(inst)[n]).unwrap_or(0) as i64;
-    let reads = special.insts().filter(|&inst| special[inst].op == READ).map(|inst| bound(inst, 0)..bound(inst, 1));
+/// The function takes the interpreter's parameters, and then the address of `bytes`. Afterwards it finds that itself.
+pub fn guard_bytecode(function: &mut Function, interpreter: &Interpreter, bytes: &[u8]) -> Attempt<()> {
+    let written = early_writes(function).ok_or_else(|| Fallback::because("it may overwrite its bytecode"))?;
+    let reads = function.insts().filter_map(|inst| assumed(function[inst].op));
     let read = reads.reduce(hull).ok_or_else(|| Fallback::because("it reads no bytecode"))?;
-    special.retain_insts(|_, node| node.op != READ);
+    function.retain_insts(|_, data| assumed(data.op).is_none());
 
-    let types: Vec<_> = special[Block::ENTRY].params.iter().map(|&param| special[param].ty).collect();
-    let mut function = Function::new(&types[..types.len() - 1], &special.results);
-    let (mut args, miss) = (function[Block::ENTRY].params.clone(), function.add_block());
-    let mut guard = Guard { function, block: miss, miss };
-    guard.end_with_call(interpreter.function, &args);
-    guard.block = Block::ENTRY;
-    let address = interpreter.bytecode(&mut guard.function, Block::ENTRY, &args, Origin::default());
-    args.push(address);
-
-    guard.in_memory(address, bytes.len());
-    guard.holds(address, bytes, read.start as usize..read.end as usize);
+    let entry = &mut function[Block::ENTRY];
+    let (body, mut args) = (std::mem::take(&mut entry.insts), entry.params.clone());
+    let param = entry.params.pop().expect("the address is a parameter");
+    let address = interpreter.bytecode(function, Block::ENTRY, &args, Origin::default());
+    args[function[Block::ENTRY].params.len()] = address;
+    let mut guards = Guards { function, exit: SideExit { callee: Callee::Direct(interpreter.function), tail: false } };
+    guards.in_memory(address, bytes.len());
+    guards.holds(address, bytes, read.start as usize..read.end as usize);
     for (base, range) in written {
         let base = match base {
             Base::Param(number) => args[number],
-            Base::Global(index) => guard.inst(Op::GlobalGet(index), &[], W32),
+            Base::Global(index) => guards.inst(Op::GlobalGet(index), &[], W32),
         };
-        guard.apart((address, &read), (base, &range));
+        guards.apart((address, &read), (base, &range));
     }
-    guard.end_with_call(u32::MAX, &args);
-    let mut function = guard.function;
-    function.renumber_rpo();
-    super::inline_calls(&mut function, |callee, _| (callee == u32::MAX).then_some(&special));
-    *output = function;
+    function[Block::ENTRY].insts.extend(body);
+    function.map_uses(|value| if value == param { address } else { value });
     Ok(())
+}
+
+/// The bytes that an instruction stands for a read of.
+fn assumed(op: Op) -> Option<Range<i64>> {
+    if let Op::AssumeBytes { start, len } = op { Some(start.into()..i64::from(start) + i64::from(len)) } else { None }
 }
 
 fn hull(a: Range<i64>, b: Range<i64>) -> Range<i64> {
     a.start.min(b.start)..a.end.max(b.end)
 }
 
-/// What may be written before a [`READ`], if all of it is near addresses that are known on entry.
+/// What may be written before an `AssumeBytes`, if all of it is near addresses that are known on entry.
 fn early_writes(function: &Function) -> Option<BTreeMap<Base, Range<i64>>> {
     const NEAR: i64 = 1 << 20;
-    let last_read = |block: Block| function[block].insts.iter().rposition(|&inst| function[inst].op == READ);
+    let last_read = |block: Block| function[block].insts.iter().rposition(|&inst| assumed(function[inst].op).is_some());
     let (predecessors, mut reads_later) = (function.predecessors(), function.block_table(false));
     let mut work: Vec<Block> = function.blocks.keys().filter(|&block| last_read(block).is_some()).collect();
     while let Some(block) = work.pop() {
@@ -96,7 +92,7 @@ fn early_writes(function: &Function) -> Option<BTreeMap<Base, Range<i64>>> {
                         .and_modify(|all| *all = hull(all.clone(), range.clone()))
                         .or_insert(range);
                 }
-                READ | Op::GlobalSet(_) => {}
+                Op::GlobalSet(_) => {}
                 _ => return None,
             }
         }
@@ -104,15 +100,15 @@ fn early_writes(function: &Function) -> Option<BTreeMap<Base, Range<i64>>> {
     Some(written)
 }
 
-struct Guard {
-    function: Function,
-    block: Block,
-    miss: Block,
+/// Appends to the entry block.
+struct Guards<'a> {
+    function: &'a mut Function,
+    exit: SideExit,
 }
 
-impl Guard {
+impl Guards<'_> {
     fn inst(&mut self, op: Op, args: &[Value], result: Width) -> Value {
-        self.function.append(self.block, op, args, &[result.int()], Origin::default())
+        self.function.append(Block::ENTRY, op, args, &[result.int()], Origin::default())
     }
 
     fn with_constant(&mut self, op: IntOp, width: Width, value: Value, bits: u64) -> Value {
@@ -121,10 +117,8 @@ impl Guard {
     }
 
     fn require(&mut self, condition: Value) {
-        let next = self.function.add_block();
-        let edges = [Edge::to(next), Edge { rare: true, ..Edge::to(self.miss) }];
-        self.function[self.block].terminator = Terminator::new(TerminatorKind::Branch, &[condition], edges);
-        self.block = next;
+        let operands: Values = [condition].into_iter().chain(self.function[Block::ENTRY].params.clone()).collect();
+        self.function.append(Block::ENTRY, Op::Guard(self.exit), &operands, &[], Origin::default());
     }
 
     fn in_memory(&mut self, address: Value, len: usize) {
@@ -156,12 +150,5 @@ impl Guard {
         let lengths = in_a.end - in_a.start + in_b.end - in_b.start;
         let apart = self.with_constant(IntOp::GeU, W32, distance, lengths as u64 - 1);
         self.require(apart);
-    }
-
-    fn end_with_call(&mut self, callee: u32, args: &[Value]) {
-        let (op, types) = (Op::Call(Call::of(Callee::Direct(callee))), self.function.results.clone());
-        let call = self.function.append(self.block, op, args, &types, Origin::default());
-        let results: Vec<Value> = self.function.results_of(call).collect();
-        self.function[self.block].terminator = Terminator::new(TerminatorKind::Return, &results, []);
     }
 }

@@ -2,14 +2,16 @@
 //! splitting of blocks at calls, which inlining shares.
 
 use crate::ir::{
-    Aliases, Block, Call, Callee, Edge, Function, IntOp, Op, Origin, Terminator, TerminatorKind, ValType, Value,
-    Values, Width,
+    Aliases, Block, Call, Callee, Edge, ExternName, Function, IntOp, Op, Origin, Terminator, TerminatorKind, ValType,
+    Value, Values, Width,
 };
+use crate::profile::Target;
+use crate::wasm::Added;
+use wasmparser::FuncType;
 
-/// An indirect call with the index `slot` is a call to `function`.
+/// A function that an indirect call is tested for.
 pub struct SpeculatedTarget {
-    pub slot: u32,
-    pub function: u32,
+    pub target: Target,
     pub others_are_rare: bool,
 }
 
@@ -60,22 +62,30 @@ pub fn promote_calls(function: &mut Function, targets: impl Fn(Origin, u32) -> V
         Some(targets(function[inst].origin, ty)).filter(|targets| is_narrow && !targets.is_empty())
     };
     replace_calls(function, choose, |function, targets, inst, mut block, next| {
-        let (node, args, types) = (function[inst], Values::from(function.args(inst)), function.result_types(inst));
-        let (Op::Call(call), Some((&index, direct_args))) = (node.op, args.split_last()) else { return };
+        let (data, args, types) = (function[inst], Values::from(function.args(inst)), function.result_types(inst));
+        let (Op::Call(call), Some((&index, direct_args))) = (data.op, args.split_last()) else { return };
         let end_with = |function: &mut Function, block, call, args: &[Value]| {
-            let call = function.append(block, Op::Call(call), args, &types, node.origin);
+            let call = function.append(block, Op::Call(call), args, &types, data.origin);
             let jump = next.map(|next| Terminator::jump(next, function.results_of(call).collect()));
             function[block].terminator =
-                jump.unwrap_or(Terminator::new(TerminatorKind::NoReturn, &[], [])).from(node.origin);
+                jump.unwrap_or(Terminator::new(TerminatorKind::NoReturn, &[], [])).from(data.origin);
         };
-        for target in targets {
+        for SpeculatedTarget { target, others_are_rare } in targets {
             let (slot, hit, miss) =
-                (function.constant(ValType::I32, target.slot.into()), function.add_block(), function.add_block());
+                (function.constant(ValType::I32, target.slot().into()), function.add_block(), function.add_block());
             let test =
-                function.append(block, Op::Int(IntOp::Eq, Width::W32), &[index, slot], &[ValType::I32], node.origin);
-            let edges = [Edge::to(hit), Edge { rare: target.others_are_rare, ..Edge::to(miss) }];
-            function[block].terminator = Terminator::new(TerminatorKind::Branch, &[test], edges).from(node.origin);
-            end_with(function, hit, Call { callee: Callee::Direct(target.function), ..call }, direct_args);
+                function.append(block, Op::Int(IntOp::Eq, Width::W32), &[index, slot], &[ValType::I32], data.origin);
+            let edges = [Edge::to(hit), Edge { rare: others_are_rare, ..Edge::to(miss) }];
+            function[block].terminator = Terminator::new(TerminatorKind::Branch, &[test], edges).from(data.origin);
+            let callee = match target {
+                Target::Input { function, .. } => Callee::Direct(function),
+                Target::Specialized { slot, .. } => {
+                    let results = if call.tail { &function.results[..] } else { &types };
+                    let signature = FuncType::new(function.types_of(direct_args), results.iter().copied());
+                    function.declare(ExternName::Added(Added::Specialized(slot)), signature)
+                }
+            };
+            end_with(function, hit, Call { callee, ..call }, direct_args);
             block = miss;
         }
         end_with(function, block, call, &args);

@@ -1,6 +1,6 @@
 //! Removes a store that a later one in the same block overwrites before anything could read it.
 
-use crate::ir::{AliasClass, Effect, Function, Op, Value};
+use crate::ir::{Effect, Function, Op, Value};
 use smallvec::SmallVec;
 
 /// How many later stores are kept in mind.
@@ -24,7 +24,7 @@ pub fn remove(function: &mut Function) -> bool {
                     // If an earlier store would have trapped, this one must not happen.
                     let end = |(_, offset, bytes): (Value, u32, u32)| u64::from(offset) + u64::from(bytes);
                     ahead.retain(|&mut later| {
-                        later.0 == store.0 && (end(later) <= end(store) || access.class == AliasClass::InFrame)
+                        later.0 == store.0 && (end(later) <= end(store) || access.class.is_in_frame())
                     });
                     if ahead.len() < WINDOW {
                         ahead.push(store);
@@ -35,7 +35,7 @@ pub fn remove(function: &mut Function) -> bool {
                     address == function.args(inst)[0]
                         && (distance >= bytes.into() || -distance >= access.kind.bytes().into())
                 }),
-                Op::GlobalGet(_) => {}
+                Op::GlobalGet(_) | Op::Probe(_) => {}
                 _ if function.effect(inst) > Effect::Pure => ahead.clear(),
                 _ => {}
             }

@@ -1,77 +1,123 @@
-//! Inlining of residual code, where a profile has made a call direct.
+//! Inlines optimized code into its callers. The caller of this pass says which calls, and gives the callees.
+//!
+//! A callee's frames get new identities in the caller, so frame promotion may run before this pass or after it. A
+//! callee's side exits become calls that come back to the caller.
 
 use super::calls::replace_calls;
+use super::guards;
 use crate::ir::{
-    AliasClass, Block, BlockData, Call, Callee, Function, Op, Origin, Table, Terminator, TerminatorKind, Value, Values,
+    Block, BlockData, Call, Callee, FrameId, Function, Op, Origin, Table, Terminator, TerminatorKind, Value, Values,
 };
 use std::ops::Deref;
 
-/// Inlines the direct calls outside cold blocks for which `body` gives the callee. Says whether there was one.
-///
-/// Neither function may declare a frame any more, and the callee may call no `Callee::Shared`.
+/// Inlines the calls outside cold blocks for which `body` gives the callee. Says whether there was one.
 pub fn inline_calls<F: Deref<Target = Function>>(
     function: &mut Function,
-    mut body: impl FnMut(u32, Origin) -> Option<F>,
+    mut body: impl FnMut(&Function, Callee, Origin) -> Option<F>,
 ) -> bool {
     let cold = function.cold_blocks();
     let choose = |function: &Function, block, inst: Value| match function[inst].op {
-        Op::Call(Call { callee: Callee::Direct(callee), .. }) if !cold[block] => body(callee, function[inst].origin),
+        Op::Call(Call { callee, .. }) if !cold[block] && !callee.is_dynamic() => {
+            body(function, callee, function[inst].origin)
+        }
         _ => None,
     };
-    let changed = replace_calls(function, choose, |function, callee, inst, block, next| {
-        let entry = copy_body(function, &callee, function[inst].origin.context, next);
-        function[block].terminator = Terminator::jump(entry, function.args(inst).into()).from(function[inst].origin);
-    });
-    // One function's frame is ordinary memory to the other.
-    for inst in function.insts().filter(|_| changed).collect::<Vec<_>>() {
-        if let Op::Load(access) | Op::Store(access) = &mut function[inst].op {
-            access.class = AliasClass::Any;
+    replace_calls(function, choose, |function, callee, inst, block, next| {
+        let origin = function[inst].origin;
+        let entry = Copier::new(function, &callee, origin.context, next).copy();
+        function[block].terminator = Terminator::jump(entry, function.args(inst).into()).from(origin);
+        if next.is_some() {
+            guards::lower_from(function, entry, next);
         }
-    }
-    changed
+    })
 }
 
-/// Gives the copy of the entry block. Returns lead to `next`, if there is one.
-fn copy_body(function: &mut Function, callee: &Function, context: u32, next: Option<Block>) -> Block {
-    let first = function.blocks.len() as u32;
-    let mut copies = callee.value_table(Value::NONE);
-    for data in callee.blocks.values() {
-        let params = data.params.iter().map(|&param| function.new_param(callee[param].ty)).collect::<Values>();
-        data.params.iter().zip(&params).for_each(|(&param, &copy)| copies[param] = copy);
-        function.blocks.push(BlockData { params, ..BlockData::default() });
+struct Copier<'a> {
+    caller: &'a mut Function,
+    callee: &'a Function,
+    /// That of the call. All of the callee's code counts toward its bytecode.
+    context: u32,
+    /// Where returns lead. A tail call has no such block.
+    next: Option<Block>,
+    /// What is added to the numbers of the callee's blocks and frames. With `None`, its frames are ordinary memory.
+    first_block: u32,
+    first_frame: Option<u8>,
+    copies: Table<Value, Value>,
+}
+
+impl<'a> Copier<'a> {
+    fn new(caller: &'a mut Function, callee: &'a Function, context: u32, next: Option<Block>) -> Self {
+        let (own, used) = (caller.last_frame.0, callee.insts().filter_map(|inst| callee[inst].op.last_frame()).max());
+        let last = used.and_then(|used| own.checked_add(1)?.checked_add(used.0));
+        caller.last_frame = FrameId(last.unwrap_or(own));
+        let (first_block, copies) = (caller.blocks.len() as u32, callee.value_table(Value::NONE));
+        Self { caller, callee, context, next, first_block, first_frame: last.map(|_| own + 1), copies }
     }
-    // The callee is sorted, so each value is copied before it is used.
-    for (block, data) in &callee.blocks {
-        let block = Block::from_u32(first + block.as_u32());
-        let mut returned = None;
-        let copy_all = |function: &mut Function, copies: &Table<Value, Value>, values: &[Value]| -> Values {
-            let constant = |function: &mut Function, value: Value| {
-                callee.as_constant(value).map(|bits| function.constant(callee[value].ty, bits))
-            };
-            values.iter().map(|&value| constant(function, value).unwrap_or(copies[value])).collect()
+
+    /// Gives the copy of the entry block.
+    fn copy(mut self) -> Block {
+        let callee = self.callee;
+        for data in callee.blocks.values() {
+            let params: Values = data.params.iter().map(|&param| self.caller.new_param(callee[param].ty)).collect();
+            data.params.iter().zip(&params).for_each(|(&param, &copy)| self.copies[param] = copy);
+            self.caller.blocks.push(BlockData { params, ..BlockData::default() });
+        }
+        // The callee is in reverse postorder, so each value is copied before it is used.
+        for (block, data) in &callee.blocks {
+            let block = self.block(block);
+            let returned = data.insts.iter().fold(None, |_, &inst| self.inst(block, inst));
+            let terminator = self.terminator(&data.terminator, returned);
+            self.caller[block].terminator = terminator.from(Origin { context: self.context, ..data.terminator.origin });
+        }
+        self.block(Block::ENTRY)
+    }
+
+    fn block(&self, block: Block) -> Block {
+        Block::from_u32(self.first_block + block.as_u32())
+    }
+
+    fn values(&mut self, values: &[Value]) -> Values {
+        let copy = |&value: &Value| match self.callee.as_constant(value) {
+            Some(bits) => self.caller.constant(self.callee[value].ty, bits),
+            None => self.copies[value],
         };
-        for &inst in &data.insts {
-            let (mut op, mut types) = (function.import(callee, callee[inst].op), callee.result_types(inst));
-            let is_tail = matches!(op, Op::Call(Call { tail: true, .. })) && next.is_some();
-            if let (Op::Call(call), true) = (&mut op, is_tail) {
-                (call.tail, types) = (false, callee.results[..].into());
-            }
-            let args = copy_all(function, &copies, callee.args(inst));
-            let copy = function.append(block, op, &args, &types, Origin { context, ..callee[inst].origin });
-            callee.results_of(inst).zip(function.results_of(copy)).for_each(|(result, copy)| copies[result] = copy);
-            returned = is_tail.then(|| function.results_of(copy).collect());
-        }
-        let mut terminator = data.terminator.clone();
-        terminator.args = copy_all(function, &copies, &terminator.args);
-        for edge in &mut terminator.edges {
-            (edge.to, edge.args) = (Block::from_u32(first + edge.to.as_u32()), copy_all(function, &copies, &edge.args));
-        }
-        if let Some((next, results)) =
-            next.zip(returned.or((terminator.kind == TerminatorKind::Return).then(|| terminator.args.clone())))
-        {
-            terminator = Terminator::jump(next, results);
-        }
-        function[block].terminator = terminator.from(Origin { context, ..data.terminator.origin });
+        values.iter().map(copy).collect()
     }
-    Block::from_u32(first)
+
+    /// A tail call that must come back becomes an ordinary one, and then this gives its results.
+    fn inst(&mut self, block: Block, inst: Value) -> Option<Values> {
+        let (callee, first_frame) = (self.callee, self.first_frame);
+        let rename = |frame: FrameId| Some(FrameId(first_frame? + frame.0));
+        let mut op = self.caller.import(callee, callee[inst].op).map_classes(|class| class.renamed(rename));
+        let (mut types, mut returns) = (callee.result_types(inst), false);
+        match &mut op {
+            Op::DeclareFrame(frame) => frame.id = rename(frame.id)?,
+            Op::Call(call) if call.tail && self.next.is_some() => {
+                (call.tail, types, returns) = (false, callee.results[..].into(), true)
+            }
+            _ => {}
+        }
+        let args = self.values(callee.args(inst));
+        let copy =
+            self.caller.append(block, op, &args, &types, Origin { context: self.context, ..callee[inst].origin });
+        callee.results_of(inst).zip(self.caller.results_of(copy)).for_each(|(result, copy)| self.copies[result] = copy);
+        returns.then(|| self.caller.results_of(copy).collect())
+    }
+
+    /// `returned` has the results of a tail call that came back.
+    fn terminator(&mut self, terminator: &Terminator, returned: Option<Values>) -> Terminator {
+        let mut copy = terminator.clone();
+        copy.args = self.values(&terminator.args);
+        for edge in &mut copy.edges {
+            (edge.to, edge.args) = (self.block(edge.to), self.values(&edge.args));
+        }
+        if let TerminatorKind::SideExit(exit) = &mut copy.kind {
+            *exit = self.caller.import_exit(self.callee, *exit);
+        }
+        match (self.next, returned) {
+            (Some(next), Some(results)) => Terminator::jump(next, results),
+            (Some(next), None) if copy.kind == TerminatorKind::Return => Terminator::jump(next, copy.args),
+            _ => copy,
+        }
+    }
 }

@@ -6,19 +6,19 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::ValType::I32;
 use crate::ir::Width::W32;
 use crate::ir::{Block, Call, Callee, Function, IntOp, Op, Origin, TerminatorKind, Value, ValueData, Values};
-use crate::profile::{Kind, Site, WANTS_SAMPLE};
+use crate::profile::{Kind, Site, Target};
 use crate::wasm::Module;
 use std::collections::BTreeMap;
 
-/// Adds the probes, and gives the sites by number. The probe is called as the function that follows the module's own.
+/// Adds the probes, and gives the sites by number. `positions` says where in the bytecode each context is. A call that
+/// reaches one of the `interpreters` gets a probe for its bytecode too.
 pub fn instrument(
     function: &mut Function,
-    number: u32,
     positions: &[Option<u32>],
     module: &Module,
     interpreters: &[Interpreter],
 ) -> Vec<Site> {
-    let mut prober = Prober { module, positions, number, sites: Vec::new(), numbers: BTreeMap::new() };
+    let mut prober = Prober { module, positions, sites: Vec::new(), numbers: BTreeMap::new() };
     function.blocks.keys().for_each(|block| prober.block(function, block));
     if !interpreters.is_empty() {
         prober.interpreter_calls(function, interpreters);
@@ -29,7 +29,6 @@ pub fn instrument(
 struct Prober<'a> {
     module: &'a Module<'a>,
     positions: &'a [Option<u32>],
-    number: u32,
     sites: Vec<Site>,
     numbers: BTreeMap<Site, u32>,
 }
@@ -40,14 +39,11 @@ impl Prober<'_> {
     }
 
     fn observe(&mut self, function: &mut Function, block: Block, site: Site, value: Value, origin: Origin) {
-        let mut index = *self.numbers.entry(site).or_insert_with(|| {
+        let number = *self.numbers.entry(site).or_insert_with(|| {
             self.sites.push(site);
             self.sites.len() as u32 - 1
         });
-        index |= if site.kind == Kind::Bytecode { WANTS_SAMPLE } else { 0 };
-        let probe = Call { spares_frame: true, ..Call::of(Callee::Direct(self.module.function_count())) };
-        let [number, index] = [self.number, index].map(|number| function.constant(I32, number.into()));
-        function.append(block, Op::Call(probe), &[number, index, value], &[], origin);
+        function.append(block, Op::Probe(number), &[value], &[], origin);
     }
 
     fn block(&mut self, function: &mut Function, block: Block) {
@@ -56,16 +52,16 @@ impl Prober<'_> {
             self.observe(function, block, Site::ENTRY, zero, Origin::default());
         }
         for inst in insts {
-            let (node, last) = (function[inst], function.args(inst).last().copied());
-            let kind = match node.op {
+            let (data, last) = (function[inst], function.args(inst).last().copied());
+            let kind = match data.op {
                 Op::Call(Call { callee: Callee::Indirect { table: 0, .. }, .. }) => Some(Kind::Call),
                 Op::Intrinsic(Intrinsic::ProfileValue) => Some(Kind::Value),
                 _ => None,
             };
-            if let Some(site) = kind.and_then(|kind| self.site(kind, node.origin))
+            if let Some(site) = kind.and_then(|kind| self.site(kind, data.origin))
                 && let Some(value) = last.filter(|&value| function[value].ty == I32)
             {
-                self.observe(function, block, site, value, node.origin);
+                self.observe(function, block, site, value, data.origin);
             }
             if kind != Some(Kind::Value) {
                 function[block].insts.push(inst);
@@ -91,7 +87,10 @@ impl Prober<'_> {
         promote_calls(function, |_, ty| {
             let possible = interpreters.iter().filter(|it| self.module.has_type(it.function, ty));
             possible
-                .map(|it| SpeculatedTarget { slot: it.slot, function: it.function, others_are_rare: false })
+                .map(|it| SpeculatedTarget {
+                    target: Target::Input { slot: it.slot, function: it.function },
+                    others_are_rare: false,
+                })
                 .collect()
         });
         for block in function.blocks.keys() {

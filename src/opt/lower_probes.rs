@@ -1,48 +1,93 @@
-//! Lowers probes.
+//! Lowers each probe to code that counts: for a recorded run, or for a tiering host.
 
 use crate::ir::ValType::I32;
 use crate::ir::Width::W32;
-use crate::ir::{Block, Call, Callee, Effect, Function, IntOp, Op, Origin};
-use crate::profile::counter_block::{self, COUNT as PROBE, TICK, size};
-use crate::profile::{Kind, Site};
-use crate::wasm::Module;
+use crate::ir::{Block, Call, Effect, Effects, ExternName, Function, IntOp, Op, Origin, Value, ValueData};
+use crate::profile::{Kind, Site, WANTS_SAMPLE, counter_block};
+use crate::wasm::{Added, Helper, Module};
 
-pub fn lower_probes(function: &mut Function, sites: &[Site], address: u32, module: &Module) {
-    let call = |helper| Op::Call(Call::of(Callee::Direct(module.function_count() + helper)));
+/// Where probes count.
+#[derive(Clone, Copy)]
+pub enum Counters {
+    /// In the memory of a [`Recorder`](crate::Recorder), which knows the function by this number.
+    Recorder(u32),
+    /// In the counter block at this address. The function then also uses that block's fuel.
+    #[cfg_attr(not(feature = "host"), allow(dead_code))]
+    Block(u32),
+}
+
+/// `sites` are those of the probes, by number.
+pub fn lower_probes(function: &mut Function, sites: &[Site], counters: Counters, module: &Module) {
+    match counters {
+        Counters::Recorder(number) => call_recorder(function, sites, number),
+        Counters::Block(address) => {
+            count_in_block(function, sites, address, module);
+            use_fuel(function, address);
+        }
+    }
+}
+
+/// A helper touches nothing of the guest's.
+fn call(function: &mut Function, helper: Helper) -> Op {
+    let callee = function.declare(ExternName::Added(Added::Helper(helper)), helper.signature());
+    Op::Call(Call { effects: Effects::NONE, ..Call::of(callee) })
+}
+
+/// `lower` appends what stands for a probe to its block. It is given the site's number and the value.
+fn replace_probes(function: &mut Function, mut lower: impl FnMut(&mut Function, Block, usize, Value, Origin)) {
+    for block in function.blocks.keys() {
+        for inst in std::mem::take(&mut function[block].insts) {
+            match function[inst] {
+                ValueData { op: Op::Probe(site), origin, .. } => {
+                    let value = function.args(inst)[0];
+                    lower(function, block, site as usize, value, origin);
+                }
+                _ => function[block].insts.push(inst),
+            }
+        }
+    }
+}
+
+fn call_recorder(function: &mut Function, sites: &[Site], number: u32) {
+    replace_probes(function, |function, block, site, value, origin| {
+        let site = site as u32 | if sites[site].kind == Kind::Bytecode { WANTS_SAMPLE } else { 0 };
+        let [number, site] = [number, site].map(|number| function.constant(I32, number.into()));
+        let record = call(function, Helper::Record);
+        function.append(block, record, &[number, site, value], &[], origin);
+    });
+}
+
+/// The first tier must not be slower than the interpreter. So a branch counts in line, and cold code not at all.
+fn count_in_block(function: &mut Function, sites: &[Site], address: u32, module: &Module) {
     let (increment, cold) =
         (function.opaque(&counter_block::increment(module), Effect::Ordered), function.cold_blocks());
+    replace_probes(function, |function, block, number, value, origin| {
+        if cold[block] {
+            return;
+        }
+        let site = function.constant(I32, address.wrapping_add(counter_block::size(number) as u32).into());
+        if sites[number].kind == Kind::Branch {
+            let shift = function.constant(I32, counter_block::WAY_SHIFT.into());
+            let way = function.append(block, Op::Int(IntOp::Shl, W32), &[value, shift], &[I32], origin);
+            let count = function.append(block, Op::Int(IntOp::Add, W32), &[way, site], &[I32], origin);
+            function.append(block, increment, &[count, count], &[], origin);
+        } else {
+            let count = call(function, Helper::Count);
+            function.append(block, count, &[site, value], &[], origin);
+        }
+    });
+}
+
+/// At the entry, and at each block that an edge leads back to.
+fn use_fuel(function: &mut Function, address: u32) {
     let mut ticks = function.block_table(false);
     ticks[Block::ENTRY] = true;
     for (block, data) in &function.blocks {
-        data.terminator.successors().filter(|&to| to <= block).for_each(|head| ticks[head] = true);
+        data.terminator.successors().filter(|&to| to <= block).for_each(|header| ticks[header] = true);
     }
-
-    let probe = Callee::Direct(module.function_count() + PROBE);
-    for block in function.blocks.keys() {
-        for inst in std::mem::take(&mut function[block].insts) {
-            let (op, origin) = (function[inst].op, function[inst].origin);
-            if !matches!(op, Op::Call(Call { callee, .. }) if callee == probe) {
-                function[block].insts.push(inst);
-            } else if let &[_, number, value] = function.args(inst)
-                && let Some(number) = function.as_constant(number).filter(|_| !cold[block])
-                && let Some(&Site { kind, .. }) = sites.get(number as usize)
-            {
-                let site = function.constant(I32, address.wrapping_add(size(number as usize) as u32).into());
-                if kind == Kind::Branch {
-                    let two = function.constant(I32, counter_block::WAY_SHIFT.into());
-                    let way = function.append(block, Op::Int(IntOp::Shl, W32), &[value, two], &[I32], origin);
-                    let count = function.append(block, Op::Int(IntOp::Add, W32), &[way, site], &[I32], origin);
-                    function.append(block, increment, &[count, count], &[], origin);
-                } else {
-                    function.append(block, call(PROBE), &[site, value], &[], origin);
-                }
-            }
-        }
-        if ticks[block] {
-            let address = function.constant(I32, address.into());
-            let tick = function.new_inst(call(TICK), &[address], &[], Origin::default());
-            let first = function[block].insts.iter().take_while(|&&inst| function[inst].op == Op::Payload).count();
-            function[block].insts.insert(first, tick);
-        }
+    let (tick, address) = (call(function, Helper::Tick), function.constant(I32, address.into()));
+    for block in ticks.keys().filter(|&block| ticks[block]) {
+        let tick = function.new_inst(tick, &[address], &[], Origin::default());
+        function[block].insts.insert(0, tick);
     }
 }

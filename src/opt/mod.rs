@@ -10,8 +10,11 @@ mod bytecode_guards;
 mod calls;
 mod dead_code;
 mod dead_stores;
+#[cfg(test)]
+mod filetests;
 mod floats;
 mod frames;
+mod guards;
 mod inlining;
 mod instrument;
 mod loop_entries;
@@ -38,7 +41,7 @@ pub use bytecode_guards::guard_bytecode;
 pub use frames::declares_frame;
 pub use inlining::inline_calls;
 pub use instrument::instrument;
-pub use lower_probes::lower_probes;
+pub use lower_probes::{Counters, lower_probes};
 pub use outline::{Outlined, outline};
 pub use unrequested::Interpreter;
 pub use versions::has_loop_on_tags;
@@ -100,7 +103,8 @@ passes! { |function, compilation|
     DeadStores "dead-stores" => dead_stores::remove(function);
     FloatParams "float-params" => floats::retype_params(function);
 
-    // Shrinking, just before emission.
+    // Lowering and shrinking, before emission.
+    LowerGuards "lower-guards" => guards::lower(function);
     LowerSwitches "lower-switches" => switches::lower_small(function);
     ShareOffsets "share-offsets" => offsets::share(function);
     SinkTails "sink-tails" => sinking::sink_common_tails(function);

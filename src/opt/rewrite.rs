@@ -13,11 +13,10 @@ use super::loop_plan::LoopPlan;
 use super::versions::BlockVersions;
 use crate::config::{Mechanism, Meter};
 use crate::diagnostics::Attempt;
-use crate::intrinsics::Intrinsic;
-use crate::ir::{AbstractValue, Access, Block, Builder, Function, TerminatorKind, Value};
+use crate::ir::{AbstractValue, Access, Block, Builder, Effects, Frame, Function, Value};
 use crate::specialize::Compilation;
 use crate::specialize::eval::{
-    Analyzed, Arrival, Context, Control, Evaluator, JoinPolicy, Place, Semantics, Shape, Visit, solve,
+    Analyzed, Arrival, Context, Evaluator, JoinPolicy, Place, Semantics, Shape, Visit, solve,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -41,6 +40,9 @@ pub fn run(function: &mut Function, compilation: &mut Compilation, extensions: &
     solve(&mut rewriter, &mut eval, values)?;
     *function = eval.finish();
     function.renumber_rpo();
+    if rewriter.frames.is_some() {
+        frames::retire_classes(function);
+    }
     Ok(())
 }
 
@@ -88,22 +90,17 @@ impl<'a> Semantics<'a> for Rewriter<'a> {
         }
     }
 
-    fn clobber(&mut self, eval: &mut Evaluator<'a>, spares_frame: bool) {
-        if !spares_frame {
-            frames::evict_all(eval);
-        }
-        eval.forget_memory();
+    fn clobber(&mut self, eval: &mut Evaluator<'a>, effects: Effects) {
+        frames::before_effects(eval, effects);
+        eval.forget(effects.writes);
     }
 
-    fn intrinsic(&mut self, eval: &mut Evaluator<'a>, inst: Value, intrinsic: Intrinsic) -> Attempt<Control> {
-        let [base, size] = eval.operands(inst);
-        match (intrinsic, &self.frames) {
-            (Intrinsic::Frame, Some(_)) => frames::declare(eval, base, size.offset as u32),
-            (Intrinsic::Frame, None) => eval.declare_frame(base, size.offset as u32),
-            (_, Some(_)) => frames::sync(eval),
-            (_, None) => eval.sync_frame(),
-        }
-        Ok(Control::Next)
+    fn declare_frame(&mut self, eval: &mut Evaluator<'a>, base: AbstractValue, frame: Frame) {
+        if self.frames.is_some() { frames::declare(eval, base, frame) } else { eval.declare_frame(base, frame) }
+    }
+
+    fn sync_frame(&mut self, eval: &mut Evaluator<'a>) {
+        if self.frames.is_some() { frames::sync(eval) } else { eval.sync_frame() }
     }
 
     fn before_edge(&mut self, eval: &mut Evaluator<'a>, to: Block) {
@@ -113,10 +110,5 @@ impl<'a> Semantics<'a> for Rewriter<'a> {
         if let Some(frames) = self.frames.as_ref().filter(|_| self.loops.is_tight(to)) {
             frames.preload(eval, to);
         }
-    }
-
-    fn return_with(&mut self, eval: &mut Evaluator<'a>, results: &[AbstractValue]) -> Control {
-        frames::evict_all(eval);
-        eval.end_path(TerminatorKind::Return, results)
     }
 }

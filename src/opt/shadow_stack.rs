@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 pub fn drop_frame(function: &mut Function, module: &Module, meter: &mut Meter) -> Attempt<bool> {
     let Some(stack_pointer) = module.stack_pointer() else { return Ok(false) };
-    let Some(frame) = Frame::find(function, stack_pointer) else { return Ok(false) };
+    let Some(frame) = StackFrame::find(function, stack_pointer) else { return Ok(false) };
     let number = |offset: i64| frame.slots.range(..offset).count() as u32;
     let (mut variables, mut aliases) = (Variables::default(), Aliases::new(function));
     for block in function.blocks.keys() {
@@ -39,13 +39,13 @@ pub fn drop_frame(function: &mut Function, module: &Module, meter: &mut Meter) -
     Ok(true)
 }
 
-struct Frame {
+struct StackFrame {
     /// For the saved stack pointer and the addresses computed from it, the distance from it.
     offsets: Table<Value, Option<i64>>,
     slots: BTreeMap<i64, AccessKind>,
 }
 
-impl Frame {
+impl StackFrame {
     /// The function's frame, if it saves the stack pointer, lowers it, restores it on every way out, and only loads
     /// and stores whole values in between.
     fn find(function: &Function, stack_pointer: u32) -> Option<Self> {
@@ -64,6 +64,7 @@ impl Frame {
                 let mut unexplained = args;
                 calls |= is_lowered && matches!(function[inst].op, Op::Call(_));
                 match (function[inst].op, offset) {
+                    (Op::Guard(_), _) if is_lowered => return None,
                     (Op::GlobalGet(global), _) if global == stack_pointer && inst != saved => return None,
                     (Op::GlobalSet(global), _) if global == stack_pointer => {
                         is_lowered = offset? != 0;
@@ -85,7 +86,10 @@ impl Frame {
             }
             // A handler puts back the stack pointer that a callee lowered before it threw.
             (!matches!(data.terminator.kind, TerminatorKind::Try(_))).then_some(())?;
-            let leaves = matches!(data.terminator.kind, TerminatorKind::Return | TerminatorKind::NoReturn);
+            let leaves = matches!(
+                data.terminator.kind,
+                TerminatorKind::Return | TerminatorKind::NoReturn | TerminatorKind::SideExit(_)
+            );
             (!(leaves && is_lowered) && data.terminator.uses().all(|value| frame.offsets[value].is_none()))
                 .then_some(())?;
             data.terminator.successors().all(|to| *lowered[to].get_or_insert(is_lowered) == is_lowered).then_some(())?;

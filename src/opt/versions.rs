@@ -18,7 +18,7 @@
 use super::loop_plan::LoopPlan;
 use super::tags::{TagKind, find_tags, known_tag};
 use crate::config::Meter;
-use crate::ir::{AliasClass, Block, Builder, Function, Op, Table, Value};
+use crate::ir::{Block, Builder, Function, Op, Table, Value};
 use crate::specialize::eval::{Analyzed, Arrival, Assumptions, Context, Path, Place, State, Visit};
 use std::collections::BTreeSet;
 
@@ -58,9 +58,7 @@ impl<'a> BlockVersions<'a> {
     pub fn new(code: &'a Analyzed, loops: &'a LoopPlan, meter: &Meter) -> Self {
         let (function, tags) = (&code.function, find_tags(&code.function));
         let boxed_slot = |inst: Value| match (function[inst].op, tags[inst]) {
-            (Op::Load(access), Some(TagKind::Boxed)) if access.class == AliasClass::InFrame => {
-                Some(Place::slot(access))
-            }
+            (Op::Load(access), Some(TagKind::Boxed)) if access.class.is_in_frame() => Some(Place::slot(access)),
             _ => None,
         };
         let costs = merge_costs(function, loops);

@@ -5,18 +5,9 @@
 
 use super::site_counts::{self, COUNT_SIZE, SITE_SIZE, SiteCounts};
 use super::{Kind, Seen, Site};
-use crate::ir::ValType::I32;
-use crate::wasm::{Body, Code, Module, Signature, Symbol};
+use crate::wasm::{Added, Body, Code, Helper, Module, Signature, Symbol};
 use std::collections::BTreeMap;
 use wasm_encoder::{BlockType, InstructionSink, MemArg};
-use wasmparser::FuncType;
-
-/// The functions that follow the input's: `count(site, value)`, `tick(block)`, and the host's `refuel(block)`, which
-/// gives the new fuel.
-pub const COUNT: u32 = 0;
-pub const TICK: u32 = 1;
-pub const REFUEL: u32 = 2;
-pub const FUNCTIONS: u32 = 3;
 
 /// A u32, and room to align the counts.
 const FUEL_SIZE: usize = 8;
@@ -43,7 +34,7 @@ pub fn increment(module: &Module) -> Vec<u8> {
 pub fn count_helper(module: &Module) -> Body {
     let mut code = Code { bytes: vec![0], ..Code::default() };
     site_counts::count_value(&mut code.sink(), module.memory_count(), 0, 1);
-    Body { signature: Signature::New(FuncType::new([I32; 2], [])), code }
+    Body { signature: Signature::New(Helper::Count.signature()), code }
 }
 
 pub fn tick_helper(module: &Module) -> Body {
@@ -52,9 +43,9 @@ pub fn tick_helper(module: &Module) -> Body {
     let mut sink = code.sink();
     sink.local_get(block).local_get(block).i32_load(fuel).if_(BlockType::Result(wasm_encoder::ValType::I32));
     sink.local_get(block).i32_load(fuel).else_().local_get(block);
-    code.call(Symbol::Function(module.function_count() + REFUEL), false);
+    code.call(Symbol::Added(Added::Helper(Helper::Refuel)), false);
     code.sink().end().i32_const(1).i32_sub().i32_store(fuel).end();
-    Body { signature: Signature::New(FuncType::new([I32], [])), code }
+    Body { signature: Signature::New(Helper::Tick.signature()), code }
 }
 
 /// What the sites that ran have seen. The value of a call is an index into the table.

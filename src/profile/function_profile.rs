@@ -10,15 +10,20 @@ const MIN_RUNS: u64 = 16;
 /// What happens at most once in this many times is rare.
 pub const RARE: u64 = 100;
 
-/// A function that a table entry is known to hold.
+/// A function that an entry of table 0 is known to hold.
 #[derive(Clone, Copy)]
-pub struct Target {
-    /// The index in table 0.
-    pub slot: u32,
-    /// What a direct call names. Those past the module's own are for the linker to resolve.
-    pub function: u32,
-    /// The function of the module whose type it has.
-    pub generic: u32,
+pub enum Target {
+    /// A function of the input.
+    Input { slot: u32, function: u32 },
+    /// A request's function, which has the type of its generic one.
+    Specialized { slot: u32, generic: u32 },
+}
+
+impl Target {
+    pub fn slot(self) -> u32 {
+        let (Self::Input { slot, .. } | Self::Specialized { slot, .. }) = self;
+        slot
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -58,12 +63,14 @@ impl<'a> FunctionProfile<'a> {
 
     /// The function that has this record, if it can be called with this type.
     pub fn target(&self, record: u32, ty: u32) -> Option<Target> {
-        self.targets.get(&record).copied().filter(|target| self.module.has_type(target.generic, ty))
+        let target = *self.targets.get(&record)?;
+        let (Target::Input { function, .. } | Target::Specialized { generic: function, .. }) = target;
+        self.module.has_type(function, ty).then_some(target)
     }
 
-    /// How often the call that came from there went to this function.
-    pub fn calls(&self, origin: Origin, positions: &[Option<u32>], function: u32) -> u64 {
-        let goes_there = |(record, _): &&(u32, u64)| self.targets.get(record).is_some_and(|to| to.function == function);
+    /// How often the call that came from there went to this slot of the table.
+    pub fn calls(&self, origin: Origin, positions: &[Option<u32>], slot: u32) -> u64 {
+        let goes_there = |(record, _): &&(u32, u64)| self.targets.get(record).is_some_and(|to| to.slot() == slot);
         let seen = self.seen_in(Kind::Call, origin, positions);
         seen.and_then(|seen| seen.values.iter().find(goes_there)).map_or(0, |&(_, count)| count)
     }

@@ -21,6 +21,8 @@ pub(crate) use layout::Layout;
 pub(crate) use matching::{Candidate, find_records};
 pub(crate) use probe::{PROBE_EXPORT, WANTS_SAMPLE, idle_probe};
 pub use record::Recorder;
+#[cfg(test)]
+pub(crate) use text::parse_sites;
 
 use crate::ir::Origin;
 use crate::util::digest;

@@ -3,9 +3,7 @@
 //! It does nothing until a [`Recorder`](super::Recorder) gives it a body and a memory of its own. So an instrumented
 //! module needs no import and no feature, and passes through whatever tool packages it.
 
-use crate::ir::ValType::I32;
-use crate::wasm::{Body, Code, Signature};
-use wasmparser::FuncType;
+use crate::wasm::{Body, Code, Helper, Signature};
 
 pub const PROBE_EXPORT: &str = "rufus.probe";
 /// Set in the number of a site whose value is the address of bytecode.
@@ -14,5 +12,5 @@ pub const WANTS_SAMPLE: u32 = 1 << 31;
 pub fn idle_probe() -> Body {
     let mut code = Code { bytes: vec![0], ..Code::default() };
     code.sink().end();
-    Body { signature: Signature::New(FuncType::new([I32; 3], [])), code }
+    Body { signature: Signature::New(Helper::Record.signature()), code }
 }

@@ -90,6 +90,14 @@ fn verified_body(mut lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>> {
     Ok(lines)
 }
 
+/// The record of one function, from the lines of its sites.
+#[cfg(test)]
+pub fn parse_sites(text: &str) -> Result<Record> {
+    let mut records = vec![Record::default()];
+    lines(text).into_iter().try_for_each(|(_, line)| parse_line(line, &mut records))?;
+    Ok(records.swap_remove(0))
+}
+
 fn parse_line(line: &str, records: &mut Vec<Record>) -> Result<()> {
     let (first, rest) = line.split_once(' ').unwrap_or((line, ""));
     if first == "function" {

@@ -7,8 +7,10 @@ use super::context::Contexts;
 use super::eval::Evaluator;
 use crate::config::{Meter, Promise};
 use crate::diagnostics::Attempt;
-use crate::intrinsics::{Argument, Intrinsic};
-use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, IntOp, Op, ValType, Value, Width, fold};
+use crate::intrinsics::Argument;
+use crate::ir::{
+    AbstractValue, Access, AccessKind, AliasClass, Builder, FrameId, IntOp, Op, ValType, Value, Width, fold,
+};
 use crate::specialize::eval::Context;
 use crate::wasm::Image;
 use rustc_hash::FxHashSet;
@@ -21,7 +23,7 @@ pub enum FoldedLoad {
     Trusted,
     /// For `rufus check`: a test that traps if memory holds other bytes.
     Audited,
-    /// Nobody has promised the bytes. A mark says which were read, and `opt` makes a guard of it.
+    /// Nobody has promised the bytes. An `AssumeBytes` says which were read, and `opt` makes guards of those.
     Marked,
 }
 
@@ -107,9 +109,7 @@ impl ConstantMemory {
             FoldedLoad::Audited => self.audit(builder, access, address),
             FoldedLoad::Marked => {
                 let start = (address.offset as u32).wrapping_add(access.offset);
-                let range =
-                    [start, start + access.kind.bytes()].map(|offset| builder.value(AbstractValue::i32(offset)));
-                builder.inst(Op::Intrinsic(Intrinsic::AssertConstMemory), &range, &[]);
+                builder.inst(Op::AssumeBytes { start, len: access.kind.bytes() as u8 }, &[], &[]);
             }
         }
         AbstractValue::constant(access.kind.ty(), bits)
@@ -139,8 +139,11 @@ impl ConstantMemory {
             return;
         }
         // As an integer, since floats do not compare by their bits. No store to the frame need come before it.
-        let access =
-            Access { kind: AccessKind::of_size(access.kind.bytes()), class: AliasClass::OutsideFrame, ..access };
+        let access = Access {
+            kind: AccessKind::of_size(access.kind.bytes()),
+            class: AliasClass::OutsideFrame(FrameId::OWN),
+            ..access
+        };
         let Some(promised) = self.fold(builder, access, address) else { return };
         let (ty, actual) = (access.kind.ty(), builder.load(access, address));
         let is_unchanged = builder.int(IntOp::Eq, Width::of(ty), actual, AbstractValue::constant(ty, promised));

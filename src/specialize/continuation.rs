@@ -9,13 +9,6 @@ use crate::diagnostics::Attempt;
 use crate::intrinsics::Intrinsic;
 use crate::ir::{AbstractValue, Access, AccessKind, Block, Function, Value};
 
-/// A generic function, and the block after one of its `leave`s.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Continuation {
-    pub function: u32,
-    pub block: Block,
-}
-
 /// The code of `generic` from `block` on. It is not yet in reverse postorder.
 pub fn continuation(generic: &Generic, block: Block, compilation: &mut Compilation) -> Attempt<Function> {
     let mut eval = Evaluator::new(&generic.code, block, compilation);

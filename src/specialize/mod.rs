@@ -29,7 +29,7 @@ mod virtual_state;
 
 pub use binding_time::{ContextSource, is_helper};
 pub use constant_memory::FoldedLoad;
-pub use continuation::{Continuation, continuation};
+pub use continuation::continuation;
 pub use generic::{Generic, Generics};
 pub use partial::{InlineCandidate, InlinePolicy, specialize};
 
@@ -108,8 +108,6 @@ pub struct Residual {
     /// Not yet in reverse postorder.
     pub function: Function,
     pub bytecode: BytecodeMap,
-    /// What the function calls as `Callee::Shared`.
-    pub continuations: Vec<Continuation>,
     pub census: Census,
 }
 

@@ -66,6 +66,7 @@ impl Linker<'_> {
         resolve(body, &self.type_indices, |symbol, code| {
             let function = match symbol {
                 Symbol::Shared(digest) => self.edits.shared[digest],
+                Symbol::Added(added) => self.edits.named[added],
                 Symbol::Function(function) => *function,
                 _ => unreachable!("it is a function"),
             };
@@ -82,7 +83,7 @@ pub(super) fn resolve(
 ) -> Finished {
     let mut hints = Vec::new();
     let code = body.code.expand(|symbol, code| match symbol {
-        Symbol::Function(_) | Symbol::Shared(_) => function(symbol, code),
+        Symbol::Function(_) | Symbol::Added(_) | Symbol::Shared(_) => function(symbol, code),
         Symbol::BlockType(ty) => i64::from(types[&**ty]).encode(&mut code.bytes),
         &Symbol::Hint(taken) => {
             hints.push(BranchHint { branch_func_offset: code.bytes.len() as u32, branch_hint_value: taken.into() })

@@ -19,11 +19,46 @@ pub enum Signature {
     New(FuncType),
 }
 
+/// A function that rufus adds to a module, and that code calls before it has an index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Added {
+    /// The specialized function that will be at this index of table 0.
+    Specialized(u32),
+    Helper(Helper),
+}
+
+/// A function that instrumented code calls. All its parameters and results are i32.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Helper {
+    /// `record(function, site, value)`, in a module that records a profile.
+    Record,
+    /// `count(site, value)`, in the first tier. So are the others.
+    Count,
+    /// `tick(counter_block)` uses one unit of fuel.
+    Tick,
+    /// `refuel(counter_block)` is the host's, and gives the new fuel.
+    Refuel,
+}
+
+impl Helper {
+    pub const ALL: &[Self] = &[Self::Record, Self::Count, Self::Tick, Self::Refuel];
+
+    pub fn name(self) -> &'static str {
+        ["record", "count", "tick", "refuel"][self as usize]
+    }
+
+    pub fn signature(self) -> FuncType {
+        let (params, results) = [(3, 0), (2, 0), (1, 0), (1, 1)][self as usize];
+        FuncType::new(vec![ValType::I32; params], vec![ValType::I32; results])
+    }
+}
+
 /// What a relocation refers to.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Symbol {
     /// A function, by its index in the input.
     Function(u32),
+    Added(Added),
     /// A function that specialized functions share.
     Shared(Digest),
     /// The type of a Wasm `block` with several results.

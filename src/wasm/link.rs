@@ -3,7 +3,7 @@
 
 use super::image::is_in_image;
 use super::side::{LENT_SLOTS, grown};
-use super::{Body, FEATURES, Image, Module, SCRATCH_PER_TYPE, SCRATCH_TYPES, Signature, Symbol, polyfill};
+use super::{Added, Body, FEATURES, Image, Module, SCRATCH_PER_TYPE, SCRATCH_TYPES, Signature, Symbol, polyfill};
 use crate::intrinsics::{Intrinsic, Intrinsics, PREFIXES};
 use crate::util::Digest;
 use anyhow::{Result, anyhow};
@@ -33,6 +33,8 @@ pub struct Edits<'a> {
     pub replaced: FxHashMap<u32, Body>,
     /// New functions, with their names. The fields below number them as if they followed the input's functions.
     pub added: Vec<(&'a Body, String)>,
+    /// The function that each [`Symbol::Added`] refers to.
+    pub named: FxHashMap<Added, u32>,
     /// The function that each [`Symbol::Shared`] refers to.
     pub shared: FxHashMap<Digest, u32>,
     /// Functions to put at the end of table 0.

@@ -17,7 +17,7 @@ pub mod sections;
 pub mod side;
 mod stack_pointer;
 
-pub use code::{Body, Code, REF_FUNC, Signature, Span, Symbol, encoded};
+pub use code::{Added, Body, Code, Helper, REF_FUNC, Signature, Span, Symbol, encoded};
 pub use image::Image;
 pub use input::read_input;
 pub use link::{Edits, Linked, link};
@@ -239,6 +239,11 @@ impl<'a> Module<'a> {
 
     pub fn global(&self, index: u32) -> &Global {
         self.globals.get(index as usize).unwrap_or(&ADDED_GLOBAL)
+    }
+
+    /// The type of an index into a table.
+    pub fn table_index_type(&self, table: u32) -> ValType {
+        if self.tables.get(table as usize).is_some_and(|table| table.ty.table64) { ValType::I64 } else { ValType::I32 }
     }
 
     /// The function that a table starts with at this index.

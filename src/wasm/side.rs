@@ -6,11 +6,11 @@
 
 use super::bodies::{Finished, resolve};
 use super::link::{ADDED_GLOBALS, Linker, define_global, scratch_types};
-use super::{Body, Code, Module, REF_FUNC, Signature, Symbol};
+use super::{Added, Body, Code, Module, REF_FUNC, Signature, Symbol};
 use crate::util::Digest;
 use anyhow::Result;
 use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use wasm_encoder::reencode::{self, Reencode, RoundtripReencoder};
 use wasm_encoder::{
     BranchHints, CodeSection, Encode, EntityType, ExportKind, ExportSection, FunctionSection, GlobalSection,
@@ -56,8 +56,8 @@ pub struct Side<'a> {
     pub exported: usize,
     /// The index in `functions` of each shared function.
     pub shared: FxHashMap<Digest, usize>,
-    /// How to call each function whose index is beyond the input's.
-    pub beyond: FxHashMap<u32, Reach>,
+    /// How to call each [`Symbol::Added`].
+    pub added: BTreeMap<Added, Reach>,
     /// The name of a memory to import from the host. Its index follows those of the input's memories.
     pub host_memory: Option<&'static str>,
 }
@@ -118,15 +118,18 @@ impl Side<'_> {
         let called = symbols().filter_map(|symbol| if let &Symbol::Function(f) = symbol { Some(f) } else { None });
         let (mut imports, mut imported) = (ImportSection::new(), FxHashMap::default());
         for function in called.collect::<BTreeSet<u32>>() {
-            match self.beyond.get(&function) {
-                Some(Reach::Host(name, ty)) => imports.import(HOST, name, EntityType::Function(types.index(ty))),
-                Some(_) => continue,
-                None => {
-                    let ty = lent_type(module, ExportKind::Func, function)?;
-                    imports.import(MAIN, &lent_name(ExportKind::Func, function), ty)
-                }
-            };
-            imported.insert(function, imported.len() as u32);
+            imported.insert(Symbol::Function(function), imports.len());
+            imports.import(
+                MAIN,
+                &lent_name(ExportKind::Func, function),
+                lent_type(module, ExportKind::Func, function)?,
+            );
+        }
+        for (&added, reach) in &self.added {
+            if let Reach::Host(name, ty) = reach {
+                imported.insert(Symbol::Added(added), imports.len());
+                imports.import(HOST, name, EntityType::Function(types.index(ty)));
+            }
         }
         for (kind, index) in lent(module) {
             imports.import(MAIN, &lent_name(kind, index), lent_type(module, kind, index)?);
@@ -151,15 +154,16 @@ impl Side<'_> {
             });
             let Finished { bytes, hints: own_hints } = resolve(body, &types.added, |symbol, code| match symbol {
                 Symbol::Shared(digest) => own(self.shared[digest]).encode(&mut code.bytes),
-                Symbol::Function(function) => match self.beyond.get(function) {
-                    Some(&Reach::Here(number)) => own(number).encode(&mut code.bytes),
-                    Some(&Reach::Table(slot, like)) => call_through_table(code, slot, module.type_index(like)),
-                    _ => {
-                        referenced.extend((code.bytes.last() == Some(&REF_FUNC)).then_some(imported[function]));
-                        imported[function].encode(&mut code.bytes)
-                    }
-                },
-                _ => unreachable!("it is a function"),
+                Symbol::Added(added) if let Reach::Here(number) = self.added[added] => {
+                    own(number).encode(&mut code.bytes)
+                }
+                Symbol::Added(added) if let Reach::Table(slot, like) = self.added[added] => {
+                    call_through_table(code, slot, module.type_index(like));
+                }
+                _ => {
+                    referenced.extend((code.bytes.last() == Some(&REF_FUNC)).then_some(imported[symbol]));
+                    imported[symbol].encode(&mut code.bytes);
+                }
             });
             code.raw(&bytes);
             names.append(own(number), name);

@@ -104,5 +104,7 @@ pub fn suite(name: &str) -> Command {
 
 /// `cargo xtask bless`.
 pub fn bless() -> Result<()> {
+    let file_tests = ["test", "--release", "--package", "rufus", "--lib", "filetests::"];
+    shell::run(shell::cargo().args(file_tests).env("RUFUS_BLESS", "1"))?;
     shell::run(suite("specializer").arg("passes::").env("RUFUS_BLESS", "1"))
 }

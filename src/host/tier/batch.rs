@@ -4,27 +4,20 @@ use super::Tiers;
 use super::message::{Event, Placement};
 use crate::compile::{Compiled, fill_templates};
 use crate::diagnostics::Fallback;
-use crate::ir::ValType::I32;
 use crate::profile::counter_block;
-use crate::wasm::Module;
 use crate::wasm::side::{Reach, Side};
+use crate::wasm::{Added, Helper, Module};
 use anyhow::Result;
 use rustc_hash::FxHashMap;
-use wasmparser::FuncType;
 use wasmtime::Engine;
 
 /// The name under which a side module imports the memory of the counter blocks.
 pub const COUNTER_MEMORY: &str = "counters";
 
-/// A batch is closed at so many bytes of Wasm, since its first function waits for its last.
+/// A batch is closed at this many bytes of Wasm, since its first function waits for its last.
 const FULL: usize = 32 << 10;
 /// What a module counts for at least. It also keeps their number below wasmtime's limit for a store.
 const MIN_COST: usize = 16 << 10;
-
-/// What a direct call names, to reach the function at this index of the table.
-pub fn function_at(module: &Module, index: u32) -> u32 {
-    module.function_count() + counter_block::FUNCTIONS + (index - module.first_free_slot() as u32)
-}
 
 pub struct Member {
     pub compiled: Compiled,
@@ -71,7 +64,8 @@ impl Batch {
 }
 
 fn link(module: &Module, members: &[Member], callees: &FxHashMap<u32, u32>) -> Result<Vec<u8>> {
-    let helpers = [counter_block::count_helper(module), counter_block::tick_helper(module)];
+    let helpers =
+        [(Helper::Count, counter_block::count_helper(module)), (Helper::Tick, counter_block::tick_helper(module))];
     let mut side = Side { exported: members.len(), ..Side::default() };
     side.functions.extend(members.iter().map(|member| (&member.compiled.body, member.name.as_str())));
     for (digest, body) in members.iter().flat_map(|member| &member.compiled.shared) {
@@ -84,19 +78,15 @@ fn link(module: &Module, members: &[Member], callees: &FxHashMap<u32, u32>) -> R
     for (&index, &generic) in callees {
         let is_it = |Member { placement, .. }: &Member| placement.index == index && placement.counters.is_none();
         let reach = members.iter().position(is_it).map_or(Reach::Table(index, generic), Reach::Here);
-        side.beyond.insert(function_at(module, index), reach);
+        side.added.insert(Added::Specialized(index), reach);
     }
     if members.iter().any(|member| member.placement.counters.is_some()) {
-        for ((number, name), body) in
-            [(counter_block::COUNT, "count"), (counter_block::TICK, "tick")].into_iter().zip(&helpers)
-        {
-            side.beyond.insert(module.function_count() + number, Reach::Here(side.functions.len()));
-            side.functions.push((body, name));
+        for (helper, body) in &helpers {
+            side.added.insert(Added::Helper(*helper), Reach::Here(side.functions.len()));
+            side.functions.push((body, helper.name()));
         }
-        side.beyond.insert(
-            module.function_count() + counter_block::REFUEL,
-            Reach::Host("refuel", FuncType::new([I32], [I32])),
-        );
+        side.added
+            .insert(Added::Helper(Helper::Refuel), Reach::Host(Helper::Refuel.name(), Helper::Refuel.signature()));
         side.host_memory = Some(COUNTER_MEMORY);
     }
     side.link(module)

@@ -1,12 +1,13 @@
 //! The compiler's thread: it specializes each command, and gathers the results into batches.
 
-use super::batch::{self, Batch, Member};
+use super::batch::{Batch, Member};
 use super::message::{Command, Event, HostChannel, Placement, Space, Ticket};
 use super::{TieredModule, Tiers};
 use crate::compile::{Compiled, Compiler, PgoPlan, Strategy, Unit, inline_policy};
 use crate::config::Mechanism;
 use crate::diagnostics::Warning;
 use crate::intrinsics::{Argument, Pending, Request};
+use crate::opt::Counters;
 use crate::profile::{Key, Kind, Profile, Record, Seen, Site, counter_block};
 use crate::wasm::side::LENT_SLOTS;
 use crate::wasm::{Image, Module, resolve_request};
@@ -124,7 +125,8 @@ impl Worker<'_> {
             }
         }
         let start = self.free_counters;
-        let mut compiled = self.accept(self.baseline.compile(&first, Strategy::Counting(start)), &ticket, &name)?;
+        let mut compiled =
+            self.accept(self.baseline.compile(&first, Strategy::Instrumented(Counters::Block(start))), &ticket, &name)?;
         let (sites, bytecodes) = (std::mem::take(&mut compiled.profiling.sites), compiled.profiling.bytecodes);
         let counters = start..start.checked_add(counter_block::size(sites.len()) as u32)?;
         let index = self.free_indices.next()?;
@@ -144,7 +146,7 @@ impl Worker<'_> {
             .unzip();
         let plan = PgoPlan::new(self.optimizing.module, &profile, &requests, |number| {
             callees.insert(indices[number], requests[number].1.function);
-            Some((indices[number], batch::function_at(self.optimizing.module, indices[number])))
+            Some(indices[number])
         });
         let unit = self.optimizing.compile(&known.request, Strategy::Guided(&plan, 0));
         let compiled = self.accept(unit, &known.ticket, &known.name)?;

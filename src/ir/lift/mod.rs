@@ -135,10 +135,10 @@ impl Lifter<'_> {
             Call { function_index } => return self.call(Callee::Direct(function_index), false),
             ReturnCall { function_index } => return self.call(Callee::Direct(function_index), true),
             CallIndirect { type_index: ty, table_index: table } => {
-                return self.call(Callee::Indirect { ty, table }, false);
+                return self.call(Callee::Indirect { ty, table: table as u8 }, false);
             }
             ReturnCallIndirect { type_index: ty, table_index: table } => {
-                return self.call(Callee::Indirect { ty, table }, true);
+                return self.call(Callee::Indirect { ty, table: table as u8 }, true);
             }
             CallRef { type_index: ty } => return self.call(Callee::Reference { ty }, false),
             ReturnCallRef { type_index: ty } => return self.call(Callee::Reference { ty }, true),
@@ -208,8 +208,12 @@ impl Lifter<'_> {
     }
 
     fn call(&mut self, callee: Callee, tail: bool) -> Attempt<()> {
-        let signature = callee.signature(self.module);
-        let operands = signature.params().len() + usize::from(!matches!(callee, Callee::Direct(_)));
+        let signature = match callee {
+            Callee::Direct(index) => self.module.function_type(index),
+            Callee::Indirect { ty, .. } | Callee::Reference { ty } => self.module.signature(ty),
+            Callee::Extern(_) => unreachable!("the input has none"),
+        };
+        let operands = signature.params().len() + usize::from(callee.is_dynamic());
         let intrinsic = if let Callee::Direct(index) = callee { self.module.intrinsic(index) } else { None };
         if let Some(intrinsic) = intrinsic.filter(|intrinsic| !intrinsic.calls_host()) {
             let op = self.intrinsic(intrinsic)?;

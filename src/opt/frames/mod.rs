@@ -9,6 +9,8 @@
 //! - Before code that may see the frame, dirty slots are stored. After code that may change it, none is held.
 //! - At a merge, slots become block parameters. A cold edge loads and stores what it must to fit the likely ones.
 //!
+//! One frame is promoted at a time: the one that was declared last. To that one, the others are ordinary memory.
+//!
 //! So a loop that calls nothing runs in locals, and the stores move to its exits and slow paths.
 
 mod plan;
@@ -18,9 +20,8 @@ pub use plan::Slots;
 use super::loop_plan::LoopPlan;
 use crate::config::{Meter, Promise};
 use crate::diagnostics::Attempt;
-use crate::intrinsics::Intrinsic;
 use crate::ir::Width::W32;
-use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Block, Function, IntOp, Op, Value};
+use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Block, Effects, Frame, Function, IntOp, Op, Value};
 use crate::specialize::eval::{Cell, Evaluator, Place};
 use plan::FramePlan;
 
@@ -29,7 +30,7 @@ const MAX_SLOTS: usize = 96;
 
 /// Whether a function has anything for this pass to do.
 pub fn declares_frame(function: &Function) -> bool {
-    function.insts().any(|inst| matches!(function[inst].op, Op::Intrinsic(Intrinsic::Frame | Intrinsic::FrameSync)))
+    function.insts().any(|inst| matches!(function[inst].op, Op::DeclareFrame(_) | Op::SyncFrame))
 }
 
 pub struct FramePromotion {
@@ -50,7 +51,7 @@ impl FramePromotion {
         audit(eval, access, address, |slot| slot.dirty);
         if let Some(base) = frame_base(eval, access) {
             return load_slot(eval, access, base);
-        } else if access.class != AliasClass::OutsideFrame {
+        } else if may_touch_frame(eval, access) {
             write_back(eval, is_slot);
         }
         eval.load_located(access, address)
@@ -63,12 +64,12 @@ impl FramePromotion {
             return;
         }
         eval.forget_overlapping(access, address);
-        let Some(base) = frame_base(eval, access) else {
-            if access.class != AliasClass::OutsideFrame {
+        if frame_base(eval, access).is_none() {
+            if may_touch_frame(eval, access) {
                 evict_all(eval);
             }
             return eval.store_located(access, address, value);
-        };
+        }
         let (place, bits) =
             (Place::slot(access), eval.builder.view(value, 0, AccessKind::of_size(access.kind.bytes())));
         let mut cell = Cell { dirty: true, ..Cell::clean(place, bits) };
@@ -78,7 +79,7 @@ impl FramePromotion {
             None => make_room(eval, access),
         }
         if cell.dirty && !self.plan.may_delay(inst) {
-            cell.write_back(&mut eval.builder, base);
+            cell.write_back(&mut eval.builder, eval.path.storage.frame());
             cell.dirty = false;
         }
         eval.path.storage.set(cell);
@@ -86,8 +87,8 @@ impl FramePromotion {
 
     /// On the way to a loop's header, loads the slots that it reads, so that it does not load them on every turn.
     pub fn preload(&self, eval: &mut Evaluator, header: Block) {
-        let Some((base, size)) = eval.path.storage.frame() else { return };
-        for access in self.plan.live_slots(header).filter_map(Place::access) {
+        let Some((base, Frame { id, size })) = eval.path.storage.frame() else { return };
+        for access in self.plan.live_slots(header).filter_map(|slot| slot.access(id)) {
             let is_held = eval.path.storage.slots().iter().any(|cell| overlaps(cell.place, access));
             if access.offset + access.kind.bytes() <= size && !is_held {
                 load_slot(eval, access, base);
@@ -97,10 +98,10 @@ impl FramePromotion {
 }
 
 /// At a declaration.
-pub fn declare(eval: &mut Evaluator, base: AbstractValue, size: u32) {
-    if !eval.has_frame(base, size) {
+pub fn declare(eval: &mut Evaluator, base: AbstractValue, frame: Frame) {
+    if !eval.has_frame(base, frame) {
         evict_all(eval);
-        eval.set_frame(base, size);
+        eval.set_frame(base, frame);
     }
 }
 
@@ -110,8 +111,31 @@ pub fn sync(eval: &mut Evaluator) {
     eval.path.storage.forget_loads(|_| true);
 }
 
+/// Before code that has these effects.
+pub fn before_effects(eval: &mut Evaluator, effects: Effects) {
+    let Some((_, frame)) = eval.path.storage.frame() else { return };
+    if effects.writes.may_touch(AliasClass::InFrame(frame.id)) {
+        evict_all(eval);
+    } else if effects.reads.may_touch(AliasClass::InFrame(frame.id)) {
+        write_back(eval, is_slot);
+    }
+}
+
+/// Afterwards. With the declarations gone, no later pass could tell where a frame moves, and so where the class
+/// `OutsideFrame` ends.
+pub fn retire_classes(function: &mut Function) {
+    let retire = |class: AliasClass| if class.is_in_frame() { class } else { AliasClass::Any };
+    for inst in function.insts().collect::<Vec<_>>() {
+        function[inst].op = function[inst].op.map_classes(retire);
+    }
+}
+
+fn may_touch_frame(eval: &Evaluator, access: Access) -> bool {
+    eval.path.storage.frame().is_some_and(|(_, frame)| access.class.may_overlap(AliasClass::InFrame(frame.id)))
+}
+
 /// Stores the dirty slots, and forgets all.
-pub fn evict_all(eval: &mut Evaluator) {
+fn evict_all(eval: &mut Evaluator) {
     evict(eval, is_slot);
 }
 
@@ -126,7 +150,7 @@ fn overlaps(place: Place, access: Access) -> bool {
 
 /// The base of the declared frame, if the access lies in it.
 fn frame_base(eval: &Evaluator, access: Access) -> Option<AbstractValue> {
-    eval.path.storage.frame().filter(|_| access.class == AliasClass::InFrame).map(|(base, _)| base)
+    eval.path.storage.frame().filter(|(_, frame)| access.class == AliasClass::InFrame(frame.id)).map(|(base, _)| base)
 }
 
 fn load_slot(eval: &mut Evaluator, access: Access, base: AbstractValue) -> AbstractValue {
@@ -159,9 +183,8 @@ fn evict(eval: &mut Evaluator, chosen: impl Fn(Place) -> bool) {
 
 fn write_back(eval: &mut Evaluator, chosen: impl Fn(Place) -> bool) {
     let storage = eval.path.storage.clone();
-    let Some((base, _)) = storage.frame() else { return };
     for cell in storage.slots().iter().filter(|cell| cell.dirty && chosen(cell.place)) {
-        cell.write_back(&mut eval.builder, base);
+        cell.write_back(&mut eval.builder, storage.frame());
         eval.path.storage.set(Cell { dirty: false, ..*cell });
     }
 }
@@ -169,7 +192,10 @@ fn write_back(eval: &mut Evaluator, chosen: impl Fn(Place) -> bool) {
 /// For `rufus check`: traps if an access that is taken to miss the frame overlaps a slot that is held. `conflicts` says
 /// which slots matter to it.
 fn audit(eval: &mut Evaluator, access: Access, address: AbstractValue, conflicts: impl Fn(&Cell) -> bool) {
-    if !eval.config.audits(Promise::Frame) || access.class != AliasClass::OutsideFrame {
+    if !eval.config.audits(Promise::Frame)
+        || !matches!(access.class, AliasClass::OutsideFrame(_))
+        || may_touch_frame(eval, access)
+    {
         return;
     }
     let (builder, storage, size) = (&mut eval.builder, &eval.path.storage, access.kind.bytes());

@@ -3,8 +3,7 @@
 
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
-use crate::intrinsics::Intrinsic;
-use crate::ir::{AliasClass, Block, Effect, Function, Op, Table, Value};
+use crate::ir::{Access, AliasClass, AliasSet, Block, Effect, Function, Op, Table, Value};
 use crate::opt::loop_plan::LoopPlan;
 use crate::specialize::eval::Place;
 use crate::util::BitSet;
@@ -12,8 +11,12 @@ use crate::util::BitSet;
 /// For that reason, the analyses need not converge on deeply nested loops.
 const MAX_ROUNDS: usize = 6;
 
-/// The slots that a function accesses, in order. A set of slots holds indices into this.
-pub struct Slots(Vec<Place>);
+/// The slots that a function accesses in the frames that it declares.
+pub struct Slots {
+    /// In order. A set of slots holds indices into this. Those of different frames are not told apart.
+    places: Vec<Place>,
+    declared: BitSet,
+}
 
 /// What an instruction means for the slots that are held in locals.
 enum Use {
@@ -27,14 +30,24 @@ enum Use {
 
 impl Slots {
     pub fn new(function: &Function) -> Self {
+        let mut slots = Self { places: Vec::new(), declared: BitSet::default() };
+        for inst in function.insts() {
+            if let Op::DeclareFrame(frame) = function[inst].op {
+                slots.declared.insert(frame.id.0.into());
+            }
+        }
         let accesses = function.insts().filter_map(|inst| match function[inst].op {
-            Op::Load(access) | Op::Store(access) if access.class == AliasClass::InFrame => Some(Place::slot(access)),
+            Op::Load(access) | Op::Store(access) if slots.covers(access) => Some(Place::slot(access)),
             _ => None,
         });
-        let mut slots: Vec<Place> = accesses.collect();
-        slots.sort_unstable();
-        slots.dedup();
-        Self(slots)
+        slots.places = accesses.collect();
+        slots.places.sort_unstable();
+        slots.places.dedup();
+        slots
+    }
+
+    fn covers(&self, access: Access) -> bool {
+        matches!(access.class, AliasClass::InFrame(frame) if self.declared.contains(frame.0.into()))
     }
 
     /// Whether no slot can stay in a local across this instruction.
@@ -43,21 +56,24 @@ impl Slots {
     }
 
     fn use_of(&self, function: &Function, inst: Value) -> Option<Use> {
+        let reaches_frame =
+            |set: AliasSet| set.memory.is_some_and(|class| !matches!(class, AliasClass::OutsideFrame(_)));
         match function[inst].op {
-            Op::Load(access) | Op::Store(access) if access.class == AliasClass::OutsideFrame => None,
-            Op::Load(access) if access.class == AliasClass::InFrame => self.index(Place::slot(access)).map(Use::Read),
-            Op::Store(access) if access.class == AliasClass::InFrame => self.index(Place::slot(access)).map(Use::Write),
-            Op::Load(_) => Some(Use::Look),
-            Op::Store(_) if self.0.is_empty() => None,
-            Op::Store(_) | Op::Intrinsic(Intrinsic::Frame | Intrinsic::FrameSync) => Some(Use::Forget),
-            Op::Call(call) => (!call.spares_frame).then_some(Use::Forget),
+            Op::Load(access) | Op::Store(access) if matches!(access.class, AliasClass::OutsideFrame(_)) => None,
+            Op::Load(access) if self.covers(access) => self.index(Place::slot(access)).map(Use::Read),
+            Op::Store(access) if self.covers(access) => self.index(Place::slot(access)).map(Use::Write),
+            Op::Load(_) | Op::Guard(_) => Some(Use::Look),
+            Op::Store(_) if self.places.is_empty() => None,
+            Op::Store(_) | Op::DeclareFrame(_) | Op::SyncFrame => Some(Use::Forget),
+            Op::Call(call) if reaches_frame(call.effects.writes) => Some(Use::Forget),
+            Op::Call(call) => reaches_frame(call.effects.reads).then_some(Use::Look),
             Op::Opaque(opaque) => (opaque.effect == Effect::Writes).then_some(Use::Forget),
             _ => None,
         }
     }
 
     fn index(&self, place: Place) -> Option<usize> {
-        self.0.binary_search(&place).ok()
+        self.places.binary_search(&place).ok()
     }
 
     /// Solves a backward problem over the likely edges. `transfer` turns the set after an instruction into the set
@@ -85,7 +101,7 @@ impl Slots {
                     transfer(&mut set, inst, used);
                 }
                 changed |= sets[block].union_with(&set);
-                meter.spend(data.insts.len() + 2 + self.0.len() / 32)?;
+                meter.spend(data.insts.len() + 2 + self.places.len() / 32)?;
             }
             if !changed {
                 break;
@@ -96,8 +112,8 @@ impl Slots {
 
     /// The slots, of any size, that start where this one does.
     fn starting_with(&self, slot: usize) -> impl Iterator<Item = usize> {
-        let start = |slot: usize| if let Place::Slot { offset, .. } = self.0[slot] { offset } else { 0 };
-        (slot.saturating_sub(3)..(slot + 4).min(self.0.len())).filter(move |&other| start(other) == start(slot))
+        let start = |slot: usize| if let Place::Slot { offset, .. } = self.places[slot] { offset } else { 0 };
+        (slot.saturating_sub(3)..(slot + 4).min(self.places.len())).filter(move |&other| start(other) == start(slot))
     }
 }
 
@@ -113,7 +129,7 @@ impl FramePlan {
     pub fn new(function: &Function, slots: Slots, loops: &LoopPlan, meter: &mut Meter) -> Attempt<Self> {
         let mut plan =
             Self { slots, live: function.block_table(BitSet::default()), may_delay: function.value_table(false) };
-        if !plan.slots.0.is_empty() {
+        if !plan.slots.places.is_empty() {
             plan.find_live_slots(function, meter)?;
             plan.find_delayed_stores(function, loops, meter)?;
         }
@@ -160,7 +176,7 @@ impl FramePlan {
     /// Of those that start at one offset, the widest comes first.
     pub fn live_slots(&self, block: Block) -> impl Iterator<Item = Place> {
         self.slots
-            .0
+            .places
             .iter()
             .enumerate()
             .rev()

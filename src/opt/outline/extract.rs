@@ -6,11 +6,12 @@
 use super::Outlined;
 use super::regions::{Region, WayOut};
 use crate::ir::{
-    AliasClass, Aliases, Block, Call, Callee, Edge, Function, IntOp, Op, Origin, Terminator, TerminatorKind, ValType,
-    Value, Values, Width,
+    AliasClass, Aliases, Block, Call, Callee, Edge, Extern, ExternName, Function, IntOp, Op, Origin, Terminator,
+    TerminatorKind, ValType, Value, Values, Width,
 };
 use crate::wasm::scratch_global;
 use rustc_hash::FxHashMap;
+use wasmparser::FuncType;
 
 pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u32, aliases: &mut Aliases) -> Outlined {
     let carried: Vec<Vec<ValType>> = region.ways_out.iter().map(|way| region.carried_types(function, way)).collect();
@@ -25,8 +26,9 @@ pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u
     let head = region.blocks[0];
     let origin = function[head].terminator.origin;
     function[head].insts.clear();
-    let call =
-        function.append(head, Op::Call(Call::of(Callee::Shared(number))), &region.inputs, result.as_slice(), origin);
+    let signature = FuncType::new(function.types_of(&region.inputs), result);
+    let callee = Callee::Extern(function.externs.push(Extern { name: ExternName::Template(number), signature }));
+    let call = function.append(head, Op::Call(Call::of(callee)), &region.inputs, result.as_slice(), origin);
     let receive = |function: &mut Function, block, way: usize, position: usize| match channels.global(way, position) {
         Some(global) => function.append(block, Op::GlobalGet(global), &[], &[channels.carried[way][position]], origin),
         None => call,
@@ -143,12 +145,13 @@ impl<'a> Copier<'a> {
         }
         // These offsets come from the bytecode, and adding them cannot wrap around.
         if let Op::Load(access) | Op::Store(access) = &mut op
-            && (access.class == AliasClass::InFrame || from.as_constant(from.args(inst)[0]) == Some(0))
+            && (access.class.is_in_frame() || from.as_constant(from.args(inst)[0]) == Some(0))
         {
             let offset = self.hole(ValType::I32, std::mem::take(&mut access.offset).into());
             args[0] = self.append(Op::Int(IntOp::Add, Width::W32), &[args[0], offset], &[ValType::I32]);
         }
-        let copy = self.append(op, &args, &from.result_types(inst));
+        // The template is shared by functions with other frames.
+        let copy = self.append(op.map_classes(|_| AliasClass::Any), &args, &from.result_types(inst));
         self.values.extend(from.results_of(inst).zip(self.template.results_of(copy)));
     }
 

@@ -1,7 +1,7 @@
 //! Outlining. Every bytecode of one kind has a copy of the same slow paths, so those become functions of their own.
 //!
 //! Such a function is a *template*: its constants are holes, and each call carries its own. Equal templates are one
-//! function in the output, and `driver::share` makes parameters of only those holes in which the calls differ.
+//! function in the output, and `compile/share.rs` makes parameters of only those holes in which the calls differ.
 
 mod extract;
 mod regions;
@@ -15,15 +15,14 @@ pub struct Outlined {
     pub constants: Vec<u64>,
 }
 
-/// The function calls these as `Callee::Shared`, numbered from `first`. Results beyond the first come back in the
-/// scratch globals that start at `scratch`. With `only_cold`, no guess is made of what else is worth a call.
-pub fn outline(function: &mut Function, first: u32, scratch: u32, only_cold: bool) -> Vec<Outlined> {
+/// The function calls these as `ExternName::Template`, by their numbers. Results beyond the first come back in the
+/// scratch globals that start at `scratch`. With `only_cold`, no estimate is made of what else is worth a call.
+pub fn outline(function: &mut Function, scratch: u32, only_cold: bool) -> Vec<Outlined> {
     split_by_context(function);
     let regions = regions::choose(function, only_cold);
     let mut aliases = Aliases::new(function);
-    let outlined = (first..)
-        .zip(&regions)
-        .map(|(number, region)| extract::extract(function, region, number, scratch, &mut aliases));
+    let outlined =
+        (0..).zip(&regions).map(|(number, region)| extract::extract(function, region, number, scratch, &mut aliases));
     let outlined = outlined.collect();
     aliases.apply(function);
     function.renumber_rpo();

@@ -1,7 +1,9 @@
 //! Chooses what to outline: acyclic regions of one context, with one way in, that are cold or so long on every path
 //! that a call hardly adds to them.
 
-use crate::ir::{Block, BlockData, Callee, Dominators, Function, Loops, Op, Table, TerminatorKind, ValType, Value};
+use crate::ir::{
+    Block, BlockData, Call, Dominators, ExternName, Function, Loops, Op, Table, TerminatorKind, ValType, Value,
+};
 use crate::wasm::SCRATCH_PER_TYPE;
 
 /// The bytes that outlining must save at the call.
@@ -74,10 +76,9 @@ impl Chooser<'_> {
     fn can_move(&self, block: Block, cold: bool) -> bool {
         let data = &self.function[block];
         let stays = |&inst: &Value| match self.function[inst].op {
-            Op::Call(call) => match call.callee {
-                Callee::Direct(_) => false,
-                Callee::Shared(_) => true,
-                _ => !cold,
+            Op::Call(Call { callee, .. }) => match callee.extern_name(self.function) {
+                Some(ExternName::Continuation(_) | ExternName::Template(_)) => true,
+                _ => callee.is_dynamic() && !cold,
             },
             op => op == Op::Payload,
         };

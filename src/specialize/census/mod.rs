@@ -160,7 +160,8 @@ impl CensusTaker {
             Op::Call(call) => {
                 if let (Callee::Indirect { table, .. }, true) = (call.callee, call.tail || control == Control::Stop)
                     && let Some(index) = function.args(inst).last().and_then(|&index| eval.get(index).as_constant())
-                    && let Some(callee) = module.fixed_table_entry(table, index).filter(|&it| module.code(it).is_some())
+                    && let Some(callee) =
+                        module.fixed_table_entry(table.into(), index).filter(|&it| module.code(it).is_some())
                 {
                     let entry = module.body(callee).range().start as u32;
                     let handler = HandlerId { case: None, entry };

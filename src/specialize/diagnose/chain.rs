@@ -5,7 +5,7 @@
 
 use super::{Cause, Evidence, Root};
 use crate::diagnostics::{Explanation, Spot};
-use crate::ir::{AbstractValue, Block, Callee, Op, Origin, Value};
+use crate::ir::{AbstractValue, Block, Callee, Op, Origin, Value, mnemonic};
 use crate::specialize::Dependency;
 use crate::specialize::eval::Activation;
 
@@ -93,7 +93,7 @@ impl Evidence<'_> {
             (Op::Int(..) | Op::Float(..) | Op::Select, ..) if self.is_choice(inst) => {
                 (Cause::Choice, "depends on this condition, which is known only at run time".into())
             }
-            _ => (Cause::Opaque, format!("comes from this `{}`", function.mnemonic(inst))),
+            _ => (Cause::Opaque, format!("comes from this `{}`", mnemonic(function, inst))),
         };
         self.label(trail, source.origin, format!("{it} {text}"));
         (cause, source.origin.offset)

@@ -2,8 +2,7 @@
 
 use super::state::{AvailableLoad, with_room};
 use super::{Cell, Evaluator, Place};
-use crate::intrinsics::Intrinsic;
-use crate::ir::{AbstractValue, Access, AliasClass, Fact, Op, ValType, Width};
+use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, FrameId, Op, ValType, Width};
 use crate::wasm::Source;
 
 /// How many earlier loads and stores are remembered. Every state carries them, and every access searches them.
@@ -26,15 +25,17 @@ impl Evaluator<'_> {
     /// Moves a constant from the address into the instruction, where the sum cannot wrap around, and finds out
     /// whether the access is in the declared frame.
     pub fn locate(&self, mut access: Access, address: AbstractValue) -> (Access, AbstractValue) {
-        if let Some((base, size)) = self.path.storage.frame().filter(|_| access.class != AliasClass::InFrame)
+        if let Some((base, Frame { id, size })) = self.path.storage.frame()
+            && access.class != AliasClass::InFrame(id)
             && let Some(distance) = address.minus(base)
         {
             let start = i64::from(distance as i32) + i64::from(access.offset);
             let end = start + i64::from(access.kind.bytes());
             if start >= 0 && end <= size.into() {
-                return (Access { offset: start as u32, class: AliasClass::InFrame, ..access }, base);
+                return (Access { offset: start as u32, class: AliasClass::InFrame(id), ..access }, base);
             }
-            access.class = if end <= 0 || start >= size.into() { AliasClass::OutsideFrame } else { AliasClass::Any };
+            access.class =
+                if end <= 0 || start >= size.into() { AliasClass::OutsideFrame(id) } else { AliasClass::Any };
         }
         let base = AbstractValue { offset: 0, ..address };
         let fits = || {
@@ -42,7 +43,7 @@ impl Evaluator<'_> {
                 || self.builder.fact(base).bounds(Width::W32).1 + address.offset <= Width::W32.mask()
         };
         match access.offset.checked_add(address.offset as u32) {
-            Some(offset) if address.offset != 0 && access.class != AliasClass::InFrame && fits() => {
+            Some(offset) if address.offset != 0 && !access.class.is_in_frame() && fits() => {
                 (Access { offset, ..access }, base)
             }
             _ => (access, address),
@@ -92,43 +93,45 @@ impl Evaluator<'_> {
         self.path.storage.forget_loads(|known| known.may_overlap(access, address));
     }
 
-    /// Forgets what memory and globals hold. Virtual state and frame slots stay.
-    pub fn forget_memory(&mut self) {
-        self.path.storage.forget(|place| matches!(place, Place::Global(_)));
-        self.path.storage.forget_loads(|_| true);
+    /// Forgets what these places hold. Virtual state and frame slots stay.
+    pub fn forget(&mut self, written: AliasSet) {
+        if written.globals {
+            self.path.storage.forget(|place| matches!(place, Place::Global(_)));
+        }
+        self.path.storage.forget_loads(|known| written.may_touch(known.access.class));
     }
 
     /// Whether this is the frame that is declared already.
-    pub fn has_frame(&self, base: AbstractValue, size: u32) -> bool {
-        self.path.storage.frame() == Some((base, size))
+    pub fn has_frame(&self, base: AbstractValue, frame: Frame) -> bool {
+        self.path.storage.frame() == Some((base, frame))
     }
 
-    /// From here on, these bytes are the declared frame. No slot of the old one may be held.
-    pub fn set_frame(&mut self, base: AbstractValue, size: u32) {
+    /// From here on, this is the declared frame. No slot of the old one may be held.
+    pub fn set_frame(&mut self, base: AbstractValue, frame: Frame) {
         self.path.storage.forget(|place| matches!(place, Place::Frame(_)));
         // What lay outside the old frame may lie inside the new one.
         self.path.storage.forget_loads(|known| known.access.class != AliasClass::Any);
-        self.path.storage.set(Cell::clean(Place::Frame(size), base));
+        self.path.storage.set(Cell::clean(Place::Frame(frame), base));
     }
 
     /// Declares a frame, and leaves the declaration in the output for frame promotion.
-    pub fn declare_frame(&mut self, base: AbstractValue, size: u32) {
-        if !self.has_frame(base, size) {
-            self.set_frame(base, size);
-            let args = [base, AbstractValue::i32(size), AbstractValue::i32(1)].map(|arg| self.builder.value(arg));
-            self.builder.inst(Op::Intrinsic(Intrinsic::Frame), &args, Intrinsic::Frame.results());
+    pub fn declare_frame(&mut self, base: AbstractValue, frame: Frame) {
+        if !self.has_frame(base, frame) {
+            self.set_frame(base, frame);
+            let base = self.builder.value(base);
+            self.builder.inst(Op::DeclareFrame(frame), &[base], &[]);
         }
     }
 
     /// From here on no frame is declared. Frame promotion must learn that too, so this declares an empty one.
     pub fn end_frame(&mut self) {
-        self.declare_frame(AbstractValue::i32(0), 0);
+        self.declare_frame(AbstractValue::i32(0), Frame { id: FrameId::OWN, size: 0 });
     }
 
-    /// Leaves a `frame.sync` in the output, for frame promotion.
+    /// Leaves a `SyncFrame` in the output, for frame promotion.
     pub fn sync_frame(&mut self) {
         self.path.storage.forget_loads(|_| true);
-        self.builder.inst(Op::Intrinsic(Intrinsic::FrameSync), &[], &[]);
+        self.builder.inst(Op::SyncFrame, &[], &[]);
     }
 
     pub(super) fn global_get(&mut self, index: u32, ty: ValType) -> AbstractValue {

@@ -190,7 +190,7 @@ pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, bui
         builder.function[builder.block].terminator = Terminator::jump(to, Values::new());
         return;
     }
-    let frame = have.frame().map_or(AbstractValue::NONE, |(base, _)| base);
+    let frame = have.frame();
     for (_, cell, kept) in pair_up(&have.cells, &want.cells) {
         if let Some(cell) = cell.filter(|cell| cell.dirty && !kept.is_some_and(|kept| kept.dirty)) {
             cell.write_back(builder, frame);
@@ -211,9 +211,12 @@ pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, bui
     }
     for (place, wanted, given) in pair_up(&want.cells, &have.cells) {
         let Some(wanted) = wanted else { continue };
-        pass(builder, wanted.value, &|builder| match (given, place.access()) {
+        pass(builder, wanted.value, &|builder| match (
+            given,
+            frame.and_then(|(base, it)| Some((base, place.access(it.id)?))),
+        ) {
             (Some(given), _) => given.value,
-            (None, Some(slot)) => builder.load(slot, frame),
+            (None, Some((base, slot))) => builder.load(slot, base),
             (None, _) => AbstractValue::constant(ValType::I64, 0),
         });
         pass(builder, wanted.address, &|_| given.map_or(AbstractValue::NONE, |given| given.address));

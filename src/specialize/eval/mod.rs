@@ -105,8 +105,10 @@ impl<'a> Evaluator<'a> {
     pub fn new(code: &'a Analyzed, start: Block, compilation: &'a mut Compilation) -> Self {
         let Compilation { module, config, meter, log } = compilation;
         let params: Vec<ValType> = code.entry_values(start).map(|value| code.function[value].ty).collect();
+        let mut output = Function::new(&params, &code.function.results);
+        output.last_frame = code.function.last_frame;
         Self {
-            builder: Builder::new(Function::new(&params, &code.function.results), config),
+            builder: Builder::new(output, config),
             path: Path::new(start, Context::ROOT, Storage::default(), false),
             solver: Solver::default(),
             env: SPARE_ENV.take(),
@@ -204,8 +206,8 @@ impl<'a> Evaluator<'a> {
         let function = match (call.callee, index) {
             (Callee::Reference { .. }, Some(function)) => Some(function as u32),
             (Callee::Indirect { ty, table }, Some(index)) => {
-                self.log.dependencies.insert(Dependency::TableEntry(table, index));
-                module.fixed_table_entry(table, index).filter(|&function| module.has_type(function, ty))
+                self.log.dependencies.insert(Dependency::TableEntry(table.into(), index));
+                module.fixed_table_entry(table.into(), index).filter(|&function| module.has_type(function, ty))
             }
             _ => None,
         };

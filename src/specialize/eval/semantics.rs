@@ -4,8 +4,10 @@ use super::{Activation, Analyzed, Context, Control, Evaluator, JoinPolicy, Point
 use crate::config::Limit;
 use crate::diagnostics::Attempt;
 use crate::intrinsics::Intrinsic;
+use crate::ir::Width::W32;
 use crate::ir::{
-    AbstractValue, Access, Block, Call, Checkpoint, Effect, Op, Origin, Terminator, TerminatorKind, Value,
+    AbstractValue, Access, Block, Call, Checkpoint, Effect, Effects, Fact, Frame, Op, Origin, SideExit, Terminator,
+    TerminatorKind, Value,
 };
 use smallvec::SmallVec;
 
@@ -43,19 +45,31 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
         eval.store(access, address, value);
     }
 
-    /// Before code that may read and write memory and globals.
-    fn clobber(&mut self, eval: &mut Evaluator<'a>, _spares_frame: bool) {
-        eval.forget_memory();
+    /// Before code that has these effects.
+    fn clobber(&mut self, eval: &mut Evaluator<'a>, effects: Effects) {
+        eval.forget(effects.writes);
+    }
+
+    fn declare_frame(&mut self, eval: &mut Evaluator<'a>, base: AbstractValue, frame: Frame) {
+        eval.declare_frame(base, frame);
+    }
+
+    fn sync_frame(&mut self, eval: &mut Evaluator<'a>) {
+        eval.sync_frame();
     }
 
     fn call(&mut self, eval: &mut Evaluator<'a>, inst: Value, call: Call) -> Control {
         let (call, args) = eval.resolve_callee(call, inst);
-        self.clobber(eval, call.spares_frame);
+        self.clobber(eval, call.effects);
         eval.residualize(inst, Op::Call(call), args);
         Control::Next
     }
 
-    fn intrinsic(&mut self, eval: &mut Evaluator<'a>, inst: Value, intrinsic: Intrinsic) -> Attempt<Control>;
+    fn intrinsic(&mut self, eval: &mut Evaluator<'a>, inst: Value, intrinsic: Intrinsic) -> Attempt<Control> {
+        self.clobber(eval, Effects::ALL);
+        eval.residualize(inst, Op::Intrinsic(intrinsic), eval.input().args(inst));
+        Ok(Control::Next)
+    }
 
     /// Before an edge of the input is taken.
     fn before_edge(&mut self, _eval: &mut Evaluator<'a>, _to: Block) {}
@@ -68,6 +82,7 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
     }
 
     fn return_with(&mut self, eval: &mut Evaluator<'a>, results: &[AbstractValue]) -> Control {
+        self.clobber(eval, Effects::READS_ALL);
         eval.end_path(TerminatorKind::Return, results)
     }
 
@@ -137,14 +152,17 @@ fn evaluate_inst<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a
         Op::GlobalGet(global) => eval.global_get(global, data.ty),
         Op::Call(call) => return Ok(semantics.call(eval, inst, call)),
         Op::Intrinsic(intrinsic) => return semantics.intrinsic(eval, inst, intrinsic),
+        Op::Guard(exit) => return Ok(guard(semantics, eval, inst, exit)),
         op => {
             match op {
+                Op::DeclareFrame(frame) => semantics.declare_frame(eval, a, frame),
+                Op::SyncFrame => semantics.sync_frame(eval),
                 Op::Store(access) => semantics.store(eval, inst, access, [a, b]),
                 Op::GlobalSet(global) => eval.global_set(global, a),
                 Op::Opaque(opaque) if bulk::expand(semantics, eval, inst, opaque) => {}
                 _ => {
                     if matches!(op, Op::Opaque(opaque) if opaque.effect == Effect::Writes) {
-                        semantics.clobber(eval, false);
+                        semantics.clobber(eval, Effects::ALL);
                     }
                     eval.residualize(inst, op, eval.input().args(inst));
                 }
@@ -176,8 +194,37 @@ fn evaluate_terminator<'a>(
             let results: SmallVec<[_; 2]> = terminator.args.iter().map(|&arg| eval.get(arg)).collect();
             semantics.return_with(eval, &results)
         }
+        &TerminatorKind::SideExit(exit) => side_exit(semantics, eval, exit, &terminator.args),
         TerminatorKind::NoReturn | TerminatorKind::Trap => eval.end_path(terminator.kind.clone(), &[]),
     }
+}
+
+/// A guard that must pass is dropped. After one that stays, its condition is known to hold.
+fn guard<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>, inst: Value, exit: SideExit) -> Control {
+    let args = eval.input().args(inst);
+    let condition = eval.get(args[0]);
+    match eval.builder.truth(condition) {
+        Some(true) => {}
+        Some(false) => return side_exit(semantics, eval, exit, &args[1..]),
+        None => {
+            semantics.clobber(eval, Effects::READS_ALL);
+            eval.residualize(inst, Op::Guard(exit), args);
+            eval.builder.assume(condition, Fact::all_but(0, W32));
+        }
+    }
+    Control::Next
+}
+
+fn side_exit<'a>(
+    semantics: &mut impl Semantics<'a>,
+    eval: &mut Evaluator<'a>,
+    exit: SideExit,
+    state: &[Value],
+) -> Control {
+    semantics.clobber(eval, Effects::READS_ALL);
+    let state: Vec<_> = state.iter().map(|&value| eval.get(value)).collect();
+    let exit = eval.builder.function.import_exit(&eval.code.function, exit);
+    eval.end_path(TerminatorKind::SideExit(exit), &state)
 }
 
 fn take_edge<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>, number: usize) -> Control {

@@ -1,6 +1,6 @@
 //! The abstract state that flows along an edge: live values, facts, and what is known of storage.
 
-use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, Fact, Value};
+use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, Fact, Frame, FrameId, Value};
 use std::rc::Rc;
 
 /// All that is known on entry to a block.
@@ -40,8 +40,8 @@ pub enum Place {
     Stack(u32),
     Local(u32),
     Global(u32),
-    /// The base of the declared frame, with its size in bytes.
-    Frame(u32),
+    /// The base of the declared frame.
+    Frame(Frame),
     /// Present while the guest promises that callees leave the frame alone.
     FramePrivate,
     /// These bytes of the frame. They overlap no other slot, and are held as a zero-extended integer.
@@ -58,9 +58,9 @@ impl Place {
     }
 
     /// The access that moves a slot. Its address is the frame's base.
-    pub fn access(self) -> Option<Access> {
+    pub fn access(self, frame: FrameId) -> Option<Access> {
         let Self::Slot { offset, bytes } = self else { return None };
-        Some(Access { offset, kind: AccessKind::of_size(bytes.into()), class: AliasClass::InFrame })
+        Some(Access { offset, kind: AccessKind::of_size(bytes.into()), class: AliasClass::InFrame(frame) })
     }
 }
 
@@ -80,10 +80,10 @@ impl Cell {
         Self { place, value, address: AbstractValue::NONE, dirty: false }
     }
 
-    /// Emits the store that a dirty cell stands for. `frame` is the base of the declared frame.
-    pub fn write_back(&self, builder: &mut Builder, frame: AbstractValue) {
-        match self.place.access() {
-            Some(access) => builder.store(access, frame, self.value),
+    /// Emits the store that a dirty cell stands for. `frame` is the declared one, and its base.
+    pub fn write_back(&self, builder: &mut Builder, frame: Option<(AbstractValue, Frame)>) {
+        match frame.and_then(|(base, frame)| Some((base, self.place.access(frame.id)?))) {
+            Some((base, access)) => builder.store(access, base, self.value),
             None => builder.store(Access::new(AccessKind::I64, 0), self.address, self.value),
         }
     }
@@ -112,13 +112,9 @@ impl AvailableLoad {
     }
 
     pub fn may_overlap(&self, access: Access, address: AbstractValue) -> bool {
-        match (self.distance(access, address), self.access.class, access.class) {
-            (Some(distance), ..) => {
-                distance < self.access.kind.bytes() || distance.wrapping_neg() < access.kind.bytes()
-            }
-            (None, AliasClass::InFrame, AliasClass::OutsideFrame)
-            | (None, AliasClass::OutsideFrame, AliasClass::InFrame) => false,
-            _ => true,
+        match self.distance(access, address) {
+            Some(distance) => distance < self.access.kind.bytes() || distance.wrapping_neg() < access.kind.bytes(),
+            None => self.access.class.may_overlap(access.class),
         }
     }
 }
@@ -159,10 +155,10 @@ impl Storage {
         }
     }
 
-    /// The declared frame's base and size.
-    pub fn frame(&self) -> Option<(AbstractValue, u32)> {
-        let cell = self.cells.get(self.cells.partition_point(|cell| cell.place < Place::Frame(0)))?;
-        if let Place::Frame(size) = cell.place { Some((cell.value, size)) } else { None }
+    /// The declared frame, and its base.
+    pub fn frame(&self) -> Option<(AbstractValue, Frame)> {
+        let cell = self.cells.get(self.cells.partition_point(|cell| cell.place <= Place::Global(u32::MAX)))?;
+        if let Place::Frame(frame) = cell.place { Some((cell.value, frame)) } else { None }
     }
 
     pub fn slots(&self) -> &[Cell] {

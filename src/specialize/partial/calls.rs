@@ -2,16 +2,19 @@
 
 use super::PartialEvaluator;
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{AbstractValue, Block, Builder, Call, Callee, Op, TerminatorKind, ValType, Value};
+use crate::ir::{
+    AbstractValue, AliasSet, Block, Builder, Call, Callee, Continuation, Effects, ExternName, FrameId, Op, SideExit,
+    TerminatorKind, ValType, Value,
+};
 use crate::profile::Site;
 use crate::specialize::call_stack::{ActivationData, Caller};
 use crate::specialize::constant_memory::ConstantMemory;
-use crate::specialize::eval::Semantics;
-use crate::specialize::eval::{Activation, Control, Evaluator, Place};
-use crate::specialize::{Continuation, Dependency, Generic, virtual_state};
+use crate::specialize::eval::{Activation, Control, Evaluator, Place, Semantics};
+use crate::specialize::{Dependency, Generic, virtual_state};
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 use std::hash::BuildHasher;
+use wasmparser::FuncType;
 
 /// The most live values at a side exit. Engines take no more than 1,000 parameters.
 const MAX_EXIT_STATE: usize = 500;
@@ -55,10 +58,18 @@ impl<'a> PartialEvaluator<'a> {
             }
             _ => {}
         }
-        call.spares_frame |= !call.tail && eval.path.storage.get(Place::FramePrivate).is_some();
-        eval.forget_memory();
+        let storage = &eval.path.storage;
+        if !call.tail && storage.get(Place::FramePrivate).is_some() && storage.frame().is_some() {
+            call.effects = Effects::sparing(FrameId::OWN);
+        }
+        eval.forget(call.effects.writes);
         if call.tail && self.active.caller.is_some() {
-            return self.return_call(eval, call.callee, args, call.callee.signature(eval.module).results());
+            return self.return_call(
+                eval,
+                call.callee,
+                args,
+                call.callee.signature(eval.input(), eval.module).results(),
+            );
         }
         eval.residualize(inst, Op::Call(call), args);
         Control::Next
@@ -181,20 +192,15 @@ impl<'a> PartialEvaluator<'a> {
         {
             return None;
         }
-        let continuation = Continuation { function: index, block };
-        let number = self.continuations.iter().position(|&other| other == continuation).unwrap_or_else(|| {
-            self.continuations.push(continuation);
-            self.continuations.len() - 1
-        });
-        let callee = Callee::Shared(number as u32);
+        let signature = FuncType::new(code.function.types_of(&state), code.function.results.clone());
+        let callee =
+            eval.builder.function.declare(ExternName::Continuation(Continuation { function: index, block }), signature);
         virtual_state::sync(eval);
-        eval.forget_memory();
-        // A guest with tail calls counts on them not to grow the stack.
-        if self.active.depth == 0 && code.function.has_tail_calls() {
-            let args = eval.materialize(&state);
-            eval.builder.inst(Op::Call(Call { tail: true, ..Call::of(callee) }), &args, &[]);
-            return Some(eval.end_path(TerminatorKind::NoReturn, &[]));
+        if self.active.caller.is_some() {
+            eval.forget(AliasSet::ALL);
+            return Some(self.return_call(eval, callee, &state, &code.function.results));
         }
-        Some(self.return_call(eval, callee, &state, &code.function.results))
+        let state: Vec<_> = state.into_iter().map(|value| eval.get(value)).collect();
+        Some(eval.end_path(TerminatorKind::SideExit(SideExit { callee, tail: code.function.has_tail_calls() }), &state))
     }
 }

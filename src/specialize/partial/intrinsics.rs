@@ -5,7 +5,7 @@ use crate::config::{Limit, Mechanism, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::intrinsics::Intrinsic;
 use crate::ir::Width::W32;
-use crate::ir::{AbstractValue, Block, Builder, Fact, IntOp, Op, ValType, Value};
+use crate::ir::{AbstractValue, Block, Builder, Fact, FrameId, IntOp, Op, ValType, Value};
 use crate::specialize::context::{Entry, SplitCall};
 use crate::specialize::eval::{Cell, Context, Control, Evaluator, Place};
 use crate::specialize::observer::Remark;
@@ -87,7 +87,9 @@ impl<'a> PartialEvaluator<'a> {
                 }
             }
             Frame if config.promotes_frames() => match b.as_constant().zip(c.as_constant()).map(|(n, size)| n * size) {
-                Some(size @ ..=MAX_FRAME) => eval.declare_frame(a, size as u32),
+                Some(size @ ..=MAX_FRAME) => {
+                    eval.declare_frame(a, crate::ir::Frame { id: FrameId::OWN, size: size as u32 })
+                }
                 _ => eval.end_frame(),
             },
             FrameSync if config.promotes_frames() => eval.sync_frame(),

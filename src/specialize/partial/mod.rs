@@ -15,7 +15,7 @@ use super::diagnose::Evidence;
 use super::eval::{Activation, Analyzed, Control, Evaluator, JoinPolicy, Semantics, Version, Visit, solve};
 use super::observer::Observer;
 use super::virtual_state::Registers;
-use super::{BytecodeMap, Compilation, ContextSource, Continuation, Generic, Residual, Setup};
+use super::{BytecodeMap, Compilation, ContextSource, Generic, Residual, Setup};
 use crate::diagnostics::Attempt;
 use crate::intrinsics::{Intrinsic, Request};
 use crate::ir::{AbstractValue, Access, Block, Call, Origin, Terminator, TerminatorKind, Value};
@@ -31,7 +31,6 @@ struct PartialEvaluator<'a> {
     census: Option<CensusTaker>,
     /// The specialization globals, as i64.
     globals: Vec<Option<AbstractValue>>,
-    continuations: Vec<Continuation>,
     /// Whether a profile has made some value constant on some path.
     has_speculated: bool,
     /// The activation that is being evaluated.
@@ -61,7 +60,6 @@ pub fn specialize(
         registers: Registers::default(),
         observer: Observer::new(),
         census: setup.takes_census.then(CensusTaker::default),
-        continuations: Vec::new(),
         has_speculated: false,
         active: call_stack[activation],
         activation,
@@ -107,7 +105,7 @@ impl<'a> PartialEvaluator<'a> {
         };
         let offset = |context| self.constants.bytecode_offset(&eval.builder, &self.contexts, context);
         let census = self.census.map(|census| census.finish(&versions, &self.contexts, offset)).unwrap_or_default();
-        Ok(Residual { function: eval.finish(), bytecode, continuations: self.continuations, census })
+        Ok(Residual { function: eval.finish(), bytecode, census })
     }
 
     /// Where in the bytecode a context is.
