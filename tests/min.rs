@@ -86,3 +86,17 @@ fn the_assembler_names_each_mistake_and_its_line() {
     }
     Folder::with(&[]).compile("min.wasm", &[], &["absent.min"]).fails_with("absent.min: No such file");
 }
+
+#[test]
+fn the_example_of_the_architecture_page_is_what_rufus_emits() {
+    let page = std::fs::read_to_string(project("docs/architecture.md")).unwrap();
+    let fenced = |language: &str| page.split_once(&format!("```{language}\n")).unwrap().1.split_once("```").unwrap().0;
+    let folder = Folder::with(&[("double.min", fenced("min"))]);
+    for form in ["ir", "wat"] {
+        let emitted = folder.compile("min.wasm", &["--emit", form], &["double.min"]).ok();
+        // Without the heading, and the function's own first and last line.
+        let lines = emitted.lines().filter(|line| !line.starts_with([';', '(', ')']) && !line.is_empty());
+        let unindented = lines.map(|line| if form == "wat" { &line[2..] } else { line });
+        assert_eq!(unindented.collect::<Vec<_>>(), fenced(form).lines().collect::<Vec<_>>());
+    }
+}

@@ -1,7 +1,8 @@
 //! The cache of specialized functions, as the library sees it.
 //!
-//! A key covers this build of rufus, the whole `Config`, the module's declarations, the request and its generic function.
-//! What else the work looked at is known only afterwards, so an entry lists that with a digest, which a hit must match.
+//! A key covers this build of rufus, the whole `Config`, the module's declarations, the request and its generic
+//! function. What else the work looked at is known only afterwards, so an entry lists that with a digest, which a hit
+//! must match.
 
 mod format;
 

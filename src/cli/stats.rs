@@ -25,11 +25,11 @@ struct Stats<'a> {
     snapshot_seconds: f64,
     specialize_seconds: f64,
     module_warnings: Vec<String>,
-    functions: Vec<Function<'a>>,
+    functions: Vec<FunctionStats<'a>>,
 }
 
 #[derive(Serialize)]
-struct Function<'a> {
+struct FunctionStats<'a> {
     name: &'a str,
     outcome: &'static str,
     cached: bool,
@@ -38,7 +38,7 @@ struct Function<'a> {
     warnings: Vec<String>,
 }
 
-impl<'a> Function<'a> {
+impl<'a> FunctionStats<'a> {
     fn of(request: &'a RequestReport) -> Self {
         let RequestReport { name, cached, code_size, steps, .. } = request;
         let outcome = match request.outcome {
@@ -65,7 +65,7 @@ pub fn json(report: &Report, output_size: usize, times: &Times) -> String {
         snapshot_seconds: times.snapshot.as_secs_f64(),
         specialize_seconds: times.specialize.as_secs_f64(),
         module_warnings: report.module_warnings.iter().map(ToString::to_string).collect(),
-        functions: report.requests.iter().map(Function::of).collect(),
+        functions: report.requests.iter().map(FunctionStats::of).collect(),
     };
     serde_json::to_string_pretty(&stats).expect("it has only strings and numbers") + "\n"
 }

@@ -1,6 +1,7 @@
 //! The compiler: from a request to relocatable Wasm. Builds ahead of time and tiering hosts both call [`Compiler`].
 //!
-//! This file decides what to try for a request, and keeps its failure its own. `pipeline.rs` has the passes of each try.
+//! This file decides what to try for a request, and keeps its failure its own. `pipeline.rs` has the passes of each
+//! try.
 
 pub mod inline_policy;
 mod pgo;

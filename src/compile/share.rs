@@ -13,7 +13,7 @@ use wasm_encoder::Encode;
 use wasmparser::{BinaryReader, FuncType};
 
 #[derive(Clone, Copy)]
-enum Source {
+enum HoleSource {
     /// The same for all calls of one function. Calls that differ in it get different functions.
     Fixed,
     /// A parameter, by number, plus a constant.
@@ -21,7 +21,7 @@ enum Source {
 }
 
 struct Plan {
-    sources: Vec<Source>,
+    sources: Vec<HoleSource>,
     widths: Vec<Width>,
     /// The holes that are passed.
     params: Vec<usize>,
@@ -90,14 +90,14 @@ impl Plan {
                 plan.widths[other] == width && calls.iter().all(|call| distance(call, other) == distance(first, other))
             };
             let source = if calls.iter().all(|call| call[hole] == first[hole]) {
-                Source::Fixed
+                HoleSource::Fixed
             } else if let Some(param) = plan.params.iter().position(follows) {
-                Source::Param(param, distance(first, plan.params[param]))
+                HoleSource::Param(param, distance(first, plan.params[param]))
             } else if plan.params.len() < HOLE_PARAMS as usize {
                 plan.params.push(hole);
-                Source::Param(plan.params.len() - 1, 0)
+                HoleSource::Param(plan.params.len() - 1, 0)
             } else {
-                Source::Fixed
+                HoleSource::Fixed
             };
             plan.sources.push(source);
         }
@@ -109,7 +109,7 @@ impl Plan {
         if self.params.len() < HOLE_PARAMS as usize {
             return *template;
         }
-        let fixed = constants.iter().zip(&self.sources).filter(|(_, source)| matches!(source, Source::Fixed));
+        let fixed = constants.iter().zip(&self.sources).filter(|(_, source)| matches!(source, HoleSource::Fixed));
         short_digest(&(template, fixed.map(|(bits, _)| bits).collect::<Vec<_>>()))
     }
 
@@ -120,8 +120,8 @@ impl Plan {
             let &Symbol::Hole(hole, _) = symbol else { return code.refer(symbol.clone()) };
             let width = self.widths[hole as usize];
             match self.sources[hole as usize] {
-                Source::Fixed => constant(width, constants[hole as usize], code),
-                Source::Param(param, distance) => {
+                HoleSource::Fixed => constant(width, constants[hole as usize], code),
+                HoleSource::Param(param, distance) => {
                     code.sink().local_get(inputs + param as u32);
                     if distance != 0 {
                         constant(width, distance, code);

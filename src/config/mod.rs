@@ -17,7 +17,8 @@ macro_rules! named_enum {
                 match self { $(Self::$variant => $name),* }
             }
 
-            /// A line of help.
+            /// A line of help for the command line.
+            #[doc(hidden)]
             pub fn about(self) -> &'static str {
                 match self { $(Self::$variant => $about),* }
             }
@@ -73,7 +74,7 @@ named_enum! {
         Versions = "versions", "Copy blocks by what is known of tags";
         Frames = "frames", "Keep a declared frame in locals";
         Forwarding = "forwarding", "Reuse computed and loaded values, and remove dead stores";
-        SlowPaths = "slow-paths", "Lay out cold paths last, and leave for generic code where the guest says so";
+        SlowPaths = "slow-paths", "Lay out cold paths last, and take a side exit where the guest says so";
         Staging = "staging", "Answer the guest's questions about what is constant";
         Sharing = "sharing", "Share slow paths and equal tails";
     }

@@ -1,6 +1,6 @@
 //! Spends a size budget on the functions that are likely to pay most.
 
-use super::Job;
+use super::jobs::Job;
 use crate::compile::Compiled;
 use crate::diagnostics::Warning;
 use crate::report::Report;
@@ -11,7 +11,7 @@ use std::cmp::Reverse;
 /// an engine's inline-cache stubs, which every loop calls, are among them.
 const LARGE: usize = 1 << 20;
 
-struct Candidate<'a> {
+struct Contender<'a> {
     compiled: &'a Compiled,
     weight: u64,
     over_budget: &'a mut bool,
@@ -22,12 +22,12 @@ pub fn apply(budget: usize, jobs: &mut [Job], report: &mut Report) {
     for Job { unit, weight, over_budget, .. } in jobs {
         if let Ok(compiled) = &unit.result {
             *over_budget = true;
-            candidates.push(Candidate { compiled, weight: *weight, over_budget });
+            candidates.push(Contender { compiled, weight: *weight, over_budget });
         }
     }
     let (mut spent, mut shared) = (0, FxHashSet::default());
-    let mut spend = |candidates: &mut [Candidate], up_to: usize| {
-        for Candidate { compiled, over_budget, .. } in candidates.iter_mut().filter(|other| *other.over_budget) {
+    let mut spend = |candidates: &mut [Contender], up_to: usize| {
+        for Contender { compiled, over_budget, .. } in candidates.iter_mut().filter(|other| *other.over_budget) {
             let new = compiled.shared.iter().filter(|(digest, _)| !shared.contains(digest));
             let cost = compiled.body.code.size() + new.map(|(_, body)| body.code.size()).sum::<usize>();
             if spent + cost <= up_to {
@@ -36,7 +36,7 @@ pub fn apply(budget: usize, jobs: &mut [Job], report: &mut Report) {
             }
         }
     };
-    let size = |candidate: &Candidate| candidate.compiled.body.code.size();
+    let size = |candidate: &Contender| candidate.compiled.body.code.size();
     candidates.sort_by_key(|candidate| Reverse((u128::from(candidate.weight) << 32) / size(candidate) as u128));
     let ran = candidates.partition_point(|candidate| candidate.weight > 0);
     spend(&mut candidates[..ran], budget);

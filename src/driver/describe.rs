@@ -1,11 +1,11 @@
 //! Reports on each request of a linked module.
 
+use super::Task;
+use super::jobs::Job;
 use super::options::Options;
-use super::{Job, Task};
 use crate::diagnostics::Warning;
 use crate::report::details::Handlers;
-use crate::report::wat;
-use crate::report::{Locator, Outcome, Report, RequestReport};
+use crate::report::{Locator, Outcome, Report, RequestReport, wat};
 use crate::wasm::{Edits, Linked, Module};
 use anyhow::Result;
 

@@ -1,28 +1,21 @@
-//! The way of the data: read, find the requests, compile each, link.
+//! The driver for builds ahead of time: read the module, find its requests, compile each, and link.
 
 mod budget;
 mod describe;
-pub(crate) mod guest;
+mod guest;
+mod jobs;
 pub(crate) mod options;
 mod output;
 mod rebuild;
 
-use crate::cache::{Cache, Keys};
-use crate::compile::{Compiler, Keep, Listing, PgoPlan, Strategy, Unit, fill_templates};
+use crate::cache::Cache;
 use crate::diagnostics::Warning;
-use crate::intrinsics::{Intrinsic, Request};
-use crate::opt::Counters;
-use crate::report::details::Draft;
+use crate::intrinsics::Request;
 use crate::report::{Report, no_requests};
-use crate::wasm::{Edits, Image, Module, check_request, component, link, read_input};
+use crate::wasm::{Edits, Module, check_request, component, link, read_input};
 use anyhow::{Context, Result, bail, ensure};
 use guest::Guest;
-use options::Options;
-use rayon::prelude::*;
-use rustc_hash::FxHashMap;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use options::{Options, Selector};
 
 /// A module, and the report on how it was made.
 #[non_exhaustive]
@@ -101,7 +94,7 @@ impl<'a> Specializer<'a> {
                 bail!("the guest aborted the build in request {}: {}", task.name, fallback.cause());
             }
         }
-        fill_templates(jobs.iter_mut().filter_map(|job| job.unit.result.as_mut().ok()).collect());
+        jobs::share(&mut jobs, &self.options.limits);
         if let Some(budget) = self.options.size_budget {
             budget::apply(budget.saturating_sub(report.code_size), &mut jobs, report);
         }
@@ -115,11 +108,10 @@ impl<'a> Specializer<'a> {
         let mut add = |request: &'m Request, name: Option<&'m String>, destination| {
             let (number, own_name) = (first + tasks.len(), name.map_or("", String::as_str));
             let name = name.cloned().unwrap_or_else(|| format!("{} #{number}", module.function_name(request.function)));
-            let chooses =
-                |selectors: &[crate::Selector]| selectors.iter().any(|selector| selector.matches(number, &name));
+            let chooses = |selectors: &[Selector]| selectors.iter().any(|selector| selector.matches(number, &name));
             let Options { only, skip, no_specialize, .. } = &self.options;
-            let wanted = (only.is_empty() || chooses(only)) && !chooses(skip) && !no_specialize;
-            tasks.push(Task { request, name, own_name, destination, job: wanted.then_some(0) });
+            let is_wanted = (only.is_empty() || chooses(only)) && !chooses(skip) && !no_specialize;
+            tasks.push(Task { request, name, own_name, destination, is_wanted, job: None });
         };
         for pending in guest.iter().flat_map(|guest| &guest.list.pending) {
             add(&pending.request, pending.name.as_ref(), Destination::Slot(pending.slot));
@@ -131,93 +123,6 @@ impl<'a> Specializer<'a> {
         }
         Ok(tasks)
     }
-
-    /// Compiles each distinct request that is wanted, and points the tasks to the results.
-    fn compile(&self, module: &Module, guest: Option<&Guest>, tasks: &mut [Task], report: &mut Report) -> Vec<Job> {
-        // A profile is matched against all distinct requests, so that leaving some out changes nothing for the others.
-        let (mut distinct, mut numbers) = (Vec::new(), FxHashMap::default());
-        let (mut chosen, mut job_of) = (Vec::new(), FxHashMap::default());
-        for task in tasks {
-            let number = *numbers.entry(task.request).or_insert_with(|| {
-                distinct.push((task.own_name, task.request));
-                distinct.len() - 1
-            });
-            if let Some(job) = &mut task.job {
-                *job = *job_of.entry(number).or_insert_with(|| {
-                    chosen.push(number);
-                    chosen.len() - 1
-                });
-            }
-        }
-        let requests: Vec<_> = chosen.iter().map(|&number| distinct[number]).collect();
-        let own_image = (guest.is_none() && !requests.is_empty()).then(|| image_for_exports(module, report)).flatten();
-        let (image, config) = (guest.map(|guest| &guest.image).or(own_image.as_ref()), self.options.config());
-        let compiler = Compiler::new(module, image, &config).keeping(self.options.keep());
-        // A guard holds its target's index in the table, so those targets get theirs now, in order.
-        let mut target_slots = vec![None; requests.len()];
-        let profile = self.options.profile.as_deref().filter(|_| !requests.is_empty());
-        let mut slots =
-            u32::try_from(module.first_free_slot()).ok().filter(|_| guest.is_some()).map(|first| first..u32::MAX);
-        let plan = profile.map(|profile| {
-            PgoPlan::new(module, profile, &distinct, |number| {
-                let job = *job_of.get(&number)?;
-                slots.as_mut()?.next().inspect(|&slot| target_slots[job] = Some(slot))
-            })
-        });
-        report.module_warnings.extend(plan.as_ref().and_then(PgoPlan::mismatch));
-        let strategy = |job: usize| match &plan {
-            Some(plan) if plan.weight(chosen[job]) > 0 => Strategy::Guided(plan, chosen[job]),
-            _ if self.options.instrument => Strategy::Instrumented(Counters::Recorder(job as u32)),
-            _ => Strategy::Static,
-        };
-        let cache = self
-            .cache
-            .filter(|_| self.options.keep() == Keep::Nothing && !requests.is_empty())
-            .map(|cache| Keys::new(cache, &compiler));
-        let done = AtomicUsize::new(0);
-        let run = |number: usize| {
-            let ((_, request), strategy) = (requests[number], strategy(number));
-            let cache = cache.as_ref().filter(|_| matches!(strategy, Strategy::Static));
-            let (start, cached) = (Instant::now(), cache.and_then(|cache| cache.get(request)));
-            let mut job = Job {
-                ir: None,
-                details: None,
-                cached: cached.is_some(),
-                over_budget: false,
-                target_slot: target_slots[number],
-                weight: plan.as_ref().map_or(0, |plan| plan.weight(chosen[number])),
-                unit: cached.unwrap_or_else(|| compiler.compile(request, strategy)),
-                time: start.elapsed(),
-            };
-            if let Some(Listing { function, survey }) = job.unit.result.as_mut().ok().and_then(|it| it.listing.take()) {
-                job.ir = self.options.keep_ir.then(|| function.to_string());
-                job.details = survey.map(|survey| Draft::new(&function, &survey));
-            }
-            if let Some(cache) = cache.filter(|_| !job.cached) {
-                cache.put(request, &job.unit);
-            }
-            if let Some(progress) = self.progress {
-                progress(done.fetch_add(1, Relaxed) + 1, requests.len());
-            }
-            job
-        };
-
-        // The largest go first, one at a time, so that no thread is left with a big one at the end.
-        let mut order: Vec<usize> = (0..requests.len()).collect();
-        order.sort_by_key(|&job| std::cmp::Reverse(requests[job].1.size()));
-        let mut jobs: Vec<_> = order.into_iter().par_bridge().map(|job| (job, run(job))).collect();
-        jobs.sort_unstable_by_key(|&(job, _)| job);
-        jobs.into_iter().map(|(_, job)| job).collect()
-    }
-}
-
-/// What `const.memory` reads in a module that has only the caller's requests.
-fn image_for_exports(module: &Module, report: &mut Report) -> Option<Image> {
-    let image = if module.has_start() { Err("the start function may change the memory") } else { Image::of(module) };
-    if let (Err(obstacle), true) = (&image, module.imported_intrinsics().contains(Intrinsic::ConstMemory)) {
-        report.module_warnings.push(Warning::new(format!("const.memory has no effect, because {obstacle}")));
-    }
-    image.ok()
 }
 
 /// A request, and where its result goes.
@@ -227,7 +132,8 @@ struct Task<'a> {
     /// The guest's name for it, or empty.
     own_name: &'a str,
     destination: Destination<'a>,
-    /// `None` if the options leave it out.
+    /// False if the options leave it out. Otherwise it gets a job.
+    is_wanted: bool,
     job: Option<usize>,
 }
 
@@ -235,21 +141,6 @@ enum Destination<'a> {
     /// An address in the guest's memory, for a table index.
     Slot(u32),
     Export(&'a str),
-}
-
-/// The work that equal requests share.
-struct Job {
-    unit: Unit,
-    /// What the options ask to keep of its function.
-    ir: Option<String>,
-    details: Option<Draft>,
-    time: Duration,
-    cached: bool,
-    over_budget: bool,
-    /// Its index in the table, if other jobs may call it directly and compare indices with that.
-    target_slot: Option<u32>,
-    /// Its share of a profile's counts.
-    weight: u64,
 }
 
 /// Replaces the intrinsics of a binary module or component by their polyfills, so that any engine runs it.

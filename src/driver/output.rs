@@ -2,21 +2,15 @@
 
 use super::describe::{self, Built};
 use super::guest::Guest;
+use super::jobs::Job;
 use super::options::Options;
-use super::{Destination, Job, Task};
-use crate::compile::Compiled;
+use super::{Destination, Task};
 use crate::diagnostics::Fallback;
 use crate::profile::{Key, Layout, PROBE_EXPORT, idle_probe};
 use crate::report::Report;
 use crate::wasm::{Added, Body, Code, Edits, Helper, Module, Signature, link};
 use anyhow::{Result, ensure};
 use rustc_hash::FxHashMap;
-
-impl Job {
-    fn compiled(&self) -> Option<&Compiled> {
-        self.unit.result.as_ref().ok().filter(|_| !self.over_budget)
-    }
-}
 
 /// A function that does not validate makes its requests fall back, and the module is linked again without it.
 pub fn write<'a>(
@@ -157,6 +151,7 @@ fn plan<'a>(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::compile::Compiled;
     use crate::driver::Specializer;
     use crate::intrinsics::{Argument, Request};
     use crate::report::Outcome::{FellBack, Specialized};

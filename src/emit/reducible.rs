@@ -49,7 +49,8 @@ pub fn make_reducible(blocks: &mut EncodedBlocks, locals: &mut Locals) {
         return;
     }
 
-    let mut notes: Vec<Note> = (0..blocks.len() as u32).map(|order| Note { order, ..Note::default() }).collect();
+    let mut notes: Vec<BlockInfo> =
+        (0..blocks.len() as u32).map(|order| BlockInfo { order, ..BlockInfo::default() }).collect();
     for (from, block) in (0..).zip(&blocks.list) {
         block.targets.iter().for_each(|&to| notes[to as usize].sources.push(from));
     }
@@ -75,7 +76,7 @@ pub fn make_reducible(blocks: &mut EncodedBlocks, locals: &mut Locals) {
 
 /// What the pass knows about one encoded block.
 #[derive(Clone, Default)]
-struct Note {
+struct BlockInfo {
     /// Its predecessors.
     sources: Vec<u32>,
     /// Its position in the input's reverse postorder. A duplicate has that of its original.
@@ -93,7 +94,7 @@ struct Fixer<'a> {
     label: Option<u32>,
     /// Of the input graph. It is not updated.
     dominators: Dominators,
-    notes: Vec<Note>,
+    notes: Vec<BlockInfo>,
     /// The worklist: sets of encoded blocks that have not yet been searched for cycles.
     subgraphs: Vec<Vec<u32>>,
     copy_budget: usize,
@@ -102,7 +103,7 @@ struct Fixer<'a> {
 }
 
 impl Fixer<'_> {
-    fn note(&mut self, block: u32) -> &mut Note {
+    fn note(&mut self, block: u32) -> &mut BlockInfo {
         &mut self.notes[block as usize]
     }
 
@@ -160,7 +161,7 @@ impl Fixer<'_> {
         let inside = self.mark(&cycle);
         let flat = self.visits_left == 0;
         let is_entry = |&block: &u32| {
-            let Note { sources, order, .. } = &self.notes[block as usize];
+            let BlockInfo { sources, order, .. } = &self.notes[block as usize];
             sources.iter().any(|&from| !self.has(inside, from) || (flat && self.notes[from as usize].order >= *order))
         };
         let entries: Vec<u32> = cycle.iter().copied().filter(is_entry).collect();
@@ -213,7 +214,7 @@ impl Fixer<'_> {
                 *target = self.notes[*target as usize].link;
             }
             self.blocks.add(copy);
-            self.notes.push(Note { order: self.notes[original as usize].order, ..Note::default() });
+            self.notes.push(BlockInfo { order: self.notes[original as usize].order, ..BlockInfo::default() });
         }
         self.link_from(first_copy);
         for &entry in entries.iter().filter(|&&entry| entry != header) {
@@ -237,7 +238,7 @@ impl Fixer<'_> {
             let code = self.blocks.write(|code| _ = code.sink().i32_const(number as i32).local_set(label));
             setters.push([(); 2].map(|()| self.blocks.add(EncodedBlock::jump(code.clone(), dispatcher, false))));
         }
-        self.notes.resize(self.blocks.len(), Note::default());
+        self.notes.resize(self.blocks.len(), BlockInfo::default());
         for (&entry, [outer, inner]) in entries.iter().zip(setters) {
             self.reroute(entry, outer, |this, from| !this.has(inside, from));
             self.reroute(entry, inner, |this, from| match flat {

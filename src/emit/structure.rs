@@ -59,9 +59,9 @@ pub fn write(blocks: &EncodedBlocks, has_results: bool, code: &mut Code) {
 /// A branch target. Each encoded block has two: the end of the Wasm `block` that it follows, and the start of the
 /// `loop` that it heads.
 #[derive(Clone, Copy)]
-struct Label(usize);
+struct BranchLabel(usize);
 
-impl Label {
+impl BranchLabel {
     fn of(block: usize, is_loop: bool) -> Self {
         Self(2 * block + usize::from(is_loop))
     }
@@ -79,12 +79,12 @@ impl Label {
 #[derive(Clone, Copy)]
 enum Token<'a> {
     /// Opens a Wasm `block` or `loop`. It is omitted, with its `Close`, if nothing branches to the label.
-    Open(Label),
-    Close(Label),
+    Open(BranchLabel),
+    Close(BranchLabel),
     Code(usize),
-    Br(Label),
+    Br(BranchLabel),
     /// The flag, here and in `If`, negates the test.
-    BrIf(Test, bool, Label),
+    BrIf(Test, bool, BranchLabel),
     If(Test, bool),
     /// Gives the next `BrIf` or `If` a branch hint that says it is rarely taken.
     Unlikely,
@@ -140,7 +140,7 @@ impl<'a> Nester<'a> {
             let stays = ways_in[block] == 1 && (blocks.list[block].cold || loops.depth(parent) <= depth);
             if !stays {
                 let left = left_loops.take_while(|&header| loops.depth(header) > depth).last();
-                followers.push((Label::of(left.unwrap_or(parent), left.is_some()).0, block));
+                followers.push((BranchLabel::of(left.unwrap_or(parent), left.is_some()).0, block));
                 follows[block] = true;
             }
         }
@@ -150,10 +150,11 @@ impl<'a> Nester<'a> {
 
     /// Opens a Wasm `block` for each follower of `of`, the last one outermost, and queues the tasks that close it and
     /// write the follower. Returns the new `next`.
-    fn open_followers(&mut self, of: Label, mut next: Option<usize>) -> Option<usize> {
+    fn open_followers(&mut self, of: BranchLabel, mut next: Option<usize>) -> Option<usize> {
         for &follower in self.followers[of.0].iter().rev() {
-            self.tokens.push(Token::Open(Label::of(follower, false)));
-            self.tasks.extend([Work::Block(follower, next), Work::Token(Token::Close(Label::of(follower, false)))]);
+            self.tokens.push(Token::Open(BranchLabel::of(follower, false)));
+            self.tasks
+                .extend([Work::Block(follower, next), Work::Token(Token::Close(BranchLabel::of(follower, false)))]);
             next = Some(follower);
         }
         next
@@ -164,8 +165,8 @@ impl<'a> Nester<'a> {
         self.tasks.extend(tasks.into_iter().rev());
     }
 
-    fn label(&mut self, from: usize, to: usize) -> Label {
-        let label = Label::of_edge(from, to);
+    fn label(&mut self, from: usize, to: usize) -> BranchLabel {
+        let label = BranchLabel::of_edge(from, to);
         self.used[label.0] = true;
         label
     }
@@ -185,11 +186,11 @@ impl<'a> Nester<'a> {
 
     fn block(&mut self, index: usize, mut next: Option<usize>) {
         if self.loops.is_header(index) {
-            next = self.open_followers(Label::of(index, true), next);
-            self.tokens.push(Token::Open(Label::of(index, true)));
-            self.tasks.push(Work::Token(Token::Close(Label::of(index, true))));
+            next = self.open_followers(BranchLabel::of(index, true), next);
+            self.tokens.push(Token::Open(BranchLabel::of(index, true)));
+            self.tasks.push(Work::Token(Token::Close(BranchLabel::of(index, true))));
         }
-        next = self.open_followers(Label::of(index, false), next);
+        next = self.open_followers(BranchLabel::of(index, false), next);
 
         let block = &self.blocks.list[index];
         let target = |number: usize| block.targets[number] as usize;
@@ -265,7 +266,7 @@ fn encode(blocks: &EncodedBlocks, tokens: &[Token], used: &[bool], code: &mut Co
         }
     };
     for &token in tokens {
-        let distance = |label: Label| depth - depths[label.0];
+        let distance = |label: BranchLabel| depth - depths[label.0];
         match token {
             Token::Open(label) | Token::Close(label) if !used[label.0] => {}
             Token::Open(label) => {
@@ -292,8 +293,9 @@ fn encode(blocks: &EncodedBlocks, tokens: &[Token], used: &[bool], code: &mut Co
             Token::Unlikely => unlikely = true,
             Token::Else => _ = code.sink().else_(),
             Token::Table(from, table) => {
-                let to =
-                    |&edge: &u32| distance(Label::of_edge(from, blocks.list[from].targets[edge as usize] as usize));
+                let to = |&edge: &u32| {
+                    distance(BranchLabel::of_edge(from, blocks.list[from].targets[edge as usize] as usize))
+                };
                 code.sink().br_table(table[..table.len() - 1].iter().map(to), to(&table[table.len() - 1]));
             }
             Token::Try(block, catches) => {

@@ -24,7 +24,7 @@ const WORTH_A_BRANCH: usize = 6;
 
 /// The hash key: encoded blocks for which it is equal are interchangeable.
 #[derive(PartialEq, Eq, Hash)]
-struct Behaviour<'a> {
+struct TailKey<'a> {
     bytes: &'a [u8],
     symbols: SmallVec<[(u32, &'a Symbol); 2]>,
     end: std::mem::Discriminant<End>,
@@ -48,7 +48,7 @@ pub fn merge(blocks: &mut EncodedBlocks) {
             continue;
         }
         let (bytes, symbols) = blocks.code.slice(&block.code);
-        let behaviour = Behaviour {
+        let behaviour = TailKey {
             bytes,
             symbols: symbols.iter().map(|(at, symbol)| (at - block.code.bytes.start, symbol)).collect(),
             end: std::mem::discriminant(&block.end),

@@ -44,17 +44,17 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(function: &Function) -> Self {
-        let mut builder = Builder {
+        let mut stackifier = Stackifier {
             function,
             uses: function.use_counts(),
-            notes: function.value_table(Note::default()),
+            notes: function.value_table(ValueInfo::default()),
             steps: Vec::new(),
             insts: &[],
             effects_before: Vec::new(),
             operands: Vec::new(),
         };
-        let blocks = function.blocks.keys().map(|block| builder.block(block)).collect();
-        Self { steps: builder.steps, blocks }
+        let blocks = function.blocks.keys().map(|block| stackifier.block(block)).collect();
+        Self { steps: stackifier.steps, blocks }
     }
 
     pub fn steps(&self, block: Block) -> &[Step] {
@@ -67,7 +67,7 @@ impl Schedule {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Note {
+struct ValueInfo {
     /// Whether the value is an instruction of the current IR block that has not been placed yet.
     waiting: bool,
     position: u32,
@@ -76,10 +76,10 @@ struct Note {
 }
 
 /// Works backwards, so `steps` grows in reverse and an operand is placed just before its user.
-struct Builder<'a> {
+struct Stackifier<'a> {
     function: &'a Function,
     uses: Table<Value, u32>,
-    notes: Table<Value, Note>,
+    notes: Table<Value, ValueInfo>,
     steps: Vec<Step>,
     /// The IR block's instructions, up to the last one that has not been placed.
     insts: &'a [Value],
@@ -89,7 +89,7 @@ struct Builder<'a> {
     operands: Vec<Value>,
 }
 
-impl Builder<'_> {
+impl Stackifier<'_> {
     fn block(&mut self, block: Block) -> Range<usize> {
         let (function, start) = (self.function, self.steps.len());
         let data = &function[block];
@@ -98,7 +98,7 @@ impl Builder<'_> {
         let mut effects = 0;
         for (position, &inst) in (0..).zip(&data.insts) {
             function.args(inst).iter().for_each(|&arg| self.notes[arg].uses_left += 1);
-            self.notes[inst] = Note { waiting: true, position, uses_left: 0 };
+            self.notes[inst] = ValueInfo { waiting: true, position, uses_left: 0 };
             self.effects_before.push(effects);
             effects += u32::from(function.effect(inst) > Effect::Reads);
         }
@@ -149,7 +149,7 @@ impl Builder<'_> {
     }
 
     fn can_move_here(&self, value: Value, most: Effect) -> bool {
-        let (Note { waiting, position, uses_left }, node) = (self.notes[value], &self.function[value]);
+        let (ValueInfo { waiting, position, uses_left }, node) = (self.notes[value], &self.function[value]);
         if !waiting || uses_left > 0 || node.results != 1 || node.op == Op::Payload {
             return false;
         }

@@ -61,7 +61,8 @@ impl Program {
         Ok(Self { code: code.context("cannot compile it")?, recorder: None })
     }
 
-    /// The same for Wasm that was made with [`Options::instrument`](crate::Options::instrument), to [`Self::record`] it.
+    /// The same for Wasm that was made with [`Options::instrument`](crate::Options::instrument), to [`Self::record`]
+    /// it.
     pub fn for_recording(wasm: &[u8], settings: &RunSettings, cache: &CacheFolder) -> Result<Self> {
         let recorder = Recorder::new(wasm)?;
         Ok(Self { code: Self::new(recorder.wasm(), settings, cache)?.code, recorder: Some(recorder) })

@@ -8,7 +8,9 @@ mod warning_list;
 
 pub use memory::GuestMemory;
 pub use request::{Argument, Request};
-pub use request_list::{Pending, RequestList};
+#[cfg(feature = "host")]
+pub use request_list::Pending;
+pub use request_list::RequestList;
 pub use warning_list::read_warnings;
 
 use anyhow::{Result, bail, ensure};

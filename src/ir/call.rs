@@ -56,7 +56,8 @@ impl Callee {
     }
 }
 
-/// Leaves optimized code for good: `callee` gets the state, does the rest of the function's work, and gives its results.
+/// Leaves optimized code for good: `callee` gets the state, does the rest of the function's work, and gives its
+/// results.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct SideExit {
     /// It is not dynamic.

@@ -61,13 +61,13 @@ impl Block {
     pub const NONE: Self = Self(u32::MAX);
 }
 
-impl crate::util::groups::Key for Value {
+impl crate::util::groups::GroupKey for Value {
     fn number(self) -> usize {
         self.index()
     }
 }
 
-impl crate::util::groups::Key for Block {
+impl crate::util::groups::GroupKey for Block {
     fn number(self) -> usize {
         self.index()
     }

@@ -62,7 +62,8 @@ fn mark_edges(function: &mut Function, profile: FunctionProfile, positions: &[Op
     }
 }
 
-/// The cold blocks from which a busy cold block is reached. The way out of one long loop is rare, and the next loop is not.
+/// The cold blocks from which a busy cold block is reached. The way out of one long loop is rare, and the next loop is
+/// not.
 fn leads_to_work(function: &Function, runs: &Table<Block, u64>) -> Table<Block, bool> {
     let (cold, predecessors) = (function.cold_blocks(), function.predecessors());
     let busy = runs.values().max().map_or(0, |most| most / RARE);

@@ -1,4 +1,5 @@
-//! Leads edges past empty blocks, and joins a block to its only predecessor.
+//! CFG simplification: leads edges past empty blocks, drops a branch whose edges all agree, and merges a block into its
+//! only predecessor.
 
 use crate::ir::{Aliases, Block, Edge, Function, Table, TerminatorKind, Value};
 

@@ -1,4 +1,5 @@
-//! Removes the instructions and block parameters whose values nothing needs.
+//! Dead code elimination, by mark and sweep: removes the instructions and block parameters that no effect and no
+//! terminator needs, dead cycles included.
 
 use crate::config::Config;
 use crate::ir::{Effect, Flow, Function, Op, Value};

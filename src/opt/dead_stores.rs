@@ -1,4 +1,5 @@
-//! Removes a store that a later one in the same block overwrites before anything could read it.
+//! Local dead store elimination: removes a store that a later one in the same block overwrites before anything could
+//! read it.
 
 use crate::ir::{Effect, Function, Op, Value};
 use smallvec::SmallVec;

@@ -1,4 +1,5 @@
-//! Gives a float that crosses blocks as its bits its own type back, so that it stays in a float register.
+//! Representation selection for block parameters: a float that crosses blocks as its bits gets its own type back, so
+//! that the engine keeps it in a float register. Frame slots and virtual registers hold integers, so this is common.
 
 use crate::ir::{Aliases, Block, Conversion, Function, Op, Origin, Table, ValType, Value, Width};
 

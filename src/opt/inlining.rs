@@ -24,7 +24,7 @@ pub fn inline_calls<F: Deref<Target = Function>>(
     };
     replace_calls(function, choose, |function, callee, inst, block, next| {
         let origin = function[inst].origin;
-        let entry = Copier::new(function, &callee, origin.context, next).copy();
+        let entry = Inliner::new(function, &callee, origin.context, next).copy();
         function[block].terminator = Terminator::jump(entry, function.args(inst).into()).from(origin);
         if next.is_some() {
             guards::lower_from(function, entry, next);
@@ -32,7 +32,7 @@ pub fn inline_calls<F: Deref<Target = Function>>(
     })
 }
 
-struct Copier<'a> {
+struct Inliner<'a> {
     caller: &'a mut Function,
     callee: &'a Function,
     /// That of the call. All of the callee's code counts toward its bytecode.
@@ -45,7 +45,7 @@ struct Copier<'a> {
     copies: Table<Value, Value>,
 }
 
-impl<'a> Copier<'a> {
+impl<'a> Inliner<'a> {
     fn new(caller: &'a mut Function, callee: &'a Function, context: u32, next: Option<Block>) -> Self {
         let (own, used) = (caller.last_frame.0, callee.insts().filter_map(|inst| callee[inst].op.last_frame()).max());
         let last = used.and_then(|used| own.checked_add(1)?.checked_add(used.0));

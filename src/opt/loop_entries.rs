@@ -30,7 +30,7 @@ pub fn route_side_entries(function: &mut Function, meter: &mut Meter) -> Attempt
     for SideEntry { from, number, loops } in entries {
         let mut edge = function[from].terminator.edges[number].clone();
         for header in loops {
-            let dispatch = headers.entry(header).or_insert_with(|| Dispatch::new(function, header));
+            let dispatch = headers.entry(header).or_insert_with(|| HeaderSwitch::new(function, header));
             edge = dispatch.add_arm(function, edge, &webs);
             meter.spend(10 + edge.args.len() * edge.args.len())?;
         }
@@ -153,7 +153,7 @@ impl Webs {
 }
 
 /// The side entries that go through one header.
-struct Dispatch {
+struct HeaderSwitch {
     header: Block,
     /// The position of `label` among its parameters. Those after it carry arguments that fit none of those before it.
     label: usize,
@@ -161,7 +161,7 @@ struct Dispatch {
     arms: Vec<Edge>,
 }
 
-impl Dispatch {
+impl HeaderSwitch {
     fn new(function: &mut Function, header: Block) -> Self {
         let label = function.new_param(ValType::I32);
         function[header].params.push(label);

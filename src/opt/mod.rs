@@ -1,7 +1,7 @@
 //! Passes over the IR, a file for each. A pass takes a function in reverse postorder and leaves it so.
 //!
-//! [`Pass`] lists those that need nothing but the function. The others are the functions that are exported here. No
-//! pass calls another: `compile/pipeline.rs` alone puts them in order.
+//! [`Pass`] lists those that need nothing but the function. The others are the functions that are exported here. Only
+//! `compile/pipeline.rs` puts them in order. Each has its tests in `tests/filetests/`, under its name.
 
 mod alias_classes;
 mod apply_profile;

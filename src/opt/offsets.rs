@@ -1,5 +1,5 @@
-//! Computes a sum of a value and a constant once, beside that value, when many blocks compute it. That only saves
-//! bytes: engines recompute such a sum near its uses.
+//! Code hoisting for size: a sum of a value and a constant that many blocks compute is computed once, beside that
+//! value. That only saves bytes: engines rematerialize such a sum near its uses.
 
 use crate::ir::{Aliases, Function, IntOp, Op, Value};
 use rustc_hash::FxHashMap;

@@ -1,4 +1,5 @@
-//! Removes the block parameters that always get one value.
+//! Redundant phi elimination: removes the block parameters that get only one value, or that and themselves (Braun et
+//! al., "Simple and Efficient Construction of Static Single Assignment Form", 2013).
 
 use crate::ir::{Aliases, Function};
 

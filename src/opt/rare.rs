@@ -1,4 +1,5 @@
-//! Finds the rare edges: those that cannot avoid a `cold` or a trap, where another edge of their block can.
+//! Static branch prediction, with the heuristics of Ball and Larus ("Branch Prediction for Free", 1993) in their
+//! simplest form: an edge is rare if it cannot avoid a `cold` mark or a trap, and another edge of its block can.
 
 use crate::intrinsics::Intrinsic;
 use crate::ir::{Function, Op, TerminatorKind, Value};
@@ -7,7 +8,7 @@ pub fn mark_rare_edges(function: &mut Function) {
     mark_edges_to(function, |op| matches!(op, Op::Intrinsic(Intrinsic::Cold | Intrinsic::Leave)));
 }
 
-/// A guess for code that no profile has seen: a path that needs no call is the fast one.
+/// A heuristic for code that no profile has seen: a path that needs no call is the fast one.
 pub fn mark_calls_rare(function: &mut Function) {
     mark_edges_to(function, |op| matches!(op, Op::Call(_)));
 }

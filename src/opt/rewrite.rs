@@ -4,8 +4,8 @@
 //! and load forwarding, all from the evaluator of `specialize/eval`. Frame promotion and block versioning each extend
 //! it, and so each is a pass too.
 //!
-//! They gain most when they run as one (Click and Cooper, "Combining Analyses, Combining Optimizations", 1995): a tag in
-//! a promoted slot picks a version, and in a version a store of that tag changes nothing. It also saves a traversal.
+//! They gain most when they run as one (Click and Cooper, "Combining Analyses, Combining Optimizations", 1995): a tag
+//! in a promoted slot picks a version, and in a version a store of that tag changes nothing. It also saves a traversal.
 
 use super::frames;
 use super::frames::{FramePromotion, Slots};

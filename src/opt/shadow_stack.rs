@@ -1,5 +1,6 @@
-//! Drops a function's shadow-stack frame when nothing else can see it. An interpreter has a frame for the few handlers
-//! that take a local's address, and most bytecode uses none of those.
+//! Promotes a function's shadow-stack frame to SSA values when its address does not escape, like LLVM's mem2reg, and
+//! then drops the updates of the stack pointer. An interpreter has such a frame for the few handlers that take a
+//! local's address, and most bytecode uses none of those.
 
 use crate::config::Meter;
 use crate::diagnostics::Attempt;

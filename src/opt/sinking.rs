@@ -1,5 +1,5 @@
-//! Merges equal tails: where several blocks end in the same instruction and jump to one place, it is done once, in a
-//! block of their own in between. Every bytecode has such a way to the interpreter's error exit.
+//! Tail merging, or cross jumping, on the IR: where several blocks end in the same instruction and jump to one place,
+//! it is done once, in a block of their own in between. Every bytecode has such a way to the interpreter's error exit.
 
 use crate::ir::{Block, Function, Op, Table, Terminator, TerminatorKind, Value, Values};
 use rustc_hash::FxHashMap;

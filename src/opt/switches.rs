@@ -1,7 +1,9 @@
-//! Turns a switch with few cases into branches, which engines predict far better than a jump through a table.
+//! Switch lowering: a switch with few cases becomes branches, which processors predict far better than a jump through a
+//! table.
 
 use crate::ir::{Edge, Function, IntOp, Op, Terminator, TerminatorKind, ValType, Width};
 
+/// The most tests in a chain. The default pays for all of them.
 const MAX_TESTS: usize = 3;
 
 pub fn lower_small(function: &mut Function) {

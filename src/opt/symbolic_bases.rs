@@ -1,7 +1,7 @@
 //! Replaces each symbolic base by 0.
 //!
-//! A buffer that is given as a specialization global has no address at run time, so the evaluator makes one up. Pointers
-//! into it may remain as numbers, but no load or store through one may.
+//! A buffer that is given as a specialization global has no address at run time, so the evaluator makes one up.
+//! Pointers into it may remain as numbers, but no load or store through one may.
 
 use crate::diagnostics::{Attempt, Fallback};
 use crate::ir::{Aliases, Effect, Flow, Function, IntOp, Op, Value, fold};
@@ -29,9 +29,10 @@ pub fn resolve(function: &mut Function) -> Attempt<()> {
         _ => &[],
     };
     if function.insts().flat_map(addresses).any(|&address| pointers[address]) {
-        return Err(Fallback::because(
-            "a load or store remains through a buffer that has no address at run time; it may read past the buffer's end",
-        ).advising("give the request the whole buffer, or pass it as an argument, so that it has an address"));
+        let reason = "a load or store remains through a buffer that has no address at run time; \
+            it may read past the buffer's end";
+        let help = "give the request the whole buffer, or pass it as an argument, so that it has an address";
+        return Err(Fallback::because(reason).advising(help));
     }
 
     let mut aliases = Aliases::new(function);

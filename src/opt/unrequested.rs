@@ -1,8 +1,8 @@
 //! Finds how an interpreter gets at its bytecode, and makes that address a parameter.
 //!
-//! A guest may make bytecode at run time, as SpiderMonkey does for the inline caches that it did not ship with, and then
-//! specialized code calls an interpreter on it. With the address as a parameter, the interpreter can be specialized to
-//! the bytes that a profile saw there. `bytecode_guards.rs` then stands in for the guest's promise.
+//! A guest may make bytecode at run time, as SpiderMonkey does for the inline caches that it did not ship with, and
+//! then specialized code calls an interpreter on it. With the address as a parameter, the interpreter can be
+//! specialized to the bytes that a profile saw there. `bytecode_guards.rs` then stands in for the guest's promise.
 
 use crate::intrinsics::Intrinsic;
 use crate::ir::ValType::I32;
@@ -25,7 +25,8 @@ enum Hop {
 }
 
 impl Interpreter {
-    /// `lifted` is the function's IR. If it is such an interpreter, it takes the address as one more parameter afterwards.
+    /// `lifted` is the function's IR. If it is such an interpreter, it takes the address as one more parameter
+    /// afterwards.
     pub fn expose_bytecode(lifted: &mut Function, function: u32, slot: u32) -> Option<Self> {
         // Behind a guard, a tail call would keep a frame.
         if lifted.has_tail_calls() {

@@ -25,8 +25,9 @@ use std::collections::BTreeSet;
 /// The most versions of a block in a tight loop, counting the one that assumes nothing. Each is a copy of the code.
 const MAX_VERSIONS: usize = 4;
 /// A loop gets versions only while the squares of its merges' edge counts add up to at most this: one merge of 140
-/// edges, or 5,000 merges of two. Versions carry more values through each merge, and an engine's register allocator takes
-/// time in the square of the edges that bring a value together. At 500 arms in one loop that was ten times all other work.
+/// edges, or 5,000 merges of two. Versions carry more values through each merge, and an engine's register allocator
+/// takes time in the square of the edges that bring a value together. At 500 arms in one loop that was ten times all
+/// other work.
 const MAX_MERGE_COST: u64 = 20_000;
 /// No new versions are made once the pass has taken this many steps for each instruction.
 const MAX_STEPS_PER_INST: u64 = 1000;

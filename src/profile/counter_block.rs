@@ -1,7 +1,7 @@
 //! Where the first tier of a tiering host counts: a memory of the host's, with a block for each function.
 //!
-//! A block starts with its fuel. Each call and each turn of a loop takes one unit, and calls the host when none is left.
-//! Then come the sites. A branch counts in line, in slot 0 or 1, and any other site calls a helper.
+//! A block starts with its fuel. Each call and each turn of a loop takes one unit, and calls the host when none is
+//! left. Then come the sites. A branch counts in line, in slot 0 or 1, and any other site calls a helper.
 
 use super::site_counts::{self, COUNT_SIZE, SITE_SIZE, SiteCounts};
 use super::{Kind, Seen, Site};

@@ -58,8 +58,8 @@ pub(crate) struct Key {
 pub(crate) struct Site {
     /// Which bytecode.
     pub position: u32,
-    /// Which instruction: its offset from the start of the generic function. In an inlined callee it is a digest of that
-    /// and of the calls that led there, with `INLINED` set.
+    /// Which instruction: its offset from the start of the generic function. In an inlined callee it is a digest of
+    /// that and of the calls that led there, with `INLINED` set.
     pub offset: u32,
     pub kind: Kind,
 }
@@ -174,7 +174,7 @@ impl Site {
 }
 
 impl Seen {
-    /// A sum of profiles keeps so many values for a site.
+    /// The most values that a sum of profiles keeps for a site.
     const MAX_VALUES: usize = 16;
 
     pub fn total(&self) -> u64 {

@@ -15,7 +15,8 @@ pub fn find(table: &[u8], address: u32) -> Option<&[u8]> {
     key.starts_with(&address.to_le_bytes()).then_some(bytes)
 }
 
-/// Code that samples what the local `address` points to in memory 0, unless memory ends there. `entry` is a spare local.
+/// Code that samples what the local `address` points to in memory 0, unless memory ends there. `entry` is a spare
+/// local.
 pub fn take(sink: &mut InstructionSink, table: MemArg, address: u32, entry: u32) {
     sink.local_get(address).i32_const(MULTIPLIER as i32).i32_mul().i32_const(32 - INDEX_BITS as i32).i32_shr_u();
     sink.i32_const(ENTRY_SIZE as i32).i32_mul().local_set(entry);

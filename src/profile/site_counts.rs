@@ -1,9 +1,9 @@
 //! How one site counts the values that it sees: the layout, the code that writes it, and how to read it. Recording and
 //! tiering both use it.
 //!
-//! A site has four slots, each with a value and its count, and a count of other values. The first values to come get the
-//! slots. The last slot loses a count to each value that finds none, so that a common value that comes late still wins
-//! it: the majority vote of Boyer and Moore.
+//! A site has four slots, each with a value and its count, and a count of other values. The first values to come get
+//! the slots. The last slot loses a count to each value that finds none, so that a common value that comes late still
+//! wins it: the majority vote of Boyer and Moore.
 
 use wasm_encoder::{BlockType, InstructionSink, MemArg};
 

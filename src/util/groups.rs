@@ -7,7 +7,7 @@ pub struct Groups<T> {
 
 impl<T: Copy> Groups<T> {
     /// Groups items by their keys, which are below `keys`. Each group keeps the order of `pairs`.
-    pub fn new<K: Key>(keys: usize, pairs: &[(K, T)]) -> Self {
+    pub fn new<K: GroupKey>(keys: usize, pairs: &[(K, T)]) -> Self {
         let mut starts = vec![0u32; keys + 2];
         for (key, _) in pairs {
             starts[key.number() + 2] += 1;
@@ -25,7 +25,7 @@ impl<T: Copy> Groups<T> {
     }
 }
 
-impl<K: Key, T> std::ops::Index<K> for Groups<T> {
+impl<K: GroupKey, T> std::ops::Index<K> for Groups<T> {
     type Output = [T];
 
     fn index(&self, key: K) -> &[T] {
@@ -33,17 +33,17 @@ impl<K: Key, T> std::ops::Index<K> for Groups<T> {
     }
 }
 
-pub trait Key: Copy {
+pub trait GroupKey: Copy {
     fn number(self) -> usize;
 }
 
-impl Key for usize {
+impl GroupKey for usize {
     fn number(self) -> usize {
         self
     }
 }
 
-impl Key for u32 {
+impl GroupKey for u32 {
     fn number(self) -> usize {
         self as usize
     }

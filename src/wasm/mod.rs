@@ -56,7 +56,7 @@ pub struct Module<'a> {
     /// For each imported function, which intrinsic it is.
     imports: Vec<Option<Intrinsic>>,
     bodies: Vec<Defined>,
-    tables: Vec<Table>,
+    tables: Vec<TableInfo>,
     memories: Vec<(MemoryType, Source)>,
     globals: Vec<Global>,
     tags: Vec<u32>,
@@ -89,7 +89,7 @@ struct Defined {
     reached_intrinsics: Intrinsics,
 }
 
-struct Table {
+struct TableInfo {
     ty: TableType,
     source: Source,
     /// Its initial entries, if they are known.
@@ -254,7 +254,7 @@ impl<'a> Module<'a> {
 
     /// The function that a table holds at this index for as long as the module runs.
     pub fn fixed_table_entry(&self, table: u32, index: u64) -> Option<u32> {
-        let Table { source, exported, .. } = self.tables.get(table as usize)?;
+        let TableInfo { source, exported, .. } = self.tables.get(table as usize)?;
         let fixed = !self.writes_tables && !exported && *source == Source::Defined;
         self.table_entry(table, index).filter(|_| fixed)
     }

@@ -1,6 +1,6 @@
 //! Parses and validates a module, and keeps what the later stages ask about.
 
-use super::{FEATURES, Global, Module, Source, Table};
+use super::{FEATURES, Global, Module, Source, TableInfo};
 use crate::intrinsics::Intrinsic;
 use anyhow::{Context, Result};
 use wasmparser::{
@@ -128,7 +128,7 @@ impl<'a> Module<'a> {
     }
 
     fn add_table(&mut self, ty: TableType, source: Source, fill: Option<u32>) {
-        self.tables.push(Table { ty, source, entries: Some(Default::default()), fill, exported: false });
+        self.tables.push(TableInfo { ty, source, entries: Some(Default::default()), fill, exported: false });
     }
 
     fn element(&mut self, element: Element) -> Result<()> {

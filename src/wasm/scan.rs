@@ -14,14 +14,14 @@ const GC_PREFIX: u8 = 0xfb;
 const BULK_PREFIX: u8 = 0xfc;
 
 #[derive(Default)]
-struct Seen {
+struct Uses {
     writes_tables: AtomicBool,
     names_data: AtomicBool,
 }
 
 impl Module<'_> {
     pub(super) fn scan(&mut self, bodies: Vec<Range<usize>>) -> Result<()> {
-        let seen = Seen::default();
+        let seen = Uses::default();
         let scanned: Vec<_> = (bodies.into_par_iter().zip(self.defined_functions()))
             .map_init(Default::default, |space, (range, function)| self.scan_body(function, range, space, &seen))
             .collect();
@@ -38,7 +38,7 @@ impl Module<'_> {
         index: u32,
         range: Range<usize>,
         space: &mut FuncValidatorAllocations,
-        seen: &Seen,
+        seen: &Uses,
     ) -> Result<Defined> {
         let resources = self.resources.as_ref().expect("a module with code has been validated");
         let function = FuncToValidate { resources, index, ty: self.type_index(index), features: FEATURES };

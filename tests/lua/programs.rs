@@ -1,5 +1,6 @@
 //! Each program of `programs/` prints what native Lua does: interpreted, tiered and compiled, also with the collector
-//! under stress. A line that starts with `?` holds an answer that Lua leaves open, and only lua.wasm's modes must agree.
+//! under stress. A line that starts with `?` holds an answer that Lua leaves open, and only lua.wasm's modes must
+//! agree.
 
 use crate::support::{Folder, Ran, interpreter, project};
 use std::process::Command;
@@ -24,7 +25,7 @@ fn check(script: &str) {
     let expected = folder.interpret("lua.wasm", &[script]).ok();
     assert_same("interpreted", &without_open_answers(&expected), &without_open_answers(&native));
 
-    // At the lowest thresholds all code gets both tiers. At higher ones the second has counts to guess by.
+    // At the lowest thresholds all code gets both tiers. At higher ones the second has counts to speculate on.
     let lua = interpreter("lua.wasm");
     for (flags, stress) in
         [("--hot=1,1 --wait", "incremental"), ("--hot=3,40 --wait", "no stress"), ("--hot=1,20", "generational")]

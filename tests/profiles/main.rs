@@ -117,7 +117,7 @@ fn a_guess_makes_no_memory_constant() {
     let marked = "(call $profile.value (i32.add (local.get 2) (i32.const 2)))";
     let input = guest(0).replace(marked, &format!("(call $const.memory {marked} (i32.const 4))"));
     let folder = trained(&input.replace("(type $entry (func", import), &["run(100, 0)"]);
-    folder.rufus("in.wat --profile 0.profile -o out.wasm").succeeds().says("a guessed value may reach const.memory");
+    folder.rufus("in.wat --profile 0.profile -o out.wasm").succeeds().says("a speculated value may reach const.memory");
 }
 
 #[test]
@@ -136,9 +136,10 @@ fn a_profile_fits_whichever_requests_are_chosen() {
 #[test]
 fn profiles_add_up() {
     let folder = trained(&guest(0), &["run(100, 0)", "run(100, 1)"]);
-    let guesses = |flags| Some(caller_built_with(&folder, flags)).map(|ir| (ir.contains("77"), ir.contains("call f2")));
-    assert_eq!(guesses("--profile 1.profile"), Some((false, true)));
-    assert_eq!(guesses("--profile 0.profile --profile 1.profile"), Some((true, true)));
+    let speculations =
+        |flags| Some(caller_built_with(&folder, flags)).map(|ir| (ir.contains("77"), ir.contains("call f2")));
+    assert_eq!(speculations("--profile 1.profile"), Some((false, true)));
+    assert_eq!(speculations("--profile 0.profile --profile 1.profile"), Some((true, true)));
 }
 
 #[test]

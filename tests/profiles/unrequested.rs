@@ -2,8 +2,9 @@
 
 use super::trained;
 
-/// `train(op)` runs one program 100 times: add 40, write the sum's lowest bit to `out` by the opcode `op`, add 37, return.
-/// `sweep(op)` runs it with `out` on and around each of its bytes, with each byte changed, and at the end of memory.
+/// `train(op)` runs one program 100 times: add 40, write the sum's lowest bit to `out` by the opcode `op`, add 37,
+/// return. `sweep(op)` runs it with `out` on and around each of its bytes, with each byte changed, and at the end of
+/// memory.
 const GUEST: &str = r#"(module
   (import "rufus" "push.context" (func $push.context (param i32)))
   (import "rufus" "update.context" (func $update.context (param i32)))

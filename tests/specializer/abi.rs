@@ -65,7 +65,7 @@ fn the_stack_pointer_is_found_by_its_name_or_by_its_use_throughout_the_module() 
     }
 }
 
-/// Writes so many registers from index 256 on, and gives their sum.
+/// Writes `count` registers from index 256 on, and gives their sum.
 fn with_registers(count: u64) -> String {
     let unrolled = |body: &str| {
         format!(
@@ -111,7 +111,7 @@ fn const_memory_works_in_a_module_with_no_request_list_or_says_why_not() {
     let text = r#"(module (import "rufus" "const.memory" (func $const (param i32 i32) (result i32)))
         (memory 1) (data (i32.const 8) "\2a")
         (func (export "f") (result i32) (i32.load (call $const (i32.const 8) (i32.const 4)))))"#;
-    assert_eq!(ir(text), "b0:\n  return 42\n");
+    assert_eq!(ir(text), "b0 -> i32:\n  return 42\n");
     for (memory, obstacle) in [
         (r#"(import "env" "memory" (memory 1))"#, "memory 0 is imported"),
         ("(memory 1) (start $start) (func $start)", "the start function may change the memory"),

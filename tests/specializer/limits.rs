@@ -22,6 +22,26 @@ fn each_limit_stops_only_the_request_that_reaches_it() {
 }
 
 #[test]
+fn the_size_limit_counts_the_constants_that_calls_to_shared_code_pass() {
+    let stores = |n: u64| {
+        (1..10)
+            .map(|k| format!("(i64.store offset={} (local.get 0) (i64.const {}))", 8 * k, (n * k) << 50))
+            .collect::<String>()
+    };
+    let arms: String = (1..30)
+        .map(|n| format!("(if (i32.load offset={n} (local.get 0)) (then (call $cold) {}))", stores(n)))
+        .collect();
+    let text = format!(r#"(module (import "rufus" "cold" (func $cold)) (memory 1) (func (param i32) {arms}))"#);
+    let report = |limit| {
+        let options = crate::options(|options| options.limits[Limit::FunctionSize] = limit);
+        Specializer::new(options).export("g", Request::new(1, vec![])).run(text.as_bytes()).unwrap().report
+    };
+    let unlimited = report(u64::MAX);
+    assert!(unlimited.shared_size > 0);
+    assert_eq!(report(unlimited.requests[0].code_size as u64 - 1).requests[0].outcome, FellBack);
+}
+
+#[test]
 fn a_split_may_be_as_wide_as_its_limit() {
     let text = r#"(module (import "rufus" "specialize.value" (func $split (param i32 i32 i32) (result i32)))
         (func (export "f") (param i32) (result i32) (call $split (local.get 0) (i32.const 1) (i32.const 10))))"#;

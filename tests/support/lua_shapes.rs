@@ -6,7 +6,7 @@ fn lines(numbers: RangeInclusive<u32>, line: impl Fn(u32) -> String) -> String {
     numbers.map(|number| line(number) + "\n").collect()
 }
 
-/// A function `f(n)` with one loop of so many arms, each with a call. `first` is what the first turn does.
+/// A function `f(n)` with one loop of the given number of arms, each with a call. `first` is what the first turn does.
 pub fn arms(count: u32, first: &str) -> String {
     let arms = lines(1..=count, |arm| format!("elseif x == {arm} then s = g(s) * 3 + {arm}"));
     format!(
@@ -25,7 +25,7 @@ pub fn yielding_arms(count: u32) -> String {
     format!("{}local co = coroutine.wrap(f) co({count}) print(co())", arms(count, "coroutine.yield(s)"))
 }
 
-/// A constructor of so many records.
+/// A constructor of the given number of records.
 pub fn records(count: u32) -> String {
     format!("{{\n{}}}", lines(1..=count, |id| format!("{{id = {id}, name = 'n{id}', weight = {id}.5}},")))
 }

@@ -47,7 +47,7 @@ const INTERPRETER: &str = r#"
     (call_indirect (param i32 i64) (result i64) (i32.load offset=52 (local.get $entry)) (local.get $x)
       (i32.load offset=48 (local.get $entry))))"#;
 
-/// A program of so many instructions. Every fourth one branches, to anywhere in it, so its flow is irreducible.
+/// A program of this length. Every fourth one branches, to anywhere in it, so its flow is irreducible.
 pub fn program(length: u32, seed: u64) -> Vec<u32> {
     let mut state = seed;
     let mut below = |bound: u32| {
@@ -58,7 +58,8 @@ pub fn program(length: u32, seed: u64) -> Vec<u32> {
     (0..length - 1).map(inst).chain([[0, 0]]).flatten().collect()
 }
 
-/// Each program has an entry of 64 bytes: a request, its argument, a slot that starts as the interpreter, and its address.
+/// Each program has an entry of 64 bytes: a request, its argument, a slot that starts as the interpreter, and its
+/// address.
 pub fn snapshot(programs: &[Vec<u32>]) -> String {
     let mut code = (FIRST_REQUEST + 64 * programs.len()) as u32;
     let mut words = vec![0; (FIRST_REQUEST - HEAD) / 4];

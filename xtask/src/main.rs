@@ -38,7 +38,7 @@ Usage: cargo xtask TASK
   demo                       Compile a Lua program, and time it beside the interpreter
   bench [FOLDER]             Time every Lua script of benches/ or FOLDER, compiled and not
       --only NAME              only those whose name has this in it
-      --rounds N               the best of so many runs
+      --rounds N               the best of N runs
       --train FOLDER           also with a profile from the script of the same name there
       --disable MECHANISM,..   also with each of these switched off
   bench tiering [FOLDER]     Show tiering's start-up cost, one long loop, and how each script warms up

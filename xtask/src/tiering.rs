@@ -106,7 +106,7 @@ impl Rounds {
 
 /// What one script gives.
 struct Figures {
-    /// Warm, of the speed without a profile and with one. Then at each of `MOMENTS`, of the former.
+    /// Warm, of the speed without a profile and with one. Then at each of `MOMENTS`, of the speed without a profile.
     shares: Vec<f64>,
     bytecodes: f64,
     compile_seconds: f64,

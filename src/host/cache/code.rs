@@ -89,7 +89,7 @@ impl Drop for CodeCache {
 }
 
 fn polyfilling(wasm: &[u8]) -> Option<Rewrite> {
-    has_intrinsics(wasm).then_some(("polyfilled", crate::polyfill))
+    has_intrinsics(wasm).then_some(("polyfilled", crate::driver::polyfill))
 }
 
 fn has_intrinsics(wasm: &[u8]) -> bool {

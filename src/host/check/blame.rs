@@ -22,19 +22,19 @@ pub(super) fn broken_promise(options: Options, generic: &Behaviour, observe: Obs
     let mut lab = Experiments { options, generic, faulty, specialized, observe };
 
     // The narrowest promises come first, since distrust of a wider one can hide their breach.
-    if lab.distrust(Promise::Frame)? == Effect::Cured {
+    if lab.distrust(Promise::Frame)? == Reaction::Cured {
         // A call that is not private puts the frame back in memory, which can hide an access through another pointer.
-        let is_private = lab.distrust(Promise::Private)? == Effect::Cured && !lab.audit_traps(Promise::Frame)?;
+        let is_private = lab.distrust(Promise::Private)? == Reaction::Cured && !lab.audit_traps(Promise::Frame)?;
         return Ok(Some(if is_private { Promise::Private } else { Promise::Frame }));
     }
-    if lab.distrust(Promise::Sync)? == Effect::Cured {
+    if lab.distrust(Promise::Sync)? == Reaction::Cured {
         return Ok(Some(Promise::Sync));
     }
     let ranges = lab.distrust(Promise::Ranges)?;
-    if ranges == Effect::Cured || (ranges == Effect::FellBack && lab.audit_traps(Promise::Ranges)?) {
+    if ranges == Reaction::Cured || (ranges == Reaction::FellBack && lab.audit_traps(Promise::Ranges)?) {
         return Ok(Some(Promise::Ranges));
     }
-    let has_changed = lab.distrust(Promise::Buffers)? != Effect::StillDiffers && lab.audit_traps(Promise::Buffers)?;
+    let has_changed = lab.distrust(Promise::Buffers)? != Reaction::StillDiffers && lab.audit_traps(Promise::Buffers)?;
     Ok(has_changed.then_some(Promise::Buffers))
 }
 
@@ -49,7 +49,7 @@ struct Experiments<'a> {
 
 /// The result of distrusting a promise.
 #[derive(PartialEq)]
-enum Effect {
+enum Reaction {
     StillDiffers,
     Cured,
     /// A request needs the promise and kept its generic code, so the run shows nothing.
@@ -63,11 +63,11 @@ impl Experiments<'_> {
         Ok((output.report.count(Outcome::Specialized) == self.specialized).then_some(behaviour))
     }
 
-    fn distrust(&mut self, promise: Promise) -> Result<Effect> {
+    fn distrust(&mut self, promise: Promise) -> Result<Reaction> {
         Ok(match self.run(Options { distrust: Some(promise), ..self.options.clone() })? {
-            Some(behaviour) if behaviour == *self.generic => Effect::Cured,
-            Some(_) => Effect::StillDiffers,
-            None => Effect::FellBack,
+            Some(behaviour) if behaviour == *self.generic => Reaction::Cured,
+            Some(_) => Reaction::StillDiffers,
+            None => Reaction::FellBack,
         })
     }
 

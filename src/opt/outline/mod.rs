@@ -1,4 +1,5 @@
-//! Outlining. Every bytecode of one kind has a copy of the same slow paths, so those become functions of their own.
+//! Outlining, or procedural abstraction. Every bytecode of one kind has a copy of the same slow paths, so those become
+//! functions of their own.
 //!
 //! Such a function is a *template*: its constants are holes, and each call carries its own. Equal templates are one
 //! function in the output, and `compile/share.rs` makes parameters of only those holes in which the calls differ.

@@ -11,10 +11,11 @@ const MIN_SAVING: usize = 20;
 /// The instructions on the shortest way through a region that is not cold. A call counts for many.
 const MIN_WORK: usize = 24;
 const CALL_WORK: usize = 16;
-/// And so many more for each further value that comes back, through a global.
+/// What each further value that comes back through a global adds to that.
 const CARRY_WORK: usize = 6;
-/// In a function of so many instructions, what is outside loops waits for the instruction cache more than for calls.
+/// From this many instructions on, code outside loops waits for the instruction cache more than for calls.
 const LONG_FUNCTION: usize = 5000;
+/// The most blocks and inputs of a region. They bound the search, and the cost of the call.
 const MAX_BLOCKS: usize = 128;
 const MAX_INPUTS: usize = 24;
 

@@ -7,11 +7,11 @@ use crate::specialize::census::{Census, HandlerId, Owner};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-type Key = (PartRole, Option<HandlerId>);
+type PartKey = (PartRole, Option<HandlerId>);
 
-const PROLOGUE: Key = (PartRole::Prologue, None);
+const PROLOGUE: PartKey = (PartRole::Prologue, None);
 
-/// A stretch of one block that belongs to one part.
+/// A run of lines in one block that belongs to one part.
 #[derive(Default)]
 struct Fragment<'a> {
     /// The block, and the fragment's number in it.
@@ -24,11 +24,11 @@ struct Sketch<'a> {
     fragments: Vec<Fragment<'a>>,
     bytes: u32,
     /// Each with whether all ways there are cold.
-    successors: BTreeMap<Key, bool>,
+    successors: BTreeMap<PartKey, bool>,
 }
 
 pub fn parts(function: &Function, sizes: &Sizes, census: &Census) -> Vec<(Part, Option<HandlerId>)> {
-    let key = |origin: Origin, previous: Key| match census.owners.get(origin.context as usize) {
+    let key = |origin: Origin, previous: PartKey| match census.owners.get(origin.context as usize) {
         _ if !has_place(&origin) => previous,
         Some(&Owner::Bytecode(offset, handler)) => (PartRole::Bytecode(offset), handler),
         Some(Owner::Unknown) => (PartRole::Dispatch, None),
@@ -36,8 +36,8 @@ pub fn parts(function: &Function, sizes: &Sizes, census: &Census) -> Vec<(Part, 
         _ => (PartRole::Epilogue, None),
     };
     // A bytecode that left no code is listed all the same.
-    let reached: BTreeSet<Key> = census.events.iter().map(|event| key(event.origin, PROLOGUE)).collect();
-    let mut sketches: BTreeMap<Key, Sketch> = reached.into_iter().map(|key| (key, Sketch::default())).collect();
+    let reached: BTreeSet<PartKey> = census.events.iter().map(|event| key(event.origin, PROLOGUE)).collect();
+    let mut sketches: BTreeMap<PartKey, Sketch> = reached.into_iter().map(|key| (key, Sketch::default())).collect();
 
     // The text has a line for a block's head, for each instruction, and for its exit.
     let (text, cold) = (function.to_string(), function.cold_blocks());
@@ -82,10 +82,10 @@ fn has_place(origin: &Origin) -> bool {
     origin.offset != 0 && *origin != Origin::EDGE
 }
 
-fn finish(sketches: BTreeMap<Key, Sketch>) -> Vec<(Part, Option<HandlerId>)> {
-    let numbers: BTreeMap<Key, u32> = sketches.keys().copied().zip(0..).collect();
+fn finish(sketches: BTreeMap<PartKey, Sketch>) -> Vec<(Part, Option<HandlerId>)> {
+    let numbers: BTreeMap<PartKey, u32> = sketches.keys().copied().zip(0..).collect();
     let mut last = None;
-    let part = |((role, handler), Sketch { fragments, bytes, successors }): (Key, Sketch)| {
+    let part = |((role, handler), Sketch { fragments, bytes, successors }): (PartKey, Sketch)| {
         let mut code = String::new();
         for Fragment { at: (block, number), lines } in fragments {
             if number > 0 && last != Some((block, number - 1)) {

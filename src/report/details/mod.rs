@@ -16,7 +16,8 @@ pub use handlers::{Handler, Handlers};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Details {
-    /// What became of the interpreter's instructions: one entry for each of [`InstructionKind::ALL`].
+    /// What became of the interpreter's instructions: one entry for each of
+    /// [`InstructionKind::ALL`](crate::InstructionKind::ALL).
     pub tallies: Vec<Tally>,
     /// Its code: the prologue, each bytecode by offset, then the rest.
     pub parts: Vec<Part>,

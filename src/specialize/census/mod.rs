@@ -76,7 +76,7 @@ enum Dispatch {
     /// A `switch` or an indirect call led to this handler.
     Jump(Jump),
     /// A computed `goto` loaded the label of this opcode.
-    Lookup(Label, u32),
+    Lookup(GotoLabel, u32),
 }
 
 #[derive(Clone, Copy)]
@@ -85,12 +85,12 @@ struct Jump {
     /// Among how many choices. Of the jumps in one context, the widest is the dispatch.
     width: usize,
     /// For a computed `goto`, whose handler has no case until the label's lookup is found.
-    label: Option<Label>,
+    label: Option<GotoLabel>,
 }
 
 /// The target of a computed `goto`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Label {
+struct GotoLabel {
     /// The offset of the `switch` that stands for the `goto`.
     switch: u32,
     selector: u32,
@@ -191,7 +191,7 @@ impl CensusTaker {
             eval.get(terminator.args[0]).as_constant().filter(|_| matches!(terminator.kind, TerminatorKind::Switch(_)));
         let dispatch = selector.zip(edge).map(|(selector, edge)| {
             let (switch, selector) = (terminator.origin.offset, selector as u32);
-            let label = generic.computed_gotos().switches.contains(&switch).then_some(Label { switch, selector });
+            let label = generic.computed_gotos().switches.contains(&switch).then_some(GotoLabel { switch, selector });
             let case = label.is_none().then(|| (switch, opcode(function, terminator.args[0], selector)));
             let entry = first_offset(function, terminator.edges[edge].to).unwrap_or(switch);
             Dispatch::Jump(Jump { handler: HandlerId { case, entry }, width: terminator.edges.len(), label })
@@ -213,7 +213,7 @@ fn label_lookup(eval: &Evaluator, generic: &Generic, constants: &ConstantMemory,
         None => constants.range_before(address.offset)?.0 as u32,
     };
     let opcode = (address.offset as u32).wrapping_sub(start) / lookup.table.stride;
-    Some(Dispatch::Lookup(Label { switch: lookup.switch, selector }, opcode))
+    Some(Dispatch::Lookup(GotoLabel { switch: lookup.switch, selector }, opcode))
 }
 
 /// The owner of each context. A bytecode is the outermost context in which a dispatch was decided, so that what

@@ -10,7 +10,7 @@ use crate::specialize::Dependency;
 use crate::specialize::eval::Activation;
 
 /// Where a walk ends.
-pub struct Source {
+pub struct WalkEnd {
     pub value: Value,
     pub origin: Origin,
     /// The two constants, if it is a merge.
@@ -21,7 +21,7 @@ pub struct Source {
 
 impl Evidence<'_> {
     /// Looks through arithmetic, and through merges of what was not constant before. `value` must not be static.
-    pub(super) fn source(&self, value: AbstractValue) -> Source {
+    pub(super) fn source(&self, value: AbstractValue) -> WalkEnd {
         let function = &self.builder.function;
         let (mut held, mut met_buffer) = (value, false);
         loop {
@@ -43,7 +43,7 @@ impl Evidence<'_> {
                 Some(input) => held = input,
                 None => {
                     let origin = merge.map_or(function[value].origin, |merge| merge.edge);
-                    return Source { value, origin, merged: merge.map(|merge| merge.values), met_buffer };
+                    return WalkEnd { value, origin, merged: merge.map(|merge| merge.values), met_buffer };
                 }
             }
         }
@@ -63,7 +63,7 @@ impl Evidence<'_> {
     }
 
     /// Adds the step for one source. `it` is the subject of its sentence.
-    pub(super) fn tell(&mut self, source: &Source, it: &str, trail: &mut Explanation) -> Root {
+    pub(super) fn tell(&mut self, source: &WalkEnd, it: &str, trail: &mut Explanation) -> Root {
         let (function, module) = (&self.builder.function, self.module);
         let inst = function.producer(source.value);
         let parameter = function[Block::ENTRY].params.iter().position(|&param| param == inst);
@@ -100,7 +100,7 @@ impl Evidence<'_> {
     }
 
     /// Where the generic code computes what an edge brings to a merge. The edge itself seldom has a source line.
-    fn assignment(&self, merge: &Source) -> Option<Origin> {
+    fn assignment(&self, merge: &WalkEnd) -> Option<Origin> {
         let (point, place) = self.solver.home_of(merge.value)?;
         let function = &self.call_stack[point.activation].generic.code.function;
         let terminator = function

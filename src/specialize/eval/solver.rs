@@ -40,7 +40,8 @@ const WIDEN_AFTER: u8 = 10;
 pub struct Activation(u32);
 entity_impl!(Activation);
 
-/// Tells copies of the same code apart, such as those of a handler for two bytecodes. To the solver it is only a number.
+/// Tells copies of the same code apart, such as those of a handler for two bytecodes. To the solver it is only a
+/// number.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Context(u32);
 entity_impl!(Context);

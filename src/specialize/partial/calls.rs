@@ -151,8 +151,8 @@ impl<'a> PartialEvaluator<'a> {
         Some(Caller { activation: self.activation, block: return_block, offset, context, key, arguments })
     }
 
-    /// Tells the activations of a request apart, in terms that outlast an edit of the guest's program: the caller's path,
-    /// the bytecode and the instruction that make the call, and the callee. A tail call takes its caller's place.
+    /// Tells the activations of a request apart, in terms that outlast an edit of the guest's program: the caller's
+    /// path, the bytecode and the instruction that make the call, and the callee. A tail call takes its caller's place.
     fn call_path(&self, eval: &Evaluator, caller: Option<Caller>, callee: u32) -> u32 {
         let call = caller.map_or([0; 3], |Caller { activation, context, offset, .. }| {
             let ActivationData { generic, call_path, .. } = self.call_stack[activation];

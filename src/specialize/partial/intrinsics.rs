@@ -232,7 +232,7 @@ impl<'a> PartialEvaluator<'a> {
             Ok(())
         } else if self.has_speculated {
             // The range would bind all paths, and the guest may never ask for it.
-            Err(Fallback::because("a guessed value may reach const.memory"))
+            Err(Fallback::because("a speculated value may reach const.memory"))
         } else {
             self.constants.promise(eval, self.setup.image, start, len)
         }
