@@ -136,7 +136,7 @@ pub unsafe fn const_memory<T>(items: &[T]) -> &[T] {
 ///
 /// # Safety
 /// Until it declares another frame, this function reaches the slots only through the result, even once that borrow
-/// has ended, or else between two calls of [`frame_sync`]. That covers whatever is inlined into it.
+/// has ended, or else between two calls of [`frame_sync`] with no use of the result in between. That covers whatever is inlined into it.
 #[inline(always)]
 pub unsafe fn frame<T>(slots: &mut [T]) -> &mut [T] {
     let len = slots.len();

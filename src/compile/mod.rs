@@ -176,7 +176,8 @@ impl<'a> Compiler<'a> {
     pub fn constant_result(&self, function: u32) -> Option<u32> {
         let signature = self.module.function_type(function);
         (signature.params().is_empty() && signature.results() == [ValType::I32]).then_some(())?;
-        let function = pipeline::unoptimized(self, &Request::new(function, Vec::new()), &mut self.begin()).ok()?;
+        let request = Request::new(function, Vec::new());
+        let function = contained(|| pipeline::unoptimized(self, &request, &mut self.begin())).ok()?;
         let Terminator { kind: TerminatorKind::Return, args, .. } = &function[Block::ENTRY].terminator else {
             return None;
         };

@@ -1,11 +1,11 @@
-//! The order of all passes. No other file runs one.
+//! The order of all passes.
 //!
 //! A request goes through these stages, each a method of [`Pipeline`]:
 //!
 //! ```text
 //! generic function:  lift → clean_up → prepare
 //! request:           specialize → probes or profile → promote_and_version → optimize
-//!                      → inline hot calls → promote_and_version → optimize_again        (with a profile)
+//!                      → inline hot calls → promote_and_version → optimize_mixed        (with a profile)
 //!                      → lower guards → outline → shrink → emit
 //! ```
 //!
@@ -16,17 +16,16 @@ use super::templates::SharedCallees;
 use super::{Approach, Compiled, Compiler, Keep, Listing, PgoPlan, ProfileInfo, Strategy, Survey};
 use crate::config::{Limit, Limits, Mechanism, Meter, Promise};
 use crate::diagnostics::{Attempt, Fallback};
-use crate::emit::{Sizes, TemplateCalls, emit};
+use crate::emit::{Role, Sizes, TemplateCalls, emit};
 use crate::intrinsics::{Argument, Intrinsic, Intrinsics, Request};
-use crate::ir::{Block, Continuation, ExternName, Function, Loops, Op, Origin, lift, verify};
+use crate::ir::{Continuation, ExternName, Function, Loops, Op, Origin, lift, verify};
 use crate::opt::Pass::*;
 use crate::opt::{self, Counters, Interpreter, Outlined, Pass};
 use crate::specialize;
 use crate::specialize::census::Census;
 use crate::specialize::{Compilation, ContextSource, FoldedLoad, Generic, Generics, Profiling, Residual, Setup};
-use crate::wasm::{Body, Signature};
+use crate::wasm::Body;
 use rustc_hash::FxHashSet;
-use wasmparser::FuncType;
 
 /// The most steps for an interpreter on unrequested bytecode. What takes more would be too large to inline.
 const MAX_SPECULATION_STEPS: u64 = 200_000;
@@ -73,8 +72,8 @@ pub(super) fn request(
         callees.add(ExternName::Template(number), compiler.templates.outlined(compiler, template)?, constants);
     }
     pipeline.shrink()?;
-    let signature = Signature::Declared(compiler.module.type_index(request.function));
-    let body = pipeline.emit(signature, &callees.calls, survey.as_mut().map(|survey| &mut survey.sizes))?;
+    let role = Role::Typed(compiler.module.type_index(request.function));
+    let body = pipeline.emit(role, &callees.calls, survey.as_mut().map(|survey| &mut survey.sizes))?;
     let listing = (compiler.keep != Keep::Nothing).then_some(Listing { function: pipeline.function, survey });
     Ok(Compiled { body, shared: callees.templates, loop_depth, profiling, listing })
 }
@@ -131,7 +130,7 @@ pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation
     let function = specialize::continuation(compiler.generic(continuation.function)?, continuation.block, compilation)?;
     let mut pipeline = Pipeline::new(function, compilation)?;
     pipeline.clean_up()?;
-    pipeline.optimize_again()?;
+    pipeline.optimize_mixed()?;
     pipeline.emit_shared()
 }
 
@@ -142,12 +141,12 @@ pub fn template(region: Function, compilation: &mut Compilation) -> Attempt<Body
 
 /// A function of the input, for the self-test.
 pub fn rebuild(index: u32, compilation: &mut Compilation) -> Attempt<Body> {
-    let signature = Signature::Declared(compilation.module.type_index(index));
+    let role = Role::Typed(compilation.module.type_index(index));
     let mut pipeline = Pipeline::lift(index, compilation)?;
     pipeline.promote_and_version()?;
     pipeline.optimize()?;
     pipeline.shrink()?;
-    pipeline.emit(signature, &TemplateCalls::default(), None)
+    pipeline.emit(role, &TemplateCalls::default(), None)
 }
 
 /// A request, up to where it can be inlined or outlined. With a profile, inlined calls nest in it to `depth`.
@@ -200,7 +199,7 @@ fn optimized<'c, 'a>(
     {
         pipeline.clean_up()?;
         pipeline.promote_and_version()?;
-        pipeline.optimize_again()?;
+        pipeline.optimize_mixed()?;
     }
     let is_guided = matches!(profiling, Profiling::Guided(_));
     let profiling = ProfileInfo { sites, buffer: bytecode.buffer, bytecodes: bytecode.reached, is_guided };
@@ -226,6 +225,7 @@ fn residual(
     specialize::specialize(compiler.generic(request.function)?, request, setup, compilation)
 }
 
+/// What follows the guest's annotations and no more. The other setups start from it.
 fn literal_setup<'a>(compiler: &'a Compiler) -> Setup<'a> {
     Setup {
         generics: compiler,
@@ -284,21 +284,24 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         self.clean_up()
     }
 
+    /// For the code of one activation.
     fn optimize(&mut self) -> Attempt<()> {
-        let changed = self.run(ThreadJumps)? | self.run_if(!self.compilation.config.strict, ShadowStack)?;
+        let changed =
+            self.run(ThreadJumps)? | self.run_if(!self.compilation.config.preserves.shadow_stack, ShadowStack)?;
         self.finish_optimizing(changed)
     }
 
     /// For code that does not have exactly one frame on the shadow stack: after inlining, and in a continuation.
-    fn optimize_again(&mut self) -> Attempt<()> {
+    fn optimize_mixed(&mut self) -> Attempt<()> {
         let changed = self.run(ThreadJumps)?;
         self.finish_optimizing(changed)
     }
 
+    /// What all optimized code gets, and so where a new optimization goes as a rule.
     fn finish_optimizing(&mut self, changed: bool) -> Attempt<()> {
         let Compilation { module, config, .. } = *self.compilation;
         let is_unshared = module.memory(0).is_some_and(|memory| !memory.shared);
-        let drops_stores = !config.strict && is_unshared && config.uses(Mechanism::Forwarding);
+        let drops_stores = !config.preserves.stores_at_traps && is_unshared && config.uses(Mechanism::Forwarding);
         if changed | self.run_if(drops_stores, DeadStores)? | self.run(FloatParams)? {
             self.function.renumber_rpo();
             self.clean_up()?;
@@ -322,14 +325,13 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         self.run_if(self.uses(Mechanism::Sharing), SinkTails).map(drop)
     }
 
-    fn emit(&mut self, signature: Signature, calls: &TemplateCalls, sizes: Option<&mut Sizes>) -> Attempt<Body> {
-        emit(&self.function, signature, calls, self.compilation.config, &mut self.compilation.meter, sizes)
+    fn emit(&mut self, role: Role, calls: &TemplateCalls, sizes: Option<&mut Sizes>) -> Attempt<Body> {
+        emit(&self.function, role, calls, self.compilation.config, &mut self.compilation.meter, sizes)
     }
 
     fn emit_shared(mut self) -> Attempt<Body> {
         self.shrink()?;
-        let params = self.function[Block::ENTRY].params.iter().map(|&param| self.function[param].ty);
-        self.emit(Signature::New(FuncType::new(params, self.function.results.clone())), &TemplateCalls::default(), None)
+        self.emit(Role::Template, &TemplateCalls::default(), None)
     }
 
     fn uses(&self, mechanism: Mechanism) -> bool {

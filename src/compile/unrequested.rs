@@ -38,7 +38,9 @@ impl Interpreters {
                 && uses.union(HARMLESS) == HARMLESS
                 && module.fixed_table_entry(0, slot.into()).is_some()
         };
-        let entries = module.table_entries().filter(|entry| is_plain && !config.strict && fits(entry));
+        // The guards are worked out on code that has lost its unused loads and its frame on the shadow stack.
+        let may_speculate = is_plain && !config.preserves.load_traps && !config.preserves.shadow_stack;
+        let entries = module.table_entries().filter(|entry| may_speculate && fits(entry));
         let analyze =
             |(slot, function)| pipeline::interpreter(function, slot, &mut Compilation::new(module, config)).ok()?;
         let (all, generics) = entries.take(MAX_INTERPRETERS).filter_map(analyze).unzip();

@@ -34,8 +34,7 @@ pub use limits::{Limit, Limits, Meter};
 /// can reach the compiler cannot be missing there.
 #[derive(Clone, Debug, Default, Hash)]
 pub struct Config {
-    /// Keep the traps of unused loads, the order of stores at a trap, and the shadow stack.
-    pub strict: bool,
+    pub preserves: Preserved,
     /// Run the IR verifier after every pass.
     pub verify: bool,
     pub limits: Limits,
@@ -44,6 +43,22 @@ pub struct Config {
     pub distrust: Option<Promise>,
     /// The promise to test at run time.
     pub audit: Option<Promise>,
+}
+
+/// Behaviour of the generic code that only a trap or a stray pointer could show. By default none of it is kept.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Hash)]
+pub struct Preserved {
+    /// A load may trap, even if nothing uses its value.
+    pub load_traps: bool,
+    /// At a trap, memory has all stores that came before it.
+    pub stores_at_traps: bool,
+    /// Frames on the shadow stack stay where they are.
+    pub shadow_stack: bool,
+}
+
+impl Preserved {
+    /// What `--strict` asks for.
+    pub const ALL: Self = Self { load_traps: true, stores_at_traps: true, shadow_stack: true };
 }
 
 impl Config {
@@ -55,9 +70,9 @@ impl Config {
         self.distrust != Some(promise)
     }
 
-    /// Whether a declared frame counts. Its stores may be delayed past a trap, so it does not under `strict`.
+    /// Whether a declared frame counts. Its stores may be delayed past a trap.
     pub fn promotes_frames(&self) -> bool {
-        self.uses(Mechanism::Frames) && self.trusts(Promise::Frame) && !self.strict
+        self.uses(Mechanism::Frames) && self.trusts(Promise::Frame) && !self.preserves.stores_at_traps
     }
 
     pub fn audits(&self, promise: Promise) -> bool {

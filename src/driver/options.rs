@@ -1,7 +1,7 @@
 //! What the caller can choose: the mode, the limits, and which mechanisms and requests take part.
 
 use crate::compile::Keep;
-use crate::config::{Config, Limits, Mechanism, Promise};
+use crate::config::{Config, Limits, Mechanism, Preserved, Promise};
 use crate::profile::Profile;
 use std::fmt;
 use std::str::FromStr;
@@ -68,7 +68,8 @@ impl Options {
             instrument: _,
             profile: _,
         } = *self;
-        Config { strict, verify, limits: limits.clone(), disabled: disabled.clone(), distrust, audit }
+        let preserves = if strict { Preserved::ALL } else { Preserved::default() };
+        Config { preserves, verify, limits: limits.clone(), disabled: disabled.clone(), distrust, audit }
     }
 
     pub(crate) fn keep(&self) -> Keep {

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 /// `wasm` has no intrinsics left.
 pub fn all(wasm: &[u8], options: &Options, report: &mut Report) -> Result<Vec<u8>> {
     let module = Module::read(wasm)?;
-    let config = Config { strict: true, ..options.config() };
+    let config = Config { preserves: crate::config::Preserved::ALL, ..options.config() };
     let compiler = Compiler::new(&module, None, &config);
     let results: Vec<_> = module.defined_functions().into_par_iter().map(|f| (f, compiler.rebuild(f))).collect();
     let mut warn = |function: u32, mut fallback: Box<Fallback>| {

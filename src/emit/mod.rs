@@ -10,7 +10,8 @@
 //! 2. `locals` (register allocation) assigns a Wasm local to each remaining value.
 //! 3. `encode` (SSA destruction) writes the bytes, and turns block arguments into copies between locals. Its result is
 //!    the control-flow graph of encoded blocks that `blocks` defines.
-//! 4. `tails` (tail merging) merges identical encoded blocks.
+//! 4. Edges skip the encoded blocks that are empty. With the mechanism `sharing`, `tails` (tail merging) merges
+//!    identical ones.
 //! 5. `reducible` (node splitting, or a dispatch loop) gives every cycle a single entry.
 //! 6. `structure` nests the encoded blocks in Wasm's `block`, `loop` and `if`, and writes the branches.
 //!
@@ -33,10 +34,11 @@ pub use sizes::Sizes;
 
 use crate::config::{Config, Limit, Mechanism, Meter};
 use crate::diagnostics::Attempt;
-use crate::ir::{ExternName, Function};
+use crate::ir::{Block, ExternName, Function};
 use crate::util::Digest;
 use crate::wasm::{Body, Code, Signature};
 use rustc_hash::FxHashMap;
+use wasmparser::FuncType;
 
 /// The number of local indices that a template reserves after its parameters, for the holes that later become
 /// parameters. Reserving them means that the encoded body's locals need no renumbering then.
@@ -45,20 +47,31 @@ pub const HOLE_PARAMS: u32 = 10;
 /// For each continuation and template that a function calls: its digest, and the constants for its holes.
 pub type TemplateCalls = FxHashMap<ExternName, (Digest, Vec<u64>)>;
 
-/// Compiles `function`, whose blocks must be numbered in reverse postorder.
-///
-/// Its guards, probes and frame declarations must have been lowered. A [`Signature::New`] marks it as a template:
-/// outlined code whose constants are holes.
+/// What a function is emitted as.
+#[derive(Clone, Copy)]
+pub enum Role {
+    /// A function of the input's type with this index.
+    Typed(u32),
+    /// A region or a continuation that requests share. Its type follows from its code, and holes may add to it.
+    Template,
+}
+
+/// Compiles `function`, whose blocks must be numbered in reverse postorder. It may hold no intrinsic, no symbolic base,
+/// and no operator that Wasm lacks.
 pub fn emit(
     function: &Function,
-    signature: Signature,
+    role: Role,
     shared: &TemplateCalls,
     config: &Config,
     meter: &mut Meter,
     mut sizes: Option<&mut Sizes>,
 ) -> Attempt<Body> {
     let schedule = trees::Schedule::new(function);
-    let reserved = if matches!(signature, Signature::New(_)) { HOLE_PARAMS } else { 0 };
+    let params = function.types_of(&function[Block::ENTRY].params);
+    let (signature, reserved) = match role {
+        Role::Typed(index) => (Signature::Declared(index), 0),
+        Role::Template => (Signature::New(FuncType::new(params, function.results.clone())), HOLE_PARAMS),
+    };
     let mut locals = locals::Locals::assign(function, &schedule, reserved, meter)?;
     let mut blocks = encode::encode(function, &schedule, &mut locals, shared);
     if let Some(sizes) = &mut sizes {

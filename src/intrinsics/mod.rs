@@ -70,7 +70,7 @@ intrinsics! {
     FrameSync "frame.sync" [] -> [];
     FramePrivate "frame.private" [I32] -> [];
     ProfileValue "profile.value" [I32] -> [I32];
-    // From here on, calls to a host that tiers. They stay in specialized code.
+    // The order matters: a new one goes above. From here on, calls to a host that tiers. They stay in specialized code.
     TierThreshold "tier.threshold" [] -> [I32];
     TierPoll "tier.poll" [] -> [];
     TierForget "tier.forget" [I32] -> [];
@@ -96,6 +96,12 @@ impl Intrinsic {
         } else {
             intrinsic
         }))
+    }
+
+    /// Whether its result is its first argument, so that a constant stays one.
+    pub fn returns_argument(self) -> bool {
+        use Intrinsic::*;
+        matches!(self, AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame | ProfileValue)
     }
 
     pub fn calls_host(self) -> bool {

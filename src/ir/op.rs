@@ -34,7 +34,7 @@ pub enum Op {
     Guard(SideExit),
     /// From here on, the frame starts at its operand. Only one frame is declared at a time.
     DeclareFrame(Frame),
-    /// Pointers of any class may reach the declared frame here.
+    /// Between two of these, with no access of the class `InFrame` in between, any access may reach the declared frame.
     SyncFrame,
     /// Counts its operand at the site of a profile that has this number.
     Probe(u32),
@@ -49,7 +49,8 @@ pub enum Op {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub enum Effect {
     Pure,
-    /// Its result depends on memory or a global.
+    /// Its result depends on memory or a global. A load may also trap: it can be dropped, but not run earlier than a
+    /// test.
     Reads,
     /// It changes neither linear memory nor globals, but may read them, trap, leave, or touch other state.
     Ordered,

@@ -31,7 +31,7 @@ pub fn verify(function: &Function, module: &Module) -> Result<()> {
     Verifier { function, module, frame_sizes }.function()
 }
 
-/// The types of an instruction's operands and results, if its operator implies them.
+/// The types of an instruction's operands and results, if its operator implies them. What it names must exist.
 pub(super) fn signature(op: Op, function: &Function, module: &Module) -> Option<(Vec<ValType>, Vec<ValType>)> {
     let repeat = |ty, unary| vec![ty; 2 - usize::from(unary)];
     Some(match op {
@@ -54,8 +54,20 @@ pub(super) fn signature(op: Op, function: &Function, module: &Module) -> Option<
         Op::DeclareFrame(_) | Op::Probe(_) => (vec![I32], vec![]),
         Op::SyncFrame | Op::AssumeBytes { .. } => (vec![], vec![]),
         Op::SymbolicBase => (vec![], vec![I32]),
+        // Scratch globals get their types when the module is linked.
+        Op::GlobalGet(index) | Op::GlobalSet(index) if index >= module.first_scratch_global() => return None,
+        Op::GlobalGet(index) => (vec![], vec![module.global(index).ty.content_type]),
+        Op::GlobalSet(index) => (vec![module.global(index).ty.content_type], vec![]),
         _ => return None,
     })
+}
+
+pub(super) fn callee_exists(callee: Callee, function: &Function, module: &Module) -> bool {
+    match callee {
+        Callee::Direct(index) => index < module.function_count(),
+        Callee::Extern(reference) => function.externs.is_valid(reference),
+        Callee::Indirect { ty, .. } | Callee::Reference { ty } => module.is_function_type(ty),
+    }
 }
 
 struct Verifier<'a> {
@@ -72,7 +84,10 @@ impl Verifier<'_> {
         ensure!(predecessors[Block::ENTRY].is_empty(), "an edge leads to the entry");
         let mut home = function.value_table(Block::NONE);
         for (block, data) in &function.blocks {
-            ensure!(block == Block::ENTRY || dominators.parent(block) < block, "{block} is out of order");
+            ensure!(
+                block == Block::ENTRY || dominators.parent(block) < block,
+                "{block} is out of order or unreachable"
+            );
             let define = |home: &mut Table<Value, Block>, value: Value| {
                 ensure!(std::mem::replace(&mut home[value], block) == Block::NONE, "{value} is defined twice");
                 Ok(())
@@ -157,12 +172,7 @@ impl Verifier<'_> {
     }
 
     fn callee(&self, callee: Callee) -> Result<()> {
-        let exists = match callee {
-            Callee::Direct(index) => index < self.module.function_count(),
-            Callee::Extern(reference) => self.function.externs.is_valid(reference),
-            Callee::Indirect { .. } | Callee::Reference { .. } => true,
-        };
-        ensure!(exists, "there is no such function");
+        ensure!(callee_exists(callee, self.function, self.module), "there is no such function");
         Ok(())
     }
 
@@ -176,7 +186,7 @@ impl Verifier<'_> {
         let (args, edges): (&[ValType], usize) = match &terminator.kind {
             TerminatorKind::Jump => (&[], 1),
             TerminatorKind::Branch => (&[I32], 2),
-            TerminatorKind::Switch(table) => (&[I32], table.iter().max().map_or(usize::MAX, |&max| max as usize + 1)),
+            TerminatorKind::Switch(table) => (&[I32], *table.iter().max().context("its table is empty")? as usize + 1),
             TerminatorKind::Try(handlers) => (&[], 1 + handlers.len()),
             TerminatorKind::Return => (&function.results, 0),
             &TerminatorKind::SideExit(exit) => {

@@ -8,7 +8,7 @@ use crate::ir::{Effect, Flow, Function, Op, Value};
 pub fn remove(function: &mut Function, config: &Config) {
     let must_stay = |&inst: &Value| match function.effect(inst) {
         Effect::Pure => false,
-        Effect::Reads => config.strict && matches!(function[inst].op, Op::Load(_)),
+        Effect::Reads => config.preserves.load_traps && matches!(function[inst].op, Op::Load(_)),
         Effect::Ordered | Effect::Writes => true,
     };
     let exits = function.blocks.values().flat_map(|block| &block.terminator.args).copied();

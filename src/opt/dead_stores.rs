@@ -1,5 +1,5 @@
 //! Local dead store elimination: removes a store that a later one in the same block overwrites before anything could
-//! read it.
+//! read it. A trap in between would show the loss, so the pipeline skips this where stores at traps are preserved.
 
 use crate::ir::{Effect, Function, Op, Value};
 use smallvec::SmallVec;

@@ -46,7 +46,7 @@ impl Case<'_> {
         for option in self.setting("options") {
             match Mechanism::ALL.iter().find(|it| option.strip_prefix("no-") == Some(it.name())) {
                 Some(&mechanism) => config.disabled.push(mechanism),
-                None if option == "strict" => config.strict = true,
+                None if option == "strict" => config.preserves = crate::config::Preserved::ALL,
                 None if option == "audit-frame" => config.audit = Some(Promise::Frame),
                 None => bail!("an unknown option `{option}`"),
             }

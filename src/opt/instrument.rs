@@ -5,7 +5,7 @@ use super::calls::{SpeculatedTarget, promote_calls};
 use crate::intrinsics::Intrinsic;
 use crate::ir::ValType::I32;
 use crate::ir::Width::W32;
-use crate::ir::{Block, Call, Callee, Function, IntOp, Op, Origin, TerminatorKind, Value, ValueData, Values};
+use crate::ir::{Aliases, Block, Call, Callee, Function, IntOp, Op, Origin, TerminatorKind, Value, ValueData, Values};
 use crate::profile::{Kind, Site, Target};
 use crate::wasm::Module;
 use std::collections::BTreeMap;
@@ -19,6 +19,11 @@ pub fn instrument(
     interpreters: &[Interpreter],
 ) -> Vec<Site> {
     let mut prober = Prober { module, positions, sites: Vec::new(), numbers: BTreeMap::new() };
+    let mut aliases = Aliases::new(function);
+    for inst in function.insts().filter(|&inst| function[inst].op == Op::Intrinsic(Intrinsic::ProfileValue)) {
+        aliases.set(inst, function.args(inst)[0]);
+    }
+    aliases.apply(function);
     function.blocks.keys().for_each(|block| prober.block(function, block));
     if !interpreters.is_empty() {
         prober.interpreter_calls(function, interpreters);

@@ -1,7 +1,11 @@
-//! Passes over the IR, a file for each. A pass takes a function in reverse postorder and leaves it so.
+//! Passes over the IR, a file for each.
 //!
-//! [`Pass`] lists those that need nothing but the function. The others are the functions that are exported here. Only
-//! `compile/pipeline.rs` puts them in order. Each has its tests in `tests/filetests/`, under its name.
+//! A pass takes a function in reverse postorder and leaves it so. If its work is more than linear, it charges the
+//! `Meter`. It keeps what `Config::preserves` lists, and says whether the function may need cleaning up.
+//!
+//! [`Pass`] lists those that need only the function and the [`Compilation`]. The others are the functions that are
+//! exported here. Only `compile/pipeline.rs` puts them in order. Each has its tests in `tests/filetests/`, under its
+//! name.
 
 mod alias_classes;
 mod apply_profile;

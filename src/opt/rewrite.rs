@@ -57,8 +57,8 @@ impl JoinPolicy for Rewriter<'_> {
     fn triage(&self, block: Block, arrivals: &mut [Arrival], builder: &Builder, meter: &Meter) -> usize {
         // The likely edges shape the entry state, and the cold ones adapt to it.
         arrivals.sort_by_key(|arrival| arrival.cold);
-        let is_live = |slot| self.is_live(block, slot);
-        self.versions.as_ref().map_or(1, |versions| versions.triage(block, arrivals, is_live, builder, meter))
+        let wants_slot = |slot| self.wants_slot(block, slot);
+        self.versions.as_ref().map_or(1, |versions| versions.triage(block, arrivals, wants_slot, builder, meter))
     }
 
     fn is_cold(&self, block: Block, arrival: &Arrival) -> bool {
@@ -66,8 +66,8 @@ impl JoinPolicy for Rewriter<'_> {
         if self.code.shape(block) == Shape::Header { self.loops.is_cold(block) } else { arrival.cold }
     }
 
-    fn is_live(&self, block: Block, slot: Place) -> bool {
-        self.frames.as_ref().is_some_and(|frames| frames.is_live(block, slot))
+    fn wants_slot(&self, block: Block, slot: Place) -> bool {
+        self.frames.as_ref().is_some_and(|frames| frames.wants(block, slot))
     }
 }
 

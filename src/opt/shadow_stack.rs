@@ -1,6 +1,7 @@
 //! Promotes a function's shadow-stack frame to SSA values when its address does not escape, like LLVM's mem2reg, and
 //! then drops the updates of the stack pointer. An interpreter has such a frame for the few handlers that take a
-//! local's address, and most bytecode uses none of those.
+//! local's address, and most bytecode uses none of those. The prologue must have been evaluated, which makes its `sub`
+//! an `add` of a negative constant.
 
 use crate::config::Meter;
 use crate::diagnostics::Attempt;

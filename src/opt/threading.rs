@@ -12,13 +12,13 @@ pub fn thread_jumps(function: &mut Function) -> bool {
         return false;
     }
     let (uses, predecessors) = (function.use_counts(), function.predecessors());
-    let mut changed = false;
-    for block in function.blocks.keys().rev() {
-        // Going past a loop's header would give the loop a second entry.
-        let is_header = predecessors[block].iter().any(|&(from, _)| from >= block);
-        if is_header || !is_short(&function[block]) || !keeps_to_itself(function, block, &uses) {
-            continue;
-        }
+    // Going past a loop's header would give the loop a second entry.
+    let is_header = |block: Block| predecessors[block].iter().any(|&(from, _)| from >= block);
+    let can_skip =
+        |&block: &Block| !is_header(block) && is_short(&function[block]) && keeps_to_itself(function, block, &uses);
+    // Threading changes the counts of uses, so all blocks are chosen first.
+    let (skippable, mut changed): (Vec<Block>, _) = (function.blocks.keys().rev().filter(can_skip).collect(), false);
+    for block in skippable {
         for &(from, number) in &predecessors[block] {
             if let Some(edge) = shortcut(function, &function[from].terminator.edges[number as usize]) {
                 function[from].terminator.edges[number as usize] = edge;
@@ -41,6 +41,7 @@ fn keeps_to_itself(function: &Function, block: Block, uses: &Table<Value, u32>) 
         && data.insts.iter().all(|&inst| uses[inst] == 1 && data.terminator.args[0] == inst)
 }
 
+/// The edge keeps its own likelihood: the branch that it skips was rare or likely over all its edges together.
 fn shortcut(function: &Function, edge: &Edge) -> Option<Edge> {
     let block = &function[edge.to];
     let passed = |value: Value| block.params.iter().position(|&param| param == value).map_or(value, |n| edge.args[n]);

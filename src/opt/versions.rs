@@ -10,7 +10,7 @@
 //! ```
 //!
 //! The solver keeps the versions. This file says what each edge knows, and how many versions a block may have. One
-//! version always assumes nothing, and takes the edges for which there is no room.
+//! version is the catch-all, and takes the edges for which there is no room.
 //!
 //! Each version of a header evaluates the body in a context of its own, and so gets its own copy. The versions are then
 //! separate loops, and only a change of type leads from one to another.
@@ -22,7 +22,7 @@ use crate::ir::{Block, Builder, Function, Op, Table, Value};
 use crate::specialize::eval::{Analyzed, Arrival, Assumptions, Context, Path, Place, State, Visit};
 use std::collections::BTreeSet;
 
-/// The most versions of a block in a tight loop, counting the one that assumes nothing. Each is a copy of the code.
+/// The most versions of a block in a tight loop, counting the catch-all. Each is a copy of the code.
 const MAX_VERSIONS: usize = 4;
 /// A loop gets versions only while the squares of its merges' edge counts add up to at most this: one merge of 140
 /// edges, or 5,000 merges of two. Versions carry more values through each merge, and an engine's register allocator
@@ -32,7 +32,8 @@ const MAX_MERGE_COST: u64 = 20_000;
 /// No new versions are made once the pass has taken this many steps for each instruction.
 const MAX_STEPS_PER_INST: u64 = 1000;
 
-/// Whether a loop that needs no call carries a tagged value round, so that versions could take out its checks.
+/// Whether a loop that needs no call carries a tagged value round, so that versions could take out its checks. It is a
+/// quick test of whether the pass is worth running, which then finds its tight loops by what they do to the frame.
 pub fn has_loop_on_tags(function: &Function) -> bool {
     if !function.has_loops() {
         return false;
@@ -78,7 +79,7 @@ impl<'a> BlockVersions<'a> {
         &self,
         block: Block,
         arrivals: &mut [Arrival],
-        is_live: impl Fn(Place) -> bool,
+        wants_slot: impl Fn(Place) -> bool,
         builder: &Builder,
         meter: &Meter,
     ) -> usize {
@@ -87,9 +88,9 @@ impl<'a> BlockVersions<'a> {
             return 1;
         }
         for arrival in arrivals.iter_mut() {
-            arrival.assumptions = Some(self.known_tags(block, &arrival.state, &is_live, builder));
+            arrival.assumptions = Some(self.known_tags(block, &arrival.state, &wants_slot, builder));
         }
-        arrivals.sort_by_key(|arrival| (arrival.cold, arrival.assumptions.as_ref().map(oddness)));
+        arrivals.sort_by_key(|arrival| (arrival.cold, arrival.assumptions.as_ref().map(type_mix)));
         MAX_VERSIONS
     }
 
@@ -98,13 +99,14 @@ impl<'a> BlockVersions<'a> {
         &self,
         block: Block,
         state: &State,
-        is_live: impl Fn(Place) -> bool,
+        wants_slot: impl Fn(Place) -> bool,
         builder: &Builder,
     ) -> Assumptions {
         let values = (0..).zip(self.code.entry_values(block).zip(&state.values));
         let values = values.filter_map(|(position, (value, &held))| Some((position, held, self.tags[value]?)));
-        let slots = state.storage.slots().iter().filter(|cell| is_live(cell.place)).filter_map(|cell| {
+        let slots = state.storage.slots().iter().filter(|cell| wants_slot(cell.place)).filter_map(|cell| {
             let Place::Slot { offset, bytes } = cell.place else { return None };
+            // A slot of one byte is taken for a tag. If it is none, that costs at most a version.
             let kind =
                 if bytes == 1 { TagKind::Small } else { self.boxed_slots.get(&cell.place).map(|_| TagKind::Boxed)? };
             Some((state.values.len() as u32 + offset, cell.value, kind))
@@ -113,7 +115,7 @@ impl<'a> BlockVersions<'a> {
         values.chain(slots).filter_map(tag).collect()
     }
 
-    /// The context that a visit starts in. Each version of a header has its own.
+    /// The context that a visit starts in. Each version of a header has its own, and none of them is the root.
     pub fn context_of(&self, visit: &Visit) -> Context {
         if self.versioned[visit.point.block] {
             Context::from_u32(visit.version.as_u32() + 1)
@@ -132,8 +134,9 @@ impl<'a> BlockVersions<'a> {
     }
 }
 
-/// With no profile, the likeliest mix of types is the most uniform one. Such edges get their versions first.
-fn oddness(tags: &Assumptions) -> (usize, std::cmp::Reverse<usize>) {
+/// Orders edges by their distinct tags, then by how much they know. With no profile, the likeliest mix of types is the
+/// most uniform one, so such edges get their versions first.
+fn type_mix(tags: &Assumptions) -> (usize, std::cmp::Reverse<usize>) {
     let mut kinds: Vec<u64> = tags.iter().map(|&(_, tag)| tag).collect();
     kinds.sort_unstable();
     kinds.dedup();

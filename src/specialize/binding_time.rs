@@ -78,6 +78,7 @@ fn passes_constants(function: &Function, value: Value, input: usize) -> bool {
     match function[value].op {
         Op::Param | Op::Int(..) | Op::Convert(_) | Op::Load(_) => true,
         Op::Select => input < 2,
+        Op::Intrinsic(intrinsic) => input == 0 && intrinsic.returns_argument(),
         _ => false,
     }
 }

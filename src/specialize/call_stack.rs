@@ -20,7 +20,7 @@ pub struct Caller {
     pub offset: u32,
     /// These keep apart the calls whose callers must not be merged.
     pub context: Context,
-    pub key: u64,
+    pub key: Option<std::num::NonZeroU64>,
     /// A digest of the callee and its pointers into constant memory. Recursion that repeats it would not end.
     pub arguments: u64,
 }
@@ -61,10 +61,6 @@ impl<'a> CallStack<'a> {
     pub fn is_recursive(&self, activation: Activation, arguments: u64) -> bool {
         let mut callers = std::iter::successors(self[activation].caller, |caller| self[caller.activation].caller);
         callers.any(|caller| caller.arguments == arguments)
-    }
-
-    pub fn has_inlined(&self) -> bool {
-        self.all.len() > 1
     }
 }
 

@@ -178,6 +178,10 @@ impl<'a> Module<'a> {
         self.functions[function as usize]
     }
 
+    pub fn is_function_type(&self, type_index: u32) -> bool {
+        matches!(self.types.get(type_index as usize), Some(Some(_)))
+    }
+
     pub fn signature(&self, type_index: u32) -> &FuncType {
         self.types[type_index as usize].as_ref().expect("validation found a function type here")
     }

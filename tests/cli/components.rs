@@ -82,7 +82,8 @@ fn mistakes_are_named() {
     folder.refuses("-w in.wat -o out.wasm --init-func spin --init-timeout 50ms", "timed out");
 }
 
-/// Its `known` calls the clock's `now`. Its `unknown` calls the function `absent`, which the host lacks, of `interface`.
+/// Its `known` calls the clock's `now`. Its `unknown` calls the function `absent`, which the host lacks, of
+/// `interface`.
 fn importing(clock: &str, interface: &str) -> String {
     let now = r#"(export "now" (func (result u64)))"#;
     let absent = r#"(export "handle" (type (sub resource))) (export "absent" (func))"#;

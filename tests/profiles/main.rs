@@ -96,7 +96,7 @@ fn the_usual_target_is_inlined_and_specialized_to_the_usual_value() {
     let ir = caller_built_with(&folder, "--profile 0.profile");
     assert!(ir.contains("77") && ir.contains("61728") && ir.contains("call_indirect"), "{ir}");
     let ir = caller_built_with(&folder, "--profile 0.profile --disable inlining");
-    assert!(!ir.contains("77") && ir.contains("call f"), "{ir}");
+    assert!(!ir.contains("77") && ir.contains("call specialized"), "{ir}");
 }
 
 /// Without its sites the target is not guided, so it reads its operand at run time and has the third request's body.

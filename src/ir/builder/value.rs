@@ -6,12 +6,14 @@ use crate::ir::{ValType, Value, Width};
 /// instruction needs it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct AbstractValue {
+    /// `Value::NONE` in a constant.
     pub base: Value,
     pub ty: ValType,
     pub offset: u64,
 }
 
 impl AbstractValue {
+    /// Fills a place that nothing reads, such as the second operand of a unary operator. Nothing tests for it.
     pub const NONE: Self = Self::constant(ValType::I32, 0);
 
     pub const fn constant(ty: ValType, bits: u64) -> Self {
@@ -36,6 +38,10 @@ impl AbstractValue {
 
     pub fn plus(self, offset: u64) -> Self {
         Self { offset: self.offset.wrapping_add(offset) & self.width().mask(), ..self }
+    }
+
+    pub fn less(self, offset: u64) -> Self {
+        self.plus(offset.wrapping_neg())
     }
 
     /// How far this lies past `other`, if that is known.

@@ -5,7 +5,7 @@
 
 use super::print::{effect_name, operator_name};
 use crate::intrinsics::Intrinsic;
-use crate::ir::verify::signature;
+use crate::ir::verify::{callee_exists, signature};
 use crate::ir::{
     Access, AccessKind, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects,
     ExternName, Frame, FrameId, Function, Op, Origin, SideExit, Terminator, TerminatorKind, ValType, Value, Values,
@@ -125,14 +125,16 @@ impl<'t> Parser<'t, '_> {
             return Ok(None);
         }
 
-        let (mut names, mut types, mut results) = (Vec::new(), Vec::new(), Words::new(results));
+        let (mut names, mut stated, mut results) = (Vec::new(), Vec::new(), Words::new(results));
         while let Ok(name) = results.next() {
             names.push(name);
-            types.push(results.take(value_type).unwrap_or(ValType::I32));
+            stated.push(results.take(value_type));
         }
+        let types: Vec<_> = stated.iter().map(|ty| ty.unwrap_or(ValType::I32)).collect();
         let (op, operands) = self.operator(rest, &types)?;
         let implied = self.is_known(op).then(|| signature(op, &self.function, self.module)).flatten();
         let (params, types) = implied.filter(|(_, results)| results.len() == names.len()).unwrap_or((vec![], types));
+        let types: Vec<_> = stated.iter().zip(types).map(|(stated, implied)| stated.unwrap_or(implied)).collect();
         let args = self.operands(&operands, &params)?;
         let inst = self.function.append(block, op, &args, &types, origin);
         self.function.last_frame = self.function.last_frame.max(op.last_frame().unwrap_or_default());
@@ -143,7 +145,7 @@ impl<'t> Parser<'t, '_> {
     /// False if it calls a function that the module lacks, which is for the verifier to say.
     fn is_known(&self, op: Op) -> bool {
         let (Op::Call(Call { callee, .. }) | Op::Guard(SideExit { callee, .. })) = op else { return true };
-        !matches!(callee, Callee::Direct(index) if index >= self.module.function_count())
+        callee_exists(callee, &self.function, self.module)
     }
 
     /// The operator, and the words of its operands.
@@ -300,7 +302,8 @@ fn bits(digits: &str, ty: ValType) -> Option<u64> {
         }
         ValType::F32 => digits.parse::<f32>().ok().map(|number| number.to_bits().into()),
         ValType::F64 => digits.parse().ok().map(f64::to_bits),
-        _ => digits.parse::<i64>().ok().map(|number| number as u64 & mask),
+        ValType::I32 => digits.parse::<i32>().map(i32::cast_unsigned).or(digits.parse()).ok().map(u64::from),
+        _ => digits.parse::<i64>().map(i64::cast_unsigned).or(digits.parse()).ok(),
     }
 }
 

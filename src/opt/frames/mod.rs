@@ -14,6 +14,7 @@
 //! So a loop that calls nothing runs in locals, and the stores move to its exits and slow paths.
 
 mod plan;
+mod syncs;
 
 pub use plan::Slots;
 
@@ -42,8 +43,8 @@ impl FramePromotion {
         Ok(Self { plan: FramePlan::new(function, slots, loops, meter)? })
     }
 
-    pub fn is_live(&self, block: Block, slot: Place) -> bool {
-        self.plan.is_live(block, slot)
+    pub fn wants(&self, block: Block, slot: Place) -> bool {
+        self.plan.wants(block, slot)
     }
 
     pub fn load(&self, eval: &mut Evaluator, access: Access, address: AbstractValue) -> AbstractValue {
@@ -88,7 +89,7 @@ impl FramePromotion {
     /// On the way to a loop's header, loads the slots that it reads, so that it does not load them on every turn.
     pub fn preload(&self, eval: &mut Evaluator, header: Block) {
         let Some((base, Frame { id, size })) = eval.path.storage.frame() else { return };
-        for access in self.plan.live_slots(header).filter_map(|slot| slot.access(id)) {
+        for access in self.plan.wanted_slots(header).filter_map(|slot| slot.access(id)) {
             let is_held = eval.path.storage.slots().iter().any(|cell| overlaps(cell.place, access));
             if access.offset + access.kind.bytes() <= size && !is_held {
                 load_slot(eval, access, base);
@@ -105,7 +106,7 @@ pub fn declare(eval: &mut Evaluator, base: AbstractValue, frame: Frame) {
     }
 }
 
-/// At a `frame.sync`, after which the guest may reach the frame through any pointer.
+/// At a `SyncFrame`: memory gets up to date, and nothing is known of it. `syncs.rs` keeps merges from undoing that.
 pub fn sync(eval: &mut Evaluator) {
     evict_all(eval);
     eval.path.storage.forget_loads(|_| true);
@@ -121,8 +122,8 @@ pub fn before_effects(eval: &mut Evaluator, effects: Effects) {
     }
 }
 
-/// Afterwards. With the declarations gone, no later pass could tell where a frame moves, and so where the class
-/// `OutsideFrame` ends.
+/// Once the whole function is promoted. With the declarations gone, no later pass could tell where a frame moves, and
+/// so where the class `OutsideFrame` ends.
 pub fn retire_classes(function: &mut Function) {
     let retire = |class: AliasClass| if class.is_in_frame() { class } else { AliasClass::Any };
     for inst in function.insts().collect::<Vec<_>>() {

@@ -1,6 +1,9 @@
-//! What frame promotion works out in advance, by two backward dataflow analyses over the likely edges: which slots are
-//! live, and which stores can be delayed. Both only guide it, so a wrong answer costs speed and never a result.
+//! What frame promotion works out in advance.
+//!
+//! Two backward dataflow analyses over the likely edges say which slots are live, and which stores can be delayed. They
+//! only guide it, so a wrong answer costs speed and never a result.
 
+use super::syncs::between_syncs;
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
 use crate::ir::{Access, AliasClass, AliasSet, Block, Effect, Function, Op, Table, Value};
@@ -8,8 +11,10 @@ use crate::opt::loop_plan::LoopPlan;
 use crate::specialize::eval::Place;
 use crate::util::BitSet;
 
-/// For that reason, the analyses need not converge on deeply nested loops.
+/// The analyses need not converge on deeply nested loops.
 const MAX_ROUNDS: usize = 6;
+/// A slot has 1, 2, 4 or 8 bytes.
+const SLOT_SIZES: usize = 4;
 
 /// The slots that a function accesses in the frames that it declares.
 pub struct Slots {
@@ -46,7 +51,7 @@ impl Slots {
         slots
     }
 
-    fn covers(&self, access: Access) -> bool {
+    pub(super) fn covers(&self, access: Access) -> bool {
         matches!(access.class, AliasClass::InFrame(frame) if self.declared.contains(frame.0.into()))
     }
 
@@ -63,6 +68,7 @@ impl Slots {
             Op::Load(access) if self.covers(access) => self.index(Place::slot(access)).map(Use::Read),
             Op::Store(access) if self.covers(access) => self.index(Place::slot(access)).map(Use::Write),
             Op::Load(_) | Op::Guard(_) => Some(Use::Look),
+            // With no slots, a loop that stores is still tight for block versioning.
             Op::Store(_) if self.places.is_empty() => None,
             Op::Store(_) | Op::DeclareFrame(_) | Op::SyncFrame => Some(Use::Forget),
             Op::Call(call) if reaches_frame(call.effects.writes) => Some(Use::Forget),
@@ -113,7 +119,9 @@ impl Slots {
     /// The slots, of any size, that start where this one does.
     fn starting_with(&self, slot: usize) -> impl Iterator<Item = usize> {
         let start = |slot: usize| if let Place::Slot { offset, .. } = self.places[slot] { offset } else { 0 };
-        (slot.saturating_sub(3)..(slot + 4).min(self.places.len())).filter(move |&other| start(other) == start(slot))
+        // They are next to each other in the list.
+        let near = slot.saturating_sub(SLOT_SIZES - 1)..(slot + SLOT_SIZES).min(self.places.len());
+        near.filter(move |&other| start(other) == start(slot))
     }
 }
 
@@ -123,12 +131,14 @@ pub struct FramePlan {
     live: Table<Block, BitSet>,
     /// For a store to the frame: whether a likely path overwrites the slot before anything else could see it.
     may_delay: Table<Value, bool>,
+    /// Where no slot may be loaded early. Unlike the others, this must be right.
+    between_syncs: Table<Block, bool>,
 }
 
 impl FramePlan {
     pub fn new(function: &Function, slots: Slots, loops: &LoopPlan, meter: &mut Meter) -> Attempt<Self> {
-        let mut plan =
-            Self { slots, live: function.block_table(BitSet::default()), may_delay: function.value_table(false) };
+        let (live, may_delay) = (function.block_table(BitSet::default()), function.value_table(false));
+        let mut plan = Self { between_syncs: between_syncs(function, &slots), slots, live, may_delay };
         if !plan.slots.places.is_empty() {
             plan.find_live_slots(function, meter)?;
             plan.find_delayed_stores(function, loops, meter)?;
@@ -169,18 +179,16 @@ impl FramePlan {
         Ok(())
     }
 
-    pub fn is_live(&self, block: Block, slot: Place) -> bool {
-        self.slots.index(slot).is_some_and(|slot| self.live[block].contains(slot))
+    /// Whether a slot is worth holding at the start of a block, and may be loaded on the way there.
+    pub fn wants(&self, block: Block, slot: Place) -> bool {
+        !self.between_syncs[block] && self.slots.index(slot).is_some_and(|slot| self.live[block].contains(slot))
     }
 
-    /// Of those that start at one offset, the widest comes first.
-    pub fn live_slots(&self, block: Block) -> impl Iterator<Item = Place> {
-        self.slots
-            .places
-            .iter()
-            .enumerate()
-            .rev()
-            .filter(move |&(slot, _)| self.live[block].contains(slot))
+    /// All of those. Of the ones that start at one offset, the widest comes first.
+    pub fn wanted_slots(&self, block: Block) -> impl Iterator<Item = Place> {
+        let places = self.slots.places.iter().enumerate().rev();
+        places
+            .filter(move |&(slot, _)| !self.between_syncs[block] && self.live[block].contains(slot))
             .map(|(_, &it)| it)
     }
 

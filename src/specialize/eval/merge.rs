@@ -11,15 +11,23 @@
 //! merged         12   p0       p0 + 8   p1       the edges will pass (v3 + 8, 0) and (v7, v9)
 //! ```
 //!
-//! Facts are joined. A place in storage that only one side knows is dropped. States only ever get weaker, and facts are
-//! widened on back edges, so the solver ends.
+//! Facts are joined, and widened on back edges so that a loop settles. Storage merges place by place:
+//!
+//! | Place | On both sides | On one side |
+//! |---|---|---|
+//! | Register | Merged | Merged with 0 |
+//! | Stack entry, local, the frame's base | Merged, with its address | Dropped |
+//! | Global | Kept if equal | Dropped |
+//! | Frame slot | Merged if it is wanted, equal, or dirty on both; else dropped | Dropped, unless a cold edge can load it |
+//!
+//! A merged slot is dirty if either side is, except that a cold edge stores its own.
 //!
 //! [`merge`] emits nothing, since the entry state may change again. At the fixpoint [`connect`] compares each edge with
 //! the final state, and emits its arguments and the stores of the dirty cells that were dropped.
 
 use super::state::{Cell, Place, State, Storage};
-use crate::ir::{AbstractValue, Block, Builder, Fact, Origin, Terminator, ValType, Value, Values};
-use rustc_hash::FxHashMap;
+use crate::ir::{AbstractValue, Block, Builder, Fact, Origin, Terminator, Value, Values};
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 /// How to merge one edge into a block.
@@ -30,8 +38,8 @@ pub struct MergeRules<'a> {
     pub widen: bool,
     /// Let the edge load the frame slots that it lacks and store those that only it has changed.
     pub edge_adapts: bool,
-    /// Whether a frame slot may be read before it is written again.
-    pub is_live: &'a dyn Fn(Place) -> bool,
+    /// Whether a frame slot is worth holding, and may be loaded on the edge.
+    pub wants_slot: &'a dyn Fn(Place) -> bool,
 }
 
 /// Why a block got a parameter.
@@ -53,17 +61,20 @@ pub fn merge(
     builder: &mut Builder,
     causes: &mut Vec<ParamCause>,
 ) -> State {
-    let mut merger =
-        Merger { entry, params, incoming, rules, builder, causes, classes: FxHashMap::default(), facts: Vec::new() };
+    let (classes, reused, facts) = Default::default();
+    let mut merger = Merger { entry, params, incoming, rules, builder, causes, classes, reused, facts };
     let values = entry.values.iter().zip(&incoming.values).map(|(&old, &new)| merger.value(old, new)).collect();
     let storage = merger.storage();
     let Merger { mut facts, params, builder, .. } = merger;
     for &(value, old) in entry.facts.iter().filter(|(value, _)| params.binary_search(value).is_err()) {
-        let abs = AbstractValue { base: value, ty: builder.function[value].ty, offset: 0 };
-        let joined = join(old, incoming.fact(abs, builder), abs, rules);
-        // Widening may fall below what the definition says.
-        let joined = joined.and(builder.fact(abs), abs.width()).filter(|_| joined != old).unwrap_or(joined);
-        facts.extend((joined != builder.fact(abs)).then_some((value, joined)));
+        let held = AbstractValue { base: value, ty: builder.function[value].ty, offset: 0 };
+        let (mut joined, defined) = (join(old, incoming.fact(held, builder), held, rules), builder.fact(held));
+        // Widening may fall below what the definition says. A fact that did not change is left alone, or the block
+        // would be evaluated again for nothing.
+        if joined != old {
+            joined = joined.and(defined, held.width()).unwrap_or(joined);
+        }
+        facts.extend((joined != defined).then_some((value, joined)));
     }
     facts.sort_unstable_by_key(|&(value, _)| value);
     State { values, storage, facts }
@@ -80,22 +91,16 @@ struct Merger<'a, 'r> {
     rules: &'a MergeRules<'a>,
     builder: &'a mut Builder<'r>,
     causes: &'a mut Vec<ParamCause>,
-    /// For each way in which two values differ: the parameter that stands for it, and what it had on entry.
-    classes: FxHashMap<Class, (Value, u64)>,
+    /// For each way in which an old and a new value differ: the parameter that stands for it, and the old value's
+    /// distance from its base that the parameter takes in.
+    classes: FxHashMap<[AbstractValue; 2], (Value, u64)>,
+    /// The old parameters that stand for a class. Another class with the same base needs a new one.
+    reused: FxHashSet<Value>,
     facts: Vec<(Value, Fact)>,
 }
 
-#[derive(PartialEq, Eq, Hash)]
-enum Class {
-    Pair {
-        old: AbstractValue,
-        new: AbstractValue,
-    },
-    /// Marks an old parameter as spoken for.
-    Taken(Value),
-}
-
 impl Merger<'_, '_> {
+    /// A value that is `old` on the edges so far and `new` on this one, once each edge passes the right argument.
     fn value(&mut self, old: AbstractValue, new: AbstractValue) -> AbstractValue {
         let is_param = self.params.binary_search(&old.base).is_ok();
         if old == new && !is_param {
@@ -103,23 +108,27 @@ impl Merger<'_, '_> {
         }
         // Pointers that keep their distance on both edges, such as a stack pointer and the entries above it, are one
         // class. Constants are not shifted: what is known of their bits would be lost.
-        let shift = if old.base != Value::NONE && new.base != Value::NONE { old.offset.wrapping_neg() } else { 0 };
-        let class = Class::Pair { old: old.plus(shift), new: new.plus(shift) };
-        if let Some(&(param, offset)) = self.classes.get(&class) {
-            return AbstractValue { base: param, ..old }.plus(offset.wrapping_neg());
+        let shift = if old.base != Value::NONE && new.base != Value::NONE { old.offset } else { 0 };
+        let class = [old.less(shift), new.less(shift)];
+        let rebased = |(param, taken_in)| AbstractValue { base: param, ..old }.less(taken_in);
+        if let Some(&known) = self.classes.get(&class) {
+            return rebased(known);
         }
-        let reuse = is_param && self.classes.insert(Class::Taken(old.base), (old.base, 0)).is_none();
-        let (param, offset) = if reuse { (old.base, 0) } else { (self.builder.new_param(old.ty), old.offset) };
-        if !reuse {
+        let (param, taken_in) = if is_param && self.reused.insert(old.base) {
+            (old.base, 0)
+        } else {
+            let param = self.builder.new_param(old.ty);
             self.params.push(param);
             self.causes.push(ParamCause { param, values: [old, new], edge: self.rules.edge });
-        }
-        self.classes.insert(class, (param, offset));
+            (param, old.offset)
+        };
+        self.classes.insert(class, (param, taken_in));
 
-        let result = AbstractValue { base: param, ..old }.plus(offset.wrapping_neg());
+        let result = rebased((param, taken_in));
         if old.is_int() && self.builder.learns_facts() {
-            let [old, new] = [old, new].map(|abs| abs.plus(result.offset.wrapping_neg()));
-            let fact = join(self.entry.fact(old, self.builder), self.incoming.fact(new, self.builder), old, self.rules);
+            // The parameter's fact is that of the two arguments that it will get.
+            let old_fact = self.entry.fact(old.less(result.offset), self.builder);
+            let fact = join(old_fact, self.incoming.fact(new.less(result.offset), self.builder), old, self.rules);
             self.facts.extend((fact != Fact::any(old.width())).then_some((param, fact)));
         }
         result
@@ -127,39 +136,24 @@ impl Merger<'_, '_> {
 
     fn storage(&mut self) -> Storage {
         let (old, new) = (&self.entry.storage, &self.incoming.storage);
-        let same_frame = old.frame().zip(new.frame()).is_some_and(|(old, new)| old.1 == new.1);
+        // The bases may differ: they merge like any value, and the slots go with them.
+        let same_frame = old.frame().zip(new.frame()).is_some_and(|((_, old), (_, new))| old == new);
         let mut cells = Vec::with_capacity(old.cells.len());
         for (place, old, new) in pair_up(&old.cells, &new.cells) {
-            let zero = Cell::clean(place, AbstractValue::constant(ValType::I64, 0));
-            let adapts = self.rules.edge_adapts;
-            cells.push(match (place, old, new) {
-                (Place::Register { .. }, ..) => {
-                    Cell::clean(place, self.value(old.unwrap_or(zero).value, new.unwrap_or(zero).value))
+            cells.extend(match place {
+                Place::Register { .. } => {
+                    let [old, new] = [old, new].map(|cell| cell.map_or(Cell::EMPTY_REGISTER, |cell| cell.value));
+                    Some(Cell::clean(place, self.value(old, new)))
                 }
-                (Place::Slot { .. }, ..) if !same_frame => continue,
-                (Place::Slot { .. }, Some(old), None) if adapts && (self.rules.is_live)(place) => {
-                    // Nothing else is known of what the edge will load.
-                    let loaded = self.builder.new_param(old.value.ty);
-                    Cell {
-                        value: self.value(old.value, AbstractValue { base: loaded, ty: old.value.ty, offset: 0 }),
+                Place::Slot { .. } => old.filter(|_| same_frame).and_then(|old| self.slot(old, new)),
+                Place::Global(_) if old.map(|cell| cell.value) != new.map(|cell| cell.value) => None,
+                Place::Global(_) | Place::Stack(_) | Place::Local(_) | Place::Frame(_) | Place::FramePrivate => {
+                    old.zip(new).map(|(old, new)| Cell {
+                        value: self.value(old.value, new.value),
+                        address: self.value(old.address, new.address),
                         ..old
-                    }
+                    })
                 }
-                (Place::Slot { .. }, Some(old), Some(new)) => {
-                    let live = (self.rules.is_live)(place);
-                    let dirty = old.dirty || (new.dirty && !adapts);
-                    if !live && old.value != new.value && !(old.dirty && new.dirty) {
-                        continue;
-                    }
-                    Cell { value: self.value(old.value, new.value), dirty, ..old }
-                }
-                (Place::Global(_), Some(old), Some(new)) if old.value != new.value => continue,
-                (_, Some(old), Some(new)) => Cell {
-                    value: self.value(old.value, new.value),
-                    address: self.value(old.address, new.address),
-                    ..old
-                },
-                _ => continue,
             });
         }
         let mut storage = old.clone();
@@ -168,6 +162,22 @@ impl Merger<'_, '_> {
         }
         storage.forget_loads(|known| !new.loads.contains(known));
         storage
+    }
+
+    fn slot(&mut self, old: Cell, new: Option<Cell>) -> Option<Cell> {
+        let (adapts, is_wanted) = (self.rules.edge_adapts, || (self.rules.wants_slot)(old.place));
+        let (value, dirty) = match new {
+            // One that nobody reads is worth a parameter only if that saves a store on each edge.
+            Some(new) if old.value == new.value || (old.dirty && new.dirty) || is_wanted() => {
+                (new.value, old.dirty || (new.dirty && !adapts))
+            }
+            // Nothing is known of what the edge will load.
+            None if adapts && is_wanted() => {
+                (AbstractValue { base: self.builder.new_param(old.value.ty), ty: old.value.ty, offset: 0 }, old.dirty)
+            }
+            _ => return None,
+        };
+        Some(Cell { value: self.value(old.value, value), dirty, ..old })
     }
 }
 
@@ -202,7 +212,7 @@ pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, bui
         if let Ok(index) = params.binary_search(&wanted.base)
             && args[index] == Value::NONE
         {
-            let given = given(builder).plus(wanted.offset.wrapping_neg());
+            let given = given(builder).less(wanted.offset);
             args[index] = builder.value(given);
         }
     };
@@ -211,14 +221,10 @@ pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, bui
     }
     for (place, wanted, given) in pair_up(&want.cells, &have.cells) {
         let Some(wanted) = wanted else { continue };
-        pass(builder, wanted.value, &|builder| match (
-            given,
-            frame.and_then(|(base, it)| Some((base, place.access(it.id)?))),
-        ) {
-            (Some(given), _) => given.value,
-            (None, Some((base, slot))) => builder.load(slot, base),
-            (None, _) => AbstractValue::constant(ValType::I64, 0),
-        });
+        let slot = frame.and_then(|(base, frame)| Some((place.access(frame.id)?, base)));
+        let missing =
+            |builder: &mut Builder| slot.map_or(Cell::EMPTY_REGISTER, |(slot, base)| builder.load(slot, base));
+        pass(builder, wanted.value, &|builder| given.map_or_else(|| missing(builder), |given| given.value));
         pass(builder, wanted.address, &|_| given.map_or(AbstractValue::NONE, |given| given.address));
     }
     builder.function[builder.block].terminator = Terminator::jump(to, args);

@@ -4,8 +4,15 @@
 //! [`Semantics`]: it says what it does differently at a load, a call, an edge and so on. The rest is here.
 //!
 //! The [`Solver`] picks a join. The [`Evaluator`] then covers the *extended basic block* that starts there: the tree of
-//! paths up to the next joins. No value of the input is defined twice on one such path, so one flat environment serves
-//! all of them. Each path ends in a return, or in an edge that carries a [`State`] back to the solver.
+//! paths up to the next joins. One flat environment serves all of them, since a path ends before any loop's header, and
+//! so defines no value twice, and since forks resume last in, first out. Each path ends in a return, or in an edge that
+//! carries a [`State`] back to the solver.
+//!
+//! A visit starts with [`Semantics::enter`], which names the code. An edge of the input then takes these steps:
+//!
+//! 1. [`Semantics::before_edge`] may emit code or change the context.
+//! 2. [`Evaluator::cross`] either goes on in the target, or gathers the values that are live there.
+//! 3. In that case [`Semantics::arrive`] picks the [`Point`], and [`Evaluator::jump`] hands the edge to the solver.
 
 mod analysis;
 mod branch;
@@ -29,6 +36,9 @@ use crate::ir::{
     TerminatorKind, ValType, Value, Values,
 };
 use crate::wasm::Module;
+
+/// What a new value of the output costs, in steps of work. It pays for the passes that follow too.
+const STEPS_PER_VALUE: usize = 10;
 
 /// The state of an evaluation. Clients emit through `builder` and change the `path`; the rest is its own.
 pub struct Evaluator<'a> {

@@ -1,6 +1,9 @@
 //! The interface of the evaluator's clients, and the loop that runs one.
 
-use super::{Activation, Analyzed, Context, Control, Evaluator, JoinPolicy, Point, Priority, Version, Visit, bulk};
+use super::{
+    Activation, Analyzed, Context, Control, Evaluator, JoinPolicy, Point, Priority, STEPS_PER_VALUE, Version, Visit,
+    bulk,
+};
 use crate::config::Limit;
 use crate::diagnostics::Attempt;
 use crate::intrinsics::Intrinsic;
@@ -45,7 +48,8 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
         eval.store(access, address, value);
     }
 
-    /// Before code that has these effects.
+    /// Before code that has these effects. The default methods call it, so a client that replaces one of those does
+    /// too, if it needs to.
     fn clobber(&mut self, eval: &mut Evaluator<'a>, effects: Effects) {
         eval.forget(effects.writes);
     }
@@ -77,7 +81,7 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
     /// Ends the path at a block of the current code, with a state that has these values.
     fn arrive(&mut self, eval: &mut Evaluator<'a>, block: Block, mut values: Vec<AbstractValue>) -> Control {
         eval.code.widen_references(block, &mut values);
-        let point = Point { activation: Activation::ROOT, context: eval.path.context, block, key: 0 };
+        let point = Point { activation: Activation::ROOT, context: eval.path.context, block, key: None };
         eval.jump(point, Priority { block: eval.code.rank(block), ..Priority::default() }, values)
     }
 
@@ -132,7 +136,8 @@ fn follow_path<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>)
             eval.builder.origin = semantics.origin(eval, block.terminator.origin);
             control = evaluate_terminator(semantics, eval, &block.terminator);
         }
-        eval.meter.spend(2 + block.insts.len() + 10 * (eval.builder.function.value_count() - values_before))?;
+        eval.meter
+            .spend(2 + block.insts.len() + STEPS_PER_VALUE * (eval.builder.function.value_count() - values_before))?;
         if control == Control::Stop {
             return eval.meter.check(Limit::Blocks, eval.builder.function.blocks.len() as u64);
         }

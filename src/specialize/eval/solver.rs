@@ -13,9 +13,13 @@
 //!
 //! Priorities follow the order of the program. So straight code is evaluated once, and a loop once more for each level
 //! of nesting: its first visit assumes that the values on entry never change, and the back edge corrects that.
+//!
+//! A version's entry state only gets weaker, with one exception. When all its edges have been discarded it is *vacant*,
+//! and *restarts*: the next edge replaces the state. After [`MAX_RESTARTS`] of those it keeps its state for good, and
+//! so the solver ends.
 
 use super::merge::{self, MergeRules, ParamCause};
-use super::{Place, State};
+use super::{Place, STEPS_PER_VALUE, State};
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
 use crate::ir::{Block, BlockData, Builder, Checkpoint, Function, Origin, Value};
@@ -24,6 +28,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::num::NonZeroU64;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -34,6 +39,8 @@ const MAX_KEYS: u32 = 64;
 const MAX_RESTARTS: u8 = 6;
 /// After this many changes a version's facts are widened, whichever edge brings the change.
 const WIDEN_AFTER: u8 = 10;
+/// What a new join costs, in steps of work.
+const STEPS_PER_JOIN: usize = 60;
 
 /// One inlined call. To the solver it is only a number.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -68,20 +75,23 @@ pub struct Point {
     pub activation: Activation,
     pub context: Context,
     pub block: Block,
-    /// A digest of constants that must not be merged, or 0.
-    pub key: u64,
+    /// A digest of constants that must not be merged. Edges with different keys go to different joins.
+    pub key: Option<NonZeroU64>,
 }
 
 /// Joins are taken least first.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Priority {
+    /// Where its context comes in the program. The client chooses the numbers.
     pub context: (u32, u32),
     /// Callees come before their callers.
     pub depth: Reverse<u16>,
+    /// Its place in an order that finishes a loop before what follows it.
     pub block: u32,
 }
 
-/// What a version assumes beyond what every edge knows, as a sorted list of (holder, value).
+/// What routes edges to versions: a sorted list of (holder, value), where a holder is the client's number for a part of
+/// the state. A version's code relies only on the merge of the edges that it gets, so any routing is sound.
 pub type Assumptions = Vec<(u32, u64)>;
 
 /// An edge that waits to be given a version.
@@ -105,8 +115,8 @@ pub trait JoinPolicy {
         false
     }
 
-    /// Whether a frame slot may be read, from the start of this block on, before it is written.
-    fn is_live(&self, _block: Block, _slot: Place) -> bool {
+    /// Whether a frame slot is worth holding at the start of this block, and may be loaded on the way there.
+    fn wants_slot(&self, _block: Block, _slot: Place) -> bool {
         false
     }
 }
@@ -204,15 +214,15 @@ impl Solver {
     }
 
     fn join(&mut self, (mut point, priority): (Point, Priority), meter: &mut Meter) -> Join {
-        if point.key != 0 && !self.join_at.contains_key(&point) {
-            let count = self.key_counts.entry(Point { key: 0, ..point }).or_default();
+        if point.key.is_some() && !self.join_at.contains_key(&point) {
+            let count = self.key_counts.entry(Point { key: None, ..point }).or_default();
             *count += 1;
             if *count > MAX_KEYS {
-                point.key = 0;
+                point.key = None;
             }
         }
         *self.join_at.entry(point).or_insert_with(|| {
-            meter.add(60);
+            meter.add(STEPS_PER_JOIN);
             let (arrivals, versions) = Default::default();
             self.joins.push(JoinData { point, priority, queued: false, arrivals, versions })
         })
@@ -256,6 +266,7 @@ impl Solver {
     /// Discards a version's code if that is out of date, and says whether it needs new code.
     fn refresh(&mut self, version: Version, function: &mut Function) -> Option<Visit> {
         let data = &mut self.versions[version];
+        // If no edge has come back by now, the version is dead. `admit` counts the restarts where one has.
         if data.is_vacant() {
             data.restarts += u8::from(data.entry.take().is_some());
         }
@@ -344,7 +355,7 @@ impl Solver {
                     edge: edge.origin,
                     widen: data.evaluated.is_some() && (edge.retreats || data.changes > WIDEN_AFTER),
                     edge_adapts: edge.cold && !data.cold,
-                    is_live: &|slot| policy.is_live(block, slot),
+                    wants_slot: &|slot| policy.wants_slot(block, slot),
                 };
                 let merged = merge::merge(entry, &mut data.params, &state, &rules, builder, &mut self.causes);
                 if merged != **entry {
@@ -365,6 +376,7 @@ impl Solver {
     /// At the fixpoint: turns the edges that the entry reaches into jumps. Gives the versions on the way.
     pub fn connect_edges(&mut self, builder: &mut Builder, meter: &mut Meter) -> Attempt<Vec<Version>> {
         builder.origin = Origin::EDGE;
+        // The first edge is the one from the function's entry.
         let (mut is_reached, mut reached, mut work) = (vec![false; self.versions.len()], Vec::new(), vec![0]);
         while let Some(edge) = work.pop() {
             let EdgeData { state: Some(state), from, to: Some(version), .. } = &self.edges[edge as usize] else {
@@ -387,7 +399,7 @@ impl Solver {
             let values_before = builder.function.value_count();
             merge::connect(state, entry, &data.params, data.blocks[0], builder);
             builder.rewind(Checkpoint::default());
-            meter.spend(data.params.len() + 10 * (builder.function.value_count() - values_before))?;
+            meter.spend(data.params.len() + STEPS_PER_VALUE * (builder.function.value_count() - values_before))?;
         }
         Ok(reached)
     }
@@ -402,7 +414,8 @@ impl Solver {
         self.causes.binary_search_by_key(&param, |cause| cause.param).ok().map(|index| self.causes[index])
     }
 
-    /// The point that has this parameter, and the place that it takes there, counted from the last of the values.
+    /// The point that has this parameter, and the place that it takes there, counted from the last of the values, since
+    /// those of the waiting callers come first.
     pub fn home_of(&self, param: Value) -> Option<(Point, usize)> {
         let (version, data) = self.versions.iter().find(|(_, data)| data.params.contains(&param))?;
         let place = data.entry.as_ref()?.values.iter().rev().position(|value| value.base == param)?;

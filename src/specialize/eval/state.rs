@@ -1,6 +1,6 @@
 //! The abstract state that flows along an edge: live values, facts, and what is known of storage.
 
-use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, Fact, Frame, FrameId, Value};
+use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, Fact, Frame, FrameId, ValType, Value};
 use std::rc::Rc;
 
 /// All that is known on entry to a block.
@@ -76,6 +76,9 @@ pub struct Cell {
 }
 
 impl Cell {
+    /// What a register holds that has no cell.
+    pub const EMPTY_REGISTER: AbstractValue = AbstractValue::constant(ValType::I64, 0);
+
     pub fn clean(place: Place, value: AbstractValue) -> Self {
         Self { place, value, address: AbstractValue::NONE, dirty: false }
     }

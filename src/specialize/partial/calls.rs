@@ -123,6 +123,7 @@ impl<'a> PartialEvaluator<'a> {
             eval.path.storage.forget(|place| place == Place::FramePrivate);
         }
         values.extend(args);
+        eval.log.used_heuristics = true;
         let call_path = if self.setup.profiling.is_on() { self.call_path(eval, caller, callee) } else { 0 };
         let activation = self.call_stack.intern(caller, body, buffer_params, call_path);
         Some(self.arrive_in(eval, activation, Block::ENTRY, values))

@@ -11,6 +11,7 @@ use crate::specialize::{ContextSource, Generic};
 use rustc_hash::FxHasher;
 use std::cmp::Reverse;
 use std::hash::{Hash, Hasher};
+use std::num::NonZeroU64;
 
 /// The most contexts that are inferred: a base, and this many more for each byte of constant memory.
 const MAX_INFERRED: usize = 1000;
@@ -19,8 +20,8 @@ const MAX_INFERRED_PER_BYTE: usize = 32;
 /// The constants that must not be merged at a block.
 #[derive(Clone, Copy, Default)]
 pub struct MergeKey {
-    /// 0 if there is none.
-    pub digest: u64,
+    /// `None` if there are none.
+    pub digest: Option<NonZeroU64>,
     /// The largest offset among them.
     furthest: u32,
 }
@@ -42,7 +43,7 @@ impl<'a> PartialEvaluator<'a> {
                 let context = eval.path.context;
                 (context, key.digest, code.is_in_prologue(block) && depth == 0 && context == Context::ROOT)
             }
-            ContextSource::Pointers => (self.infer_context(&eval.builder, key), 0, false),
+            ContextSource::Pointers => (self.infer_context(&eval.builder, key), None, false),
         };
         let rank = if comes_first { (0, 0) } else { self.contexts.rank(context) };
         let priority = Priority { context: rank, depth: Reverse(depth), block: code.rank(block) };
@@ -51,10 +52,8 @@ impl<'a> PartialEvaluator<'a> {
 
     fn infer_context(&mut self, builder: &Builder, key: MergeKey) -> Context {
         let most = MAX_INFERRED + MAX_INFERRED_PER_BYTE * self.constants.estimated_size(builder);
-        if key.digest == 0 || self.contexts.len() >= most {
-            return Context::ROOT;
-        }
-        self.contexts.push(Context::ROOT, Entry::Inferred(key.digest, key.furthest))
+        let Some(digest) = key.digest.filter(|_| self.contexts.len() < most) else { return Context::ROOT };
+        self.contexts.push(Context::ROOT, Entry::Inferred(digest.get(), key.furthest))
     }
 
     /// `values` are the block's entry values, or the first of them.
@@ -96,7 +95,10 @@ impl<'a> PartialEvaluator<'a> {
                 }
             }
         }
-        furthest.map_or_else(MergeKey::default, |furthest| MergeKey { digest: hasher.finish() | 1, furthest })
+        furthest.map_or_else(MergeKey::default, |furthest| MergeKey {
+            digest: Some(NonZeroU64::MIN | hasher.finish()),
+            furthest,
+        })
     }
 
     /// Whether a context may be computed from this value of the current activation.

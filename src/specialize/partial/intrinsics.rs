@@ -48,7 +48,7 @@ impl<'a> PartialEvaluator<'a> {
                 };
                 let (place, storage) = (self.registers.place(self.active.depth, index), &mut eval.path.storage);
                 if intrinsic == ReadReg {
-                    result = storage.get(place).map_or(AbstractValue::constant(ValType::I64, 0), |cell| cell.value);
+                    result = storage.get(place).map_or(Cell::EMPTY_REGISTER, |cell| cell.value);
                 } else {
                     storage.set(Cell::clean(place, b));
                 }
@@ -115,7 +115,11 @@ impl<'a> PartialEvaluator<'a> {
                 eval.meter.add(8 * note.len());
                 self.observer.remark(eval, Remark::Note(note));
             }
-            _ => {}
+            // These do nothing in specialized code, or nothing with the settings or the arguments that they have here.
+            ContextBucket | AssertSpecialized | AssertConst32 | AssertConstMemory | Cold | Leave | FrameSync => {}
+            AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame => {}
+            // Lifting has made globals and calls of these.
+            ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll | TierForget => {}
         }
         if !intrinsic.results().is_empty() {
             eval.set(inst, result);

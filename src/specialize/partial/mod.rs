@@ -45,6 +45,7 @@ pub fn specialize(
     setup: Setup,
     compilation: &mut Compilation,
 ) -> Attempt<Residual> {
+    compilation.log.used_heuristics = setup.contexts == ContextSource::Pointers;
     let mut eval = Evaluator::new(&generic.code, Block::ENTRY, compilation);
     let mut constants = ConstantMemory::new(setup.folded_loads);
     let globals = request.globals.iter().map(|global| constants.bind(&mut eval, global, None)).collect();
@@ -74,7 +75,6 @@ pub fn specialize(
 impl<'a> PartialEvaluator<'a> {
     /// `solved` has the versions that are left, or the limit that ended the work.
     fn finish(mut self, eval: Evaluator<'a>, solved: Attempt<Vec<Version>>) -> Attempt<Residual> {
-        eval.log.used_heuristics = self.setup.contexts == ContextSource::Pointers || self.call_stack.has_inlined();
         let (versions, limit) = match solved {
             Ok(versions) => (versions, None),
             Err(limit) => (eval.solver().evaluated_versions().collect(), Some(limit)),
