@@ -2,11 +2,12 @@
 //!
 //! Values live in locals by now, so edges carry no arguments. Terminators stay symbolic until `structure` writes them.
 
-use crate::ir::{CatchClause, IntOp, ValType, Width};
+use crate::ir::{CatchClause, FloatOp, IntOp, ValType, Width};
 use crate::util::graph::{self, Graph};
 use crate::wasm::{Code, Span};
 use smallvec::SmallVec;
 use std::rc::Rc;
+use wasm_encoder::InstructionSink;
 
 /// The most entries of a `br_table` that engines on the web accept.
 const MAX_TABLE: usize = 65_520;
@@ -27,6 +28,8 @@ pub struct EncodedBlock {
     /// The successors, as indices into [`EncodedBlocks::list`].
     pub targets: SmallVec<[u32; 2]>,
     pub cold: bool,
+    /// For a branch, which target has a rare edge, if only one has. That target need not be cold.
+    pub rare_target: Option<usize>,
 }
 
 /// An encoded block's terminator. The variants correspond to those of [`crate::ir::TerminatorKind`].
@@ -57,26 +60,35 @@ pub struct Catch {
 pub enum Test {
     NonZero,
     Int(IntOp, Width),
+    Float(FloatOp, Width),
 }
 
 impl Test {
+    /// Whether negation costs instructions at run time. No comparison is the opposite of a float's `<`, because of NaN,
+    /// and Cranelift computes the `i32.eqz` of one in a register instead of branching on the flags.
+    pub fn is_costly_to_negate(self) -> bool {
+        matches!(self, Self::Float(op, _) if !matches!(op, FloatOp::Eq | FloatOp::Ne))
+    }
+
     pub fn encode(self, negate: bool, out: &mut Vec<u8>) {
         let eqz = IntOp::Eqz.opcode(Width::W32);
         match (self, negate) {
             (Self::NonZero, false) | (Self::Int(IntOp::Eqz, Width::W32), true) => {}
             (Self::NonZero, true) => out.push(eqz),
             (Self::Int(op, width), false) => out.push(op.opcode(width)),
-            (Self::Int(op, width), true) => match op.negated() {
-                Some(op) => out.push(op.opcode(width)),
-                None => out.extend([op.opcode(width), eqz]),
-            },
+            (Self::Int(IntOp::Eqz, Width::W64), true) => _ = InstructionSink::new(out).i64_const(0).i64_ne(),
+            (Self::Int(op, width), true) => out.push(op.negated().expect("a comparison has an opposite").opcode(width)),
+            (Self::Float(op, width), false) => out.push(op.opcode(width)),
+            (Self::Float(FloatOp::Eq, width), true) => out.push(FloatOp::Ne.opcode(width)),
+            (Self::Float(FloatOp::Ne, width), true) => out.push(FloatOp::Eq.opcode(width)),
+            (Self::Float(op, width), true) => out.extend([op.opcode(width), eqz]),
         }
     }
 }
 
 impl EncodedBlock {
     pub fn jump(code: Span, to: u32, cold: bool) -> Self {
-        Self { code, end: End::Jump, targets: [to].into_iter().collect(), cold }
+        Self { code, end: End::Jump, targets: [to].into_iter().collect(), cold, rare_target: None }
     }
 
     /// An estimate of its size in bytes, once linked.
@@ -125,12 +137,11 @@ impl EncodedBlocks {
                 }
             });
             let targets: SmallVec<_> = part.iter().copied().chain([default]).collect();
-            default = self.add(match targets[..] {
-                [first, second] if number == 0 => {
-                    EncodedBlock { code, end: End::Branch(Test::NonZero), targets: [second, first].into(), cold: false }
-                }
-                _ => EncodedBlock { code, end: End::Switch((0..targets.len() as u32).collect()), targets, cold: false },
-            });
+            let (end, targets) = match targets[..] {
+                [first, second] if number == 0 => (End::Branch(Test::NonZero), [second, first].into()),
+                _ => (End::Switch((0..targets.len() as u32).collect()), targets),
+            };
+            default = self.add(EncodedBlock { code, end, targets, cold: false, rare_target: None });
         }
         default
     }

@@ -72,9 +72,13 @@ pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, sha
             });
             let end = End::Try(catches.collect());
             let code = blocks.write(|code| encoder.steps(covered, code));
-            targets = [blocks.add(EncodedBlock { code, end, targets, cold })].into_iter().collect();
+            targets = [blocks.add(EncodedBlock { code, end, targets, cold, rare_target: None })].into_iter().collect();
         }
-        blocks.list[block.as_u32() as usize] = EncodedBlock { code, end, targets, cold };
+        let rare_target = match (&end, &data.terminator.edges[..]) {
+            (End::Branch(_), [first, second]) if first.rare != second.rare => Some(usize::from(second.rare)),
+            _ => None,
+        };
+        blocks.list[block.as_u32() as usize] = EncodedBlock { code, end, targets, cold, rare_target };
     }
     blocks
 }
@@ -99,16 +103,16 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// If `steps` end in an integer comparison, removes it and returns it, so that it can still be negated.
+    /// If `steps` end in a comparison, removes it and returns it, so that it can still be negated.
     fn take_test(&self, steps: &mut &[Step]) -> Test {
-        if let Some((&Step::Inst(inst), rest)) = steps.split_last()
-            && let Op::Int(op, width) = self.function[inst].op
-            && op.is_test()
-        {
-            *steps = rest;
-            return Test::Int(op, width);
-        }
-        Test::NonZero
+        let Some((&Step::Inst(inst), rest)) = steps.split_last() else { return Test::NonZero };
+        let test = match self.function[inst].op {
+            Op::Int(op, width) if op.is_test() => Test::Int(op, width),
+            Op::Float(op, width) if op.is_test() => Test::Float(op, width),
+            _ => return Test::NonZero,
+        };
+        *steps = rest;
+        test
     }
 
     fn local(&self, value: Value) -> u32 {

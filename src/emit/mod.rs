@@ -13,7 +13,8 @@
 //! 4. Edges skip the encoded blocks that are empty. With the mechanism `sharing`, `tails` (tail merging) merges
 //!    identical ones.
 //! 5. `reducible` (node splitting, or a dispatch loop) gives every cycle a single entry.
-//! 6. `structure` nests the encoded blocks in Wasm's `block`, `loop` and `if`, and writes the branches.
+//! 6. `structure` nests the encoded blocks in Wasm's `block`, `loop` and `if`, and writes the branches. `layout`
+//!    chooses their polarity, which decides the order of the machine code.
 //!
 //! SSA form ends before control flow is restructured so that stages 4 to 6 can merge, duplicate and redirect encoded
 //! blocks without repairing SSA: all values are in locals by then, and edges carry no arguments.
@@ -23,6 +24,7 @@
 
 mod blocks;
 mod encode;
+mod layout;
 mod locals;
 mod reducible;
 mod sizes;

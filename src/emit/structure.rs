@@ -22,18 +22,25 @@
 //!                  <X>
 //! ```
 //!
+//! The engine orders the machine code by the polarity of the branches, not by this nesting. `layout` has its rules.
+//!
 //! There are two phases. `Nester` produces a list of tokens with symbolic labels, using an explicit stack of tasks in
 //! place of recursion, and omits a `br` where control falls through. Then `encode` drops the `block`s that nothing
 //! branches to, and turns labels into nesting depths.
 
 use super::blocks::{Catch, EncodedBlocks, End, Test};
-use crate::util::graph::{Dominators, Graph, Loops};
+use super::layout::{Layout, MAX_ARM, Polarity};
+use crate::util::graph::Graph;
 use crate::util::groups::Groups;
 use crate::wasm::{Code, Symbol, encoded};
 use wasm_encoder::BlockType;
 use wasmparser::FuncType;
 
 const BLOCK: u8 = 0x02;
+
+/// A successor becomes an `else` arm only if it dominates at most this many encoded blocks. A larger one goes after the
+/// `if`, which keeps the nesting shallow.
+const SMALL: u32 = 12;
 
 /// Appends the function's instructions to `code`. `blocks` must be reducible, and numbered in reverse postorder.
 pub fn write(blocks: &EncodedBlocks, has_results: bool, code: &mut Code) {
@@ -110,8 +117,8 @@ enum Work<'a> {
 
 struct Nester<'a> {
     blocks: &'a EncodedBlocks,
-    dominators: Dominators,
-    loops: Loops,
+    layout: Layout<'a>,
+    polarities: Vec<Option<Polarity>>,
     /// The followers of each encoded block, keyed by its label. Those that follow its whole loop are under its loop
     /// label.
     followers: Groups<usize>,
@@ -125,8 +132,8 @@ struct Nester<'a> {
 
 impl<'a> Nester<'a> {
     fn new(blocks: &'a EncodedBlocks) -> Self {
-        let dominators = Dominators::new(blocks);
-        let loops = Loops::new(blocks, &dominators);
+        let layout = Layout::new(blocks);
+        let Layout { dominators, loops, .. } = &layout;
         let mut ways_in = vec![0u32; blocks.len()];
         for (from, block) in blocks.list.iter().enumerate() {
             // A `br_table` can only name labels, so its edges count twice to make their targets followers.
@@ -145,7 +152,8 @@ impl<'a> Nester<'a> {
             }
         }
         let (followers, used) = (Groups::new(2 * blocks.len(), &followers), vec![false; 2 * blocks.len()]);
-        Self { blocks, dominators, loops, followers, follows, tasks: Vec::new(), tokens: Vec::new(), used }
+        let polarities = layout.polarities();
+        Self { blocks, layout, polarities, followers, follows, tasks: Vec::new(), tokens: Vec::new(), used }
     }
 
     /// Opens a Wasm `block` for each follower of `of`, the last one outermost, and queues the tasks that close it and
@@ -185,7 +193,7 @@ impl<'a> Nester<'a> {
     }
 
     fn block(&mut self, index: usize, mut next: Option<usize>) {
-        if self.loops.is_header(index) {
+        if self.layout.loops.is_header(index) {
             next = self.open_followers(BranchLabel::of(index, true), next);
             self.tokens.push(Token::Open(BranchLabel::of(index, true)));
             self.tasks.push(Work::Token(Token::Close(BranchLabel::of(index, true))));
@@ -220,33 +228,39 @@ impl<'a> Nester<'a> {
         }
     }
 
-    /// Writes a conditional branch as a `br_if` or an `if`, negating the test where that gives a better layout. Engines
-    /// place the target of a `br_if` and the first arm of an `if` late, so a cold successor goes there.
-    fn branch(&mut self, from: usize, test: Test, targets: [usize; 2], next: Option<usize>) {
-        /// A successor becomes an `else` arm only if it dominates at most this many encoded blocks. A larger one goes
-        /// after the `if`, which keeps the nesting shallow.
-        const SMALL: u32 = 12;
-        let [taken, other] = targets.map(|to| (self.is_inline(from, to), self.blocks.list[to].cold));
-        let weight = targets.map(|to| self.dominators.weight(to));
-        let negate = match (taken, other) {
-            ((_, cold), (_, other_cold)) if cold != other_cold => other_cold,
-            ((true, _), (true, _)) => weight[0] > SMALL && weight[0] > 8 * weight[1],
-            ((true, _), (false, _)) => next != Some(targets[1]),
-            ((false, _), (inline, _)) => next == Some(targets[0]) && !inline,
+    /// The polarity that gives the shortest and shallowest code, unless negating the test would cost time.
+    fn compact_polarity(&self, from: usize, test: Test, targets: [usize; 2], next: Option<usize>) -> Polarity {
+        let weight = targets.map(|to| self.layout.dominators.weight(to));
+        let negate = match targets.map(|to| self.is_inline(from, to)) {
+            _ if test.is_costly_to_negate() && !self.blocks.list[from].cold && weight[0] <= MAX_ARM => false,
+            [true, true] => weight[0] > SMALL && weight[0] > 8 * weight[1],
+            [true, false] => next != Some(targets[1]),
+            [false, inline] => next == Some(targets[0]) && !inline,
         };
-        let [first, second] = if negate { [targets[1], targets[0]] } else { targets };
+        Polarity { taken: usize::from(negate), split: false }
+    }
+
+    /// Writes a conditional branch as a `br_if` or an `if`.
+    fn branch(&mut self, from: usize, test: Test, targets: [usize; 2], next: Option<usize>) {
+        let Polarity { taken, split } =
+            self.polarities[from].unwrap_or_else(|| self.compact_polarity(from, test, targets, next));
+        let (negate, first, second) = (taken == 1, targets[taken], targets[1 - taken]);
         let is_cold = |block: usize| self.blocks.list[block].cold;
         self.tokens.extend((is_cold(first) && !is_cold(second)).then_some(Token::Unlikely));
         if !self.is_inline(from, first) {
             let label = self.label(from, first);
-            self.tokens.push(Token::BrIf(test, negate, label));
+            if split {
+                self.tokens.extend([Token::If(test, negate), Token::Br(label), Token::End]);
+            } else {
+                self.tokens.push(Token::BrIf(test, negate, label));
+            }
             return self.edge(from, second, next);
         }
         self.tokens.push(Token::If(test, negate));
         let end = Work::Token(Token::End);
         if next == Some(second) {
             self.then([Work::Block(first, next), end]);
-        } else if next.is_some() && self.is_inline(from, second) && self.dominators.weight(second) <= SMALL {
+        } else if next.is_some() && self.is_inline(from, second) && self.layout.dominators.weight(second) <= SMALL {
             self.then([Work::Block(first, next), Work::Token(Token::Else), Work::Block(second, next), end]);
         } else {
             let after = Some(second).filter(|&second| second > from && self.follows[second]);

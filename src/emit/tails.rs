@@ -29,6 +29,8 @@ struct TailKey<'a> {
     symbols: SmallVec<[(u32, &'a Symbol); 2]>,
     end: std::mem::Discriminant<End>,
     test: Option<Test>,
+    /// Cold code that shared a tail with likely code would rejoin it, and so be laid out in the middle of it.
+    cold: bool,
     /// The class of each target, and whether the edge is retreating. Merging a loop's preheader with its latch would
     /// give the loop a second header.
     targets: SmallVec<[(u32, bool); 2]>,
@@ -53,6 +55,7 @@ pub fn merge(blocks: &mut EncodedBlocks) {
             symbols: symbols.iter().map(|(at, symbol)| (at - block.code.bytes.start, symbol)).collect(),
             end: std::mem::discriminant(&block.end),
             test: if let End::Branch(test) = block.end { Some(test) } else { None },
+            cold: block.cold,
             targets: block.targets.iter().map(|&to| (class[to as usize], to as usize <= index)).collect(),
         };
         class[index] = *classes.entry(behaviour).or_insert(index as u32);
@@ -66,8 +69,5 @@ pub fn merge(blocks: &mut EncodedBlocks) {
         }
     }
     drop(classes);
-    for (index, &to) in destination.iter().enumerate() {
-        blocks.list[to as usize].cold &= blocks.list[index].cold;
-    }
     blocks.retarget(&destination);
 }
