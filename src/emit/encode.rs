@@ -5,6 +5,7 @@
 
 use super::TemplateCalls;
 use super::blocks::{Catch, EncodedBlock, EncodedBlocks, End, Test};
+use super::carried::early_reads;
 use super::locals::Locals;
 use super::trees::{Schedule, Step};
 use crate::ir::{Access, Block, Callee, Edge, ExternName, Function, Op, TerminatorKind, ValType, Value};
@@ -16,6 +17,7 @@ use wasm_encoder::{Encode, Ieee32, Ieee64};
 /// exception handlers are numbered after those.
 pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, shared: &TemplateCalls) -> EncodedBlocks {
     let cold = function.cold_blocks();
+    let early_reads = early_reads(function, schedule, &cold);
     let mut blocks =
         EncodedBlocks { list: vec![EncodedBlock::default(); function.blocks.len()], ..EncodedBlocks::default() };
     let mut selector = None;
@@ -46,6 +48,9 @@ pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, sha
         let code = blocks.write(|code| {
             if block == Block::ENTRY {
                 encoder.fill_pool(code);
+            }
+            if let Some(param) = early_reads[block] {
+                encoder.steps(&[Step::Get(param), Step::Drop], code);
             }
             encoder.steps(steps, code);
             if is_jump {

@@ -9,7 +9,7 @@
 //! 1. `trees` (stackification) orders each IR block's instructions so that most values stay on the operand stack.
 //! 2. `locals` (register allocation) assigns a Wasm local to each remaining value.
 //! 3. `encode` (SSA destruction) writes the bytes, and turns block arguments into copies between locals. Its result is
-//!    the control-flow graph of encoded blocks that `blocks` defines.
+//!    the control-flow graph of encoded blocks that `blocks` defines. `carried` orders a loop's parameters for it.
 //! 4. Edges skip the encoded blocks that are empty. With the mechanism `sharing`, `tails` (tail merging) merges
 //!    identical ones.
 //! 5. `reducible` (node splitting, or a dispatch loop) gives every cycle a single entry.
@@ -23,6 +23,7 @@
 //! instructions, for the report.
 
 mod blocks;
+mod carried;
 mod encode;
 mod layout;
 mod locals;
