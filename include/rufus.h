@@ -118,6 +118,13 @@ RUFUS_API void rufus_frame_sync(void) RUFUS_INTRINSIC("frame.sync", (void)0)
 /* From rufus_frame_private(1) to rufus_frame_private(0), callees do not read, write or move the frame, nor throw. */
 RUFUS_API void rufus_frame_private(int on) RUFUS_INTRINSIC("frame.private", (void)on)
 
+/* ---- Kinds of object: a store to one field leaves what rufus knows of the others. ---- */
+
+/* Returns `object`. `kind` is a literal below 256. What lies at a constant offset from the result is a field of that
+ * kind: it is in no frame, and is no field of another kind or at another offset. */
+RUFUS_API void *rufus_object(const void *object, uint32_t kind)
+    RUFUS_INTRINSIC("object", (void)kind; return (void *)(uintptr_t)object)
+
 /* ---- Diagnostics ---- */
 
 RUFUS_API void rufus_assert_const32(uint32_t value, uint32_t line)

@@ -112,6 +112,7 @@ intrinsics! {
     /// # Safety
     /// Until it is off again, callees do not read, write or move the frame, nor unwind.
     "frame.private" => [pub unsafe] frame_private(on: bool) {}
+    "object" => [unsafe] object_at(object: *mut u8, kind: u32) -> *mut u8 { object }
 
     /// The request falls back unless `value` is constant here. Pass `line!()`.
     "assert.const32" => [pub] assert_const32(value: u32, line: u32) {}
@@ -142,6 +143,17 @@ pub unsafe fn frame<T>(slots: &mut [T]) -> &mut [T] {
     let len = slots.len();
     // SAFETY: the intrinsic returns the pointer that it is given.
     unsafe { core::slice::from_raw_parts_mut(frame_at(slots.as_mut_ptr().cast(), len, size_of::<T>()).cast(), len) }
+}
+
+/// Returns `object`, as one of this kind. A store to one of its fields then leaves what rufus knows of all others.
+///
+/// # Safety
+/// What is reached at a constant offset from the result lies in no frame, and is not reached as a field of another kind
+/// or at another offset.
+#[inline(always)]
+pub unsafe fn object<const KIND: u8, T>(object: *mut T) -> *mut T {
+    // SAFETY: the caller makes the promise.
+    unsafe { object_at(object.cast(), KIND.into()).cast() }
 }
 
 /// Under `rufus -v`, prints what is known of `value` here.

@@ -7,12 +7,12 @@
 /* A constructor with at most this many elements stores each by code of its own. */
 enum { MAX_UNROLLED_ELEMENTS = 16 };
 
-INLINE const TValue *upvalue(const Run *r, int index) { return clLvalue(reg(r, -1))->upvals[index]->v.p; }
+INLINE const TValue *upvalue(const Run *r, int index) { return upvalue_at(r, index)->v.p; }
 
 /* The node where `cache` expects its key. With a profile its offset is a constant, so the node's loads need not wait
  * for those of the shape and the cache. */
 INLINE Node *guess_node(Cache *cache, const Table *t) {
-    return (Node *)((char *)t->node + rufus_profile_value(*way(cache, t)));
+    return OBJECT(Slot, (Node *)((char *)t->node + rufus_profile_value(*OBJECT(Cache, way(cache, t)))));
 }
 
 INLINE Outcome load(Run *r, const TValue *slot) {
@@ -20,29 +20,44 @@ INLINE Outcome load(Run *r, const TValue *slot) {
     return DONE;
 }
 
+INLINE Outcome load_nil(Run *r) {
+    setnilvalue(reg_a(r));
+    return DONE;
+}
+
+/* Sets `t` to the table that `metatable` has for `__index`, if `cache` finds one. */
+INLINE int find_class(const Run *r, Cache *cache, const Table *metatable, const Table **t) {
+    if (!metatable) return 0;
+    const Node *node = guess_node(cache, OBJECT(Table, metatable));
+    if (!holds_key(node, r->unit->index_key) || !ttistable(gval(node))) return 0;
+    *t = table_in(gval(node));
+    return 1;
+}
+
+/* Whether the site's key is surely not found through the metatable of `t`. */
+INLINE int inherits_nothing(const Run *r, const Table *t) {
+    if (!t->metatable) return 1;
+    return find_class(r, &luaR_class_cache, t->metatable, &t) && surely_lacks(t, r->site->filter_bits) && !t->metatable;
+}
+
 INLINE Outcome get_field(Run *r, OpCode op, const TValue *object) {
     if (ttistable(object)) {
-        const Node *node = guess_node(r->site->cache, hvalue(object));
+        const Table *t = table_in(object);
+        const Node *node = guess_node(r->site->cache, t);
         if (holds_key(node, r->site->key) && !isempty(gval(node))) return load(r, gval(node));
+        rufus_cold();
+        int is_absent = ((keystrval(node) == r->site->key) & keyisshrstr(node)) | surely_lacks(t, r->site->filter_bits);
+        if (AS_PROFILED(is_absent) && inherits_nothing(r, t)) return load_nil(r);
     }
     return slowly(r, op, luaR_get_field);
 }
 
-/* Sets `t` to the table that `metatable` has for `__index`, if the cache finds one. */
-INLINE int find_class(const Run *r, const Table *metatable, const Table **t) {
-    if (!metatable) return 0;
-    const Node *node = guess_node(r->site->cache + 1, metatable);
-    if (!holds_key(node, r->unit->index_key) || !ttistable(gval(node))) return 0;
-    *t = hvalue(gval(node));
-    return 1;
-}
-
 /* Sets `t` to the first table that may have the object's method. */
 INLINE int find_holder(const Run *r, const TValue *object, const Table **t) {
-    if (r->site->of_strings && ttisstring(object)) return find_class(r, G(r->L)->mt[LUA_TSTRING], t);
+    if (r->site->of_strings && ttisstring(object)) return find_class(r, r->site->cache + 1, G(r->L)->mt[LUA_TSTRING], t);
     if (!ttistable(object)) return 0;
-    *t = hvalue(object);
-    return !surely_lacks(*t, r->site->filter_bits) || find_class(r, (*t)->metatable, t);
+    *t = table_in(object);
+    return !surely_lacks(*t, r->site->filter_bits) || find_class(r, r->site->cache + 1, (*t)->metatable, t);
 }
 
 INLINE Outcome get_method(Run *r) {
@@ -62,9 +77,11 @@ INLINE Outcome get_method(Run *r) {
 
 INLINE Outcome get_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     const TValue *object = reg_b(r);
-    if (is_index && ttistable(object) && in_array(hvalue(object), index)) {
-        const TValue *slot = element(hvalue(object), index);
+    if (is_index && ttistable(object) && in_array(table_in(object), index)) {
+        const TValue *slot = slot_at(table_in(object), index);
         if (!isempty(slot)) return load(r, slot);
+        rufus_cold();
+        if (AS_PROFILED(!table_in(object)->metatable)) return load_nil(r);
     }
     return step_slowly(r, op);
 }
@@ -84,7 +101,7 @@ INLINE int store(Run *r, const Table *t, TValue *slot, int may_be_reserved) {
 
 INLINE Outcome set_field(Run *r, OpCode op, const TValue *object) {
     if (ttistable(object)) {
-        Table *t = hvalue(object);
+        Table *t = table_in(object);
         Node *node = guess_node(r->site->cache, t);
         if (holds_key(node, r->site->key) && store(r, t, gval(node), 1)) {
             if (r->site->event_bit) t->flags &= ~r->site->event_bit;
@@ -97,8 +114,8 @@ INLINE Outcome set_field(Run *r, OpCode op, const TValue *object) {
 INLINE Outcome set_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     const TValue *object = reg_a(r);
     if (is_index && ttistable(object)) {
-        const Table *t = hvalue(object);
-        if (in_array(t, index) && store(r, t, element(t, index), 0)) return DONE;
+        const Table *t = table_in(object);
+        if (in_array(t, index) && store(r, t, slot_at(t, index), 0)) return DONE;
     }
     return slowly(r, op, luaR_set_element);
 }
@@ -116,18 +133,18 @@ INLINE Outcome set_list(Run *r) {
     int count = GETARG_B(r->i);
     if (count == 0 || count > MAX_UNROLLED_ELEMENTS || GETARG_C(r->i) || TESTARG_k(r->i))
         return delegate(r, OP_SETLIST, luaR_step);
-    const Table *t = hvalue(reg_a(r));
+    const Table *t = table_in(reg_a(r));
     if (t->alimit < (unsigned)count || isblack(t)) return step_slowly(r, OP_SETLIST);
     TValue *array = t->array;
-    UNROLLED(n, count) setobj(r->L, &array[n], reg(r, GETARG_A(r->i) + 1 + n));
+    UNROLLED(n, count) setobj(r->L, OBJECT(Slot, &array[n]), reg(r, GETARG_A(r->i) + 1 + n));
     return DONE;
 }
 
 INLINE Outcome length(Run *r) {
     const TValue *object = reg_b(r);
     lua_Integer size;
-    if (ttistable(object) && lacks_metamethod(hvalue(object), TM_LEN)) {
-        Table *t = hvalue(object);
+    if (ttistable(object) && lacks_metamethod(table_in(object), TM_LEN)) {
+        Table *t = table_in(object);
         size = ends_at_limit(t) ? t->alimit : PRIVATE(luaH_getn(t));
     } else if (ttisstring(object)) {
         size = tsslen(tsvalue(object));

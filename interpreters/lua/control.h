@@ -11,16 +11,20 @@ INLINE Outcome adjust_results(Run *r, int a, int count, int wanted) {
     return DONE;
 }
 
+INLINE Entry entry_of_closure(const TValue *callee) {
+    return OBJECT(Proto, OBJECT(LClosure, clLvalue(callee))->p)->entry;
+}
+
 /* Calls register `a`, with the arguments up to L->top. */
 INLINE Outcome call(Run *r, int a, int wanted) {
-    Entry entry = entry_of(reg(r, a));
+    Entry entry = ttisLclosure(reg(r, a)) ? entry_of_closure(reg(r, a)) : luaR_call_other;
     r->ci->u.l.savedpc = r->pc;
     int count = entry(r->L, slot_of(r, a), want_of(wanted, 0), r->ci->room);
     if (count < (wanted > 0 ? wanted : 0)) {
         if (count == PENDING) return exit_with(r, PENDING);
         luaR_pad_results(r->L, count, wanted);
     }
-    set_frame(r, r->ci->func.p);
+    set_frame(r, restorestack(r->L, r->saved_func));
     if (wanted == LUA_MULTRET) r->L->top.p = slot_of(r, a + count);
     return DONE;
 }
@@ -55,7 +59,7 @@ INLINE int must_tidy(const Run *r) { return TESTARG_k(r->i) || GETARG_C(r->i); }
 /* Moves `count` registers, from A on, down to the function's own slot, and pops the frame. */
 INLINE void pop_frame(Run *r, int count) {
     UNROLLED(n, count) setobj(r->L, reg(r, n - 1), reg(r, GETARG_A(r->i) + n));
-    r->L->ci = r->ci->previous;
+    r->L->ci = r->caller;
 }
 
 INLINE Outcome tail_call(Run *r) {
@@ -63,7 +67,7 @@ INLINE Outcome tail_call(Run *r) {
     /* The OP_RETURN that follows a tail call passes on a builtin's result. */
     if (call_builtin(r, LUA_MULTRET)) return DONE;
     if (count && !must_tidy(r) && !r->site->builtin && ttisLclosure(reg_a(r))) {
-        Entry entry = getproto(reg_a(r))->entry;
+        Entry entry = entry_of_closure(reg_a(r));
         pop_frame(r, count);
         r->L->top.p = r->func + count;
         return exit_to(r, entry, r->func, want_of(r->ci->nresults, r->ci->callstatus | CIST_TAIL));
@@ -101,10 +105,10 @@ INLINE Outcome start_iteration(Run *r) {
 INLINE int next_element(Run *r, int a) {
     if (!ttislcf(reg(r, a)) || fvalue(reg(r, a)) != r->site->function) return 0;
     if (!ttistable(reg(r, a + 1)) || !ttisinteger(reg(r, a + 2))) return 0;
-    const Table *t = hvalue(reg(r, a + 1));
+    const Table *t = table_in(reg(r, a + 1));
     lua_Integer index = intop(+, ivalue(reg(r, a + 2)), 1);
-    if (!in_array(t, index) || isempty(element(t, index))) return 0;
-    setobj(r->L, reg(r, a + 5), element(t, index));
+    if (!in_array(t, index) || isempty(slot_at(t, index))) return 0;
+    setobj(r->L, reg(r, a + 5), slot_at(t, index));
     setivalue(reg(r, a + 4), index);
     return 1;
 }

@@ -30,13 +30,14 @@ _Static_assert(offsetof(CallInfo, callstatus) == offsetof(CallInfo, nresults) + 
 /* Pushes the frame, unless that takes more than a few stores. */
 INLINE int push_frame(Run *r, StkId func, unsigned want) {
     lua_State *L = r->L;
-    CallInfo *ci = L->ci->next;
+    CallInfo *ci = OBJECT(CallInfo, OBJECT(CallInfo, L->ci)->next);
     StkId top = func + 1 + r->unit->registers;
     if (!ci || r->room < 0 || top >= L->stack_last.p) return 0;
-    if (r->unit->numparams && L->top.p <= func + r->unit->numparams) return 0;
+    if (r->unit->numparams && (char *)L->top.p - (char *)func <= r->unit->numparams * (int)sizeof *func) return 0;
     ci->func.p = func;
     ci->top.p = top;
     memcpy(&ci->nresults, &want, sizeof want);
+    r->caller = L->ci;
     L->ci = r->ci = ci;
     return 1;
 }
@@ -47,6 +48,7 @@ INLINE int push_frame(Run *r, StkId func, unsigned want) {
 
 /* Flattened, so that it calls only what says OUTLINE or lives in another file. */
 __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned want, int room) {
+    L = OBJECT(lua_State, L);
     const Unit *unit = (const Unit *)GIVEN(GLOBAL_UNIT, getproto(s2v(want == RESUME ? L->ci->func.p : func))->unit);
     Start start = GIVEN(GLOBAL_START, AT_CALL);
     rufus_const_memory(unit->code, unit->code_size * sizeof *unit->code);
@@ -60,11 +62,14 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
     if (start == AT_LOOP || resumes) {
         if (resumes) rufus_cold();
         r.ci = L->ci;
+        r.caller = r.ci->previous;
         func = r.ci->func.p;
     } else if (!push_frame(&r, func, want)) {
         rufus_cold();
         __attribute__((musttail)) return luaR_prepare_call(L, func, want, room);
     }
+    r.ci = OBJECT(CallInfo, r.ci);
+    r.saved_func = savestack(L, func);
     r.ci->room = room - unit->frame_bytes;
     set_frame(&r, func);
     if (resumes) {

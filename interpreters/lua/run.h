@@ -6,10 +6,16 @@
 #include "rufus.h"
 #include "slow.h"
 
+/* The kinds of object whose fields rufus tells apart. A slot is a value in a table: an element, or a whole node. */
+enum { KIND_lua_State, KIND_CallInfo, KIND_Table, KIND_Slot, KIND_Cache, KIND_LClosure, KIND_UpVal, KIND_Proto };
+
+#define OBJECT(kind, pointer) ((__typeof__(&*(pointer)))rufus_object(pointer, KIND_##kind))
+
 /* LLVM keeps all of this in locals, and rufus knows `unit`, `site`, `pc` and `i` as constants. */
 typedef struct {
     lua_State *L;
-    CallInfo *ci;
+    CallInfo *ci, *caller;
+    ptrdiff_t saved_func; /* Where `func` is in the stack, which may move. */
     const Unit *unit;
     const Site *site;
     StkId func; /* The registers follow it. */
@@ -41,6 +47,9 @@ enum { SPARE_SLOTS = 2 };
     _Pragma("nounroll")    \
     for (int n = (rufus_push_context(0), 0); n < (count) || (rufus_pop_context(), 0); rufus_update_context(++n))
 
+/* Whether `condition` holds, and usually did here when the profile was recorded. Code behind it costs nothing elsewhere. */
+#define AS_PROFILED(condition) ({ uint32_t holds_ = rufus_profile_value(condition); rufus_is_constant(holds_) && holds_; })
+
 /* An expression that calls functions which leave the frame alone, so that it can stay in locals. */
 #define PRIVATE(expression) \
     ({ rufus_frame_private(1); __auto_type value_ = (expression); rufus_frame_private(0); value_; })
@@ -51,6 +60,13 @@ INLINE TValue *reg_a(const Run *r) { return reg(r, GETARG_A(r->i)); }
 INLINE TValue *reg_b(const Run *r) { return reg(r, GETARG_B(r->i)); }
 INLINE const TValue *reg_or_constant_c(const Run *r) {
     return TESTARG_k(r->i) ? &r->unit->k[GETARG_C(r->i)] : reg(r, GETARG_C(r->i));
+}
+
+INLINE Table *table_in(const TValue *value) { return OBJECT(Table, hvalue(value)); }
+INLINE TValue *slot_at(const Table *t, lua_Integer index) { return OBJECT(Slot, element(t, index)); }
+
+INLINE UpVal *upvalue_at(const Run *r, int index) {
+    return OBJECT(UpVal, OBJECT(LClosure, clLvalue(reg(r, -1)))->upvals[index]);
 }
 
 /* The frame is the function's own slot and its registers. */
@@ -92,6 +108,7 @@ INLINE Outcome delegate(Run *r, OpCode op, SlowPath *path) {
     if (!result) return exit_with(r, PENDING);
     int is_test = op >= OP_EQ && op <= OP_GEI;
     set_frame(r, (StkId)(is_test || op == OP_FORPREP ? result & ~(uintptr_t)JUMPED : result));
+    if (op == OP_VARARGPREP) r->saved_func = savestack(r->L, r->func);
     if (is_test) return end_test(r, result & JUMPED);
     if (op == OP_FORPREP && result & JUMPED) r->pc += GETARG_Bx(r->i) + 1;
     if ((op >= OP_ADDI && op <= OP_SHR) || op == OP_NEWTABLE || (op == OP_SETLIST && TESTARG_k(r->i))) r->pc++;

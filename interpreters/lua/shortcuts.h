@@ -45,7 +45,7 @@ INLINE Outcome equality(Run *r, OpCode op, const TValue *a, const TValue *b) {
 }
 
 INLINE Outcome set_upvalue(Run *r) {
-    const UpVal *variable = clLvalue(reg(r, -1))->upvals[GETARG_B(r->i)];
+    const UpVal *variable = upvalue_at(r, GETARG_B(r->i));
     const TValue *value = reg_a(r);
     if (iscollectable(value) && isblack(variable) && iswhite(gcvalue(value))) return step_slowly(r, OP_SETUPVAL);
     setobj(r->L, variable->v.p, value);

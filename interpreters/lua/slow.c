@@ -19,6 +19,8 @@ INLINE const TValue *search(const Table *t, const TString *key, Cache *cache) {
     return gval(node);
 }
 
+Cache luaR_class_cache;
+
 /* Follows `__index` through tables from `t`, stores what it finds and returns 1; or returns 0 for Lua to do it. */
 INLINE int follow(lua_State *L, const Site *site, const Table *t, StkId result, int is_method) {
     /* A chain this long is likely a loop, which Lua reports. */
@@ -28,7 +30,7 @@ INLINE int follow(lua_State *L, const Site *site, const Table *t, StkId result, 
         const TValue *slot = surely_lacks(t, site->filter_bits) ? NULL : search(t, site->key, cache);
         if (slot && !isempty(slot)) return return_value(result, slot);
         if (lacks_metamethod(t, TM_INDEX)) return setnilvalue(s2v(result)), 1;
-        slot = search(t->metatable, G(L)->tmname[TM_INDEX], hops < is_method ? site->cache + 1 : NULL);
+        slot = search(t->metatable, G(L)->tmname[TM_INDEX], hops ? NULL : is_method ? site->cache + 1 : &luaR_class_cache);
         if (!slot || !ttistable(slot)) return 0;
         t = hvalue(slot);
     }

@@ -28,4 +28,7 @@ SlowPath luaR_set_element, luaR_new_table;
 /* Does any OP_RETURN, and returns what an Entry does. */
 int luaR_return(lua_State *L, const Site *site);
 
+/* Where `__index` is in the metatables of objects that lack a field. Each method has such a cache of its own. */
+extern Cache luaR_class_cache;
+
 #endif

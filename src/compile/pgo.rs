@@ -13,6 +13,9 @@ use crate::wasm::{Added, Module};
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, OnceLock};
 
+/// A request gets side exits if it has this many times the counts that make it hot: a thousandth of them all.
+const VERY_HOT: u64 = 50;
+
 /// A callee's code, if that is worth inlining.
 type Inlinable = Option<Arc<Function>>;
 
@@ -86,6 +89,11 @@ impl<'a> PgoPlan<'a> {
 
     pub fn is_hot(&self, request: usize) -> bool {
         self.weight(request) > self.hot
+    }
+
+    /// Whether it is worth a second copy of its likely code.
+    pub fn is_very_hot(&self, request: usize) -> bool {
+        self.weight(request) > self.hot.saturating_mul(VERY_HOT)
     }
 
     /// Says how much of the profile belongs to no request, if any does.

@@ -4,8 +4,8 @@
 //!
 //! ```text
 //! generic function:  lift → clean_up → prepare
-//! request:           specialize → probes or profile → promote_and_version → optimize
-//!                      → inline hot calls → promote_and_version → optimize_mixed        (with a profile)
+//! request:           specialize → probes or profile → promote frames and version blocks → optimize
+//!                      → inline hot calls → version blocks, with side exits → optimize_mixed     (with a profile)
 //!                      → lower guards → outline → shrink → emit
 //! ```
 //!
@@ -52,8 +52,7 @@ pub(super) fn request(
     approach: Approach,
     compilation: &mut Compilation,
 ) -> Attempt<Compiled> {
-    let (mut pipeline, profiling, census) =
-        optimized(compiler, request, strategy, approach, MAX_PROFILED_DEPTH, compilation)?;
+    let (mut pipeline, profiling, census) = optimized(compiler, request, strategy, approach, Use::Alone, compilation)?;
     pipeline.run(LowerGuards)?;
     let loop_depth = loop_depth(&pipeline.function);
     let mut survey = (compiler.keep == Keep::Survey).then(|| Survey {
@@ -88,7 +87,7 @@ pub fn inlinee(
     compilation: &mut Compilation,
 ) -> Attempt<Function> {
     let strategy = Strategy::Guided(plan, number);
-    Ok(optimized(compiler, request, strategy, Approach::Heuristic, depth, compilation)?.0.function)
+    Ok(optimized(compiler, request, strategy, Approach::Heuristic, Use::Inlined { depth }, compilation)?.0.function)
 }
 
 /// A request's function just after specialization, to look at.
@@ -143,19 +142,29 @@ pub fn template(region: Function, compilation: &mut Compilation) -> Attempt<Body
 pub fn rebuild(index: u32, compilation: &mut Compilation) -> Attempt<Body> {
     let role = Role::Typed(compilation.module.type_index(index));
     let mut pipeline = Pipeline::lift(index, compilation)?;
-    pipeline.promote_and_version()?;
+    pipeline.rewrite(PromoteAndVersion)?;
     pipeline.optimize()?;
     pipeline.shrink()?;
     pipeline.emit(role, &TemplateCalls::default(), None)
 }
 
-/// A request, up to where it can be inlined or outlined. With a profile, inlined calls nest in it to `depth`.
+/// What a request's code is for.
+#[derive(Clone, Copy, PartialEq)]
+enum Use {
+    Alone,
+    /// Calls that are inlined in it nest to `depth`. The last caller copies its blocks, together with its own.
+    Inlined {
+        depth: usize,
+    },
+}
+
+/// A request, up to where it can be inlined or outlined.
 fn optimized<'c, 'a>(
     compiler: &Compiler,
     request: &Request,
     strategy: Strategy,
     approach: Approach,
-    depth: usize,
+    used: Use,
     compilation: &'c mut Compilation<'a>,
 ) -> Attempt<(Pipeline<'c, 'a>, ProfileInfo, Census)> {
     let (module, config) = (compiler.module, compiler.config);
@@ -181,9 +190,15 @@ fn optimized<'c, 'a>(
         }
         _ => {}
     }
-    let function = &pipeline.function;
-    if opt::declares_frame(function) || (config.uses(Mechanism::Versions) && opt::has_loop_on_tags(function)) {
-        pipeline.promote_and_version()?;
+    let has_exits = config.uses(Mechanism::SideExits)
+        && matches!(strategy, Strategy::Guided(plan, number) if plan.is_very_hot(number));
+    let (function, versions_later) = (&pipeline.function, has_exits || used != Use::Alone);
+    if versions_later && opt::declares_frame(function) {
+        pipeline.rewrite(PromoteFrames)?;
+    } else if opt::declares_frame(function)
+        || (!versions_later && config.uses(Mechanism::Versions) && opt::has_loop_on_tags(function))
+    {
+        pipeline.rewrite(PromoteAndVersion)?;
     }
     if let Strategy::Instrumented(counters) = strategy {
         pipeline.apply("lower-probes", |function| opt::lower_probes(function, &sites, counters, module))?;
@@ -191,15 +206,17 @@ fn optimized<'c, 'a>(
     }
     pipeline.optimize()?;
 
-    if let (Strategy::Guided(plan, _), Profiling::Guided(profile)) = (strategy, profiling)
-        && depth > 0
-        && config.uses(Mechanism::Inlining)
-        && pipeline
-            .apply("inline", |it| opt::inline_calls(it, plan.inliner(compiler, profile, positions, depth - 1)))?
-    {
-        pipeline.clean_up()?;
-        pipeline.promote_and_version()?;
-        pipeline.optimize_mixed()?;
+    if let (Strategy::Guided(plan, _), Profiling::Guided(profile)) = (strategy, profiling) {
+        let depth = if let Use::Inlined { depth } = used { depth } else { MAX_PROFILED_DEPTH };
+        let inline = |it: &mut _| opt::inline_calls(it, plan.inliner(compiler, profile, positions, depth - 1));
+        let has_inlined = depth > 0 && config.uses(Mechanism::Inlining) && pipeline.apply("inline", inline)?;
+        if has_inlined {
+            pipeline.clean_up()?;
+        }
+        if used == Use::Alone && (has_inlined || has_exits) {
+            pipeline.rewrite(if has_exits { VersionWithExits } else { PromoteAndVersion })?;
+            pipeline.optimize_mixed()?;
+        }
     }
     let is_guided = matches!(profiling, Profiling::Guided(_));
     let profiling = ProfileInfo { sites, buffer: bytecode.buffer, bytecodes: bytecode.reached, is_guided };
@@ -267,7 +284,7 @@ impl<'c, 'a> Pipeline<'c, 'a> {
 
     fn prepare(mut self, index: u32) -> Attempt<Generic> {
         self.run_if(self.uses(Mechanism::SlowPaths), RareEdges)?;
-        self.run_all(&[AliasClasses, Rematerialize, DeadCode, ReturnBlocks])?;
+        self.run_all(&[AliasClasses, Fields, Rematerialize, DeadCode, ReturnBlocks])?;
         Generic::new(self.compilation.module, index, self.function, &mut self.compilation.meter)
     }
 
@@ -279,8 +296,9 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         Ok(())
     }
 
-    fn promote_and_version(&mut self) -> Attempt<()> {
-        self.run(PromoteAndVersion)?;
+    /// Runs one of the passes of `opt/rewrite.rs`, which leave much to clean up.
+    fn rewrite(&mut self, pass: Pass) -> Attempt<()> {
+        self.run(pass)?;
         self.clean_up()
     }
 

@@ -92,6 +92,8 @@ named_enum! {
         SlowPaths = "slow-paths", "Lay out cold paths last, and take a side exit where the guest says so";
         Staging = "staging", "Answer the guest's questions about what is constant";
         Sharing = "sharing", "Share slow paths and equal tails";
+        Fields = "fields", "Keep what is known of one declared field across a store to another";
+        SideExits = "side-exits", "With a profile, keep rare paths from rejoining hot code";
     }
 }
 
@@ -103,5 +105,6 @@ named_enum! {
         Sync = "sync", "The guest syncs before other code looks at virtual state: a sync.stack may be missing";
         Ranges = "ranges", "A value given to specialize.value lies in its range";
         Buffers = "buffers", "A constant buffer never changes after its request";
+        Objects = "object", "A field of a declared object is no other field, and lies in no frame";
     }
 }

@@ -70,6 +70,7 @@ intrinsics! {
     FrameSync "frame.sync" [] -> [];
     FramePrivate "frame.private" [I32] -> [];
     ProfileValue "profile.value" [I32] -> [I32];
+    Object "object" [I32 I32] -> [I32];
     // The order matters: a new one goes above. From here on, calls to a host that tiers. They stay in specialized code.
     TierThreshold "tier.threshold" [] -> [I32];
     TierPoll "tier.poll" [] -> [];
@@ -101,7 +102,7 @@ impl Intrinsic {
     /// Whether its result is its first argument, so that a constant stays one.
     pub fn returns_argument(self) -> bool {
         use Intrinsic::*;
-        matches!(self, AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame | ProfileValue)
+        matches!(self, AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame | ProfileValue | Object)
     }
 
     pub fn calls_host(self) -> bool {

@@ -36,6 +36,8 @@ pub enum Op {
     DeclareFrame(Frame),
     /// Between two of these, with no access of the class `InFrame` in between, any access may reach the declared frame.
     SyncFrame,
+    /// Gives 1, or 0 in the general copy that `superblocks` makes. The code must be right with either.
+    IsLikely,
     /// Counts its operand at the site of a profile that has this number.
     Probe(u32),
     /// The generic code read these bytes of the bytecode here, which nobody has promised to be constant.

@@ -53,7 +53,7 @@ pub(super) fn signature(op: Op, function: &Function, module: &Module) -> Option<
         Op::Guard(exit) => ([&[I32], exit.callee.signature(function, module).params()].concat(), vec![]),
         Op::DeclareFrame(_) | Op::Probe(_) => (vec![I32], vec![]),
         Op::SyncFrame | Op::AssumeBytes { .. } => (vec![], vec![]),
-        Op::SymbolicBase => (vec![], vec![I32]),
+        Op::SymbolicBase | Op::IsLikely => (vec![], vec![I32]),
         // Scratch globals get their types when the module is linked.
         Op::GlobalGet(index) | Op::GlobalSet(index) if index >= module.first_scratch_global() => return None,
         Op::GlobalGet(index) => (vec![], vec![module.global(index).ty.content_type]),

@@ -54,6 +54,21 @@ pub fn replace_calls<T>(
     changed
 }
 
+/// Ends a block with `call`, in the place of the one that is `replaced`. Its results go to `next`.
+pub fn end_with_call(
+    function: &mut Function,
+    block: Block,
+    replaced: Value,
+    call: Op,
+    args: &[Value],
+    next: Option<Block>,
+) {
+    let (types, origin) = (function.result_types(replaced), function[replaced].origin);
+    let call = function.append(block, call, args, &types, origin);
+    let jump = next.map(|next| Terminator::jump(next, function.results_of(call).collect()));
+    function[block].terminator = jump.unwrap_or(Terminator::new(TerminatorKind::NoReturn, &[], [])).from(origin);
+}
+
 /// `targets` gives those of a call through table 0, from its origin and type.
 pub fn promote_calls(function: &mut Function, targets: impl Fn(Origin, u32) -> Vec<SpeculatedTarget>) {
     let choose = |function: &Function, _, inst: Value| {
@@ -64,12 +79,6 @@ pub fn promote_calls(function: &mut Function, targets: impl Fn(Origin, u32) -> V
     replace_calls(function, choose, |function, targets, inst, mut block, next| {
         let (data, args, types) = (function[inst], Values::from(function.args(inst)), function.result_types(inst));
         let (Op::Call(call), Some((&index, direct_args))) = (data.op, args.split_last()) else { return };
-        let end_with = |function: &mut Function, block, call, args: &[Value]| {
-            let call = function.append(block, Op::Call(call), args, &types, data.origin);
-            let jump = next.map(|next| Terminator::jump(next, function.results_of(call).collect()));
-            function[block].terminator =
-                jump.unwrap_or(Terminator::new(TerminatorKind::NoReturn, &[], [])).from(data.origin);
-        };
         for SpeculatedTarget { target, others_are_rare } in targets {
             let (slot, hit, miss) =
                 (function.constant(ValType::I32, target.slot().into()), function.add_block(), function.add_block());
@@ -85,9 +94,9 @@ pub fn promote_calls(function: &mut Function, targets: impl Fn(Origin, u32) -> V
                     function.declare(ExternName::Added(Added::Specialized(slot)), signature)
                 }
             };
-            end_with(function, hit, Call { callee, ..call }, direct_args);
+            end_with_call(function, hit, inst, Op::Call(Call { callee, ..call }), direct_args, next);
             block = miss;
         }
-        end_with(function, block, call, &args);
+        end_with_call(function, block, inst, data.op, &args, next);
     });
 }

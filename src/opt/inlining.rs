@@ -2,11 +2,15 @@
 //!
 //! A callee's frames get new identities in the caller, so frame promotion may run before this pass or after it. A
 //! callee's side exits become calls that come back to the caller.
+//!
+//! The call itself stays beside the copy, behind an `IsLikely`, so that general code need not have a copy too. The next
+//! rewrite picks one.
 
-use super::calls::replace_calls;
+use super::calls::{end_with_call, replace_calls};
 use super::guards;
 use crate::ir::{
-    Block, BlockData, Call, Callee, FrameId, Function, Op, Origin, Table, Terminator, TerminatorKind, Value, Values,
+    Block, BlockData, Call, Callee, Edge, FrameId, Function, Op, Origin, Table, Terminator, TerminatorKind, ValType,
+    Value, Values,
 };
 use std::ops::Deref;
 
@@ -25,10 +29,15 @@ pub fn inline_calls<F: Deref<Target = Function>>(
     replace_calls(function, choose, |function, callee, inst, block, next| {
         let origin = function[inst].origin;
         let entry = Inliner::new(function, &callee, origin.context, next).copy();
-        function[block].terminator = Terminator::jump(entry, function.args(inst).into()).from(origin);
         if next.is_some() {
             guards::lower_from(function, entry, next);
         }
+        let (kept, is_likely) =
+            (function.add_block(), function.append(block, Op::IsLikely, &[], &[ValType::I32], origin));
+        let (op, args) = (function[inst].op, Values::from(function.args(inst)));
+        end_with_call(function, kept, inst, op, &args, next);
+        let edges = [Edge { args, ..Edge::to(entry) }, Edge { rare: true, ..Edge::to(kept) }];
+        function[block].terminator = Terminator::new(TerminatorKind::Branch, &[is_likely], edges).from(origin);
     })
 }
 

@@ -14,6 +14,7 @@ mod bytecode_guards;
 mod calls;
 mod dead_code;
 mod dead_stores;
+mod fields;
 #[cfg(test)]
 mod filetests;
 mod floats;
@@ -33,6 +34,7 @@ mod return_blocks;
 mod rewrite;
 mod shadow_stack;
 mod sinking;
+mod superblocks;
 mod switches;
 mod symbolic_bases;
 mod tags;
@@ -87,6 +89,7 @@ passes! { |function, compilation|
     // Preparing a generic function for the partial evaluator.
     RareEdges "rare-edges" => rare::mark_rare_edges(function);
     AliasClasses "alias-classes" => alias_classes::classify(function);
+    Fields "fields" => fields::classify(function, compilation.config);
     Rematerialize "rematerialize" => rematerialize::sink_invariant_sums(function);
     ReturnBlocks "return-blocks" => return_blocks::split_at_calls(function);
 
@@ -102,6 +105,9 @@ passes! { |function, compilation|
     VersionBlocks "version-blocks" => rewrite::run(function, compilation, &[Extension::Versions]);
     PromoteAndVersion "promote-and-version" =>
         rewrite::run(function, compilation, &[Extension::Frames, Extension::Versions]);
+    Superblocks "superblocks" => rewrite::run(function, compilation, &[Extension::Superblocks]);
+    VersionWithExits "version-with-exits" =>
+        rewrite::run(function, compilation, &[Extension::Frames, Extension::Versions, Extension::Superblocks]);
     ThreadJumps "thread-jumps" => threading::thread_jumps(function);
     ShadowStack "shadow-stack" => shadow_stack::drop_frame(function, compilation.module, &mut compilation.meter);
     DeadStores "dead-stores" => dead_stores::remove(function);

@@ -1,8 +1,8 @@
 //! Rewrites a function by evaluating it again, on values of which nothing is known.
 //!
 //! By itself that is the pass `simplify`: conditional constant propagation, algebraic simplification, value numbering
-//! and load forwarding, all from the evaluator of `specialize/eval`. Frame promotion and block versioning each extend
-//! it, and so each is a pass too.
+//! and load forwarding, all from the evaluator of `specialize/eval`. Frame promotion, block versioning and superblocks
+//! each extend it, and so each is a pass too.
 //!
 //! They gain most when they run as one (Click and Cooper, "Combining Analyses, Combining Optimizations", 1995): a tag
 //! in a promoted slot picks a version, and in a version a store of that tag changes nothing. It also saves a traversal.
@@ -10,10 +10,11 @@
 use super::frames;
 use super::frames::{FramePromotion, Slots};
 use super::loop_plan::LoopPlan;
+use super::superblocks::{self, Superblocks};
 use super::versions::BlockVersions;
 use crate::config::{Mechanism, Meter};
 use crate::diagnostics::Attempt;
-use crate::ir::{AbstractValue, Access, Block, Builder, Effects, Frame, Function, Value};
+use crate::ir::{AbstractValue, Access, Block, Builder, Edge, Effects, Frame, Function, Value};
 use crate::specialize::Compilation;
 use crate::specialize::eval::{
     Analyzed, Arrival, Context, Evaluator, JoinPolicy, Place, Semantics, Shape, Visit, solve,
@@ -23,6 +24,7 @@ use crate::specialize::eval::{
 pub enum Extension {
     Frames,
     Versions,
+    Superblocks,
 }
 
 pub fn run(function: &mut Function, compilation: &mut Compilation, extensions: &[Extension]) -> Attempt<()> {
@@ -33,9 +35,13 @@ pub fn run(function: &mut Function, compilation: &mut Compilation, extensions: &
     let versions = (extensions.contains(&Extension::Versions) && compilation.config.uses(Mechanism::Versions))
         .then(|| BlockVersions::new(&code, &loops, meter));
     let frames = extensions.contains(&Extension::Frames).then(|| FramePromotion::new(input, slots, &loops, meter));
-    let mut rewriter = Rewriter { code: &code, loops: &loops, frames: frames.transpose()?, versions };
+    let superblocks = extensions.contains(&Extension::Superblocks).then(|| Superblocks::new(&code, &loops));
+    let mut rewriter = Rewriter { code: &code, loops: &loops, frames: frames.transpose()?, versions, superblocks };
 
     let mut eval = Evaluator::new(&code, Block::ENTRY, compilation);
+    if rewriter.superblocks.is_some() {
+        eval.remember_up_to(superblocks::MAX_AVAILABLE);
+    }
     let values = eval.params();
     solve(&mut rewriter, &mut eval, values)?;
     *function = eval.finish();
@@ -51,6 +57,7 @@ struct Rewriter<'a> {
     loops: &'a LoopPlan,
     frames: Option<FramePromotion>,
     versions: Option<BlockVersions<'a>>,
+    superblocks: Option<Superblocks<'a>>,
 }
 
 impl JoinPolicy for Rewriter<'_> {
@@ -73,7 +80,7 @@ impl JoinPolicy for Rewriter<'_> {
 
 impl<'a> Semantics<'a> for Rewriter<'a> {
     fn enter(&mut self, _eval: &mut Evaluator<'a>, visit: &Visit) -> (&'a Analyzed, Context) {
-        (self.code, self.versions.as_ref().map_or(Context::ROOT, |versions| versions.context_of(visit)))
+        (self.code, self.versions.as_ref().map_or(visit.point.context, |versions| versions.context_of(visit)))
     }
 
     fn load(&mut self, eval: &mut Evaluator<'a>, access: Access, address: AbstractValue) -> AbstractValue {
@@ -103,8 +110,18 @@ impl<'a> Semantics<'a> for Rewriter<'a> {
         if self.frames.is_some() { frames::sync(eval) } else { eval.sync_frame() }
     }
 
-    fn before_edge(&mut self, eval: &mut Evaluator<'a>, to: Block) {
-        if let Some(versions) = &self.versions {
+    fn shape(&self, eval: &Evaluator<'a>, block: Block) -> Shape {
+        self.superblocks.as_ref().map_or(self.code.shape(block), |it| it.shape(&eval.path, block))
+    }
+
+    fn is_likely(&self, eval: &Evaluator<'a>) -> Option<bool> {
+        Some(!superblocks::is_general(eval.path.context))
+    }
+
+    fn before_edge(&mut self, eval: &mut Evaluator<'a>, edge: &Edge) {
+        let to = edge.to;
+        let is_general = self.superblocks.as_ref().is_some_and(|it| it.before_edge(&mut eval.path, edge));
+        if let Some(versions) = self.versions.as_ref().filter(|_| !is_general) {
             versions.before_edge(&mut eval.path, to);
         }
         if let Some(frames) = self.frames.as_ref().filter(|_| self.loops.is_tight(to)) {

@@ -51,6 +51,7 @@ fn cause_with_frame(body: &str) -> String {
     let imports = r#"(import "rufus" "frame" (func $frame (param i32 i32 i32) (result i32)))
         (import "rufus" "frame.sync" (func $frame.sync))
         (import "rufus" "frame.private" (func $private (param i32)))
+        (import "rufus" "object" (func $object (param i32 i32) (result i32)))
         (import "rufus" "is.constant" (func $is.constant (param i64) (result i32)))
         (import "rufus" "assert.const32" (func $assert (param i32 i32)))"#;
     let extra = r#"(data (i32.const 0x200) "\00\04")
@@ -81,6 +82,17 @@ fn a_frame_that_is_reached_through_another_pointer() {
         let cause = cause_with_frame(&body);
         assert!(cause.starts_with("Likely cause: the declared frame was reached"), "{body}: {cause}");
     }
+}
+
+#[test]
+fn a_field_that_is_another_field_too() {
+    let field =
+        |address: &str, kind| format!("(call $object (i32.add {address} (i32.const 0x100)) (i32.const {kind}))");
+    let (first, second) = (field("(i32.const 0x400)", 1), field(OTHER_POINTER, 2));
+    let cause = cause_with_frame(&format!(
+        "(i32.store {first} (i32.const 1)) (i32.store {second} (i32.const 2)) (i32.load {first})"
+    ));
+    assert!(cause.starts_with("Likely cause: a field of a declared object"), "{cause}");
 }
 
 #[test]

@@ -23,7 +23,10 @@ const GUEST: &str = r#"(module
 
 /// For each branch of the IR that a profile gives, whether its first edge is rare, and its second.
 fn rare_edges(folder: &crate::Folder) -> Vec<[bool; 2]> {
-    let ir = folder.rufus("in.wat --profile 0.profile --deny-warnings --emit ir -o out.wasm").succeeds().stdout();
+    let ir = folder
+        .rufus("in.wat --profile 0.profile --disable side-exits --deny-warnings --emit ir -o out.wasm")
+        .succeeds()
+        .stdout();
     let branches = ir.lines().filter_map(|line| line.strip_prefix("  branch "));
     branches.map(|line| [1, 2].map(|edge| line.split(", ").nth(edge).unwrap().starts_with("rare"))).collect()
 }

@@ -99,6 +99,14 @@ fn the_usual_target_is_inlined_and_specialized_to_the_usual_value() {
     assert!(!ir.contains("77") && ir.contains("call specialized"), "{ir}");
 }
 
+#[test]
+fn a_rare_path_does_not_rejoin_hot_code() {
+    let folder = trained(&guest(0), &["run(1000, 0)"]);
+    // Hot code and general code each have their own way back to the loop's header, beside the way in.
+    let edges = |flags| caller_built_with(&folder, flags).matches("b1(").count() - 1;
+    assert_eq!([edges("--profile 0.profile"), edges("--profile 0.profile --disable side-exits")], [3, 2]);
+}
+
 /// Without its sites the target is not guided, so it reads its operand at run time and has the third request's body.
 #[test]
 fn a_guard_does_not_pass_for_a_request_that_only_looks_like_its_target() {

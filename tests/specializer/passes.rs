@@ -29,7 +29,7 @@ const SHARED: &str = "push.context:i: update.context:i: pop.context:: context.bu
     trace.line:i: abort.specialization:ii: print:iii: read.global.0::l read.global.1::l write.global.0:l: \
     write.global.1:l: assume.const.memory:i:i assume.const.memory.transitive:i:i assert.const.memory:ii:";
 const RUFUS_ONLY: &str = "in.specialized::i is.constant:l:i const.memory:ii:i cold:: leave:: frame:iii:i frame.sync:: frame.private:i: \
-    profile.value:i:i";
+    profile.value:i:i object:ii:i";
 
 struct Test {
     source: String,
@@ -179,7 +179,8 @@ fn each_intrinsic_and_mechanism_has_a_file() {
     for intrinsic in SHARED.split(' ').chain(RUFUS_ONLY.split(' ')) {
         assert!(!all.imports("rufus", intrinsic).is_empty(), "{intrinsic}");
     }
-    for mechanism in Mechanism::ALL {
+    // Side exits need a profile, so `tests/profiles` has their test.
+    for mechanism in Mechanism::ALL.iter().filter(|&&it| it != Mechanism::SideExits) {
         assert!(all.source.contains(&format!(";; without: {}\n", mechanism.name())), "{mechanism:?}");
     }
 }

@@ -23,6 +23,7 @@ impl Builder<'_> {
             (Sub, _, Some(offset)) => return a.plus(offset.wrapping_neg()),
             (Eq, _, Some(0)) => return self.int(Eqz, width, a, b),
             (_, None, None) if let Some(result) = self.same_base(op, width, a, b) => return result,
+            (Add, None, None) if let Some(sum) = self.cancel(a, b).or_else(|| self.cancel(b, a)) => return sum,
             _ => {}
         }
         let (known_a, known_b) = (self.fact(a), self.fact(b));
@@ -43,6 +44,10 @@ impl Builder<'_> {
         };
         if changes_nothing {
             return a;
+        }
+        // A C compiler negates a truth value so, and only a test can be folded into a branch.
+        if (op, width, b.as_constant()) == (Xor, Width::W32, Some(1)) && known_a.zeros == !1 {
+            return self.int(Eqz, width, a, b);
         }
         if let Some(result) = self.deeper(|this| this.through_definition(op, width, a, b)) {
             return result;
@@ -76,6 +81,12 @@ impl Builder<'_> {
             _ => None,
         };
         Some(AbstractValue::constant(op.result(width), bits?))
+    }
+
+    /// `a + (x - a)` is `x`: a pointer that was saved as an offset into something that has not moved.
+    fn cancel(&self, a: AbstractValue, b: AbstractValue) -> Option<AbstractValue> {
+        let (Op::Int(IntOp::Sub, _), x, y) = self.definition(b.less(b.offset))? else { return None };
+        Some(self.resolve(x.plus(a.minus(y)?).plus(b.offset)))
     }
 
     /// Shortens a chain of two operators. Together these undo the boxing of a value that was just boxed.

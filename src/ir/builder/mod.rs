@@ -153,17 +153,27 @@ impl<'a> Builder<'a> {
 
     /// Like `inst_with`, but an equal instruction on this path serves again.
     pub fn pure(&mut self, op: Op, args: &[Value], ty: ValType, fact: Fact) -> AbstractValue {
-        let slot = rustc_hash::FxBuildHasher.hash_one((op, args)) as u8;
+        let slot = slot_for(op, args);
         let earlier = self.recent[usize::from(slot)];
         if earlier != Value::NONE && self.function[earlier].op == op && self.function.args(earlier) == args {
             return self.resolve(AbstractValue { base: earlier, ty, offset: 0 });
         }
         let result = self.inst_with(op, args, ty, fact);
-        if self.reuses {
-            self.recent_trail.push((slot, earlier));
-            self.recent[usize::from(slot)] = result.base;
-        }
+        self.number(slot, result.base);
         result
+    }
+
+    /// Lets a value that dominates this path serve again, if it is the result of arithmetic.
+    pub fn offer(&mut self, value: Value) {
+        if value != Value::NONE && matches!(self.function[value].op, Op::Int(..) | Op::Convert(_)) {
+            self.number(slot_for(self.function[value].op, self.function.args(value)), value);
+        }
+    }
+
+    fn number(&mut self, slot: u8, value: Value) {
+        if self.reuses {
+            self.recent_trail.push((slot, std::mem::replace(&mut self.recent[usize::from(slot)], value)));
+        }
     }
 
     /// An SSA value that holds `abs`.
@@ -227,4 +237,9 @@ impl<'a> Builder<'a> {
         self.fact_trail.drain(mark.0..).rev().for_each(|(value, known)| self.knowledge[value] = known);
         self.recent_trail.drain(mark.1..).rev().for_each(|(slot, value)| self.recent[usize::from(slot)] = value);
     }
+}
+
+/// Its entry in the value-numbering table.
+fn slot_for(op: Op, args: &[Value]) -> u8 {
+    rustc_hash::FxBuildHasher.hash_one((op, args)) as u8
 }

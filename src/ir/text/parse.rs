@@ -8,8 +8,8 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::verify::{callee_exists, signature};
 use crate::ir::{
     Access, AccessKind, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects,
-    ExternName, Frame, FrameId, Function, Op, Origin, SideExit, Terminator, TerminatorKind, ValType, Value, Values,
-    Width, numeric_operators,
+    ExternName, Field, Frame, FrameId, Function, Op, Origin, SideExit, Terminator, TerminatorKind, ValType, Value,
+    Values, Width, numeric_operators,
 };
 use crate::wasm::{Added, Helper, Module};
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -183,6 +183,7 @@ impl<'t> Parser<'t, '_> {
                     Op::Payload,
                     Op::SymbolicBase,
                     Op::SyncFrame,
+                    Op::IsLikely,
                 ]);
                 let mut op =
                     all.find(|&op| operator_name(&self.function, op) == name).context("an unknown operator")?;
@@ -316,7 +317,9 @@ fn value_type(word: &str) -> Option<ValType> {
 
 fn alias_class(word: &str) -> Option<AliasClass> {
     let of = |prefix, class: fn(FrameId) -> AliasClass| numbered(word, prefix).map(FrameId).map(class);
+    let field = |(kind, start): (&str, &str)| Some(Field { kind: numbered(kind, "kind")?, start: start.parse().ok()? });
     of("frame", AliasClass::InFrame)
+        .or(word.split_once('.').and_then(field).map(AliasClass::Field))
         .or(of("outside", AliasClass::OutsideFrame))
         .or((word == "any").then_some(AliasClass::Any))
 }

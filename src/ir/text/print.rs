@@ -149,6 +149,7 @@ pub(super) fn operator_name(function: &Function, op: Op) -> String {
         Op::Payload => "payload".into(),
         Op::Guard(exit) => format!("guard {}", exit_name(function, exit)),
         Op::DeclareFrame(Frame { id, size }) => format!("frame frame{} {size}", id.0),
+        Op::IsLikely => "is_likely".into(),
         Op::SyncFrame => "sync_frame".into(),
         Op::Probe(site) => format!("probe site{site}"),
         Op::AssumeBytes { start, len } => format!("assume_bytes {start} {len}"),
@@ -198,6 +199,7 @@ fn access_name(verb: &str, Access { offset, kind, class }: Access) -> String {
 fn class_name(class: AliasClass) -> String {
     match class {
         AliasClass::Any => "any".into(),
+        AliasClass::Field(field) => format!("kind{}.{}", field.kind, field.start),
         AliasClass::OutsideFrame(frame) => format!("outside{}", frame.0),
         AliasClass::InFrame(frame) => format!("frame{}", frame.0),
     }

@@ -125,7 +125,7 @@ pub fn before_effects(eval: &mut Evaluator, effects: Effects) {
 /// Once the whole function is promoted. With the declarations gone, no later pass could tell where a frame moves, and
 /// so where the class `OutsideFrame` ends.
 pub fn retire_classes(function: &mut Function) {
-    let retire = |class: AliasClass| if class.is_in_frame() { class } else { AliasClass::Any };
+    let retire = |class: AliasClass| if let AliasClass::OutsideFrame(_) = class { AliasClass::Any } else { class };
     for inst in function.insts().collect::<Vec<_>>() {
         function[inst].op = function[inst].op.map_classes(retire);
     }
@@ -193,10 +193,7 @@ fn write_back(eval: &mut Evaluator, chosen: impl Fn(Place) -> bool) {
 /// For `rufus check`: traps if an access that is taken to miss the frame overlaps a slot that is held. `conflicts` says
 /// which slots matter to it.
 fn audit(eval: &mut Evaluator, access: Access, address: AbstractValue, conflicts: impl Fn(&Cell) -> bool) {
-    if !eval.config.audits(Promise::Frame)
-        || !matches!(access.class, AliasClass::OutsideFrame(_))
-        || may_touch_frame(eval, access)
-    {
+    if !eval.config.audits(Promise::Frame) || !access.class.is_outside_frame() || may_touch_frame(eval, access) {
         return;
     }
     let (builder, storage, size) = (&mut eval.builder, &eval.path.storage, access.kind.bytes());

@@ -61,10 +61,9 @@ impl Slots {
     }
 
     fn use_of(&self, function: &Function, inst: Value) -> Option<Use> {
-        let reaches_frame =
-            |set: AliasSet| set.memory.is_some_and(|class| !matches!(class, AliasClass::OutsideFrame(_)));
+        let reaches_frame = |set: AliasSet| set.memory.is_some_and(|class| !class.is_outside_frame());
         match function[inst].op {
-            Op::Load(access) | Op::Store(access) if matches!(access.class, AliasClass::OutsideFrame(_)) => None,
+            Op::Load(access) | Op::Store(access) if access.class.is_outside_frame() => None,
             Op::Load(access) if self.covers(access) => self.index(Place::slot(access)).map(Use::Read),
             Op::Store(access) if self.covers(access) => self.index(Place::slot(access)).map(Use::Write),
             Op::Load(_) | Op::Guard(_) => Some(Use::Look),

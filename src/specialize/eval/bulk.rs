@@ -20,7 +20,7 @@ fn words(len: u64) -> impl Iterator<Item = Access> {
 /// Says whether the instruction was one of those.
 pub fn expand<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>, inst: Value, opaque: Opaque) -> bool {
     let [to, source, len] = eval.operands(inst);
-    let Some(len) = len.as_constant().filter(|_| eval.forwards_loads && to.ty == ValType::I32 && !eval.path.cold)
+    let Some(len) = len.as_constant().filter(|_| eval.max_available > 0 && to.ty == ValType::I32 && !eval.path.cold)
     else {
         return false;
     };

@@ -5,8 +5,9 @@ use super::{Cell, Evaluator, Place};
 use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, FrameId, Op, ValType, Width};
 use crate::wasm::Source;
 
-/// How many earlier loads and stores are remembered. Every state carries them, and every access searches them.
-const MAX_AVAILABLE: usize = 8;
+/// How many earlier loads and stores are remembered by default. Every state carries them, and every access searches
+/// them.
+pub(super) const MAX_AVAILABLE: usize = 8;
 
 impl Evaluator<'_> {
     pub fn load(&mut self, access: Access, address: AbstractValue) -> AbstractValue {
@@ -78,10 +79,17 @@ impl Evaluator<'_> {
         self.remember(AvailableLoad { address, access, value, stored: true });
     }
 
+    /// Sets how many loads and stores are remembered, unless none may be.
+    pub fn remember_up_to(&mut self, count: usize) {
+        if self.max_available > 0 {
+            self.max_available = count;
+        }
+    }
+
     fn remember(&mut self, known: AvailableLoad) {
-        if self.forwards_loads {
+        if self.max_available > 0 {
             let loads = with_room(&mut self.path.storage.loads);
-            if loads.len() == MAX_AVAILABLE {
+            if loads.len() == self.max_available {
                 loads.remove(0);
             }
             loads.push(known);

@@ -55,8 +55,8 @@ pub struct Evaluator<'a> {
     /// The live values of the activations that wait for the current one.
     callers: Vec<AbstractValue>,
     forks: Vec<Fork>,
-    /// Whether loads and stores are remembered. They are not in a memory that threads share.
-    forwards_loads: bool,
+    /// How many loads and stores are remembered. None are in a memory that threads share.
+    max_available: usize,
 }
 
 /// One way through an extended basic block.
@@ -117,6 +117,8 @@ impl<'a> Evaluator<'a> {
         let params: Vec<ValType> = code.entry_values(start).map(|value| code.function[value].ty).collect();
         let mut output = Function::new(&params, &code.function.results);
         output.last_frame = code.function.last_frame;
+        let forwards_loads =
+            config.uses(Mechanism::Forwarding) && module.memory(0).is_some_and(|memory| !memory.shared);
         Self {
             builder: Builder::new(output, config),
             path: Path::new(start, Context::ROOT, Storage::default(), false),
@@ -124,7 +126,7 @@ impl<'a> Evaluator<'a> {
             env: SPARE_ENV.take(),
             callers: Vec::new(),
             forks: Vec::new(),
-            forwards_loads: config.uses(Mechanism::Forwarding) && module.memory(0).is_some_and(|memory| !memory.shared),
+            max_available: if forwards_loads { memory::MAX_AVAILABLE } else { 0 },
             module,
             config,
             meter,
@@ -167,6 +169,8 @@ impl<'a> Evaluator<'a> {
         callers.clone_into(&mut self.callers);
         code.entry_values(block).zip(own).for_each(|(value, &held)| self.env[value] = held);
         entry.facts.iter().for_each(|&(value, fact)| self.builder.set_fact(value, fact));
+        // An address that was computed again would have a new name, under which nothing is known.
+        entry.storage.loads.iter().for_each(|known| self.builder.offer(known.address.base));
     }
 
     /// A value of the input as it was defined. Edges pass this on, so that a value keeps its identity across a merge.
@@ -229,9 +233,9 @@ impl<'a> Evaluator<'a> {
 
     /// Takes an edge of the input. If the path ends there, this gives the values of the state that it has: those of
     /// the waiting callers, then the target's live values and arguments.
-    pub fn cross(&mut self, edge: &Edge) -> Option<Vec<AbstractValue>> {
+    pub fn cross(&mut self, edge: &Edge, shape: Shape) -> Option<Vec<AbstractValue>> {
         let code = self.code;
-        let ends_here = match code.shape(edge.to) {
+        let ends_here = match shape {
             Shape::Plain => self.path.context_changed,
             Shape::Inline => false,
             Shape::Merge | Shape::Header => true,

@@ -1,16 +1,16 @@
 //! The interface of the evaluator's clients, and the loop that runs one.
 
 use super::{
-    Activation, Analyzed, Context, Control, Evaluator, JoinPolicy, Point, Priority, STEPS_PER_VALUE, Version, Visit,
-    bulk,
+    Activation, Analyzed, Context, Control, Evaluator, JoinPolicy, Point, Priority, STEPS_PER_VALUE, Shape, Version,
+    Visit, bulk,
 };
 use crate::config::Limit;
 use crate::diagnostics::Attempt;
 use crate::intrinsics::Intrinsic;
 use crate::ir::Width::W32;
 use crate::ir::{
-    AbstractValue, Access, Block, Call, Checkpoint, Effect, Effects, Fact, Frame, Op, Origin, SideExit, Terminator,
-    TerminatorKind, Value,
+    AbstractValue, Access, Block, Call, Checkpoint, Edge, Effect, Effects, Fact, Frame, Op, Origin, SideExit,
+    Terminator, TerminatorKind, Value,
 };
 use smallvec::SmallVec;
 
@@ -62,6 +62,11 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
         eval.sync_frame();
     }
 
+    /// The answer to an `IsLikely`, if it is settled here.
+    fn is_likely(&self, _eval: &Evaluator<'a>) -> Option<bool> {
+        None
+    }
+
     fn call(&mut self, eval: &mut Evaluator<'a>, inst: Value, call: Call) -> Control {
         let (call, args) = eval.resolve_callee(call, inst);
         self.clobber(eval, call.effects);
@@ -76,7 +81,12 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
     }
 
     /// Before an edge of the input is taken.
-    fn before_edge(&mut self, _eval: &mut Evaluator<'a>, _to: Block) {}
+    fn before_edge(&mut self, _eval: &mut Evaluator<'a>, _edge: &Edge) {}
+
+    /// Says whether the path ends at a block.
+    fn shape(&self, eval: &Evaluator<'a>, block: Block) -> Shape {
+        eval.code.shape(block)
+    }
 
     /// Ends the path at a block of the current code, with a state that has these values.
     fn arrive(&mut self, eval: &mut Evaluator<'a>, block: Block, mut values: Vec<AbstractValue>) -> Control {
@@ -155,6 +165,7 @@ fn evaluate_inst<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a
         Op::Select => eval.builder.select(data.ty, a, b, eval.operands::<3>(inst)[2]),
         Op::Load(access) => semantics.load(eval, access, a),
         Op::GlobalGet(global) => eval.global_get(global, data.ty),
+        Op::IsLikely if let Some(answer) = semantics.is_likely(eval) => AbstractValue::i32(answer.into()),
         Op::Call(call) => return Ok(semantics.call(eval, inst, call)),
         Op::Intrinsic(intrinsic) => return semantics.intrinsic(eval, inst, intrinsic),
         Op::Guard(exit) => return Ok(guard(semantics, eval, inst, exit)),
@@ -234,6 +245,7 @@ fn side_exit<'a>(
 
 fn take_edge<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>, number: usize) -> Control {
     let edge = &eval.input()[eval.path.block].terminator.edges[number];
-    semantics.before_edge(eval, edge.to);
-    eval.cross(edge).map_or(Control::Next, |values| semantics.arrive(eval, edge.to, values))
+    semantics.before_edge(eval, edge);
+    eval.cross(edge, semantics.shape(eval, edge.to))
+        .map_or(Control::Next, |values| semantics.arrive(eval, edge.to, values))
 }

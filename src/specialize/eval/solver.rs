@@ -66,6 +66,7 @@ impl Activation {
 }
 
 impl Context {
+    pub const LAST: Self = Self(u32::MAX - 1);
     pub const ROOT: Self = Self(0);
 }
 

@@ -110,14 +110,14 @@ impl AvailableLoad {
     /// With a larger offset in the instruction, the later access could trap where this one did not.
     pub fn covers(&self, access: Access, address: AbstractValue) -> bool {
         self.distance(access, address) == Some(0)
-            && access.offset <= self.access.offset
+            && (access.offset <= self.access.offset || access.class.is_in_frame())
             && access.kind.bytes() <= self.access.kind.bytes()
     }
 
     pub fn may_overlap(&self, access: Access, address: AbstractValue) -> bool {
         match self.distance(access, address) {
             Some(distance) => distance < self.access.kind.bytes() || distance.wrapping_neg() < access.kind.bytes(),
-            None => self.access.class.may_overlap(access.class),
+            None => self.access.may_overlap(access),
         }
     }
 }

@@ -118,8 +118,9 @@ impl<'a> PartialEvaluator<'a> {
             // These do nothing in specialized code, or nothing with the settings or the arguments that they have here.
             ContextBucket | AssertSpecialized | AssertConst32 | AssertConstMemory | Cold | Leave | FrameSync => {}
             AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame => {}
-            // Lifting has made globals and calls of these.
-            ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll | TierForget => {}
+            // Lifting has made globals and calls of these, and the pass `fields` alias classes of the first.
+            Object | ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll
+            | TierForget => {}
         }
         if !intrinsic.results().is_empty() {
             eval.set(inst, result);

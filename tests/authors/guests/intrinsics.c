@@ -35,7 +35,7 @@ static uint64_t interpret(const uint8_t *pc, uint64_t x) {
     rufus_sync_stack();
 
     rufus_frame_private(1);
-    *frame = memory[1] + rufus_specialize_value(rufus_profile_value((uint32_t)x), 0, 9);
+    *frame = *(uint64_t *)rufus_object(&memory[1], 1) + rufus_specialize_value(rufus_profile_value((uint32_t)x), 0, 9);
     rufus_frame_private(0);
     rufus_frame_sync();
     if (x == 8) rufus_cold(), *frame = 0;

@@ -3,6 +3,8 @@
  * ENTER and LEAVE frame a run. GET and SET take a register that the bytecode names, and GET_ANY one that is computed.
  * CALL_OUT runs code that reads and writes the frame. The rest have defaults. */
 
+#define WORD(at, kind) (*(uint64_t *)rufus_object(at, kind))
+
 #ifndef CONTEXT
 #define CONTEXT(verb, ...) rufus_##verb##_context(__VA_ARGS__)
 #define CASE_OF(value, count) rufus_specialize_value(value, 0, (count) - 1)
@@ -12,8 +14,8 @@
 #define COPY(a, b) SET(a, GET(b))
 #endif
 #ifndef PUSH_AT
-#define PUSH_AT(slot, value) (*(slot) = (value))
-#define POP_AT(slot) (*(slot))
+#define PUSH_AT(slot, value) (WORD(slot, 2) = (value))
+#define POP_AT(slot) WORD(slot, 2)
 #endif
 #ifndef SUM_UP_TO
 #define SUM_UP_TO(last) (GET(0) + GET(last))
@@ -38,8 +40,8 @@ EXPORT("run") uint64_t run(const Inst *code, uint64_t x, uint64_t y, int32_t fue
         case LESS: COMPUTE(LESS, i.a, i.b, i.c); break;
         case DIVIDE: COMPUTE(DIVIDE, i.a, i.b, i.c); break;
         case CONVERT: COMPUTE(CONVERT, i.a, i.b, i.b); break;
-        case LOAD: SET(i.a, state.heap[rufus_profile_value(GET(i.b) % HEAP)]); break;
-        case STORE: state.heap[GET(i.b) % HEAP] = GET(i.a); break;
+        case LOAD: SET(i.a, WORD(&state.heap[rufus_profile_value(GET(i.b) % HEAP)], 1)); break;
+        case STORE: WORD(&state.heap[GET(i.b) % HEAP], 1) = GET(i.a); break;
         case JUMP_IF:
             if (GET(i.a) & 1) goto jump;
             break;

@@ -35,7 +35,7 @@ unsafe extern "C" fn interpret(code: *const u8, x: u64) -> u64 {
         sync_stack();
 
         frame_private(true);
-        slots[0] = *local + u64::from(specialize_value(profile_value(x as u32), 0, 9));
+        slots[0] = *object::<1, _>(local) + u64::from(specialize_value(profile_value(x as u32), 0, 9));
         frame_private(false);
         frame_sync();
         match x {

@@ -1,0 +1,65 @@
+//! Superblock formation (Hwu et al., "The Superblock: An Effective Technique for VLIW and Superscalar Compilation",
+//! 1993): a rare path leaves the likely code and does not rejoin it.
+//!
+//! Where a slow path meets the fast one, the merged state forgets what the fast one had checked, and an engine must lay
+//! the slow one out before the merge. Here a path that takes a rare edge goes on in a *general* copy of the function,
+//! which all such paths share. The likely code is left with no merge but its own.
+//!
+//! ```text
+//! a: branch int, a1, rare slow            a: branch int, a1, rare slow'
+//! a1, slow: jump b                  =>    a1: int path of b                  its check folds
+//! b: branch int, ..                       slow': jump b'                     b' checks again
+//! ```
+//!
+//! The general copy ends at the header of a likely loop, so a wrong guess costs the rest of one turn.
+
+use super::loop_plan::LoopPlan;
+use crate::ir::{Block, Edge, Table};
+use crate::specialize::eval::{Analyzed, Context, Path, Shape};
+
+/// The context of the general copy. Those of block versions count up from the root's.
+const GENERAL: Context = Context::LAST;
+
+/// How many loads and stores are remembered. A superblock is long, and checks the same objects again and again.
+pub const MAX_AVAILABLE: usize = 48;
+
+pub struct Superblocks<'a> {
+    code: &'a Analyzed,
+    loops: &'a LoopPlan,
+    /// How many likely edges lead to each block from likely code.
+    likely_edges: Table<Block, u32>,
+}
+
+impl<'a> Superblocks<'a> {
+    pub fn new(code: &'a Analyzed, loops: &'a LoopPlan) -> Self {
+        let mut likely_edges = code.function.block_table(0);
+        for (_, data) in code.function.blocks.iter().filter(|&(block, _)| !loops.is_cold(block)) {
+            data.terminator.edges.iter().filter(|edge| !edge.rare).for_each(|edge| likely_edges[edge.to] += 1);
+        }
+        Self { code, loops, likely_edges }
+    }
+
+    /// Moves a path into the general copy, or out of it. Says whether it goes on in there.
+    pub fn before_edge(&self, path: &mut Path, edge: &Edge) -> bool {
+        let reenters = self.code.shape(edge.to) == Shape::Header && !self.loops.is_cold(edge.to);
+        match (is_general(path.context), reenters) {
+            (false, false) if edge.rare => path.change_context(GENERAL),
+            (true, true) => path.change_context(Context::ROOT),
+            _ => return is_general(path.context),
+        }
+        path.cold = true;
+        !reenters
+    }
+
+    /// A merge that only one likely edge leads to is none in the likely code, so a path goes on with all that it knows.
+    pub fn shape(&self, path: &Path, block: Block) -> Shape {
+        match self.code.shape(block) {
+            Shape::Merge if self.likely_edges[block] == 1 && !is_general(path.context) => Shape::Plain,
+            shape => shape,
+        }
+    }
+}
+
+pub fn is_general(context: Context) -> bool {
+    context == GENERAL
+}
