@@ -4,6 +4,7 @@ use super::binding_time::BindingTimes;
 use super::census::ComputedGotos;
 use super::diagnose;
 use super::eval::Analyzed;
+use super::frame_taint::FrameTaint;
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
 use crate::intrinsics::Intrinsics;
@@ -29,6 +30,7 @@ pub struct Generic {
     deciding_params: BitSet,
     dispatches: OnceLock<Vec<u32>>,
     computed_gotos: OnceLock<ComputedGotos>,
+    frame_taint: Option<FrameTaint>,
 }
 
 impl Generic {
@@ -51,6 +53,7 @@ impl Generic {
             deciding_params: deciding_params(&code.function),
             dispatches: OnceLock::new(),
             computed_gotos: OnceLock::new(),
+            frame_taint: FrameTaint::new(&code.function),
             code,
         })
     }
@@ -73,6 +76,11 @@ impl Generic {
     /// Whether the switch or tail call at this offset looks like the interpreter's dispatch.
     pub fn may_dispatch_at(&self, offset: u32) -> bool {
         self.dispatches.get_or_init(|| diagnose::dispatch_candidates(self)).contains(&offset)
+    }
+
+    /// `None` if the function declares no frame.
+    pub fn frame_taint(&self) -> Option<&FrameTaint> {
+        self.frame_taint.as_ref()
     }
 
     pub fn computed_gotos(&self) -> &ComputedGotos {

@@ -11,7 +11,7 @@
 //! | `context`, `call_stack` | The interned stacks of contexts and of inlined calls. |
 //! | `constant_memory`, `virtual_state` | What the guest has promised, and what it keeps out of memory. |
 //! | `observer` | The remarks that `diagnose` turns into warnings, and the `census` for the report. |
-//! | `generic`, `binding_time` | What is known of a generic function in advance. |
+//! | `generic`, `binding_time`, `frame_taint` | What is known of a generic function in advance. |
 //! | `continuation` | The generic code that a side exit leads to. |
 
 mod binding_time;
@@ -22,6 +22,7 @@ mod context;
 mod continuation;
 mod diagnose;
 pub mod eval;
+mod frame_taint;
 mod generic;
 mod observer;
 mod partial;
@@ -30,6 +31,7 @@ mod virtual_state;
 pub use binding_time::{ContextSource, is_helper};
 pub use constant_memory::FoldedLoad;
 pub use continuation::continuation;
+pub use frame_taint::{FrameReach, FrameTaint};
 pub use generic::{Generic, Generics};
 pub use partial::{InlineCandidate, InlinePolicy, specialize};
 

@@ -6,7 +6,7 @@
 use super::Generic;
 use super::eval::{Control, Evaluator, Version};
 use crate::diagnostics::Fallback;
-use crate::ir::{AbstractValue, Origin, TerminatorKind};
+use crate::ir::{AbstractValue, Origin, TerminatorKind, Value};
 use crate::specialize::eval::Context;
 use rustc_hash::FxHashMap;
 
@@ -20,7 +20,26 @@ pub enum Remark {
     Dispatch(AbstractValue),
     /// With the value that should have been constant, if that is the trouble.
     Failure(Box<Fallback>, Option<AbstractValue>),
+    Unused(UnusedPromise),
     Note(String),
+}
+
+/// The most bytes in a frame, so that no offset in it overflows.
+pub const MAX_FRAME: u64 = 1 << 24;
+
+/// Why a `const.memory` or a `frame` does not have the effect that the guest expects.
+#[derive(Clone, Copy)]
+pub enum UnusedPromise {
+    /// This argument of a `const.memory` is not constant.
+    ConstMemory(AbstractValue),
+    /// This argument of a `frame` is not constant.
+    FrameSize(AbstractValue),
+    /// A frame has this many bytes, which is more than [`MAX_FRAME`].
+    LargeFrame(u64),
+    /// An access goes through the frame's pointer where no frame is declared.
+    NoFrame,
+    /// This access of the generic code may reach the frame, though its address is not computed from the frame's.
+    Eviction(Value),
 }
 
 /// A remark, with its circumstances.

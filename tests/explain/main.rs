@@ -1,6 +1,7 @@
 //! `rufus explain`, on copies of a small C interpreter in which the usual mistakes are planted.
 
 mod handlers;
+mod promises;
 #[path = "../support/interpreters.rs"]
 #[allow(dead_code, reason = "other suites use the rest")]
 mod support;

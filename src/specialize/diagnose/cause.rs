@@ -27,9 +27,19 @@ pub enum Cause {
     Counter,
     Unbalanced,
     Splits,
+    LargeFrame,
+    /// Some path to an access declares no frame.
+    Undeclared,
+    /// Paths with frames of different sizes meet.
+    FrameSizes,
+    /// An address may be the frame's pointer, read back from where the function wrote that.
+    FrameOnShadowStack,
+    FrameInGlobal,
+    FrameInVirtual,
 }
 
 const SPLIT: &str = "if the value has few possibilities, list them: `value = rufus_specialize_value(value, lo, hi)`";
+const KEEP_BASE: &str = "where other code needs the address, store the argument of `rufus_frame` and not its result";
 
 impl Cause {
     /// What follows "because".
@@ -53,6 +63,12 @@ impl Cause {
             Self::Counter => "of a context that never repeats",
             Self::Unbalanced => "contexts are pushed and not popped",
             Self::Splits => "of the copies that specialize.value makes",
+            Self::LargeFrame => "it is too large",
+            Self::Undeclared => "some path has no declaration",
+            Self::FrameSizes => "its declarations differ in size",
+            Self::FrameOnShadowStack => "the frame's pointer is kept on the shadow stack",
+            Self::FrameInGlobal => "the frame's pointer is kept in a global",
+            Self::FrameInVirtual => "the frame's pointer is kept in virtual state",
         }
     }
 
@@ -108,6 +124,16 @@ impl Cause {
             ],
             Self::Unbalanced => &["call `rufus_push_context` once, before the loop, and `rufus_update_context` in it"],
             Self::Splits => &["narrow the range, or end the split sooner with `rufus_update_context`"],
+            Self::LargeFrame => &["declare only the slots of this call: `rufus_frame(base, slots, sizeof *base)`"],
+            Self::Undeclared => &["call `rufus_frame` on every path, or once after the paths have met"],
+            Self::FrameSizes => &["give every declaration the same size, or declare the frame again where paths meet"],
+            Self::FrameOnShadowStack => &[
+                "build the interpreter with -O2 or -Os, and keep the result of `rufus_frame` in a local variable whose address is not taken",
+                KEEP_BASE,
+            ],
+            Self::FrameInGlobal | Self::FrameInVirtual => {
+                &["keep the result of `rufus_frame` in a local variable", KEEP_BASE]
+            }
         }
     }
 }

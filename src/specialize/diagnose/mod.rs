@@ -9,6 +9,7 @@ mod chain;
 mod dispatch;
 mod growth;
 mod loads;
+mod promises;
 
 pub use dispatch::candidates as dispatch_candidates;
 
@@ -69,12 +70,13 @@ pub struct Evidence<'a> {
 impl Evidence<'_> {
     /// Fills the log, and says whether the request must fall back. `limit` is the one that ended the work, if any did.
     pub fn diagnose(mut self, observations: Vec<Observation>, limit: Option<Box<Fallback>>) -> Attempt<()> {
-        let (mut losses, mut failures) = (Vec::new(), Vec::new());
+        let (mut losses, mut failures, mut unused) = (Vec::new(), Vec::new(), Vec::new());
         for observation in observations {
             match observation.remark {
                 Remark::Context(_) | Remark::Range(_) | Remark::Dispatch(_) => losses.push(observation),
                 // Until the fixpoint, these may concern paths that would have gone away.
                 _ if limit.is_some() => {}
+                Remark::Unused(_) => unused.push(observation),
                 Remark::Note(note) => self.log.notes.push(note),
                 Remark::Failure(fallback, subject) => failures.push((
                     fallback.at(self.place(observation.origin, observation.line)),
@@ -102,6 +104,7 @@ impl Evidence<'_> {
             (Some(fallback), told)
         } else {
             findings.list.extend(growth.filter(|_| findings.list.is_empty()));
+            self.trace_promises(unused, &mut findings);
             (None, None)
         };
         let untold = findings.list.into_iter().filter(|finding| Some(finding.root) != told);

@@ -5,14 +5,12 @@ use crate::config::{Limit, Mechanism, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::intrinsics::Intrinsic;
 use crate::ir::Width::W32;
-use crate::ir::{AbstractValue, Block, Builder, Fact, FrameId, IntOp, Op, ValType, Value};
+use crate::ir::{AbstractValue, Block, Builder, Fact, IntOp, Op, ValType, Value};
 use crate::specialize::context::{Entry, SplitCall};
 use crate::specialize::eval::{Cell, Context, Control, Evaluator, Place};
-use crate::specialize::observer::Remark;
+use crate::specialize::observer::{Remark, UnusedPromise};
 use crate::specialize::{ContextSource, Dependency, Profiling, virtual_state};
 
-/// The most bytes in a frame, so that no offset in it overflows.
-const MAX_FRAME: u64 = 1 << 24;
 const MAX_MESSAGE: u32 = 200;
 
 impl<'a> PartialEvaluator<'a> {
@@ -82,16 +80,17 @@ impl<'a> PartialEvaluator<'a> {
             InSpecialized => result = staging(true),
             IsConstant => result = staging(eval.builder.is_static(a)),
             ConstMemory if config.uses(Mechanism::Staging) && config.trusts(Promise::Buffers) => {
-                if let (Some(start), Some(len)) = (index(a), index(b)) {
-                    self.const_memory(eval, start, len)?;
+                match (index(a), index(b)) {
+                    (Some(start), Some(len)) => self.const_memory(eval, start, len)?,
+                    // A buffer is constant already.
+                    _ if eval.builder.is_in_buffer(a) => {}
+                    (start, _) => {
+                        let argument = if start.is_none() { a } else { b };
+                        self.observer.remark(eval, Remark::Unused(UnusedPromise::ConstMemory(argument)));
+                    }
                 }
             }
-            Frame if config.promotes_frames() => match b.as_constant().zip(c.as_constant()).map(|(n, size)| n * size) {
-                Some(size @ ..=MAX_FRAME) => {
-                    eval.declare_frame(a, crate::ir::Frame { id: FrameId::OWN, size: size as u32 })
-                }
-                _ => eval.end_frame(),
-            },
+            Frame if config.promotes_frames() => self.frame(eval, [a, b, c]),
             FrameSync if config.promotes_frames() => eval.sync_frame(),
             FramePrivate if eval.builder.truth(a) == Some(true) && config.trusts(Promise::Private) => {
                 eval.path.storage.set(Cell::clean(Place::FramePrivate, AbstractValue::NONE));

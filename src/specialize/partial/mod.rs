@@ -1,8 +1,9 @@
 //! The partial evaluator, as a client of `eval`. This file has its state and its run. `edges.rs` says which join an
-//! edge leads to, `calls.rs` inlines, and `intrinsics.rs` says what each intrinsic does.
+//! edge leads to, `calls.rs` inlines, `frames.rs` declares frames, and `intrinsics.rs` says what each intrinsic does.
 
 mod calls;
 mod edges;
+mod frames;
 mod intrinsics;
 
 pub use calls::{InlineCandidate, InlinePolicy};
@@ -18,7 +19,7 @@ use super::virtual_state::Registers;
 use super::{BytecodeMap, Compilation, ContextSource, Generic, Residual, Setup};
 use crate::diagnostics::Attempt;
 use crate::intrinsics::{Intrinsic, Request};
-use crate::ir::{AbstractValue, Access, Block, Call, Origin, Terminator, TerminatorKind, Value};
+use crate::ir::{AbstractValue, Access, AliasClass, Block, Call, Op, Origin, Terminator, TerminatorKind, Value};
 use crate::specialize::eval::Context;
 
 struct PartialEvaluator<'a> {
@@ -165,6 +166,9 @@ impl<'a> Semantics<'a> for PartialEvaluator<'a> {
     }
 
     fn observe_inst(&mut self, eval: &mut Evaluator<'a>, inst: Value, control: Control) {
+        if matches!(eval.input()[inst].op, Op::Load(access) | Op::Store(access) if access.class == AliasClass::Any) {
+            self.observe_access(eval, inst);
+        }
         if let Some(census) = &mut self.census {
             census.count_inst(eval, self.active.generic, &self.constants, inst, control);
         }

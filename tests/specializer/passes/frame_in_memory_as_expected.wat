@@ -1,0 +1,12 @@
+;; No warning: for a run-time offset, between two syncs, on a cold path, or before the declaration.
+(global $saved (mut i32) (i32.const 0))
+(global $heap (mut i32) (i32.const 0x400))
+(func $f (param $x i32) (result i32) (local $fp i32)
+  (i32.store (local.get $x) (i32.const 1))
+  (global.set $saved (local.tee $fp (call $frame (i32.const 0x200) (i32.const 2) (i32.const 8))))
+  (i32.store (i32.add (local.get $fp) (local.get $x)) (i32.const 2))
+  (i32.store (i32.add (global.get $saved) (local.get $x)) (i32.const 3))
+  (call $frame.sync) (i32.store (global.get $heap) (i32.const 4)) (call $frame.sync)
+  (i32.store (local.get $fp) (i32.const 5))
+  (if (local.get $x) (then (call $cold) (i32.store (global.get $heap) (i32.const 6))))
+  (i32.load (local.get $fp)))

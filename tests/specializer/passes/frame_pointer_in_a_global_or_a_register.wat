@@ -1,0 +1,10 @@
+;; An address that is read from where the frame's pointer was put may be that pointer.
+(global $saved (mut i32) (i32.const 0))
+(global $heap (mut i32) (i32.const 0x400))
+(func $f (param $x i32) (result i32) (local $fp i32)
+  (global.set $saved (local.tee $fp (call $frame (i32.const 0x200) (i32.const 2) (i32.const 8))))
+  (i32.store (global.get $heap) (i32.const 1))
+  (call $write.reg (i64.const 0) (i64.extend_i32_u (local.get $fp)))
+  (call $write.reg (i64.const 1) (i64.extend_i32_u (local.get $x)))
+  (i32.store (i32.wrap_i64 (call $read.reg (i64.const 1))) (i32.const 2))
+  (i32.load (local.get $fp)))
