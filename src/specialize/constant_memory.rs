@@ -27,12 +27,14 @@ pub enum FoldedLoad {
     Marked,
 }
 
+/// The address and length of each call to `const.memory`.
+pub type PromisedRanges = FxHashSet<(u32, u32)>;
+
 pub struct ConstantMemory {
     folded_load: FoldedLoad,
     /// By their addresses. They do not overlap.
     ranges: BTreeMap<u64, Vec<u8>>,
-    /// The address and length of each `const.memory` so far.
-    promised: FxHashSet<(u32, u32)>,
+    promised: PromisedRanges,
     /// The address and length of each of the request's buffers.
     request_buffers: Vec<(AbstractValue, usize)>,
 }
@@ -70,8 +72,8 @@ impl ConstantMemory {
         })
     }
 
-    pub fn is_promised(&self, start: u32, len: u32) -> bool {
-        self.promised.contains(&(start, len))
+    pub fn promised(&self) -> &PromisedRanges {
+        &self.promised
     }
 
     /// The `const.memory` intrinsic. From now on the range is constant on every path.

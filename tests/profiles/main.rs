@@ -110,14 +110,40 @@ fn a_guard_does_not_pass_for_a_request_that_only_looks_like_its_target() {
     assert!(caller_built_with(&folder, "--profile 0.profile").contains("77"));
 }
 
-#[test]
-fn a_guess_makes_no_memory_constant() {
+const SPECULATED: &str = "(call $profile.value (i32.add (local.get 2) (i32.const 2)))";
+
+/// Trained on a guest that may call `const.memory`, with another divisor in place of the speculated one.
+fn trained_with_divisor(divisor: &str) -> Folder {
     let import =
         r#"(import "rufus" "const.memory" (func $const.memory (param i32 i32) (result i32))) (type $entry (func"#;
-    let marked = "(call $profile.value (i32.add (local.get 2) (i32.const 2)))";
-    let input = guest(0).replace(marked, &format!("(call $const.memory {marked} (i32.const 4))"));
-    let folder = trained(&input.replace("(type $entry (func", import), &["run(100, 0)"]);
-    folder.rufus("in.wat --profile 0.profile -o out.wasm").succeeds().says("a speculated value may reach const.memory");
+    trained(&guest(0).replace(SPECULATED, divisor).replace("(type $entry (func", import), &["run(100, 0)"])
+}
+
+#[test]
+fn a_guess_makes_no_memory_constant() {
+    let load = format!("(i32.load (call $const.memory {SPECULATED} (i32.const 4)))");
+    let folder = trained_with_divisor(&format!("(i32.add {load} (i32.const 1))"));
+    let ran = folder.rufus("in.wat --profile 0.profile --emit ir -o out.wasm");
+    let ir = ran.succeeds().says("a const.memory does nothing").stdout();
+    assert!(ir.contains("i32.load +2 0"), "{ir}");
+}
+
+#[test]
+fn constant_memory_folds_after_a_guess() {
+    let load = "(i32.load (call $const.memory (i32.const 8) (i32.const 4)))";
+    let ir = caller_built_with(&trained_with_divisor(&format!("(i32.add {SPECULATED} {load})")), "--profile 0.profile");
+    assert!(ir.contains("61728") && !ir.contains("i32.load +8 0"), "{ir}");
+}
+
+#[test]
+fn a_store_that_inlining_makes_dead_is_removed() {
+    let stores = "(i32.store (i32.const 16) (i32.const 4111))
+        (if (local.get 2) (then (i32.store (i32.const 32) (i32.load (local.get 1)))))
+        (i32.store (i32.const 16) (i32.const 4222)) (return (i32.add";
+    let input = guest(0).replace("(return (i32.add", stores);
+    let input = input.replace("(local.get $sum) (local.get 2)", "(local.get $sum) (i32.const 0)");
+    let ir = caller_built_with(&trained(&input, &["run(100, 0)"]), "--profile 0.profile");
+    assert!(ir.contains("4222") && !ir.contains("4111"), "{ir}");
 }
 
 #[test]

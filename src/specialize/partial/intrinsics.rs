@@ -230,14 +230,19 @@ impl<'a> PartialEvaluator<'a> {
         Control::Stop
     }
 
+    /// A range binds all paths, and the guest may never ask for one that comes from a speculated value. So after
+    /// speculating, only the ranges of the baseline count.
     fn const_memory(&mut self, eval: &mut Evaluator, start: u32, len: u32) -> Attempt<()> {
-        if self.constants.is_promised(start, len) {
-            Ok(())
-        } else if self.has_speculated {
-            // The range would bind all paths, and the guest may never ask for it.
-            Err(Fallback::because("a speculated value may reach const.memory"))
-        } else {
-            self.constants.promise(eval, self.setup.image, start, len)
+        if self.constants.promised().contains(&(start, len)) {
+            return Ok(());
+        }
+        match self.baseline {
+            None if self.has_speculated => {
+                self.needs_baseline = true;
+                Err(Fallback::because("a speculated value may reach const.memory"))
+            }
+            Some(ranges) if self.has_speculated && !ranges.contains(&(start, len)) => Ok(()),
+            _ => self.constants.promise(eval, self.setup.image, start, len),
         }
     }
 

@@ -10,13 +10,13 @@ pub use calls::{InlineCandidate, InlinePolicy};
 
 use super::call_stack::{ActivationData, CallStack};
 use super::census::CensusTaker;
-use super::constant_memory::ConstantMemory;
+use super::constant_memory::{ConstantMemory, PromisedRanges};
 use super::context::Contexts;
 use super::diagnose::Evidence;
 use super::eval::{Activation, Analyzed, Control, Evaluator, JoinPolicy, Semantics, Version, Visit, solve};
 use super::observer::Observer;
 use super::virtual_state::Registers;
-use super::{BytecodeMap, Compilation, ContextSource, Generic, Residual, Setup};
+use super::{BytecodeMap, Compilation, ContextSource, Generic, Profiling, Residual, Setup};
 use crate::diagnostics::Attempt;
 use crate::intrinsics::{Intrinsic, Request};
 use crate::ir::{AbstractValue, Access, AliasClass, Block, Call, Op, Origin, Terminator, TerminatorKind, Value};
@@ -34,18 +34,51 @@ struct PartialEvaluator<'a> {
     globals: Vec<Option<AbstractValue>>,
     /// Whether a profile has made some value constant on some path.
     has_speculated: bool,
+    /// The ranges that the request promises when nothing is speculated, if they have been found.
+    baseline: Option<&'a PromisedRanges>,
+    /// Whether the run was cut short for lack of those.
+    needs_baseline: bool,
     /// The activation that is being evaluated.
     activation: Activation,
     active: ActivationData<'a>,
 }
 
+/// What one run of the evaluator gives.
+struct Run {
+    residual: Attempt<Residual>,
+    promised: PromisedRanges,
+    needs_baseline: bool,
+}
+
 /// Specializes a generic function to a request's arguments.
+///
+/// That takes one run, unless a `const.memory` follows a speculated value. Then a run without the profile finds the
+/// ranges that do not depend on speculation, and a last run uses both.
 pub fn specialize(
     generic: &Generic,
     request: &Request,
     setup: Setup,
     compilation: &mut Compilation,
 ) -> Attempt<Residual> {
+    let (warnings, notes) = (compilation.log.warnings.len(), compilation.log.notes.len());
+    let first = run(generic, request, setup, None, compilation);
+    if !first.needs_baseline {
+        return first.residual;
+    }
+    let baseline = run(generic, request, Setup { profiling: Profiling::Off, ..setup }, None, compilation);
+    baseline.residual?;
+    compilation.log.warnings.truncate(warnings);
+    compilation.log.notes.truncate(notes);
+    run(generic, request, setup, Some(&baseline.promised), compilation).residual
+}
+
+fn run(
+    generic: &Generic,
+    request: &Request,
+    setup: Setup,
+    baseline: Option<&PromisedRanges>,
+    compilation: &mut Compilation,
+) -> Run {
     compilation.log.used_heuristics = setup.contexts == ContextSource::Pointers;
     let mut eval = Evaluator::new(&generic.code, Block::ENTRY, compilation);
     let mut constants = ConstantMemory::new(setup.folded_loads);
@@ -63,6 +96,8 @@ pub fn specialize(
         observer: Observer::new(),
         census: setup.takes_census.then(CensusTaker::default),
         has_speculated: false,
+        baseline,
+        needs_baseline: false,
         active: call_stack[activation],
         activation,
         call_stack,
@@ -70,7 +105,8 @@ pub fn specialize(
         globals,
     };
     let solved = solve(&mut partial, &mut eval, values);
-    partial.finish(eval, solved)
+    let (promised, needs_baseline) = (partial.constants.promised().clone(), partial.needs_baseline);
+    Run { residual: partial.finish(eval, solved), promised, needs_baseline }
 }
 
 impl<'a> PartialEvaluator<'a> {
