@@ -38,6 +38,8 @@ pub enum UnusedPromise {
     LargeFrame(u64),
     /// An access goes through the frame's pointer where no frame is declared.
     NoFrame,
+    /// The same where the frame has been ended, which leaves an empty one.
+    EndedFrame,
     /// This access of the generic code may reach the frame, though its address is not computed from the frame's.
     Eviction(Value),
 }

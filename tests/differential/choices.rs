@@ -58,6 +58,9 @@ impl<'a> Choices<'a> {
     }
 }
 
+/// Parts of the warnings for code that is annotated badly or not optimized: it loses a constant or its frame.
+pub const LOSSES: [&str; 3] = ["is not constant", "the frame stays in memory", "forces the frame to memory"];
+
 /// Fails on a warning, unless its reason has one of these in it.
 pub fn only_warns_of(report: &Report, allowed: &[&str]) -> Result<()> {
     match report.warnings().find(|warning| !allowed.iter().any(|part| warning.reason.contains(part))) {

@@ -1,7 +1,7 @@
 //! Random bytecode on C interpreters of several shapes, each built three ways.
 
 use crate::bytecode::{self, Inst};
-use crate::choices::{Choices, only_warns_of};
+use crate::choices::{Choices, LOSSES, only_warns_of};
 use crate::observe::{End, Guest, compile};
 use crate::profiles::WrongProfile;
 use anyhow::{Context, Result, ensure};
@@ -90,7 +90,7 @@ impl Case {
         let request = Request::new(index_of_run(wasm)?, vec![self.argument.clone()]);
         let build = |options| Specializer::new(options).export("specialized", request.clone()).run(wasm);
         let output = self.profile.build(&self.options, build)?;
-        let allowed: &[_] = if self.erases { &[] } else { &["is not constant"] };
+        let allowed: &[_] = if self.erases { &[] } else { &LOSSES };
         only_warns_of(&output.report, &[allowed, &WrongProfile::WARNINGS].concat())?;
         Ok((output.wasm, if self.erases { vec![0xee; self.code.len()] } else { self.code.clone() }))
     }

@@ -32,6 +32,8 @@ pub enum Cause {
     Undeclared,
     /// Paths with frames of different sizes meet.
     FrameSizes,
+    /// An inlined callee has declared a frame, and the caller has not declared its own again.
+    CalleeFrame,
     /// An address may be the frame's pointer, read back from where the function wrote that.
     FrameOnShadowStack,
     FrameInGlobal,
@@ -66,6 +68,7 @@ impl Cause {
             Self::LargeFrame => "it is too large",
             Self::Undeclared => "some path has no declaration",
             Self::FrameSizes => "its declarations differ in size",
+            Self::CalleeFrame => "a callee declares a frame of its own",
             Self::FrameOnShadowStack => "the frame's pointer is kept on the shadow stack",
             Self::FrameInGlobal => "the frame's pointer is kept in a global",
             Self::FrameInVirtual => "the frame's pointer is kept in virtual state",
@@ -127,6 +130,7 @@ impl Cause {
             Self::LargeFrame => &["declare only the slots of this call: `rufus_frame(base, slots, sizeof *base)`"],
             Self::Undeclared => &["call `rufus_frame` on every path, or once after the paths have met"],
             Self::FrameSizes => &["give every declaration the same size, or declare the frame again where paths meet"],
+            Self::CalleeFrame => &["call `rufus_frame` again after the call"],
             Self::FrameOnShadowStack => &[
                 "build the interpreter with -O2 or -Os, and keep the result of `rufus_frame` in a local variable whose address is not taken",
                 KEEP_BASE,

@@ -104,7 +104,7 @@ impl Evidence<'_> {
             (Some(fallback), told)
         } else {
             findings.list.extend(growth.filter(|_| findings.list.is_empty()));
-            self.trace_promises(unused, &mut findings);
+            promises::explain(&mut self, unused, &mut findings);
             (None, None)
         };
         let untold = findings.list.into_iter().filter(|finding| Some(finding.root) != told);

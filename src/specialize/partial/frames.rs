@@ -1,45 +1,43 @@
 //! The declared frame: its declaration, and remarks on the accesses that keep it out of locals.
 
-use super::PartialEvaluator;
 use crate::ir::{AbstractValue, AliasClass, Builder, Frame, FrameId, IntOp, Op, Value};
-use crate::specialize::FrameReach;
 use crate::specialize::eval::Evaluator;
-use crate::specialize::observer::{MAX_FRAME, Remark, UnusedPromise};
+use crate::specialize::observer::{MAX_FRAME, Observer, Remark, UnusedPromise};
+use crate::specialize::{FrameReach, Generic};
 
-impl PartialEvaluator<'_> {
-    /// The `frame` intrinsic. A declaration that cannot be used still ends the frame before it.
-    pub(super) fn frame(&mut self, eval: &mut Evaluator, [base, slots, slot_size]: [AbstractValue; 3]) {
-        let unused = match (slots.as_constant(), slot_size.as_constant()) {
-            (Some(slots), Some(slot_size)) => match slots * slot_size {
-                size @ ..=MAX_FRAME => return eval.declare_frame(base, Frame { id: FrameId::OWN, size: size as u32 }),
-                size => UnusedPromise::LargeFrame(size),
-            },
-            (None, _) => UnusedPromise::FrameSize(slots),
-            (_, None) => UnusedPromise::FrameSize(slot_size),
-        };
-        self.observer.remark(eval, Remark::Unused(unused));
-        eval.end_frame();
+/// The `frame` intrinsic. A declaration that cannot be used still ends the frame before it.
+pub fn declare(observer: &mut Observer, eval: &mut Evaluator, [base, slots, slot_size]: [AbstractValue; 3]) {
+    let unused = match (slots.as_constant(), slot_size.as_constant()) {
+        (Some(slots), Some(slot_size)) => match slots * slot_size {
+            size @ ..=MAX_FRAME => return eval.declare_frame(base, Frame { id: FrameId::OWN, size: size as u32 }),
+            size => UnusedPromise::LargeFrame(size),
+        },
+        (None, _) => UnusedPromise::FrameSize(slots),
+        (_, None) => UnusedPromise::FrameSize(slot_size),
+    };
+    observer.remark(eval, Remark::Unused(unused));
+    eval.end_frame();
+}
+
+/// After a generic load or store that has no alias class. The guest expects the frame to go to memory at a run-time
+/// offset into it, after a `frame.sync`, in a callee and on a cold path, so those earn no remark.
+pub fn observe_access(observer: &mut Observer, eval: &mut Evaluator, generic: &Generic, inst: Value) {
+    let Some(taint) = generic.frame_taint() else { return };
+    if eval.path.cold || !eval.config.promotes_frames() || !taint.follows_use(inst) {
+        return;
     }
-
-    /// After a generic load or store that has no alias class. The guest expects the frame to go to memory at a run-time
-    /// offset into it, after a `frame.sync`, in a callee and on a cold path, so those earn no remark.
-    pub(super) fn observe_access(&mut self, eval: &mut Evaluator, inst: Value) {
-        let Some(taint) = self.active.generic.frame_taint() else { return };
-        if eval.path.cold || !eval.config.promotes_frames() || !taint.follows_use(inst) {
-            return;
+    let Some(address) = unclassified_address(&eval.builder) else { return };
+    let unused = match (eval.path.storage.frame(), taint.reach(inst)) {
+        (None, FrameReach::Derived | FrameReach::Spilled) => UnusedPromise::NoFrame,
+        (Some((_, Frame { size: 0, .. })), FrameReach::Derived) => UnusedPromise::EndedFrame,
+        (Some((base, frame)), FrameReach::Spilled | FrameReach::Undeclared)
+            if frame.size > 0 && !is_indexed_from(&eval.builder, address, base, frame) =>
+        {
+            UnusedPromise::Eviction(inst)
         }
-        let Some(address) = unclassified_address(&eval.builder) else { return };
-        let unused = match (eval.path.storage.frame(), taint.reach(inst)) {
-            (None, FrameReach::Derived | FrameReach::Spilled) => UnusedPromise::NoFrame,
-            (Some((base, frame)), FrameReach::Spilled | FrameReach::Undeclared)
-                if frame.size > 0 && !is_indexed_from(&eval.builder, address, base, frame) =>
-            {
-                UnusedPromise::Eviction(inst)
-            }
-            _ => return,
-        };
-        self.observer.remark(eval, Remark::Unused(unused));
-    }
+        _ => return,
+    };
+    observer.remark(eval, Remark::Unused(unused));
 }
 
 /// If the current instruction has left a load or store with no alias class, its address.

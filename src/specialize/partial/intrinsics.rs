@@ -1,6 +1,6 @@
 //! What each intrinsic does in specialized code. `docs/abi.md` is the contract.
 
-use super::PartialEvaluator;
+use super::{PartialEvaluator, frames};
 use crate::config::{Limit, Mechanism, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::intrinsics::Intrinsic;
@@ -90,7 +90,7 @@ impl<'a> PartialEvaluator<'a> {
                     }
                 }
             }
-            Frame if config.promotes_frames() => self.frame(eval, [a, b, c]),
+            Frame if config.promotes_frames() => frames::declare(&mut self.observer, eval, [a, b, c]),
             FrameSync if config.promotes_frames() => eval.sync_frame(),
             FramePrivate if eval.builder.truth(a) == Some(true) && config.trusts(Promise::Private) => {
                 eval.path.storage.set(Cell::clean(Place::FramePrivate, AbstractValue::NONE));

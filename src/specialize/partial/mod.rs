@@ -203,7 +203,7 @@ impl<'a> Semantics<'a> for PartialEvaluator<'a> {
 
     fn observe_inst(&mut self, eval: &mut Evaluator<'a>, inst: Value, control: Control) {
         if matches!(eval.input()[inst].op, Op::Load(access) | Op::Store(access) if access.class == AliasClass::Any) {
-            self.observe_access(eval, inst);
+            frames::observe_access(&mut self.observer, eval, self.active.generic, inst);
         }
         if let Some(census) = &mut self.census {
             census.count_inst(eval, self.active.generic, &self.constants, inst, control);

@@ -3,7 +3,7 @@
 
 mod text;
 
-use crate::choices::{Choices, only_warns_of};
+use crate::choices::{Choices, LOSSES, only_warns_of};
 use crate::observe::{AtTrap, Guest, compile};
 use crate::profiles::WrongProfile;
 use anyhow::{Context, Result};
@@ -45,7 +45,7 @@ pub fn check(choices: &mut Choices) -> Result<()> {
             let specializer = Specializer::new(options).export("open", Request::new(module.function, Vec::new()));
             specializer.export("specialized", request.clone()).run(&wasm)
         })?;
-        only_warns_of(&output.report, &[&WrongProfile::WARNINGS[..], &["is not constant"]].concat())?;
+        only_warns_of(&output.report, &[&WrongProfile::WARNINGS[..], &LOSSES].concat())?;
         let (original, changed) = (compile(&rufus::polyfill(&wasm)?)?, compile(&output.wasm)?);
         for &[a, b, c, d] in &runs {
             let args: [Val; 5] = [

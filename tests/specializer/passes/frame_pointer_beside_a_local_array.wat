@@ -1,4 +1,5 @@
-;; The frame's pointer is in one slot of the shadow stack, and `$args` may point to another. What that holds misses the frame.
+;; The frame's pointer is in one slot of the shadow stack, and `$args` may point to another.
+;; What that holds misses the frame.
 (global $sp (mut i32) (i32.const 0x8000))
 (func $look (param i32))
 (func $f (param $is_local i32) (param $args i32) (result i32) (local $fp i32) (local $locals i32)

@@ -1,4 +1,5 @@
-;; A `memory.copy` takes the frame's pointer to another slot of the shadow stack, so the store through that reaches the frame.
+;; A `memory.copy` takes the frame's pointer to another slot of the shadow stack, so the store through that
+;; reaches the frame.
 (global $sp (mut i32) (i32.const 0x8000))
 (func $f (result i32) (local $fp i32) (local $locals i32)
   (local.set $fp (call $frame (i32.const 0x200) (i32.const 2) (i32.const 8)))
