@@ -20,7 +20,7 @@ use crate::emit::{Role, Sizes, TemplateCalls, emit};
 use crate::intrinsics::{Argument, Intrinsic, Intrinsics, Request};
 use crate::ir::{Continuation, ExternName, Function, Loops, Op, Origin, lift, verify};
 use crate::opt::Pass::*;
-use crate::opt::{self, Counters, Interpreter, Outlined, Pass};
+use crate::opt::{self, Counters, Interpreter, Outlined, Pass, Scope};
 use crate::specialize;
 use crate::specialize::census::Census;
 use crate::specialize::{Compilation, ContextSource, FoldedLoad, Generic, Generics, Profiling, Residual, Setup};
@@ -334,8 +334,13 @@ impl<'c, 'a> Pipeline<'c, 'a> {
             return Ok(Vec::new());
         }
         // A profile, or a guest that marks its slow paths, knows better than any estimate.
-        let only_cold = is_hot || module.imported_intrinsics().contains(Intrinsic::Cold);
-        self.apply("outline", |function| opt::outline(function, module.first_scratch_global(), only_cold))
+        let has_marks = module.imported_intrinsics().contains(Intrinsic::Cold);
+        let scope = match (is_hot, has_marks) {
+            (true, _) => Scope::ColdByProfile,
+            (false, true) => Scope::Cold,
+            (false, false) => Scope::Anywhere,
+        };
+        self.apply("outline", |function| opt::outline(function, module.first_scratch_global(), scope))
     }
 
     fn shrink(&mut self) -> Attempt<()> {

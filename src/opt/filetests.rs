@@ -148,8 +148,12 @@ impl Case<'_> {
                 super::lower_probes(function, &Vec::from_iter(record.sites.into_keys()), counters, module);
             }
             "outline" => {
-                let only_cold = self.setting("regions") == ["cold"];
-                let outlined = super::outline(function, module.first_scratch_global(), only_cold);
+                let scope = match self.setting("regions")[..] {
+                    ["cold"] => super::Scope::Cold,
+                    ["profiled"] => super::Scope::ColdByProfile,
+                    _ => super::Scope::Anywhere,
+                };
+                let outlined = super::outline(function, module.first_scratch_global(), scope);
                 for (number, Outlined { template, constants }) in outlined.iter().enumerate() {
                     verify(template, module).context("a template")?;
                     write!(notes, "; template{number}, with the constants {constants:?}\n{template}")?;

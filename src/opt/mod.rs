@@ -48,7 +48,7 @@ pub use frames::declares_frame;
 pub use inlining::inline_calls;
 pub use instrument::instrument;
 pub use lower_probes::{Counters, lower_probes};
-pub use outline::{Outlined, outline};
+pub use outline::{Outlined, Scope, outline};
 pub use unrequested::Interpreter;
 pub use versions::has_loop_on_tags;
 

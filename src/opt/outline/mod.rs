@@ -7,6 +7,8 @@
 mod extract;
 mod regions;
 
+pub use regions::Scope;
+
 use super::blocks;
 use crate::ir::{Aliases, BlockData, Function, Terminator, Values};
 
@@ -17,10 +19,10 @@ pub struct Outlined {
 }
 
 /// The function calls these as `ExternName::Template`, by their numbers. Results beyond the first come back in the
-/// scratch globals that start at `scratch`. With `only_cold`, no estimate is made of what else is worth a call.
-pub fn outline(function: &mut Function, scratch: u32, only_cold: bool) -> Vec<Outlined> {
+/// scratch globals that start at `scratch`.
+pub fn outline(function: &mut Function, scratch: u32, scope: Scope) -> Vec<Outlined> {
     split_by_context(function);
-    let regions = regions::choose(function, only_cold);
+    let regions = regions::choose(function, scope);
     let mut aliases = Aliases::new(function);
     let outlined =
         (0..).zip(&regions).map(|(number, region)| extract::extract(function, region, number, scratch, &mut aliases));

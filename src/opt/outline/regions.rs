@@ -19,6 +19,17 @@ const LONG_FUNCTION: usize = 5000;
 const MAX_BLOCKS: usize = 128;
 const MAX_INPUTS: usize = 24;
 
+/// Which code may be outlined.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    /// Nothing marks the slow paths, so estimates decide.
+    Anywhere,
+    Cold,
+    /// On another input, what a profile calls cold may be every turn of a loop. So there, only code goes that costs a
+    /// call anyway.
+    ColdByProfile,
+}
+
 pub struct Region {
     /// In order, so the first is the way in.
     pub blocks: Vec<Block>,
@@ -37,7 +48,7 @@ pub struct WayOut {
     pub escaping: Vec<Value>,
 }
 
-pub fn choose(function: &Function, only_cold: bool) -> Vec<Region> {
+pub fn choose(function: &Function, scope: Scope) -> Vec<Region> {
     let mut chooser = Chooser {
         function,
         ways_in: function.predecessor_counts(),
@@ -48,11 +59,16 @@ pub fn choose(function: &Function, only_cold: bool) -> Vec<Region> {
     };
     let (cold, mut taken, mut regions) = (function.cold_blocks(), function.block_table(false), Vec::new());
     let is_long = function.blocks.values().map(|block| block.insts.len()).sum::<usize>() >= LONG_FUNCTION;
-    let loops = is_long.then(|| Loops::new(function));
-    for head in function.blocks.keys().filter(|&head| cold[head] || !only_cold) {
-        let is_free = cold[head] || loops.as_ref().is_some_and(|loops| loops.depth(head) == 0);
+    let loops = (is_long || scope == Scope::ColdByProfile).then(|| Loops::new(function));
+    let depth = |block| loops.as_ref().map(|loops| loops.depth(block));
+    for head in function.blocks.keys().filter(|&head| cold[head] || scope == Scope::Anywhere) {
+        let min_work = match (cold[head], depth(head)) {
+            (true, Some(1..)) if scope == Scope::ColdByProfile => CALL_WORK,
+            (true, _) | (false, Some(0)) => 0,
+            (false, _) => MIN_WORK,
+        };
         if !taken[head]
-            && let Some(region) = chooser.region(head, cold[head], if is_free { 0 } else { MIN_WORK })
+            && let Some(region) = chooser.region(head, cold[head], min_work)
         {
             region.blocks.iter().for_each(|&block| taken[block] = true);
             regions.push(region);

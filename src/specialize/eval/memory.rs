@@ -35,8 +35,11 @@ impl Evaluator<'_> {
             if start >= 0 && end <= size.into() {
                 return (Access { offset: start as u32, class: AliasClass::InFrame(id), ..access }, base);
             }
-            access.class =
-                if end <= 0 || start >= size.into() { AliasClass::OutsideFrame(id) } else { AliasClass::Any };
+            access.class = match access.class {
+                _ if end > 0 && start < size.into() => AliasClass::Any,
+                field @ AliasClass::Field(_) => field,
+                _ => AliasClass::OutsideFrame(id),
+            };
         }
         let base = AbstractValue { offset: 0, ..address };
         let fits = || {
