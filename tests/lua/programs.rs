@@ -1,6 +1,6 @@
-//! Each program of `programs/` prints what native Lua does: interpreted, tiered and compiled, also with the collector
-//! under stress. A line that starts with `?` holds an answer that Lua leaves open, and only lua.wasm's modes must
-//! agree.
+//! Each program of `programs/` prints what native Lua does: interpreted, tiered, compiled, and compiled with its
+//! profile, also with the collector under stress. A line that starts with `?` holds an answer that Lua leaves open, and
+//! only lua.wasm's modes must agree.
 
 use crate::support::{Folder, Ran, interpreter, project};
 use std::process::Command;
@@ -41,6 +41,11 @@ fn check(script: &str) {
     for stress in ["no stress", "incremental", "generational"] {
         assert_same(stress, &folder.rufus(&["run", "--dir", ".", "app.wasm", stress]).ok(), &expected);
     }
+
+    folder.compile("lua.wasm", &["--instrument"], &[script]).ok();
+    folder.rufus(&["run", "--record", "app.profile", "--dir", ".", "app.wasm"]).ok();
+    folder.compile("lua.wasm", &["--profile", "app.profile"], &[script]).ok();
+    assert_same("with a profile", &folder.rufus(&["run", "--dir", ".", "app.wasm", "incremental"]).ok(), &expected);
 }
 
 macro_rules! programs {
@@ -52,4 +57,4 @@ macro_rules! programs {
     };
 }
 
-programs!(aliases borders calls collector coroutines debugging integers library operators tables);
+programs!(aliases borders calls collector coroutines debugging exits integers library operators tables);
