@@ -69,6 +69,10 @@ impl AliasClass {
         matches!(self, Self::InFrame(_))
     }
 
+    pub fn is_field(self) -> bool {
+        matches!(self, Self::Field(_))
+    }
+
     /// Whether it lies outside the frame that is declared where it is used.
     pub fn is_outside_frame(self) -> bool {
         matches!(self, Self::OutsideFrame(_) | Self::Field(_))

@@ -70,10 +70,11 @@ impl Evaluator<'_> {
         value
     }
 
-    /// Whether a store would change nothing.
+    /// Whether a store would change nothing. One to a field may take its bytes back from another.
     pub fn is_stored(&self, access: Access, address: AbstractValue, value: AbstractValue) -> bool {
         let mut stores = self.path.storage.loads.iter().filter(|known| known.stored && known.value == value);
-        stores.any(|known| known.access.kind == access.kind && known.covers(access, address))
+        !access.class.is_field()
+            && stores.any(|known| known.access.kind == access.kind && known.covers(access, address))
     }
 
     /// Emits a store. The caller has forgotten what it overwrites.

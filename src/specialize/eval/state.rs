@@ -107,9 +107,11 @@ impl AvailableLoad {
         Some((address.minus(self.address)? as u32).wrapping_add(access.offset).wrapping_sub(self.access.offset))
     }
 
-    /// With a larger offset in the instruction, the later access could trap where this one did not.
+    /// With a larger offset in the instruction, the later access could trap where this one did not. And a field's
+    /// bytes may since have become another field, so what is known of it serves only that field.
     pub fn covers(&self, access: Access, address: AbstractValue) -> bool {
         self.distance(access, address) == Some(0)
+            && (!self.access.class.is_field() || self.access.class == access.class)
             && (access.offset <= self.access.offset || access.class.is_in_frame())
             && access.kind.bytes() <= self.access.kind.bytes()
     }
