@@ -54,10 +54,11 @@ INLINE Outcome get_field(Run *r, OpCode op, const TValue *object) {
 
 /* Sets `t` to the first table that may have the object's method. */
 INLINE int find_holder(const Run *r, const TValue *object, const Table **t) {
-    if (r->site->of_strings && ttisstring(object)) return find_class(r, r->site->cache + 1, G(r->L)->mt[LUA_TSTRING], t);
+    Cache *cache = r->site->cache + 1;
+    if (r->site->of_strings && ttisstring(object)) return find_class(r, cache, G(r->L)->mt[LUA_TSTRING], t);
     if (!ttistable(object)) return 0;
     *t = table_in(object);
-    return !surely_lacks(*t, r->site->filter_bits) || find_class(r, r->site->cache + 1, (*t)->metatable, t);
+    return !surely_lacks(*t, r->site->filter_bits) || find_class(r, cache, (*t)->metatable, t);
 }
 
 INLINE Outcome get_method(Run *r) {

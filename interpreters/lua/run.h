@@ -47,8 +47,9 @@ enum { SPARE_SLOTS = 2 };
     _Pragma("nounroll")    \
     for (int n = (rufus_push_context(0), 0); n < (count) || (rufus_pop_context(), 0); rufus_update_context(++n))
 
-/* Whether `condition` holds, and usually did here when the profile was recorded. Code behind it costs nothing elsewhere. */
-#define AS_PROFILED(condition) ({ uint32_t holds_ = rufus_profile_value(condition); rufus_is_constant(holds_) && holds_; })
+/* Whether `condition` holds, and usually did here while the profile was recorded. Elsewhere the code behind it goes. */
+#define AS_PROFILED(condition) \
+    ({ uint32_t holds_ = rufus_profile_value(condition); rufus_is_constant(holds_) && holds_; })
 
 /* An expression that calls functions which leave the frame alone, so that it can stay in locals. */
 #define PRIVATE(expression) \

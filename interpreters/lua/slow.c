@@ -30,7 +30,8 @@ INLINE int follow(lua_State *L, const Site *site, const Table *t, StkId result, 
         const TValue *slot = surely_lacks(t, site->filter_bits) ? NULL : search(t, site->key, cache);
         if (slot && !isempty(slot)) return return_value(result, slot);
         if (lacks_metamethod(t, TM_INDEX)) return setnilvalue(s2v(result)), 1;
-        slot = search(t->metatable, G(L)->tmname[TM_INDEX], hops ? NULL : is_method ? site->cache + 1 : &luaR_class_cache);
+        Cache *class_cache = is_method ? site->cache + 1 : &luaR_class_cache;
+        slot = search(t->metatable, G(L)->tmname[TM_INDEX], hops ? NULL : class_cache);
         if (!slot || !ttistable(slot)) return 0;
         t = hvalue(slot);
     }
