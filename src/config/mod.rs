@@ -98,7 +98,7 @@ named_enum! {
 }
 
 named_enum! {
-    /// Something that the guest promises. Distrust of a later one can hide a breach of an earlier one.
+    /// Something that the guest promises. Distrust of one can hide a breach of another.
     Promise {
         Private = "frame.private", "While frame.private is on, callees do not read, write or move the frame";
         Frame = "frame", "A declared frame is reached only through the pointer that rufus.frame gave";

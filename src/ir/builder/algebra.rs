@@ -20,7 +20,7 @@ impl Builder<'_> {
             }
             (_, Some(_), None) if let Some(swapped) = op.swapped() => return self.int(swapped, width, b, a),
             (Add, _, Some(offset)) => return a.plus(offset),
-            (Sub, _, Some(offset)) => return a.plus(offset.wrapping_neg()),
+            (Sub, _, Some(offset)) => return a.less(offset),
             (Eq, _, Some(0)) => return self.int(Eqz, width, a, b),
             (_, None, None) if let Some(result) = self.same_base(op, width, a, b) => return result,
             (Add, None, None) if let Some(sum) = self.cancel(a, b).or_else(|| self.cancel(b, a)) => return sum,

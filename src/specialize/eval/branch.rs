@@ -68,11 +68,7 @@ impl Evaluator<'_> {
         let (start, default) = (cases[0].offset, cases.len() - 1);
         let mut table = vec![default as u32; (cases[default - 1].offset - start) as usize + 2];
         (0..).zip(&cases[..default]).for_each(|(arm, case)| table[(case.offset - start) as usize] = arm);
-        self.fork(
-            TerminatorKind::Switch(table.into()),
-            Some(value.plus(start.wrapping_neg())),
-            cases.iter().map(|_| false),
-        )
+        self.fork(TerminatorKind::Switch(table.into()), Some(value.less(start)), cases.iter().map(|_| false))
     }
 
     /// Evaluates a branch or a switch of the input. Gives the edge that it takes, if that is known.

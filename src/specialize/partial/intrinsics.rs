@@ -165,7 +165,7 @@ impl<'a> PartialEvaluator<'a> {
         };
         let (fact, low) = (eval.builder.fact(value), low.min(high));
         if eval.config.audits(Promise::Ranges) {
-            let (distance, span) = (value.plus(low.wrapping_neg()), AbstractValue::i32((high - low) as u32));
+            let (distance, span) = (value.less(low), AbstractValue::i32((high - low) as u32));
             let is_in_range = eval.builder.int(IntOp::LeU, W32, distance, span);
             eval.builder.trap_unless(is_in_range);
         }
