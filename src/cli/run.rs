@@ -36,6 +36,9 @@ pub struct Args {
     /// Write /tmp/perf-PID.map, so that `perf` can name the guest's functions
     #[arg(long)]
     perf_map: bool,
+    /// Compile as `wasmtime run` does: ignore branch hints, and fill tables lazily
+    #[arg(long)]
+    engine_defaults: bool,
     #[command(flatten)]
     cache: CacheFlags,
     /// A module or component, and its arguments
@@ -56,7 +59,7 @@ pub fn main(args: Args) -> Result<ExitCode> {
     let path = Path::new(path);
     let mut settings = RunSettings::default();
     settings.max_stack = args.max_stack.unwrap_or(settings.max_stack);
-    settings.perf_map = args.perf_map;
+    (settings.perf_map, settings.engine_defaults) = (args.perf_map, args.engine_defaults);
 
     let wasm = files::read_wasm(path)?;
     let destination = args.record.as_deref().map(Destination::new).transpose()?;

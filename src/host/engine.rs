@@ -1,5 +1,6 @@
 //! The wasmtime configurations: one for fast code, and two for fast compilation.
 
+use super::RunSettings;
 use anyhow::{Result, anyhow};
 use wasmparser::{Operator, Parser, Payload};
 use wasmtime::{Config, Engine, OptLevel, ProfilingStrategy, RegallocAlgorithm, Strategy, WasmFeatures};
@@ -10,12 +11,14 @@ const HOST_STACK: usize = 2 << 20;
 const INIT_STACK: usize = 32 << 20;
 
 /// For running programs.
-pub(super) fn fast(max_stack: usize, perf_map: bool) -> Result<Engine> {
-    let mut config = with_stack(max_stack);
+pub(super) fn fast(settings: &RunSettings) -> Result<Engine> {
+    let mut config = with_stack(settings.max_stack);
     enable_all_features(&mut config);
-    // Eager tables spare each indirect call a test.
-    config.cranelift_opt_level(OptLevel::Speed).table_lazy_init(false).wasm_branch_hinting(true);
-    if perf_map {
+    if !settings.engine_defaults {
+        // Eager tables spare each indirect call a test.
+        config.table_lazy_init(false).wasm_branch_hinting(true);
+    }
+    if settings.perf_map {
         config.profiler(ProfilingStrategy::PerfMap);
     }
     Ok(Engine::new(&config)?)

@@ -19,11 +19,13 @@ pub struct RunSettings {
     pub max_stack: usize,
     /// Write `/tmp/perf-PID.map`, so that Linux's `perf` can name the guest's functions.
     pub perf_map: bool,
+    /// Compile as `wasmtime run` does: ignore branch hints, and fill tables lazily.
+    pub engine_defaults: bool,
 }
 
 impl Default for RunSettings {
     fn default() -> Self {
-        Self { max_stack: 512 << 10, perf_map: false }
+        Self { max_stack: 512 << 10, perf_map: false, engine_defaults: false }
     }
 }
 
@@ -53,7 +55,7 @@ enum Code {
 impl Program {
     /// Compiles binary Wasm, or finds it in the cache.
     pub fn new(wasm: &[u8], settings: &RunSettings, cache: &CacheFolder) -> Result<Self> {
-        let cache = CodeCache::new(&engine::fast(settings.max_stack, settings.perf_map)?, cache);
+        let cache = CodeCache::new(&engine::fast(settings)?, cache);
         let code = match is_component(wasm) {
             true => cache.component(wasm).map(Code::Component),
             false => cache.module(wasm).map(Code::Module),
@@ -70,7 +72,7 @@ impl Program {
 
     /// Compiles an interpreter whose hot functions are to be specialized while it runs.
     pub fn tiered(wasm: &[u8], settings: &RunSettings, tiering: TierSettings, cache: &CacheFolder) -> Result<Self> {
-        let engine = engine::fast(settings.max_stack, settings.perf_map)?;
+        let engine = engine::fast(settings)?;
         Ok(Self { code: Code::Tiered(TieredModule::new(&engine, wasm, tiering, cache)?), recorder: None })
     }
 

@@ -65,14 +65,14 @@ pub fn interpreter(name: &str) -> PathBuf {
     target("interpreters").join(name)
 }
 
-/// `rufus run`, in `folder` and with that folder open to the guest.
+/// `rufus run` with wasmtime's default settings, in `folder` and with that folder open to the guest.
 pub fn rufus_run(label: &str, folder: &Path, module: &Path, args: &[&str]) -> Runner {
     rufus_run_with(&[], label, folder, module, args)
 }
 
 pub fn rufus_run_with(flags: &[&str], label: &str, folder: &Path, module: &Path, args: &[&str]) -> Runner {
     let mut command = Command::new(shell::rufus());
-    command.current_dir(folder).args(["run", "--dir", "."]).args(flags).arg(module).args(args);
+    command.current_dir(folder).args(["run", "--engine-defaults", "--dir", "."]).args(flags).arg(module).args(args);
     Runner { label: label.to_owned(), command, is_optional: false }
 }
 
