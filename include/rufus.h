@@ -118,12 +118,19 @@ RUFUS_API void rufus_frame_sync(void) RUFUS_INTRINSIC("frame.sync", (void)0)
 /* From rufus_frame_private(1) to rufus_frame_private(0), callees do not read, write or move the frame, nor throw. */
 RUFUS_API void rufus_frame_private(int on) RUFUS_INTRINSIC("frame.private", (void)on)
 
+/* Here, between two instructions, only the frame's first `live` slots will be read before they are written. Only its
+ * first `shared` are ever reached by a pointer in another function's specialized code, as captured variables are. */
+RUFUS_API void rufus_frame_live(uint32_t live, uint32_t shared) RUFUS_INTRINSIC("frame.live", (void)live; (void)shared)
+
 /* ---- Kinds of object: a store to one field leaves what rufus knows of the others. ---- */
 
 /* Returns `object`. `kind` is a literal below 256. What lies at a constant offset from the result is a field of that
  * kind: it is in no frame, and is no field of another kind or at another offset. */
 RUFUS_API void *rufus_object(const void *object, uint32_t kind)
     RUFUS_INTRINSIC("object", (void)kind; return (void *)(uintptr_t)object)
+
+/* Nothing reads these fields of a declared object before it writes them, so their last stores need not happen. */
+RUFUS_API void rufus_discard(const void *start, uint32_t size) RUFUS_INTRINSIC("discard", (void)start; (void)size)
 
 /* ---- Diagnostics ---- */
 

@@ -112,6 +112,17 @@ intrinsics! {
     /// # Safety
     /// Until it is off again, callees do not read, write or move the frame, nor unwind.
     "frame.private" => [pub unsafe] frame_private(on: bool) {}
+    /// Says, between two instructions, how many of the frame's slots are live, and how many are shared.
+    ///
+    /// # Safety
+    /// A slot past the first `live` is written before it is read. One past the first `shared` is never reached by a
+    /// pointer in another function's specialized code.
+    "frame.live" => [pub unsafe] frame_live(live: usize, shared: usize) {}
+    /// Says that the last stores to these fields of a declared [`object`] need not happen.
+    ///
+    /// # Safety
+    /// Nothing reads them before it writes them.
+    "discard" => [pub unsafe] discard(start: *const u8, size: usize) {}
     "object" => [unsafe] object_at(object: *mut u8, kind: u32) -> *mut u8 { object }
 
     /// The request falls back unless `value` is constant here. Pass `line!()`.

@@ -7,12 +7,15 @@
 /* A constructor with at most this many elements stores each by code of its own. */
 enum { MAX_UNROLLED_ELEMENTS = 16 };
 
-INLINE const TValue *upvalue(const Run *r, int index) { return upvalue_at(r, index)->v.p; }
+INLINE TValue *upvalue(const Run *r, int index) { return OBJECT(Variable, upvalue_at(r, index)->v.p); }
+
+/* As `lacks_metamethod`, with kinds. */
+INLINE int has_no_metamethod(const Table *t, TMS event) { return !t->metatable || metatable_of(t)->flags & 1u << event; }
 
 /* The node where `cache` expects its key. With a profile its offset is a constant, so the node's loads need not wait
  * for those of the shape and the cache. */
 INLINE Node *guess_node(Cache *cache, const Table *t) {
-    return OBJECT(Slot, (Node *)((char *)t->node + rufus_profile_value(*OBJECT(Cache, way(cache, t)))));
+    return OBJECT(Node, (Node *)((char *)t->node + rufus_profile_value(*OBJECT(Cache, way(cache, t)))));
 }
 
 INLINE Outcome load(Run *r, const TValue *slot) {
@@ -29,8 +32,9 @@ INLINE Outcome load_nil(Run *r) {
 INLINE int find_class(const Run *r, Cache *cache, const Table *metatable, const Table **t) {
     if (!metatable) return 0;
     const Node *node = guess_node(cache, OBJECT(Table, metatable));
-    if (!holds_key(node, r->unit->index_key) || !ttistable(gval(node))) return 0;
-    *t = table_in(gval(node));
+    const TValue *class = value_for(node, r->unit->index_key);
+    if (!holds_key(node, r->unit->index_key) || !ttistable(class)) return 0;
+    *t = table_in(class);
     return 1;
 }
 
@@ -44,7 +48,8 @@ INLINE Outcome get_field(Run *r, OpCode op, const TValue *object) {
     if (ttistable(object)) {
         const Table *t = table_in(object);
         const Node *node = guess_node(r->site->cache, t);
-        if (holds_key(node, r->site->key) && !isempty(gval(node))) return load(r, gval(node));
+        const TValue *value = value_for(node, r->site->key);
+        if (holds_key(node, r->site->key) && !isempty(value)) return load(r, value);
         rufus_cold();
         int is_absent = ((keystrval(node) == r->site->key) & keyisshrstr(node)) | surely_lacks(t, r->site->filter_bits);
         if (AS_PROFILED(is_absent) && inherits_nothing(r, t)) return load_nil(r);
@@ -55,7 +60,7 @@ INLINE Outcome get_field(Run *r, OpCode op, const TValue *object) {
 /* Sets `t` to the first table that may have the object's method. */
 INLINE int find_holder(const Run *r, const TValue *object, const Table **t) {
     Cache *cache = r->site->cache + 1;
-    if (r->site->of_strings && ttisstring(object)) return find_class(r, cache, G(r->L)->mt[LUA_TSTRING], t);
+    if (r->site->of_strings && ttisstring(object)) return find_class(r, cache, OBJECT(Constant, G(r->L)->mt)[LUA_TSTRING], t);
     if (!ttistable(object)) return 0;
     *t = table_in(object);
     return !surely_lacks(*t, r->site->filter_bits) || find_class(r, cache, (*t)->metatable, t);
@@ -68,9 +73,10 @@ INLINE Outcome get_method(Run *r) {
     const Table *t;
     if (find_holder(r, object, &t)) {
         const Node *node = guess_node(site->cache, t);
-        if (holds_key(node, site->key) && !isempty(gval(node))) {
+        const TValue *method = value_for(node, site->key);
+        if (holds_key(node, site->key) && !isempty(method)) {
             setobj(r->L, reg(r, GETARG_A(r->i) + 1), object);
-            return load(r, gval(node));
+            return load(r, method);
         }
     }
     return slowly(r, OP_SELF, luaR_get_method);
@@ -92,10 +98,10 @@ INLINE Outcome get_element(Run *r, OpCode op, int is_index, lua_Integer index) {
 INLINE int store(Run *r, const Table *t, TValue *slot, int may_be_reserved) {
     const TValue *value = reg_or_constant_c(r);
     if (isempty(slot)) {
-        if (!lacks_metamethod(t, TM_NEWINDEX)) return 0;
+        if (!has_no_metamethod(t, TM_NEWINDEX)) return 0;
         if (may_be_reserved && ttisstrictnil(value)) return 1;
     }
-    if (iscollectable(value) && isblack(t) && iswhite(gcvalue(value))) return 0;
+    if (NEEDS_BARRIER(t, value)) return 0;
     setobj(r->L, slot, value);
     return 1;
 }
@@ -104,7 +110,7 @@ INLINE Outcome set_field(Run *r, OpCode op, const TValue *object) {
     if (ttistable(object)) {
         Table *t = table_in(object);
         Node *node = guess_node(r->site->cache, t);
-        if (holds_key(node, r->site->key) && store(r, t, gval(node), 1)) {
+        if (holds_key(node, r->site->key) && store(r, t, value_for(node, r->site->key), 1)) {
             if (r->site->event_bit) t->flags &= ~r->site->event_bit;
             return DONE;
         }
@@ -137,18 +143,19 @@ INLINE Outcome set_list(Run *r) {
     const Table *t = table_in(reg_a(r));
     if (t->alimit < (unsigned)count || isblack(t)) return step_slowly(r, OP_SETLIST);
     TValue *array = t->array;
-    UNROLLED(n, count) setobj(r->L, OBJECT(Slot, &array[n]), reg(r, GETARG_A(r->i) + 1 + n));
+    UNROLLED(n, count) setobj(r->L, OBJECT(Element, &array[n]), reg(r, GETARG_A(r->i) + 1 + n));
     return DONE;
 }
 
 INLINE Outcome length(Run *r) {
     const TValue *object = reg_b(r);
     lua_Integer size;
-    if (ttistable(object) && lacks_metamethod(table_in(object), TM_LEN)) {
+    if (ttistable(object) && has_no_metamethod(table_in(object), TM_LEN)) {
         Table *t = table_in(object);
         size = ends_at_limit(t) ? t->alimit : PRIVATE(luaH_getn(t));
     } else if (ttisstring(object)) {
-        size = tsslen(tsvalue(object));
+        const TString *string = OBJECT(Constant, tsvalue(object));
+        size = tsslen(string);
     } else {
         return step_slowly(r, OP_LEN);
     }

@@ -13,27 +13,27 @@
 
 INLINE int nresults_of(unsigned want) { return (short)want; }
 
-/* Where the call that just returned has left its results, if it had a frame. */
-INLINE StkId results(lua_State *L) { return L->ci->next->func.p; }
+/* What an Entry returns after Lua's own code has ended a call, whose results start at `first`. */
+INLINE int ended(lua_State *L, StkId first) { return L->hookmask || L->status != LUA_OK ? PENDING : L->top.p - first; }
 
-/* What an Entry returns after Lua's own code has ended the call. */
-INLINE int ended(lua_State *L) { return L->hookmask || L->status != LUA_OK ? PENDING : L->top.p - results(L); }
-
-/* Leaves the results of an Entry as Lua's own code expects them. */
-INLINE void adjust_results(lua_State *L, int count, int wanted) {
-    StkId first = results(L);
+void luaR_pad_results(StkId first, int count, int wanted) {
     for (; count < wanted; count++) setnilvalue(s2v(first + count));
+}
+
+/* Leaves the results of an Entry as Lua's own code expects them. They start at this offset in the stack. */
+INLINE void adjust_results(lua_State *L, ptrdiff_t results, int count, int wanted) {
+    StkId first = restorestack(L, results);
+    luaR_pad_results(first, count, wanted);
     L->top.p = first + (wanted == LUA_MULTRET ? count : wanted);
 }
 
-void luaR_pad_results(lua_State *L, int count, int wanted) { adjust_results(L, count, wanted); }
-
 /* Interprets `ci`, which was just pushed. */
 INLINE int interpret(lua_State *L, CallInfo *ci, int room) {
+    ptrdiff_t results = savestack(L, ci->func.p);
     ci->callstatus |= CIST_FRESH;
     ci->room = room;
     luaV_execute(L, ci);
-    return ended(L);
+    return ended(L, restorestack(L, results));
 }
 
 /* Takes back `ci`, which Lua's own code just pushed, and gives the call to the function's Entry. */
@@ -78,7 +78,7 @@ int luaR_try_yield(lua_State *L, StkId func, int nresults) {
 OUTLINE static int call_with_frame(lua_State *L, StkId func, unsigned want, int room) {
     if (luaR_try_yield(L, func, nresults_of(want))) return PENDING;
     CallInfo *ci = luaD_precall(L, func, nresults_of(want));
-    if (!ci) return ended(L);
+    if (!ci) return ended(L, L->ci->next->func.p);
     REENTER(ci);
 }
 
@@ -108,14 +108,17 @@ int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room) {
     if (count >= 0) {
         ci->func.p -= moved_by;
         luaD_poscall(L, ci, count);
-        return ended(L);
+        return ended(L, ci->func.p);
     }
     REENTER(ci);
 }
 
 int luaR_resume(lua_State *L, Entry entry, int room) {
-    int wanted = L->ci->nresults, count = entry(L, NULL, RESUME, room);
-    if (count != PENDING) adjust_results(L, count, wanted);
+    const CallInfo *ci = L->ci;
+    const Proto *p = ci_func(ci)->p;
+    ptrdiff_t results = savestack(L, ci->func.p - (p->is_vararg ? ci->u.l.nextraargs + p->numparams + 1 : 0));
+    int wanted = ci->nresults, count = entry(L, NULL, RESUME, room);
+    if (count != PENDING) adjust_results(L, results, count, wanted);
     return count;
 }
 
@@ -128,17 +131,19 @@ int luaR_enter(lua_State *L, int room) {
         return luaR_resume(L, p->entry, room), 1;
     }
     L->ci = ci->previous;
+    ptrdiff_t results = savestack(L, ci->func.p);
     int wanted = ci->nresults, count = p->entry(L, ci->func.p, want_of(wanted, ci->callstatus), room);
-    if (count != PENDING) adjust_results(L, count, wanted);
+    if (count != PENDING) adjust_results(L, results, count, wanted);
     return 1;
 }
 
 void luaR_call_from_c(lua_State *L, StkId func, int nresults) {
     CallInfo *caller = L->ci;
     int room = caller->room - C_FRAMES;
+    ptrdiff_t results = savestack(L, func);
     int count = getproto(s2v(func))->entry(L, func, want_of(nresults, CIST_FRESH), room);
     if (count != PENDING) {
-        adjust_results(L, count, nresults);
+        adjust_results(L, results, count, nresults);
     } else if (L->status == LUA_OK && L->ci != caller) {
         L->ci->room = room;
         luaV_execute(L, L->ci);

@@ -39,8 +39,8 @@ int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room);
 /* Does a tail call from L->ci, to anything. `instruction` is the OP_TAILCALL. */
 int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room);
 
-/* Fills in with nil the results that the call which just returned did not give. */
-void luaR_pad_results(lua_State *L, int count, int wanted);
+/* Fills in with nil the results that a call did not give. */
+void luaR_pad_results(StkId first, int count, int wanted);
 
 /* Runs the frame L->ci in compiled code, if it can. Returns whether it did; then the frame is gone or PENDING. */
 int luaR_enter(lua_State *L, int room);

@@ -19,13 +19,16 @@ INLINE Entry entry_of_closure(const TValue *callee) {
 INLINE Outcome call(Run *r, int a, int wanted) {
     Entry entry = ttisLclosure(reg(r, a)) ? entry_of_closure(reg(r, a)) : luaR_call_other;
     r->ci->u.l.savedpc = r->pc;
+    ptrdiff_t saved_func = savestack(r->L, r->func);
     int count = entry(r->L, slot_of(r, a), want_of(wanted, 0), r->ci->room);
     if (count < (wanted > 0 ? wanted : 0)) {
         if (count == PENDING) return exit_with(r, PENDING);
-        luaR_pad_results(r->L, count, wanted);
+        luaR_pad_results(restorestack(r->L, saved_func) + 1 + a, count, wanted);
     }
-    set_frame(r, restorestack(r->L, r->saved_func));
+    set_frame(r, restorestack(r->L, saved_func));
+    DISCARD(r->ci->u.l.savedpc);
     if (wanted == LUA_MULTRET) r->L->top.p = slot_of(r, a + count);
+    else DISCARD(r->L->top);
     return DONE;
 }
 
@@ -59,7 +62,11 @@ INLINE int must_tidy(const Run *r) { return TESTARG_k(r->i) || GETARG_C(r->i); }
 /* Moves `count` registers, from A on, down to the function's own slot, and pops the frame. */
 INLINE void pop_frame(Run *r, int count) {
     UNROLLED(n, count) setobj(r->L, reg(r, n - 1), reg(r, GETARG_A(r->i) + n));
+    keep_slots(r, count);
     r->L->ci = r->caller;
+    rufus_discard(r->ci, offsetof(CallInfo, previous));
+    rufus_discard(&r->ci->u, sizeof *r->ci - offsetof(CallInfo, u));
+    DISCARD(r->L->top);
 }
 
 INLINE Outcome tail_call(Run *r) {
@@ -67,10 +74,10 @@ INLINE Outcome tail_call(Run *r) {
     /* The OP_RETURN that follows a tail call passes on a builtin's result. */
     if (call_builtin(r, LUA_MULTRET)) return DONE;
     if (count && !must_tidy(r) && !r->site->builtin && ttisLclosure(reg_a(r))) {
-        Entry entry = entry_of_closure(reg_a(r));
+        exit_to(r, entry_of_closure(reg_a(r)), r->func, want_of(r->ci->nresults, r->ci->callstatus | CIST_TAIL));
         pop_frame(r, count);
         r->L->top.p = r->func + count;
-        return exit_to(r, entry, r->func, want_of(r->ci->nresults, r->ci->callstatus | CIST_TAIL));
+        return EXIT;
     }
     end_arguments(r);
     r->ci->u.l.savedpc = r->pc;

@@ -118,7 +118,7 @@ static int call(lua_State *L, CallInfo *ci) {
     Entry entry = entry_of(s2v(func));
     int count = entry(L, func, want_of(wanted, 0), ci->room - C_FRAMES);
     if (count == PENDING) return 0;
-    if (count < wanted) luaR_pad_results(L, count, wanted);
+    if (count < wanted) luaR_pad_results(ci->func.p + 1 + GETARG_A(i), count, wanted);
     if (wanted == LUA_MULTRET) L->top.p = ci->func.p + 1 + GETARG_A(i) + count;
     return 1;
 }

@@ -52,6 +52,7 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
     const Unit *unit = (const Unit *)GIVEN(GLOBAL_UNIT, getproto(s2v(want == RESUME ? L->ci->func.p : func))->unit);
     Start start = GIVEN(GLOBAL_START, AT_CALL);
     rufus_const_memory(unit->code, unit->code_size * sizeof *unit->code);
+    rufus_const_memory(unit->live, unit->code_size);
     rufus_const_memory(unit->k, unit->k_size * sizeof *unit->k);
 
     Run r = {.L = L, .unit = unit, .room = room, .is_provisional = GIVEN(GLOBAL_PROVISIONAL, 0)};
@@ -61,7 +62,7 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
     int resumes = unit->resume_count && want == RESUME;
     if (start == AT_LOOP || resumes) {
         if (resumes) rufus_cold();
-        r.ci = L->ci;
+        r.ci = OBJECT(CallInfo, L->ci);
         r.caller = r.ci->previous;
         func = r.ci->func.p;
     } else if (!push_frame(&r, func, want)) {
@@ -69,7 +70,6 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
         __attribute__((musttail)) return luaR_prepare_call(L, func, want, room);
     }
     r.ci = OBJECT(CallInfo, r.ci);
-    r.saved_func = savestack(L, func);
     r.ci->room = room - unit->frame_bytes;
     set_frame(&r, func);
     if (resumes) {
@@ -81,5 +81,5 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
 
     execute(L, r.ci, COMPILED, &r);
     if (!r.tail.is_due) return r.result;
-    __attribute__((musttail)) return r.tail.entry(L, r.tail.func, r.tail.want, r.ci->room + unit->frame_bytes);
+    __attribute__((musttail)) return r.tail.entry(L, r.tail.func, r.tail.want, r.tail.room);
 }

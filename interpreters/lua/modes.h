@@ -89,6 +89,7 @@ INLINE Outcome run_data(Run *run) {
     if (mode == COUNTING) run->pc = pc;            \
     if (mode == COMPILED) {                        \
         run->site = site_at(run->unit, pc);        \
+        keep_live_registers(run, pc);              \
         if (hands_back(run, pc)) return;           \
         if (run->site->starts_data) {              \
             if (run_data(run) == EXIT) return;     \

@@ -2,20 +2,28 @@
 #ifndef LUAR_RUN_H
 #define LUAR_RUN_H
 
+#include "liveness.h"
 #include "lopcodes.h"
 #include "rufus.h"
 #include "slow.h"
 
-/* The kinds of object whose fields rufus tells apart. A slot is a value in a table: an element, or a whole node. */
-enum { KIND_lua_State, KIND_CallInfo, KIND_Table, KIND_Slot, KIND_Cache, KIND_LClosure, KIND_UpVal, KIND_Proto };
+/* The kinds of object whose fields rufus tells apart. A variable is what an upvalue points to, a header is that of any
+ * object, and a constant never changes while compiled code runs. The values in nodes have a kind for each key. */
+enum {
+    KIND_lua_State, KIND_CallInfo, KIND_Table, KIND_Element, KIND_Node, KIND_Cache, KIND_LClosure, KIND_UpVal,
+    KIND_Variable, KIND_Proto, KIND_Header, KIND_Constant, KIND_FIRST_KEY, KINDS = 256
+};
 
-#define OBJECT(kind, pointer) ((__typeof__(&*(pointer)))rufus_object(pointer, KIND_##kind))
+#define OBJECT_OF_KIND(kind, pointer) ((__typeof__(&*(pointer)))rufus_object(pointer, kind))
+#define OBJECT(kind, pointer) OBJECT_OF_KIND(KIND_##kind, pointer)
+
+/* Nothing reads this field before it writes it. */
+#define DISCARD(field) rufus_discard(&(field), sizeof(field))
 
 /* LLVM keeps all of this in locals, and rufus knows `unit`, `site`, `pc` and `i` as constants. */
 typedef struct {
     lua_State *L;
     CallInfo *ci, *caller;
-    ptrdiff_t saved_func; /* Where `func` is in the stack, which may move. */
     const Unit *unit;
     const Site *site;
     StkId func; /* The registers follow it. */
@@ -30,6 +38,7 @@ typedef struct {
         Entry entry;
         StkId func;
         unsigned want;
+        int room;
     } tail;
 } Run;
 
@@ -64,7 +73,16 @@ INLINE const TValue *reg_or_constant_c(const Run *r) {
 }
 
 INLINE Table *table_in(const TValue *value) { return OBJECT(Table, hvalue(value)); }
-INLINE TValue *slot_at(const Table *t, lua_Integer index) { return OBJECT(Slot, element(t, index)); }
+INLINE TValue *slot_at(const Table *t, lua_Integer index) { return OBJECT(Element, element(t, index)); }
+INLINE Table *metatable_of(const Table *t) { return OBJECT(Table, t->metatable); }
+
+/* The value of a node that is known to hold this key. */
+INLINE TValue *value_for(const Node *node, const TString *key) {
+    return OBJECT_OF_KIND(KIND_FIRST_KEY + (uintptr_t)key / GRAIN % (KINDS - KIND_FIRST_KEY), (TValue *)gval(node));
+}
+
+/* Whether to store `value` in the object takes the collector's barrier. */
+#define NEEDS_BARRIER(object, value) (iscollectable(value) && isblack(object) && iswhite(OBJECT(Header, gcvalue(value))))
 
 INLINE UpVal *upvalue_at(const Run *r, int index) {
     return OBJECT(UpVal, OBJECT(LClosure, clLvalue(reg(r, -1)))->upvals[index]);
@@ -75,12 +93,23 @@ INLINE void set_frame(Run *r, StkId func) {
     r->func = rufus_frame(func, 1 + r->unit->registers + SPARE_SLOTS, sizeof *func);
 }
 
+/* Only so many slots of the frame are live. */
+INLINE void keep_slots(const Run *r, int count) { rufus_frame_live(count, r->unit->captured ? 1 + r->unit->captured : 0); }
+
+/* Before the instruction at `pc`. */
+INLINE void keep_live_registers(const Run *r, const Instruction *pc) {
+    int live = r->unit->live[pc - r->unit->code];
+    keep_slots(r, 1 + live + (live == ALL_REGISTERS ? SPARE_SLOTS : 0));
+}
+
 INLINE Outcome exit_with(Run *r, int result) {
     r->result = result;
     return EXIT;
 }
 
+/* It reads the CallInfo, so it comes before that is popped. */
 INLINE Outcome exit_to(Run *r, Entry entry, StkId func, unsigned want) {
+    r->tail.room = r->ci->room + r->unit->frame_bytes;
     r->tail.is_due = 1;
     r->tail.entry = entry;
     r->tail.func = func;
@@ -109,7 +138,6 @@ INLINE Outcome delegate(Run *r, OpCode op, SlowPath *path) {
     if (!result) return exit_with(r, PENDING);
     int is_test = op >= OP_EQ && op <= OP_GEI;
     set_frame(r, (StkId)(is_test || op == OP_FORPREP ? result & ~(uintptr_t)JUMPED : result));
-    if (op == OP_VARARGPREP) r->saved_func = savestack(r->L, r->func);
     if (is_test) return end_test(r, result & JUMPED);
     if (op == OP_FORPREP && result & JUMPED) r->pc += GETARG_Bx(r->i) + 1;
     if ((op >= OP_ADDI && op <= OP_SHR) || op == OP_NEWTABLE || (op == OP_SETLIST && TESTARG_k(r->i))) r->pc++;

@@ -34,7 +34,7 @@ INLINE Outcome equality(Run *r, OpCode op, const TValue *a, const TValue *b) {
     } else if (iscollectable(b)) {
         int same = gcvalue(a) == gcvalue(b);
         if (ttisshrstring(b) || same) return end_comparison(r, same);
-        if (ttistable(b) && lacks_metamethod(hvalue(a), TM_EQ) && lacks_metamethod(hvalue(b), TM_EQ))
+        if (ttistable(b) && has_no_metamethod(table_in(a), TM_EQ) && has_no_metamethod(table_in(b), TM_EQ))
             return end_comparison(r, 0);
     } else if (ttisfloat(b)) {
         return end_comparison(r, fltvalue(a) == fltvalue(b));
@@ -47,8 +47,8 @@ INLINE Outcome equality(Run *r, OpCode op, const TValue *a, const TValue *b) {
 INLINE Outcome set_upvalue(Run *r) {
     const UpVal *variable = upvalue_at(r, GETARG_B(r->i));
     const TValue *value = reg_a(r);
-    if (iscollectable(value) && isblack(variable) && iswhite(gcvalue(value))) return step_slowly(r, OP_SETUPVAL);
-    setobj(r->L, variable->v.p, value);
+    if (NEEDS_BARRIER(variable, value)) return step_slowly(r, OP_SETUPVAL);
+    setobj(r->L, upvalue(r, GETARG_B(r->i)), value);
     return DONE;
 }
 

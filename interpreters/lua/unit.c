@@ -9,6 +9,7 @@
 #include "ldebug.h"
 #include "ldo.h"
 #include "lfunc.h"
+#include "liveness.h"
 #include "lopcodes.h"
 
 #define RUFUS_IMPLEMENTATION
@@ -208,6 +209,10 @@ static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
     unit->index_key = G(L)->tmname[TM_INDEX];
     unit->numparams = p->numparams;
     unit->registers = p->maxstacksize;
+    unit->captured = luaR_captured_registers(p);
+    lu_byte *live = luaR_attach(L, p, p->sizecode);
+    luaR_find_live_registers(p, live);
+    unit->live = live;
     luaR_find_data(L, p, calls, unit->sites);
     describe_sites(L, p, unit->sites);
     unit->frame_bytes = 96 + 24 * p->maxstacksize + compiled_size(p, unit->sites);

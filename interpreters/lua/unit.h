@@ -34,7 +34,8 @@ typedef struct Unit {
     const TValue *k;
     const TString *index_key; /* "__index" */
     int code_size, k_size;
-    int numparams, registers;
+    const lu_byte *live; /* For each instruction: see liveness.h. */
+    int numparams, registers, captured;
     int frame_bytes; /* An estimate of what a compiled call takes of the engine's stack. */
     int resume_count;
     const Instruction **resume_points; /* From index 1 to `resume_count`. */

@@ -6,7 +6,7 @@
 
 use crate::config::{Config, Limit};
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::Function;
+use crate::ir::{Block, Function, Op, Value};
 use crate::specialize::{ContextSource, Generic, InlineCandidate, InlinePolicy, Profiling, is_helper};
 use crate::wasm::Module;
 use std::sync::Arc;
@@ -106,7 +106,7 @@ pub fn may_be_small(bytecodes: usize) -> bool {
 
 /// Whether optimized code is small enough to be inlined anywhere.
 pub fn is_inlinable(body: &Function) -> bool {
-    likely_size(body) <= MAX_LIKELY_INSTS && body.insts().count() <= MAX_INSTS
+    likely_size(body) <= MAX_LIKELY_INSTS && size(body, |_| true) <= MAX_INSTS
 }
 
 /// Decides on the calls of one function, in their order.
@@ -124,12 +124,26 @@ impl ByProfile {
     pub fn choose(&mut self, count: u64, body: impl FnOnce() -> Option<Arc<Function>>) -> Option<Arc<Function>> {
         let body = (count > self.hot_threshold).then(body)??;
         let needed = self.hot_threshold.saturating_mul((likely_size(&body) / INSTS_PER_THRESHOLD) as u64);
-        self.room = self.room.checked_sub(body.insts().count()).filter(|_| count > needed)?;
+        self.room = self.room.checked_sub(size(&body, |_| true)).filter(|_| count > needed)?;
         Some(body)
     }
 }
 
 fn likely_size(body: &Function) -> usize {
     let cold = body.cold_blocks();
-    body.blocks.iter().filter(|&(block, _)| !cold[block]).map(|(_, data)| data.insts.len()).sum()
+    size(body, |block| !cold[block])
+}
+
+/// The instructions of the chosen blocks, but for those that frame promotion removes.
+fn size(body: &Function, chosen: impl Fn(Block) -> bool) -> usize {
+    let stays = |inst: &&Value| match body[**inst].op {
+        Op::Load(access) | Op::Store(access) => !access.class.is_in_frame(),
+        Op::DeclareFrame(_) | Op::LiveSlots(_) | Op::Discard { .. } => false,
+        _ => true,
+    };
+    body.blocks
+        .iter()
+        .filter(|&(block, _)| chosen(block))
+        .map(|(_, data)| data.insts.iter().filter(stays).count())
+        .sum()
 }

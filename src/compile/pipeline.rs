@@ -4,8 +4,8 @@
 //!
 //! ```text
 //! generic function:  lift → clean_up → prepare
-//! request:           specialize → probes or profile → promote frames and version blocks → optimize
-//!                      → inline hot calls → version blocks, with side exits → optimize_mixed     (with a profile)
+//! request:           specialize → probes, or profile → optimize → inline hot calls
+//!                      → promote frames and version blocks, with side exits if it is very hot → optimize
 //!                      → lower guards → outline → shrink → emit
 //! ```
 //!
@@ -52,8 +52,10 @@ pub(super) fn request(
     approach: Approach,
     compilation: &mut Compilation,
 ) -> Attempt<Compiled> {
-    let (mut pipeline, profiling, census) = optimized(compiler, request, strategy, approach, Use::Alone, compilation)?;
-    pipeline.run(LowerGuards)?;
+    let (mut pipeline, profiling, census) =
+        with_calls_inlined(compiler, request, strategy, approach, MAX_PROFILED_DEPTH, compilation)?;
+    pipeline.promote(strategy, &profiling)?;
+    pipeline.run_all(&[DropDiscards, LowerGuards])?;
     let loop_depth = loop_depth(&pipeline.function);
     let mut survey = (compiler.keep == Keep::Survey).then(|| Survey {
         census,
@@ -87,7 +89,7 @@ pub fn inlinee(
     compilation: &mut Compilation,
 ) -> Attempt<Function> {
     let strategy = Strategy::Guided(plan, number);
-    Ok(optimized(compiler, request, strategy, Approach::Heuristic, Use::Inlined { depth }, compilation)?.0.function)
+    Ok(with_calls_inlined(compiler, request, strategy, Approach::Heuristic, depth, compilation)?.0.function)
 }
 
 /// A request's function just after specialization, to look at.
@@ -118,7 +120,7 @@ pub fn speculation(
 
     let mut pipeline = Pipeline::new(residual.function, compilation)?;
     pipeline.clean_up()?;
-    pipeline.run_all(&[ColdMarks, RareCalls])?;
+    pipeline.run_all(&[Fields, ColdMarks, RareCalls])?;
     pipeline.optimize()?;
     pipeline.try_apply("guard-bytecode", |function| opt::guard_bytecode(function, interpreter, bytes))?;
     Ok(pipeline.function)
@@ -128,8 +130,10 @@ pub fn speculation(
 pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation: &mut Compilation) -> Attempt<Body> {
     let function = specialize::continuation(compiler.generic(continuation.function)?, continuation.block, compilation)?;
     let mut pipeline = Pipeline::new(function, compilation)?;
+    pipeline.activations = Activations::Part;
+    pipeline.run(DropDiscards)?;
     pipeline.clean_up()?;
-    pipeline.optimize_mixed()?;
+    pipeline.optimize()?;
     pipeline.emit_shared()
 }
 
@@ -148,23 +152,14 @@ pub fn rebuild(index: u32, compilation: &mut Compilation) -> Attempt<Body> {
     pipeline.emit(role, &TemplateCalls::default(), None)
 }
 
-/// What a request's code is for.
-#[derive(Clone, Copy, PartialEq)]
-enum Use {
-    Alone,
-    /// Calls that are inlined in it nest to `depth`. The last caller copies its blocks, together with its own.
-    Inlined {
-        depth: usize,
-    },
-}
-
-/// A request, up to where it can be inlined or outlined.
-fn optimized<'c, 'a>(
+/// A request, up to where it can be inlined: its frames are not yet promoted, and no block is copied. The last caller
+/// does both, for all the code together. Inlined calls nest in it to `depth`.
+fn with_calls_inlined<'c, 'a>(
     compiler: &Compiler,
     request: &Request,
     strategy: Strategy,
     approach: Approach,
-    used: Use,
+    depth: usize,
     compilation: &'c mut Compilation<'a>,
 ) -> Attempt<(Pipeline<'c, 'a>, ProfileInfo, Census)> {
     let (module, config) = (compiler.module, compiler.config);
@@ -185,38 +180,16 @@ fn optimized<'c, 'a>(
                 if let Counters::Recorder(_) = counters { &compiler.interpreters().all[..] } else { &[] };
             sites = pipeline.apply("instrument", |it| opt::instrument(it, positions, module, interpreters))?;
         }
-        (_, Profiling::Guided(profile)) => {
-            pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?
+        (Strategy::Guided(plan, _), Profiling::Guided(profile)) => {
+            pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?;
+            pipeline.optimize()?;
+            let inline = |it: &mut _| opt::inline_calls(it, plan.inliner(compiler, profile, positions, depth - 1));
+            if depth > 0 && config.uses(Mechanism::Inlining) && pipeline.apply("inline", inline)? {
+                pipeline.activations = Activations::Several;
+                pipeline.clean_up()?;
+            }
         }
         _ => {}
-    }
-    let has_exits = config.uses(Mechanism::SideExits)
-        && matches!(strategy, Strategy::Guided(plan, number) if plan.is_very_hot(number));
-    let (function, versions_later) = (&pipeline.function, has_exits || used != Use::Alone);
-    if versions_later && opt::declares_frame(function) {
-        pipeline.rewrite(PromoteFrames)?;
-    } else if opt::declares_frame(function)
-        || (!versions_later && config.uses(Mechanism::Versions) && opt::has_loop_on_tags(function))
-    {
-        pipeline.rewrite(PromoteAndVersion)?;
-    }
-    if let Strategy::Instrumented(counters) = strategy {
-        pipeline.apply("lower-probes", |function| opt::lower_probes(function, &sites, counters, module))?;
-        pipeline.clean_up()?;
-    }
-    pipeline.optimize()?;
-
-    if let (Strategy::Guided(plan, _), Profiling::Guided(profile)) = (strategy, profiling) {
-        let depth = if let Use::Inlined { depth } = used { depth } else { MAX_PROFILED_DEPTH };
-        let inline = |it: &mut _| opt::inline_calls(it, plan.inliner(compiler, profile, positions, depth - 1));
-        let has_inlined = depth > 0 && config.uses(Mechanism::Inlining) && pipeline.apply("inline", inline)?;
-        if has_inlined {
-            pipeline.clean_up()?;
-        }
-        if used == Use::Alone && (has_inlined || has_exits) {
-            pipeline.rewrite(if has_exits { VersionWithExits } else { PromoteAndVersion })?;
-            pipeline.optimize_mixed()?;
-        }
     }
     let is_guided = matches!(profiling, Profiling::Guided(_));
     let profiling = ProfileInfo { sites, buffer: bytecode.buffer, bytecodes: bytecode.reached, is_guided };
@@ -258,12 +231,23 @@ fn literal_setup<'a>(compiler: &'a Compiler) -> Setup<'a> {
 /// A function on its way through the passes. If the configuration says so, it is verified after each.
 struct Pipeline<'c, 'a> {
     function: Function,
+    activations: Activations,
     compilation: &'c mut Compilation<'a>,
+}
+
+/// How many of the guest's activations a function has the code of. Only a whole one has one frame on the shadow stack.
+#[derive(Clone, Copy, PartialEq)]
+enum Activations {
+    One,
+    /// After inlining.
+    Several,
+    /// In a continuation.
+    Part,
 }
 
 impl<'c, 'a> Pipeline<'c, 'a> {
     fn new(function: Function, compilation: &'c mut Compilation<'a>) -> Attempt<Self> {
-        let mut pipeline = Self { function, compilation };
+        let mut pipeline = Self { function, activations: Activations::One, compilation };
         pipeline.apply("construction", Function::renumber_rpo)?;
         Ok(pipeline)
     }
@@ -278,7 +262,7 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     fn from_residual(function: Function, compilation: &'c mut Compilation<'a>) -> Attempt<Self> {
         let mut pipeline = Self::new(function, compilation)?;
         pipeline.clean_up()?;
-        pipeline.run_all(&[SymbolicBases, ColdMarks, LoopEntries])?;
+        pipeline.run_all(&[SymbolicBases, Fields, ColdMarks, LoopEntries])?;
         Ok(pipeline)
     }
 
@@ -302,24 +286,35 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         self.clean_up()
     }
 
-    /// For the code of one activation.
-    fn optimize(&mut self) -> Attempt<()> {
-        let changed =
-            self.run(ThreadJumps)? | self.run_if(!self.compilation.config.preserves.shadow_stack, ShadowStack)?;
-        self.finish_optimizing(changed)
-    }
-
-    /// For code that does not have exactly one frame on the shadow stack: after inlining, and in a continuation.
-    fn optimize_mixed(&mut self) -> Attempt<()> {
-        let changed = self.run(ThreadJumps)?;
-        self.finish_optimizing(changed)
+    /// Promotes frames and copies blocks, as far as the request has use for that, and optimizes what is left.
+    fn promote(&mut self, strategy: Strategy, profiling: &ProfileInfo) -> Attempt<()> {
+        let is_very_hot = matches!(strategy, Strategy::Guided(plan, number) if plan.is_very_hot(number));
+        if is_very_hot && self.uses(Mechanism::SideExits) {
+            self.rewrite(VersionWithExits)?;
+        } else if self.activations == Activations::Several
+            || opt::declares_frame(&self.function)
+            || (self.uses(Mechanism::Versions) && opt::has_loop_on_tags(&self.function))
+        {
+            self.rewrite(PromoteAndVersion)?;
+        } else if profiling.is_guided {
+            // It was optimized before inlining, and has not changed.
+            return Ok(());
+        }
+        if let Strategy::Instrumented(counters) = strategy {
+            let module = self.compilation.module;
+            self.apply("lower-probes", |function| opt::lower_probes(function, &profiling.sites, counters, module))?;
+            self.clean_up()?;
+        }
+        self.optimize()
     }
 
     /// What all optimized code gets, and so where a new optimization goes as a rule.
-    fn finish_optimizing(&mut self, changed: bool) -> Attempt<()> {
+    fn optimize(&mut self) -> Attempt<()> {
         let Compilation { module, config, .. } = *self.compilation;
         let is_unshared = module.memory(0).is_some_and(|memory| !memory.shared);
         let drops_stores = !config.preserves.stores_at_traps && is_unshared && config.uses(Mechanism::Forwarding);
+        let moves_stack = self.activations == Activations::One && !config.preserves.shadow_stack;
+        let changed = self.run(ThreadJumps)? | self.run_if(moves_stack, ShadowStack)?;
         if changed | self.run_if(drops_stores, DeadStores)? | self.run(FloatParams)? {
             self.function.renumber_rpo();
             self.clean_up()?;

@@ -94,6 +94,10 @@ named_enum! {
         Sharing = "sharing", "Share slow paths and equal tails";
         Fields = "fields", "Keep what is known of one declared field across a store to another";
         SideExits = "side-exits", "With a profile, keep rare paths from rejoining hot code";
+        DeadSlots = "dead-slots", "Drop the stores to frame slots that the guest calls dead";
+        StoreSinking = "store-sinking", "Leave the stores that the guest later discards to side exits";
+        Rollback = "rollback", "Let the side exits since the last store share one way out";
+        Peeling = "peeling", "Peel the first turn of a loop that has side exits, so that later turns skip its checks";
     }
 }
 
@@ -105,6 +109,8 @@ named_enum! {
         Sync = "sync", "The guest syncs before other code looks at virtual state: a sync.stack may be missing";
         Ranges = "ranges", "A value given to specialize.value lies in its range";
         Buffers = "buffers", "A constant buffer never changes after its request";
+        Live = "frame.live", "Nothing reads a dead slot, and no callee reaches a slot that is not shared";
+        Discard = "discard", "Nothing reads a discarded field before it is written";
         Objects = "object", "A field of a declared object is no other field, and lies in no frame";
     }
 }

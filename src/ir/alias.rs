@@ -138,7 +138,11 @@ impl Op {
 
     /// The greatest frame that the operator names.
     pub fn last_frame(self) -> Option<FrameId> {
-        let mut last = if let Self::DeclareFrame(frame) = self { Some(frame.id) } else { None };
+        let mut last = match self {
+            Self::DeclareFrame(frame) => Some(frame.id),
+            Self::LiveSlots(slots) => Some(slots.frame),
+            _ => None,
+        };
         self.map_classes(|class| {
             last = last.max(class.frame());
             class

@@ -30,7 +30,7 @@ pub use liveness::live_in;
 #[cfg(test)]
 pub use numeric::numeric_operators;
 pub use numeric::{Conversion, FloatOp, IntOp, Width};
-pub use op::{Access, AccessKind, Effect, Frame, Op, Opaque};
+pub use op::{Access, AccessKind, Effect, Frame, LiveSlots, Op, Opaque};
 pub use text::mnemonic;
 #[cfg(test)]
 pub use text::parse;

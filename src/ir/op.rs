@@ -36,6 +36,13 @@ pub enum Op {
     DeclareFrame(Frame),
     /// Between two of these, with no access of the class `InFrame` in between, any access may reach the declared frame.
     SyncFrame,
+    /// What the guest says of the declared frame's slots at this point.
+    LiveSlots(LiveSlots),
+    /// Nothing reads the fields of this kind that lie in its operands' range, an address and a length, before it writes
+    /// them.
+    Discard {
+        kind: u8,
+    },
     /// Gives 1, or 0 in the general copy that `superblocks` makes. The code must be right with either.
     IsLikely,
     /// Counts its operand at the site of a profile that has this number.
@@ -78,8 +85,25 @@ pub struct Access {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub struct Frame {
     pub id: FrameId,
-    /// In bytes. An empty frame ends the one before it.
+    /// In bytes.
     pub size: u32,
+    /// Never 0.
+    pub slot_size: u32,
+}
+
+impl Frame {
+    /// It ends the frame before it.
+    pub const EMPTY: Self = Self { id: FrameId::OWN, size: 0, slot_size: 8 };
+}
+
+/// Two prefixes of a frame, in bytes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct LiveSlots {
+    pub frame: FrameId,
+    /// The slots past these are dead: each may go back to what it held at an earlier `LiveSlots`.
+    pub live: u32,
+    /// The slots past these are private: the code of an inlined callee reaches them only in a frame of its own.
+    pub shared: u32,
 }
 
 /// The type and size of a load or store: an index into `KINDS`.
@@ -170,9 +194,9 @@ impl Function {
             Op::Convert(Conversion::Truncate { saturating: false, .. }) => Effect::Ordered,
             Op::Load(_) | Op::GlobalGet(_) => Effect::Reads,
             Op::Call(call) if call.effects.writes == AliasSet::NONE => Effect::Ordered,
-            Op::Guard(_) | Op::Probe(_) | Op::AssumeBytes { .. } => Effect::Ordered,
+            Op::Guard(_) | Op::Probe(_) | Op::AssumeBytes { .. } | Op::Discard { .. } => Effect::Ordered,
             Op::Store(_) | Op::GlobalSet(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Payload => Effect::Writes,
-            Op::DeclareFrame(_) | Op::SyncFrame => Effect::Writes,
+            Op::DeclareFrame(_) | Op::SyncFrame | Op::LiveSlots(_) => Effect::Writes,
             Op::Opaque(opaque) => opaque.effect,
             _ => Effect::Pure,
         }

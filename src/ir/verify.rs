@@ -24,7 +24,7 @@ use rustc_hash::FxHashMap;
 pub fn verify(function: &Function, module: &Module) -> Result<()> {
     let mut frame_sizes = FxHashMap::default();
     for inst in function.insts() {
-        if let Op::DeclareFrame(Frame { id, size }) = function[inst].op {
+        if let Op::DeclareFrame(Frame { id, size, .. }) = function[inst].op {
             frame_sizes.entry(id).and_modify(|most: &mut u32| *most = size.max(*most)).or_insert(size);
         }
     }
@@ -52,7 +52,8 @@ pub(super) fn signature(op: Op, function: &Function, module: &Module) -> Option<
         }
         Op::Guard(exit) => ([&[I32], exit.callee.signature(function, module).params()].concat(), vec![]),
         Op::DeclareFrame(_) | Op::Probe(_) => (vec![I32], vec![]),
-        Op::SyncFrame | Op::AssumeBytes { .. } => (vec![], vec![]),
+        Op::Discard { .. } => (vec![I32, I32], vec![]),
+        Op::SyncFrame | Op::LiveSlots(_) | Op::AssumeBytes { .. } => (vec![], vec![]),
         Op::SymbolicBase | Op::IsLikely => (vec![], vec![I32]),
         // Scratch globals get their types when the module is linked.
         Op::GlobalGet(index) | Op::GlobalSet(index) if index >= module.first_scratch_global() => return None,

@@ -1,37 +1,48 @@
 //! Type-based alias analysis (Diwan, McKinley and Moss, 1998), on the kinds of object that the guest declares.
 //!
 //! An access at a constant distance from the result of an `object` gets the class of that field. The intrinsic has then
-//! done its work, and is removed.
+//! done its work, and is removed. One whose kind is computed stays for the partial evaluator, and this pass runs again
+//! on its output. A `discard` of such fields becomes an operator that has their kind.
 
 use crate::config::{Config, Mechanism, Promise};
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Access, AliasClass, Aliases, Field, Function, Op, Value};
+use crate::ir::{AliasClass, Aliases, Field, Function, Op, Value};
+use rustc_hash::FxHashSet;
 
 const OBJECT: Op = Op::Intrinsic(Intrinsic::Object);
 
 pub fn classify(function: &mut Function, config: &Config) -> bool {
-    let declarations: Vec<Value> = function.insts().filter(|&inst| function[inst].op == OBJECT).collect();
+    let is_literal = |inst: Value| function[inst].op == OBJECT && function.is_constant(function.args(inst)[1]);
+    let declarations: Vec<Value> = function.insts().filter(|&inst| is_literal(inst)).collect();
     if declarations.is_empty() {
         return false;
     }
     if config.uses(Mechanism::Fields) && config.trusts(Promise::Objects) {
         for inst in function.insts().collect::<Vec<_>>() {
-            if let Op::Load(access) | Op::Store(access) = function[inst].op
-                && let Some(field) = field_at(function, function.args(inst)[0], access)
-            {
-                function[inst].op = function[inst].op.map_classes(|_| AliasClass::Field(field));
-            }
+            let field = |offset| field_at(function, function.args(inst)[0], offset);
+            function[inst].op = match function[inst].op {
+                op @ (Op::Load(access) | Op::Store(access)) if let Some(field) = field(access.offset) => {
+                    op.map_classes(|_| AliasClass::Field(field))
+                }
+                Op::Intrinsic(Intrinsic::Discard)
+                    if let Some(Field { kind, .. }) = field(0).filter(|_| config.trusts(Promise::Discard)) =>
+                {
+                    Op::Discard { kind }
+                }
+                op => op,
+            };
         }
     }
     let mut aliases = Aliases::new(function);
     declarations.iter().for_each(|&inst| aliases.set(inst, function.args(inst)[0]));
     aliases.apply(function);
-    function.retain_insts(|_, data| data.op != OBJECT);
+    let removed: FxHashSet<Value> = declarations.into_iter().collect();
+    function.retain_insts(|inst, _| !removed.contains(&inst));
     true
 }
 
-fn field_at(function: &Function, address: Value, access: Access) -> Option<Field> {
+fn field_at(function: &Function, address: Value, offset: u32) -> Option<Field> {
     let (object, distance) = Some(function.as_sum(address)).filter(|&(object, _)| function[object].op == OBJECT)?;
     let kind = function.as_constant(function.args(object)[1])?.try_into().ok()?;
-    Some(Field { kind, start: (distance + u64::from(access.offset)).try_into().ok()? })
+    Some(Field { kind, start: (distance + u64::from(offset)).try_into().ok()? })
 }

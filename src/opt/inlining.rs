@@ -1,17 +1,20 @@
 //! Inlines optimized code into its callers. The caller of this pass says which calls, and gives the callees.
 //!
-//! A callee's frames get new identities in the caller, so frame promotion may run before this pass or after it. A
-//! callee's side exits become calls that come back to the caller.
+//! A callee's frames get new identities in the caller, and each of its returns declares the caller's frame again. So
+//! frame promotion can run after this pass, on all frames together. A callee's side exits become calls that come back
+//! to the caller.
 //!
 //! The call itself stays beside the copy, behind an `IsLikely`, so that general code need not have a copy too. The next
 //! rewrite picks one.
 
 use super::calls::{end_with_call, replace_calls};
+use super::frames::declares_frame;
 use super::guards;
 use crate::ir::{
-    Block, BlockData, Call, Callee, Edge, FrameId, Function, Op, Origin, Table, Terminator, TerminatorKind, ValType,
-    Value, Values,
+    Block, BlockData, Call, Callee, Edge, Frame, FrameId, Function, Op, Origin, Table, Terminator, TerminatorKind,
+    ValType, Value, Values,
 };
+use rustc_hash::FxHashMap;
 use std::ops::Deref;
 
 /// Inlines the calls outside cold blocks for which `body` gives the callee. Says whether there was one.
@@ -19,7 +22,7 @@ pub fn inline_calls<F: Deref<Target = Function>>(
     function: &mut Function,
     mut body: impl FnMut(&Function, Callee, Origin) -> Option<F>,
 ) -> bool {
-    let cold = function.cold_blocks();
+    let (cold, frames) = (function.cold_blocks(), frames_at_calls(function));
     let choose = |function: &Function, block, inst: Value| match function[inst].op {
         Op::Call(Call { callee, .. }) if !cold[block] && !callee.is_dynamic() => {
             body(function, callee, function[inst].origin)
@@ -29,8 +32,12 @@ pub fn inline_calls<F: Deref<Target = Function>>(
     replace_calls(function, choose, |function, callee, inst, block, next| {
         let origin = function[inst].origin;
         let entry = Inliner::new(function, &callee, origin.context, next).copy();
-        if next.is_some() {
-            guards::lower_from(function, entry, next);
+        if let Some(next) = next {
+            guards::lower_from(function, entry, Some(next));
+            if declares_frame(&callee) {
+                let none = (Frame::EMPTY, function.constant(ValType::I32, 0));
+                declare_on_returns(function, entry, next, frames.get(&inst).copied().unwrap_or(none));
+            }
         }
         let (kept, is_likely) =
             (function.add_block(), function.append(block, Op::IsLikely, &[], &[ValType::I32], origin));
@@ -39,6 +46,33 @@ pub fn inline_calls<F: Deref<Target = Function>>(
         let edges = [Edge { args, ..Edge::to(entry) }, Edge { rare: true, ..Edge::to(kept) }];
         function[block].terminator = Terminator::new(TerminatorKind::Branch, &[is_likely], edges).from(origin);
     })
+}
+
+/// The frame that is declared at each call, and its base, where no merge lies between the two.
+fn frames_at_calls(function: &Function) -> FxHashMap<Value, (Frame, Value)> {
+    let (predecessors, mut at_end, mut at_calls) =
+        (function.predecessors(), function.block_table(None), FxHashMap::default());
+    for (block, data) in &function.blocks {
+        let mut declared = if let [(from, _)] = predecessors[block] { at_end[from] } else { None };
+        for &inst in &data.insts {
+            match function[inst].op {
+                Op::DeclareFrame(frame) => declared = Some((frame, function.args(inst)[0])),
+                Op::Call(_) => at_calls.extend(declared.map(|declared| (inst, declared))),
+                _ => {}
+            }
+        }
+        at_end[block] = declared;
+    }
+    at_calls
+}
+
+/// Adds a declaration to each block from `first` on that goes to `next`.
+fn declare_on_returns(function: &mut Function, first: Block, next: Block, (frame, base): (Frame, Value)) {
+    for block in (first.as_u32()..function.blocks.len() as u32).map(Block::from_u32) {
+        if function[block].terminator.successors().any(|to| to == next) {
+            function.append(block, Op::DeclareFrame(frame), &[base], &[], function[block].terminator.origin);
+        }
+    }
 }
 
 struct Inliner<'a> {
@@ -101,6 +135,7 @@ impl<'a> Inliner<'a> {
         let (mut types, mut returns) = (callee.result_types(inst), false);
         match &mut op {
             Op::DeclareFrame(frame) => frame.id = rename(frame.id)?,
+            Op::LiveSlots(slots) => slots.frame = rename(slots.frame)?,
             Op::Call(call) if call.tail && self.next.is_some() => {
                 (call.tail, types, returns) = (false, callee.results[..].into(), true)
             }

@@ -34,6 +34,7 @@ mod return_blocks;
 mod rewrite;
 mod shadow_stack;
 mod sinking;
+mod store_sinking;
 mod superblocks;
 mod switches;
 mod symbolic_bases;
@@ -114,6 +115,7 @@ passes! { |function, compilation|
     FloatParams "float-params" => floats::retype_params(function);
 
     // Lowering and shrinking, before emission.
+    DropDiscards "drop-discards" => store_sinking::drop_discards(function);
     LowerGuards "lower-guards" => guards::lower(function);
     LowerSwitches "lower-switches" => switches::lower_small(function);
     ShareOffsets "share-offsets" => offsets::share(function);

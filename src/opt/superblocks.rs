@@ -12,16 +12,20 @@
 //! ```
 //!
 //! The general copy ends at the header of a likely loop, so a wrong guess costs the rest of one turn.
+//!
+//! A *side exit* is the edge into the general copy. It does the stores that the likely code has delayed, so exits are
+//! worth sharing: one goes back to the last rollback point if it can, and the general copy does that work again.
 
 use super::loop_plan::LoopPlan;
+use crate::config::Mechanism;
 use crate::ir::{Block, Edge, Table};
-use crate::specialize::eval::{Analyzed, Context, Path, Shape};
+use crate::specialize::eval::{Analyzed, Context, Control, Evaluator, Path, Shape};
 
 /// The context of the general copy. Those of block versions count up from the root's.
 const GENERAL: Context = Context::LAST;
 
 /// How many loads and stores are remembered. A superblock is long, and checks the same objects again and again.
-pub const MAX_AVAILABLE: usize = 48;
+pub const MAX_AVAILABLE: usize = 96;
 
 pub struct Superblocks<'a> {
     code: &'a Analyzed,
@@ -39,16 +43,32 @@ impl<'a> Superblocks<'a> {
         Self { code, loops, likely_edges }
     }
 
-    /// Moves a path into the general copy, or out of it. Says whether it goes on in there.
-    pub fn before_edge(&self, path: &mut Path, edge: &Edge) -> bool {
-        let reenters = self.code.shape(edge.to) == Shape::Header && !self.loops.is_cold(edge.to);
-        match (is_general(path.context), reenters) {
-            (false, false) if edge.rare => path.change_context(GENERAL),
-            (true, true) => path.change_context(Context::ROOT),
-            _ => return is_general(path.context),
+    /// Where slow paths would have rejoined, the general copy can be entered. So that is a place for a rollback point.
+    pub fn before_block(&self, eval: &mut Evaluator) {
+        if is_general(eval.path.context) {
+            eval.path.cold = true;
+        } else if matches!(self.code.shape(eval.path.block), Shape::Merge | Shape::Header)
+            && eval.config.uses(Mechanism::Rollback)
+        {
+            // Once a call has ended, the values that its record would need can go.
+            let delayed = eval.path.storage.delayed.len();
+            if eval.rollback_storage().is_none_or(|earlier| earlier.delayed.len() > delayed) {
+                eval.set_rollback(GENERAL);
+            }
         }
-        path.cold = true;
-        !reenters
+    }
+
+    /// Moves a path into the general copy, or out of it.
+    pub fn before_edge(&self, eval: &mut Evaluator, edge: &Edge) -> Control {
+        let reenters = self.code.shape(edge.to) == Shape::Header && !self.loops.is_cold(edge.to);
+        match (is_general(eval.path.context), reenters) {
+            (false, false) if edge.rare && eval.roll_back() == Control::Stop => return Control::Stop,
+            (false, false) if edge.rare => eval.path.change_context(GENERAL),
+            (true, true) => eval.path.change_context(Context::ROOT),
+            _ => return Control::Next,
+        }
+        eval.path.cold = true;
+        Control::Next
     }
 
     /// A merge that only one likely edge leads to is none in the likely code, so a path goes on with all that it knows.

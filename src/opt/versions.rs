@@ -14,6 +14,10 @@
 //!
 //! Each version of a header evaluates the body in a context of its own, and so gets its own copy. The versions are then
 //! separate loops, and only a change of type leads from one to another.
+//!
+//! Loop peeling is one more assumption: that the edge is a back edge. The first turn then runs in the catch-all, and the
+//! version that it leads to starts with all that it has loaded and checked. That is loop-invariant code motion, as in
+//! LuaJIT and PyPy (Ardö, Bolz and Fijałkowski, "Loop-Aware Optimizations in PyPy's Tracing JIT", 2012).
 
 use super::loop_plan::LoopPlan;
 use super::tags::{TagKind, find_tags, known_tag};
@@ -44,7 +48,18 @@ pub fn has_loop_on_tags(function: &Function) -> bool {
     carried.any(|&param| tags[param].is_some())
 }
 
+/// Where a loop's first turn runs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum FirstTurn {
+    InLoop,
+    Peeled,
+}
+
+/// The assumption that an edge has been round its loop.
+const LATER_TURN: (u32, u64) = (u32::MAX, 0);
+
 pub struct BlockVersions<'a> {
+    first_turn: FirstTurn,
     code: &'a Analyzed,
     loops: &'a LoopPlan,
     tags: Table<Value, Option<TagKind>>,
@@ -57,7 +72,7 @@ pub struct BlockVersions<'a> {
 }
 
 impl<'a> BlockVersions<'a> {
-    pub fn new(code: &'a Analyzed, loops: &'a LoopPlan, meter: &Meter) -> Self {
+    pub fn new(code: &'a Analyzed, loops: &'a LoopPlan, first_turn: FirstTurn, meter: &Meter) -> Self {
         let (function, tags) = (&code.function, find_tags(&code.function));
         let boxed_slot = |inst: Value| match (function[inst].op, tags[inst]) {
             (Op::Load(access), Some(TagKind::Boxed)) if access.class.is_in_frame() => Some(Place::slot(access)),
@@ -68,6 +83,7 @@ impl<'a> BlockVersions<'a> {
             boxed_slots: function.insts().filter_map(boxed_slot).collect(),
             versioned: costs.iter().map(|(header, &cost)| loops.is_tight(header) && cost <= MAX_MERGE_COST).collect(),
             deadline: meter.steps() + MAX_STEPS_PER_INST * function.insts().count() as u64,
+            first_turn,
             code,
             loops,
             tags,
@@ -87,8 +103,11 @@ impl<'a> BlockVersions<'a> {
         if !in_versioned_loop || self.loops.is_cold(block) || meter.steps() >= self.deadline {
             return 1;
         }
-        for arrival in arrivals.iter_mut() {
-            arrival.assumptions = Some(self.known_tags(block, &arrival.state, &wants_slot, builder));
+        let peels = self.first_turn == FirstTurn::Peeled && self.versioned[block];
+        for arrival in arrivals.iter_mut().filter(|arrival| !peels || (arrival.retreats && !arrival.cold)) {
+            let mut assumptions = self.known_tags(block, &arrival.state, &wants_slot, builder);
+            assumptions.extend(peels.then_some(LATER_TURN));
+            arrival.assumptions = Some(assumptions);
         }
         arrivals.sort_by_key(|arrival| (arrival.cold, arrival.assumptions.as_ref().map(type_mix)));
         MAX_VERSIONS
@@ -109,7 +128,7 @@ impl<'a> BlockVersions<'a> {
             // A slot of one byte is taken for a tag. If it is none, that costs at most a version.
             let kind =
                 if bytes == 1 { TagKind::Small } else { self.boxed_slots.get(&cell.place).map(|_| TagKind::Boxed)? };
-            Some((state.values.len() as u32 + offset, cell.value, kind))
+            Some((state.values.len() as u32 + offset as u32, cell.value, kind))
         });
         let tag = |(holder, held, kind)| Some((holder, known_tag(state.fact(held, builder), kind)?));
         values.chain(slots).filter_map(tag).collect()

@@ -155,6 +155,8 @@ fn blame(verdict: &Verdict) -> String {
         Some(Promise::Sync) => "a missing sync.stack, before other code looks at the virtual stack or locals",
         Some(Promise::Ranges) => "a value given to specialize.value was out of its range",
         Some(Promise::Buffers) => "a constant buffer changed after its request was made",
+        Some(Promise::Live) => "a slot that frame.live called dead was read, or one that it did not share was reached",
+        Some(Promise::Discard) => "a field was read after discard, and before it was written",
         Some(Promise::Objects) => "a field of a declared object was also another field, or lay in a frame",
         Some(other) => other.about(),
         None => {

@@ -22,8 +22,10 @@ pub(super) fn broken_promise(options: Options, generic: &Behaviour, observe: Obs
     let mut lab = Experiments { options, generic, faulty, specialized, observe };
 
     // The narrowest promises come first, since distrust of a wider one can hide their breach.
-    if lab.distrust(Promise::Objects)? == Reaction::Cured {
-        return Ok(Some(Promise::Objects));
+    for promise in [Promise::Discard, Promise::Live, Promise::Objects] {
+        if lab.distrust(promise)? == Reaction::Cured {
+            return Ok(Some(promise));
+        }
     }
     if lab.distrust(Promise::Frame)? == Reaction::Cured {
         // A call that is not private puts the frame back in memory, which can hide an access through another pointer.

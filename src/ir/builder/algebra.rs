@@ -24,6 +24,7 @@ impl Builder<'_> {
             (Eq, _, Some(0)) => return self.int(Eqz, width, a, b),
             (_, None, None) if let Some(result) = self.same_base(op, width, a, b) => return result,
             (Add, None, None) if let Some(sum) = self.cancel(a, b).or_else(|| self.cancel(b, a)) => return sum,
+            (Sub, None, None) if let Some(rest) = self.other_addend(a, b) => return rest,
             _ => {}
         }
         let (known_a, known_b) = (self.fact(a), self.fact(b));
@@ -87,6 +88,13 @@ impl Builder<'_> {
     fn cancel(&self, a: AbstractValue, b: AbstractValue) -> Option<AbstractValue> {
         let (Op::Int(IntOp::Sub, _), x, y) = self.definition(b.less(b.offset))? else { return None };
         Some(self.resolve(x.plus(a.minus(y)?).plus(b.offset)))
+    }
+
+    /// `(b + x) - b` is `x`: the same pointer, saved again.
+    fn other_addend(&self, sum: AbstractValue, b: AbstractValue) -> Option<AbstractValue> {
+        let (Op::Int(IntOp::Add, _), x, y) = self.definition(sum.less(sum.offset))? else { return None };
+        let rest = |same: AbstractValue, other: AbstractValue| Some(other.plus(same.minus(b)?).plus(sum.offset));
+        rest(x, y).or_else(|| rest(y, x)).map(|rest| self.resolve(rest))
     }
 
     /// Shortens a chain of two operators. Together these undo the boxing of a value that was just boxed.

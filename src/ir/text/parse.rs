@@ -8,12 +8,13 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::verify::{callee_exists, signature};
 use crate::ir::{
     Access, AccessKind, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects,
-    ExternName, Field, Frame, FrameId, Function, Op, Origin, SideExit, Terminator, TerminatorKind, ValType, Value,
-    Values, Width, numeric_operators,
+    ExternName, Field, Frame, FrameId, Function, LiveSlots, Op, Origin, SideExit, Terminator, TerminatorKind, ValType,
+    Value, Values, Width, numeric_operators,
 };
 use crate::wasm::{Added, Helper, Module};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rustc_hash::FxHashMap;
+use std::num::NonZeroU32;
 use std::str::FromStr;
 use wasmparser::FuncType;
 
@@ -164,7 +165,17 @@ impl<'t> Parser<'t, '_> {
             "hole" => Op::Hole(words.number("")?),
             "global.get" => Op::GlobalGet(words.number("g")?),
             "global.set" => Op::GlobalSet(words.number("g")?),
-            "frame" => Op::DeclareFrame(Frame { id: FrameId(words.number("frame")?), size: words.number("")? }),
+            "frame" => Op::DeclareFrame(Frame {
+                id: FrameId(words.number("frame")?),
+                size: words.number("")?,
+                slot_size: words.number("slot=").map_or(8, NonZeroU32::get),
+            }),
+            "live_slots" => Op::LiveSlots(LiveSlots {
+                frame: FrameId(words.number("frame")?),
+                live: words.number("")?,
+                shared: words.number("shared=")?,
+            }),
+            "discard" => Op::Discard { kind: words.number("kind")? },
             "probe" => Op::Probe(words.number("site")?),
             "assume_bytes" => Op::AssumeBytes { start: words.number("")?, len: words.number("")? },
             "guard" => Op::Guard(self.side_exit(words, 1)?),

@@ -7,12 +7,17 @@
 //! - A load of a slot that is held gives its value. Any other load of the frame is emitted, and fills the slot.
 //! - A store fills the slot. It is emitted at once, unless a likely path overwrites it; then the slot is *dirty*.
 //! - Before code that may see the frame, dirty slots are stored. After code that may change it, none is held.
+//! - A dirty slot that the guest calls dead is never stored.
 //! - At a merge, slots become block parameters. A cold edge loads and stores what it must to fit the likely ones.
 //!
-//! One frame is promoted at a time: the one that was declared last. To that one, the others are ordinary memory.
-//!
 //! So a loop that calls nothing runs in locals, and the stores move to its exits and slow paths.
+//!
+//! A collector may look at a dead slot, so memory must never be left with a part of one value and a part of another.
+//! Hence the dirty parts of a slot are stored together, and once any is stored, all stores are emitted at once until
+//! the next `LiveSlots`, where the guest's slots are whole again.
 
+mod cache;
+mod nesting;
 mod plan;
 mod syncs;
 
@@ -22,93 +27,120 @@ use super::loop_plan::LoopPlan;
 use crate::config::{Meter, Promise};
 use crate::diagnostics::Attempt;
 use crate::ir::Width::W32;
-use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Block, Effects, Frame, Function, IntOp, Op, Value};
-use crate::specialize::eval::{Cell, Evaluator, Place};
+use crate::ir::{AbstractValue, Access, AliasClass, Block, Effects, Frame, Function, IntOp, LiveSlots, Op, Value};
+use crate::specialize::eval::{Cell, Demand, Evaluator, Place};
+use nesting::Nesting;
 use plan::FramePlan;
-
-/// The most slots in locals. With more, all go back to memory: each one may be a parameter of every merge.
-const MAX_SLOTS: usize = 96;
 
 /// Whether a function has anything for this pass to do.
 pub fn declares_frame(function: &Function) -> bool {
     function.insts().any(|inst| matches!(function[inst].op, Op::DeclareFrame(_) | Op::SyncFrame))
 }
 
+/// Which stores to slots wait.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Delay {
+    Never,
+    /// Those that a likely path makes needless. Each rare path must do them before it rejoins.
+    IfNeedless,
+    Always,
+}
+
 pub struct FramePromotion {
     plan: FramePlan,
+    nesting: Nesting,
 }
 
 impl FramePromotion {
     pub fn new(function: &Function, slots: Slots, loops: &LoopPlan, meter: &mut Meter) -> Attempt<Self> {
-        Ok(Self { plan: FramePlan::new(function, slots, loops, meter)? })
+        Ok(Self { plan: FramePlan::new(function, slots, loops, meter)?, nesting: Nesting::new(function) })
     }
 
-    pub fn wants(&self, block: Block, slot: Place) -> bool {
-        self.plan.wants(block, slot)
+    pub fn demand(&self, block: Block, slot: Place) -> Demand {
+        self.plan.demand(block, slot)
     }
 
-    pub fn load(&self, eval: &mut Evaluator, access: Access, address: AbstractValue) -> AbstractValue {
-        let (access, address) = eval.locate(access, address);
+    pub fn declare(&self, eval: &mut Evaluator, base: AbstractValue, frame: Frame) {
+        self.nesting.declare(eval, base, frame);
+    }
+
+    /// Gives the value of a load from the frame. For any other, it brings memory up to date.
+    pub fn load(&self, eval: &mut Evaluator, access: Access, address: AbstractValue) -> Option<AbstractValue> {
         audit(eval, access, address, |slot| slot.dirty);
-        if let Some(base) = frame_base(eval, access) {
-            return load_slot(eval, access, base);
-        } else if may_touch_frame(eval, access) {
-            write_back(eval, is_slot);
+        if is_in_frame(eval, access) {
+            return Some(cache::load(eval, access));
         }
-        eval.load_located(access, address)
+        cache::write_back(eval, touched_by(eval, access, address));
+        None
     }
 
-    pub fn store(&self, eval: &mut Evaluator, inst: Value, access: Access, [address, value]: [AbstractValue; 2]) {
-        let (access, address) = eval.locate(access, address);
+    /// Says whether a store is to the frame, and so is done. For any other, it evicts what that may change.
+    pub fn store(
+        &self,
+        eval: &mut Evaluator,
+        inst: Value,
+        access: Access,
+        operands: [AbstractValue; 2],
+        delay: Delay,
+    ) -> bool {
+        let [address, value] = operands;
         audit(eval, access, address, |_| true);
-        if eval.is_stored(access, address, value) {
-            return;
+        if self.nesting.is_shared(access) {
+            eval.path.storage.forget_loads(|known| known.access.class.is_field());
+        }
+        if !is_in_frame(eval, access) {
+            cache::evict(eval, touched_by(eval, access, address));
+            return false;
         }
         eval.forget_overlapping(access, address);
-        if frame_base(eval, access).is_none() {
-            if may_touch_frame(eval, access) {
-                evict_all(eval);
-            }
-            return eval.store_located(access, address, value);
+        cache::store(eval, access, value);
+        let is_wanted = delay == Delay::Always || (delay == Delay::IfNeedless && self.plan.is_needless(inst));
+        let may_tear = self.plan.has_dead_slots() && eval.path.storage.get(Place::SlotsWhole).is_none();
+        if self.plan.has_dead_slots() && spans_slots(eval, access) {
+            cache::write_back(eval, |_| true);
+        } else if may_tear || !is_wanted {
+            cache::write_back(eval, |place| place == Place::slot(access));
         }
-        let (place, bits) =
-            (Place::slot(access), eval.builder.view(value, 0, AccessKind::of_size(access.kind.bytes())));
-        let mut cell = Cell { dirty: true, ..Cell::clean(place, bits) };
-        match eval.path.storage.get(place) {
-            Some(old) if eval.builder.resolve(old.value) == cell.value => cell.dirty = old.dirty,
-            Some(_) => {}
-            None => make_room(eval, access),
+        true
+    }
+
+    /// On the way to a block, drops the slots that are dead there, so that its edges do not store them.
+    pub fn before_block(&self, eval: &mut Evaluator, block: Block) {
+        if let Some(slots) = self.plan.live_slots_at(block) {
+            drop_dead_slots(eval, slots);
         }
-        if cell.dirty && !self.plan.may_delay(inst) {
-            cell.write_back(&mut eval.builder, eval.path.storage.frame());
-            cell.dirty = false;
-        }
-        eval.path.storage.set(cell);
     }
 
     /// On the way to a loop's header, loads the slots that it reads, so that it does not load them on every turn.
     pub fn preload(&self, eval: &mut Evaluator, header: Block) {
-        let Some((base, Frame { id, size })) = eval.path.storage.frame() else { return };
-        for access in self.plan.wanted_slots(header).filter_map(|slot| slot.access(id)) {
-            let is_held = eval.path.storage.slots().iter().any(|cell| overlaps(cell.place, access));
-            if access.offset + access.kind.bytes() <= size && !is_held {
-                load_slot(eval, access, base);
+        let Some((_, frame)) = eval.path.storage.frame() else { return };
+        for slot in self.plan.wanted_slots(header).filter(|slot| slot.range().end as u32 <= frame.size) {
+            if !eval.path.storage.slots().iter().any(|cell| cell.place.overlaps(slot))
+                && let Some((access, _)) = eval.path.storage.slot_access(slot)
+            {
+                cache::load(eval, Access { offset: slot.range().start as u32, ..access });
             }
         }
     }
 }
 
-/// At a declaration.
-pub fn declare(eval: &mut Evaluator, base: AbstractValue, frame: Frame) {
-    if !eval.has_frame(base, frame) {
-        evict_all(eval);
-        eval.set_frame(base, frame);
+/// At a `LiveSlots`.
+pub fn drop_dead_slots(eval: &mut Evaluator, slots: LiveSlots) {
+    let storage = &mut eval.path.storage;
+    let Some((_, frame)) = storage.frame().filter(|(_, frame)| frame.id == slots.frame) else { return };
+    let is_dead = |cell: &&Cell| {
+        cell.dirty && cell.place.range().start >= slots.live as i32 && cell.place.range().end <= frame.size as i32
+    };
+    let dead: Vec<Place> = storage.slots().iter().filter(is_dead).map(|cell| cell.place).collect();
+    storage.forget(|place| dead.contains(&place));
+    if storage.get(Place::SlotsWhole).is_none() {
+        storage.set(Cell::clean(Place::SlotsWhole, AbstractValue::NONE));
     }
 }
 
 /// At a `SyncFrame`: memory gets up to date, and nothing is known of it. `syncs.rs` keeps merges from undoing that.
 pub fn sync(eval: &mut Evaluator) {
-    evict_all(eval);
+    cache::evict(eval, |_| true);
     eval.path.storage.forget_loads(|_| true);
 }
 
@@ -116,9 +148,9 @@ pub fn sync(eval: &mut Evaluator) {
 pub fn before_effects(eval: &mut Evaluator, effects: Effects) {
     let Some((_, frame)) = eval.path.storage.frame() else { return };
     if effects.writes.may_touch(AliasClass::InFrame(frame.id)) {
-        evict_all(eval);
+        cache::evict(eval, |_| true);
     } else if effects.reads.may_touch(AliasClass::InFrame(frame.id)) {
-        write_back(eval, is_slot);
+        cache::write_back(eval, |_| true);
     }
 }
 
@@ -135,58 +167,24 @@ fn may_touch_frame(eval: &Evaluator, access: Access) -> bool {
     eval.path.storage.frame().is_some_and(|(_, frame)| access.class.may_overlap(AliasClass::InFrame(frame.id)))
 }
 
-/// Stores the dirty slots, and forgets all.
-fn evict_all(eval: &mut Evaluator) {
-    evict(eval, is_slot);
+fn is_in_frame(eval: &Evaluator, access: Access) -> bool {
+    eval.path.storage.frame().is_some_and(|(_, frame)| access.class == AliasClass::InFrame(frame.id))
 }
 
-fn is_slot(place: Place) -> bool {
-    matches!(place, Place::Slot { .. })
+fn spans_slots(eval: &Evaluator, access: Access) -> bool {
+    let frame = eval.path.storage.frame();
+    frame.is_some_and(|(_, frame)| access.offset % frame.slot_size + access.kind.bytes() > frame.slot_size)
 }
 
-fn overlaps(place: Place, access: Access) -> bool {
-    matches!(place, Place::Slot { offset, bytes }
-        if offset < access.offset + access.kind.bytes() && access.offset < offset + u32::from(bytes))
-}
-
-/// The base of the declared frame, if the access lies in it.
-fn frame_base(eval: &Evaluator, access: Access) -> Option<AbstractValue> {
-    eval.path.storage.frame().filter(|(_, frame)| access.class == AliasClass::InFrame(frame.id)).map(|(base, _)| base)
-}
-
-fn load_slot(eval: &mut Evaluator, access: Access, base: AbstractValue) -> AbstractValue {
-    let held = eval.path.storage.slots().iter().find(|cell| overlaps(cell.place, access)).copied();
-    if let Some(Cell { place: Place::Slot { offset, bytes }, value, .. }) = held
-        && offset <= access.offset
-        && access.offset + access.kind.bytes() <= offset + u32::from(bytes)
-    {
-        let (value, is_whole) = (eval.builder.resolve(value), access.kind == AccessKind::of_size(bytes.into()));
-        return if is_whole { value } else { eval.builder.view(value, access.offset - offset, access.kind) };
-    }
-    make_room(eval, access);
-    let value = eval.builder.load(access, base);
-    let bits = eval.builder.view(value, 0, AccessKind::of_size(access.kind.bytes()));
-    eval.path.storage.set(Cell::clean(Place::slot(access), bits));
-    value
-}
-
-fn make_room(eval: &mut Evaluator, access: Access) {
-    let full = eval.path.storage.slots().len() >= MAX_SLOTS;
-    evict(eval, |place| overlaps(place, access) || (full && is_slot(place)));
-}
-
-fn evict(eval: &mut Evaluator, chosen: impl Fn(Place) -> bool) {
-    if !eval.path.storage.slots().is_empty() {
-        write_back(eval, &chosen);
-        eval.path.storage.forget(chosen);
-    }
-}
-
-fn write_back(eval: &mut Evaluator, chosen: impl Fn(Place) -> bool) {
-    let storage = eval.path.storage.clone();
-    for cell in storage.slots().iter().filter(|cell| cell.dirty && chosen(cell.place)) {
-        cell.write_back(&mut eval.builder, storage.frame());
-        eval.path.storage.set(Cell { dirty: false, ..*cell });
+/// The slots that an access may touch, which is not known to lie in the frame. At a constant distance from the frame it
+/// may touch a caller's.
+fn touched_by(eval: &Evaluator, access: Access, address: AbstractValue) -> impl Fn(Place) -> bool + use<> {
+    let touches_all = may_touch_frame(eval, access);
+    let distance = eval.path.storage.frame().and_then(|(base, _)| address.minus(base));
+    let start = distance.map(|distance| i64::from((distance as u32).wrapping_add(access.offset) as i32));
+    move |slot| {
+        let (slot, bytes) = (slot.range(), i64::from(access.kind.bytes()));
+        touches_all || start.is_some_and(|start| start < slot.end.into() && i64::from(slot.start) < start + bytes)
     }
 }
 
@@ -202,7 +200,7 @@ fn audit(eval: &mut Evaluator, access: Access, address: AbstractValue, conflicts
         let Place::Slot { offset, bytes } = slot.place else { continue };
         // They overlap if the access's last byte lies in the slot, or less than its own size past the slot's last.
         let last_byte = address.plus(u64::from(access.offset) + u64::from(size - 1));
-        let distance = builder.int(IntOp::Sub, W32, last_byte, base.plus(offset.into()));
+        let distance = builder.int(IntOp::Sub, W32, last_byte, base.plus(offset as u64));
         let misses = builder.int(IntOp::GeU, W32, distance, AbstractValue::i32(u32::from(bytes) + size - 1));
         builder.trap_unless(misses);
     }

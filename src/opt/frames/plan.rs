@@ -6,9 +6,9 @@
 use super::syncs::between_syncs;
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
-use crate::ir::{Access, AliasClass, AliasSet, Block, Effect, Function, Op, Table, Value};
+use crate::ir::{Access, AliasClass, AliasSet, Block, Effect, Function, LiveSlots, Op, Table, Value};
 use crate::opt::loop_plan::LoopPlan;
-use crate::specialize::eval::Place;
+use crate::specialize::eval::{Demand, Place};
 use crate::util::BitSet;
 
 /// The analyses need not converge on deeply nested loops.
@@ -31,6 +31,10 @@ enum Use {
     Look,
     /// And it may change.
     Forget,
+    /// The frame may move, or be another one. What is held may stay so.
+    Declare,
+    /// The slots from this offset on are dead.
+    DeadFrom(u32),
 }
 
 impl Slots {
@@ -60,6 +64,11 @@ impl Slots {
         matches!(self.use_of(function, inst), Some(Use::Forget))
     }
 
+    /// In a set of live slots, this stands for all that may be read after the next declaration.
+    fn past_declaration(&self) -> usize {
+        self.places.len()
+    }
+
     fn use_of(&self, function: &Function, inst: Value) -> Option<Use> {
         let reaches_frame = |set: AliasSet| set.memory.is_some_and(|class| !class.is_outside_frame());
         match function[inst].op {
@@ -69,7 +78,9 @@ impl Slots {
             Op::Load(_) | Op::Guard(_) => Some(Use::Look),
             // With no slots, a loop that stores is still tight for block versioning.
             Op::Store(_) if self.places.is_empty() => None,
-            Op::Store(_) | Op::DeclareFrame(_) | Op::SyncFrame => Some(Use::Forget),
+            Op::Store(_) | Op::SyncFrame => Some(Use::Forget),
+            Op::DeclareFrame(_) => Some(Use::Declare),
+            Op::LiveSlots(slots) => Some(Use::DeadFrom(slots.live)),
             Op::Call(call) if reaches_frame(call.effects.writes) => Some(Use::Forget),
             Op::Call(call) => reaches_frame(call.effects.reads).then_some(Use::Look),
             Op::Opaque(opaque) => (opaque.effect == Effect::Writes).then_some(Use::Forget),
@@ -117,7 +128,7 @@ impl Slots {
 
     /// The slots, of any size, that start where this one does.
     fn starting_with(&self, slot: usize) -> impl Iterator<Item = usize> {
-        let start = |slot: usize| if let Place::Slot { offset, .. } = self.places[slot] { offset } else { 0 };
+        let start = |slot: usize| self.places[slot].range().start;
         // They are next to each other in the list.
         let near = slot.saturating_sub(SLOT_SIZES - 1)..(slot + SLOT_SIZES).min(self.places.len());
         near.filter(move |&other| start(other) == start(slot))
@@ -128,16 +139,25 @@ pub struct FramePlan {
     slots: Slots,
     /// The slots that a likely path reads before it writes or forgets them.
     live: Table<Block, BitSet>,
-    /// For a store to the frame: whether a likely path overwrites the slot before anything else could see it.
-    may_delay: Table<Value, bool>,
+    /// For a store to the frame: whether, on a likely path, the slot is overwritten or dies before anything could see it.
+    needless: Table<Value, bool>,
+    /// The `LiveSlots` that a block leads to before it does anything to the frame.
+    first_marks: Table<Block, Option<LiveSlots>>,
+    has_dead_slots: bool,
     /// Where no slot may be loaded early. Unlike the others, this must be right.
     between_syncs: Table<Block, bool>,
 }
 
 impl FramePlan {
     pub fn new(function: &Function, slots: Slots, loops: &LoopPlan, meter: &mut Meter) -> Attempt<Self> {
-        let (live, may_delay) = (function.block_table(BitSet::default()), function.value_table(false));
-        let mut plan = Self { between_syncs: between_syncs(function, &slots), slots, live, may_delay };
+        let mut plan = Self {
+            live: function.block_table(BitSet::default()),
+            needless: function.value_table(false),
+            first_marks: first_marks(function, &slots),
+            has_dead_slots: function.insts().any(|inst| matches!(function[inst].op, Op::LiveSlots(_))),
+            between_syncs: between_syncs(function, &slots),
+            slots,
+        };
         if !plan.slots.places.is_empty() {
             plan.find_live_slots(function, meter)?;
             plan.find_delayed_stores(function, loops, meter)?;
@@ -153,8 +173,12 @@ impl FramePlan {
                 slots.starting_with(slot).filter(|&wider| wider >= slot).for_each(|slot| live.insert(slot))
             }
             Use::Write(slot) => slots.starting_with(slot).for_each(|slot| live.remove(slot)),
-            Use::Look => {}
+            Use::Look | Use::DeadFrom(_) => {}
             Use::Forget => live.clear(),
+            Use::Declare => {
+                live.clear();
+                live.insert(slots.past_declaration());
+            }
         };
         self.live = slots.solve(function, meter, |_, _, _| {}, transfer)?;
         Ok(())
@@ -170,20 +194,32 @@ impl FramePlan {
         self.slots.solve(function, meter, across, |overwritten, inst, used| match used {
             Use::Read(_) => {}
             Use::Write(slot) => {
-                self.may_delay[inst] = overwritten.contains(slot);
+                self.needless[inst] = overwritten.contains(slot);
                 overwritten.insert(slot);
             }
-            Use::Look | Use::Forget => overwritten.clear(),
+            Use::DeadFrom(offset) => {
+                let first = self.slots.places.partition_point(|slot| slot.range().start < offset as i32);
+                (first..self.slots.places.len()).for_each(|slot| overwritten.insert(slot));
+            }
+            Use::Look | Use::Forget | Use::Declare => overwritten.clear(),
         })?;
         Ok(())
     }
 
-    /// Whether a slot is worth holding at the start of a block, and may be loaded on the way there.
-    pub fn wants(&self, block: Block, slot: Place) -> bool {
-        !self.between_syncs[block] && self.slots.index(slot).is_some_and(|slot| self.live[block].contains(slot))
+    pub fn demand(&self, block: Block, slot: Place) -> Demand {
+        let live = &self.live[block];
+        if self.between_syncs[block] {
+            Demand::None
+        } else if self.slots.index(slot).is_some_and(|slot| live.contains(slot)) {
+            Demand::Load
+        } else if live.contains(self.slots.past_declaration()) {
+            Demand::Keep
+        } else {
+            Demand::None
+        }
     }
 
-    /// All of those. Of the ones that start at one offset, the widest comes first.
+    /// The slots that may be loaded on the way to a block. Of those that start at one offset, the widest comes first.
     pub fn wanted_slots(&self, block: Block) -> impl Iterator<Item = Place> {
         let places = self.slots.places.iter().enumerate().rev();
         places
@@ -191,7 +227,27 @@ impl FramePlan {
             .map(|(_, &it)| it)
     }
 
-    pub fn may_delay(&self, store: Value) -> bool {
-        self.may_delay[store]
+    pub fn is_needless(&self, store: Value) -> bool {
+        self.needless[store]
     }
+
+    pub fn has_dead_slots(&self) -> bool {
+        self.has_dead_slots
+    }
+
+    pub fn live_slots_at(&self, block: Block) -> Option<LiveSlots> {
+        self.first_marks[block]
+    }
+}
+
+fn first_marks(function: &Function, slots: &Slots) -> Table<Block, Option<LiveSlots>> {
+    let mut marks = function.block_table(None);
+    for (block, data) in function.blocks.iter().rev() {
+        marks[block] = match data.insts.iter().find(|&&inst| slots.use_of(function, inst).is_some()) {
+            Some(&inst) if let Op::LiveSlots(mark) = function[inst].op => Some(mark),
+            None if let [edge] = &data.terminator.edges[..] => marks[edge.to],
+            _ => None,
+        };
+    }
+    marks
 }

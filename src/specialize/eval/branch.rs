@@ -1,6 +1,6 @@
 //! Run-time choices. Each arm of a branch that stays is a fork, to be evaluated later with what that arm knows.
 
-use super::{Control, Evaluator, Fork};
+use super::{Control, Evaluator, Fork, Start};
 use crate::ir::Width::W32;
 use crate::ir::{AbstractValue, Edge, Fact, IntOp, Op, Terminator, TerminatorKind, Value};
 use smallvec::SmallVec;
@@ -14,6 +14,7 @@ impl Evaluator<'_> {
         rare: impl Iterator<Item = bool>,
     ) -> &mut [Fork] {
         let args = selector.map(|selector| self.builder.value(selector));
+        self.check_rollback();
         let (first, checkpoint) = (self.forks.len(), self.builder.checkpoint());
         let mut edges = SmallVec::new();
         for rare in rare {
@@ -22,27 +23,32 @@ impl Evaluator<'_> {
             edges.push(Edge { rare, ..Edge::to(output) });
             let mut path = self.path.clone();
             path.cold |= rare;
-            self.forks.push(Fork { path, output, checkpoint, assumption: None, binding: None, edge: None });
+            self.forks.push(Fork {
+                path,
+                output: Some(output),
+                checkpoint,
+                assumption: None,
+                binding: None,
+                start: Start::Here,
+            });
         }
         self.builder.function[self.builder.block].terminator =
             Terminator { kind, args: args.into_iter().collect(), edges, origin: self.builder.origin };
         &mut self.forks[first..]
     }
 
-    /// Takes up a fork. Gives the edge that it starts by taking, if any.
-    pub(super) fn resume(
-        &mut self,
-        Fork { path, assumption, binding, edge, output, checkpoint }: Fork,
-    ) -> Option<usize> {
+    /// Takes up a fork, unless nothing leads to it.
+    pub(super) fn resume(&mut self, fork: Fork) -> Option<Start> {
+        let Fork { path, assumption, binding, start, output, checkpoint } = fork;
+        (self.path, self.builder.block) = (path, output?);
         self.builder.rewind(checkpoint);
-        (self.path, self.builder.block) = (path, output);
         if let Some((value, fact)) = assumption {
             self.builder.assume(value, fact);
         }
         if let Some((inst, result)) = binding {
             self.set(inst, result);
         }
-        edge
+        Some(start)
     }
 
     /// A two-way fork. The first arm runs if the condition holds.
@@ -77,7 +83,7 @@ impl Evaluator<'_> {
             let truth = self.builder.truth(selector);
             if truth.is_none() {
                 let arms = self.fork_on(selector, [terminator.edges[0].rare, terminator.edges[1].rare]);
-                arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.edge = Some(edge));
+                arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.start = Start::Edge(edge));
             }
             return truth.map(|holds| usize::from(!holds));
         };
@@ -110,7 +116,7 @@ impl Evaluator<'_> {
         for (arm, &(edge, known)) in
             self.fork(TerminatorKind::Switch(entries.into()), Some(selector), rare).iter_mut().zip(&arms)
         {
-            (arm.edge, arm.assumption) = (Some(edge), Some((selector, known)));
+            (arm.start, arm.assumption) = (Start::Edge(edge), Some((selector, known)));
         }
         None
     }

@@ -2,7 +2,7 @@
 
 use super::state::{AvailableLoad, with_room};
 use super::{Cell, Evaluator, Place};
-use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, FrameId, Op, ValType, Width};
+use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, Op, ValType, Width};
 use crate::wasm::Source;
 
 /// How many earlier loads and stores are remembered by default. Every state carries them, and every access searches
@@ -26,7 +26,7 @@ impl Evaluator<'_> {
     /// Moves a constant from the address into the instruction, where the sum cannot wrap around, and finds out
     /// whether the access is in the declared frame.
     pub fn locate(&self, mut access: Access, address: AbstractValue) -> (Access, AbstractValue) {
-        if let Some((base, Frame { id, size })) = self.path.storage.frame()
+        if let Some((base, Frame { id, size, .. })) = self.path.storage.frame()
             && access.class != AliasClass::InFrame(id)
             && let Some(distance) = address.minus(base)
         {
@@ -118,12 +118,16 @@ impl Evaluator<'_> {
         self.path.storage.frame() == Some((base, frame))
     }
 
-    /// From here on, this is the declared frame. No slot of the old one may be held.
+    /// From here on, this is the declared frame. The slots that are held must count from its base.
     pub fn set_frame(&mut self, base: AbstractValue, frame: Frame) {
-        self.path.storage.forget(|place| matches!(place, Place::Frame(_)));
+        let storage = &mut self.path.storage;
+        let anchor = storage.frame_cell().filter(|_| !storage.slots().is_empty()).map(|(cell, _)| cell.address);
+        let is_below = |anchor: &AbstractValue| base.minus(*anchor).is_some_and(|distance| distance as i32 >= 0);
+        let address = anchor.filter(is_below).unwrap_or(base);
+        storage.forget(|place| matches!(place, Place::Frame(_)));
         // What lay outside the old frame may lie inside the new one.
-        self.path.storage.forget_loads(|known| known.access.class != AliasClass::Any);
-        self.path.storage.set(Cell::clean(Place::Frame(frame), base));
+        storage.forget_loads(|known| known.access.class.frame().is_some());
+        storage.set(Cell { address, ..Cell::clean(Place::Frame(frame), base) });
     }
 
     /// Declares a frame, and leaves the declaration in the output for frame promotion.
@@ -137,7 +141,7 @@ impl Evaluator<'_> {
 
     /// From here on no frame is declared. Frame promotion must learn that too, so this declares an empty one.
     pub fn end_frame(&mut self) {
-        self.declare_frame(AbstractValue::i32(0), Frame { id: FrameId::OWN, size: 0 });
+        self.declare_frame(AbstractValue::i32(0), Frame::EMPTY);
     }
 
     /// Leaves a `SyncFrame` in the output, for frame promotion.

@@ -20,7 +20,8 @@
 //! | Global | Kept if equal | Dropped |
 //! | Frame slot | Merged if it is wanted, equal, or dirty on both; else dropped | Dropped, unless a cold edge can load it |
 //!
-//! A merged slot is dirty if either side is, except that a cold edge stores its own.
+//! A merged slot is dirty if either side is, except that a cold edge stores its own. Delayed stores stay delayed only
+//! if all edges have the same ones.
 //!
 //! [`merge`] emits nothing, since the entry state may change again. At the fixpoint [`connect`] compares each edge with
 //! the final state, and emits its arguments and the stores of the dirty cells that were dropped.
@@ -38,8 +39,17 @@ pub struct MergeRules<'a> {
     pub widen: bool,
     /// Let the edge load the frame slots that it lacks and store those that only it has changed.
     pub edge_adapts: bool,
-    /// Whether a frame slot is worth holding, and may be loaded on the edge.
-    pub wants_slot: &'a dyn Fn(Place) -> bool,
+    pub demand: &'a dyn Fn(Place) -> Demand,
+}
+
+/// How much a block wants a frame slot to be held on entry.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Demand {
+    None,
+    /// It is worth a parameter.
+    Keep,
+    /// And an edge that lacks it may load it.
+    Load,
 }
 
 /// Why a block got a parameter.
@@ -147,7 +157,8 @@ impl Merger<'_, '_> {
                 }
                 Place::Slot { .. } => old.filter(|_| same_frame).and_then(|old| self.slot(old, new)),
                 Place::Global(_) if old.map(|cell| cell.value) != new.map(|cell| cell.value) => None,
-                Place::Global(_) | Place::Stack(_) | Place::Local(_) | Place::Frame(_) | Place::FramePrivate => {
+                Place::FramePrivate | Place::SlotsWhole => old.and(new),
+                Place::Global(_) | Place::Stack(_) | Place::Local(_) | Place::Frame(_) => {
                     old.zip(new).map(|(old, new)| Cell {
                         value: self.value(old.value, new.value),
                         address: self.value(old.address, new.address),
@@ -156,29 +167,43 @@ impl Merger<'_, '_> {
                 }
             });
         }
+        let stores_slot = |side: &Storage| side.slots().iter().any(|cell| is_stored_on_edge(cell, &cells));
+        if stores_slot(old) || stores_slot(new) {
+            cells.retain(|cell| cell.place != Place::SlotsWhole);
+        }
         let mut storage = old.clone();
         if *storage.cells != cells {
             storage.cells = Rc::new(cells);
         }
         storage.forget_loads(|known| !new.loads.contains(known));
+        if old.delayed != new.delayed {
+            let stores = || old.delayed.iter().chain(new.delayed.iter());
+            storage.forget_loads(|known| stores().any(|store| known.may_overlap(store.access, store.address)));
+            storage.delayed = Rc::default();
+        }
         storage
     }
 
     fn slot(&mut self, old: Cell, new: Option<Cell>) -> Option<Cell> {
-        let (adapts, is_wanted) = (self.rules.edge_adapts, || (self.rules.wants_slot)(old.place));
+        let (adapts, demand) = (self.rules.edge_adapts, || (self.rules.demand)(old.place));
         let (value, dirty) = match new {
             // One that nobody reads is worth a parameter only if that saves a store on each edge.
-            Some(new) if old.value == new.value || (old.dirty && new.dirty) || is_wanted() => {
+            Some(new) if old.value == new.value || (old.dirty && new.dirty) || demand() >= Demand::Keep => {
                 (new.value, old.dirty || (new.dirty && !adapts))
             }
             // Nothing is known of what the edge will load.
-            None if adapts && is_wanted() => {
+            None if adapts && demand() == Demand::Load => {
                 (AbstractValue { base: self.builder.new_param(old.value.ty), ty: old.value.ty, offset: 0 }, old.dirty)
             }
             _ => return None,
         };
         Some(Cell { value: self.value(old.value, value), dirty, ..old })
     }
+}
+
+/// Whether an edge must store this cell of its own, to enter a block that has these.
+fn is_stored_on_edge(cell: &Cell, entry: &[Cell]) -> bool {
+    cell.dirty && !entry.binary_search_by_key(&cell.place, |kept| kept.place).is_ok_and(|index| entry[index].dirty)
 }
 
 /// Each place that either list has, with its cell in each.
@@ -196,15 +221,15 @@ fn pair_up<'a>(mut a: &'a [Cell], mut b: &'a [Cell]) -> impl Iterator<Item = (Pl
 /// the merge lost, and loads what the merge added. `params` are in increasing order.
 pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, builder: &mut Builder) {
     let (have, want) = (&incoming.storage, &entry.storage);
+    if want.delayed.is_empty() {
+        have.delayed.iter().for_each(|store| builder.store(store.access, store.address, store.value));
+    }
     if params.is_empty() && Rc::ptr_eq(&have.cells, &want.cells) {
         builder.function[builder.block].terminator = Terminator::jump(to, Values::new());
         return;
     }
-    let frame = have.frame();
-    for (_, cell, kept) in pair_up(&have.cells, &want.cells) {
-        if let Some(cell) = cell.filter(|cell| cell.dirty && !kept.is_some_and(|kept| kept.dirty)) {
-            cell.write_back(builder, frame);
-        }
+    for cell in have.to_write_back(|cell| is_stored_on_edge(cell, &want.cells)) {
+        have.write_back(&cell, builder);
     }
 
     let mut args: Values = params.iter().map(|_| Value::NONE).collect();
@@ -221,7 +246,7 @@ pub fn connect(incoming: &State, entry: &State, params: &[Value], to: Block, bui
     }
     for (place, wanted, given) in pair_up(&want.cells, &have.cells) {
         let Some(wanted) = wanted else { continue };
-        let slot = frame.and_then(|(base, frame)| Some((place.access(frame.id)?, base)));
+        let slot = have.slot_access(place);
         let missing =
             |builder: &mut Builder| slot.map_or(Cell::EMPTY_REGISTER, |(slot, base)| builder.load(slot, base));
         pass(builder, wanted.value, &|builder| given.map_or_else(|| missing(builder), |given| given.value));

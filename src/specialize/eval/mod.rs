@@ -20,14 +20,16 @@ mod bulk;
 mod memory;
 mod merge;
 mod order;
+mod rollback;
 mod semantics;
 mod solver;
 mod state;
 
 pub use analysis::{Analyzed, Shape};
+pub use merge::Demand;
 pub use semantics::{Semantics, solve};
 pub use solver::{Activation, Arrival, Assumptions, Context, JoinPolicy, Point, Priority, Solver, Version, Visit};
-pub use state::{Cell, Place, State, Storage};
+pub use state::{AvailableLoad, Cell, Place, State, Storage, with_room};
 
 use super::{Compilation, Dependency, Log};
 use crate::config::{Config, Mechanism, Meter};
@@ -72,11 +74,12 @@ pub struct Path {
     pub cold: bool,
     /// What `trace.line` said last.
     pub line: Option<u32>,
+    rollback: Option<rollback::RollbackPoint>,
 }
 
 impl Path {
     fn new(block: Block, context: Context, storage: Storage, cold: bool) -> Self {
-        Self { block, position: 0, context, context_changed: false, storage, cold, line: None }
+        Self { block, position: 0, context, context_changed: false, storage, cold, line: None, rollback: None }
     }
 
     pub fn change_context(&mut self, context: Context) {
@@ -91,10 +94,21 @@ pub struct Fork {
     pub assumption: Option<(AbstractValue, Fact)>,
     /// What the instruction that forked gives on this path.
     pub binding: Option<(Value, AbstractValue)>,
-    /// The edge of the input that it starts by taking.
-    edge: Option<usize>,
-    output: Block,
+    start: Start,
+    /// `None` while nothing leads to it.
+    output: Option<Block>,
     checkpoint: Checkpoint,
+}
+
+/// How a fork starts.
+#[derive(Clone, Copy)]
+enum Start {
+    /// At its path's next instruction.
+    Here,
+    /// By taking this edge of the input.
+    Edge(usize),
+    /// With an edge to its path's block: see `rollback.rs`.
+    Rollback,
 }
 
 /// Whether a path goes on.

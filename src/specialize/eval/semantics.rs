@@ -1,16 +1,16 @@
 //! The interface of the evaluator's clients, and the loop that runs one.
 
 use super::{
-    Activation, Analyzed, Context, Control, Evaluator, JoinPolicy, Point, Priority, STEPS_PER_VALUE, Shape, Version,
-    Visit, bulk,
+    Activation, Analyzed, Context, Control, Evaluator, JoinPolicy, Point, Priority, STEPS_PER_VALUE, Shape, Start,
+    Version, Visit, bulk,
 };
 use crate::config::Limit;
 use crate::diagnostics::Attempt;
 use crate::intrinsics::Intrinsic;
 use crate::ir::Width::W32;
 use crate::ir::{
-    AbstractValue, Access, Block, Call, Checkpoint, Edge, Effect, Effects, Fact, Frame, Op, Origin, SideExit,
-    Terminator, TerminatorKind, Value,
+    AbstractValue, Access, Block, Call, Checkpoint, Edge, Effect, Effects, Fact, Frame, LiveSlots, Op, Origin,
+    SideExit, Terminator, TerminatorKind, Value,
 };
 use smallvec::SmallVec;
 
@@ -62,6 +62,14 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
         eval.sync_frame();
     }
 
+    fn mark_live_slots(&mut self, eval: &mut Evaluator<'a>, slots: LiveSlots) {
+        eval.builder.inst(Op::LiveSlots(slots), &[], &[]);
+    }
+
+    fn discard(&mut self, eval: &mut Evaluator<'a>, inst: Value) {
+        eval.residualize(inst, eval.input()[inst].op, eval.input().args(inst));
+    }
+
     /// The answer to an `IsLikely`, if it is settled here.
     fn is_likely(&self, _eval: &Evaluator<'a>) -> Option<bool> {
         None
@@ -80,8 +88,16 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
         Ok(Control::Next)
     }
 
-    /// Before an edge of the input is taken.
-    fn before_edge(&mut self, _eval: &mut Evaluator<'a>, _edge: &Edge) {}
+    /// Before the first instruction of a block.
+    fn before_block(&mut self, _eval: &mut Evaluator<'a>) {}
+
+    /// Before an edge of the input is taken. It may end the path instead.
+    fn before_edge(&mut self, _eval: &mut Evaluator<'a>, _edge: &Edge) -> Control {
+        Control::Next
+    }
+
+    /// Before a path that was rolled back starts again.
+    fn after_rollback(&mut self, _eval: &mut Evaluator<'a>) {}
 
     /// Says whether the path ends at a block.
     fn shape(&self, eval: &Evaluator<'a>, block: Block) -> Shape {
@@ -119,7 +135,13 @@ pub fn solve<'a>(
         eval.begin(&visit, code, context);
         follow_path(semantics, eval)?;
         while let Some(fork) = eval.forks.pop() {
-            if eval.resume(fork).is_none_or(|edge| take_edge(semantics, eval, edge) == Control::Next) {
+            let control = match eval.resume(fork) {
+                None => Control::Stop,
+                Some(Start::Here) => Control::Next,
+                Some(Start::Edge(edge)) => take_edge(semantics, eval, edge),
+                Some(Start::Rollback) => start_again(semantics, eval),
+            };
+            if control == Control::Next {
                 follow_path(semantics, eval)?;
             }
         }
@@ -134,6 +156,9 @@ fn follow_path<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>)
         let block = &input[eval.path.block];
         let values_before = eval.builder.function.value_count();
         let mut control = Control::Next;
+        if eval.path.position == 0 {
+            semantics.before_block(eval);
+        }
         while control == Control::Next
             && let Some(&inst) = block.insts.get(eval.path.position)
         {
@@ -173,6 +198,8 @@ fn evaluate_inst<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a
             match op {
                 Op::DeclareFrame(frame) => semantics.declare_frame(eval, a, frame),
                 Op::SyncFrame => semantics.sync_frame(eval),
+                Op::LiveSlots(slots) => semantics.mark_live_slots(eval, slots),
+                Op::Discard { .. } => semantics.discard(eval, inst),
                 Op::Store(access) => semantics.store(eval, inst, access, [a, b]),
                 Op::GlobalSet(global) => eval.global_set(global, a),
                 Op::Opaque(opaque) if bulk::expand(semantics, eval, inst, opaque) => {}
@@ -203,7 +230,7 @@ fn evaluate_terminator<'a>(
         }
         TerminatorKind::Try(_) => {
             let arms = eval.fork(terminator.kind.clone(), None, terminator.edges.iter().map(|edge| edge.rare));
-            arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.edge = Some(edge));
+            arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.start = Start::Edge(edge));
             Control::Stop
         }
         TerminatorKind::Return => {
@@ -245,7 +272,17 @@ fn side_exit<'a>(
 
 fn take_edge<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>, number: usize) -> Control {
     let edge = &eval.input()[eval.path.block].terminator.edges[number];
-    semantics.before_edge(eval, edge);
+    if semantics.before_edge(eval, edge) == Control::Stop {
+        return Control::Stop;
+    }
     eval.cross(edge, semantics.shape(eval, edge.to))
         .map_or(Control::Next, |values| semantics.arrive(eval, edge.to, values))
+}
+
+fn start_again<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>) -> Control {
+    semantics.after_rollback(eval);
+    let block = eval.path.block;
+    let own = eval.code.entry_values(block).map(|value| eval.raw(value));
+    let values = eval.callers.iter().copied().chain(own).collect();
+    semantics.arrive(eval, block, values)
 }

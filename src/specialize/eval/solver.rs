@@ -18,7 +18,7 @@
 //! and *restarts*: the next edge replaces the state. After [`MAX_RESTARTS`] of those it keeps its state for good, and
 //! so the solver ends.
 
-use super::merge::{self, MergeRules, ParamCause};
+use super::merge::{self, Demand, MergeRules, ParamCause};
 use super::{Place, STEPS_PER_VALUE, State};
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
@@ -99,6 +99,8 @@ pub type Assumptions = Vec<(u32, u64)>;
 pub struct Arrival {
     pub state: Rc<State>,
     pub cold: bool,
+    /// It comes from a join that is no earlier, as a back edge does.
+    pub retreats: bool,
     /// What a version for it could assume. With `None` it goes to the version that takes every edge.
     pub assumptions: Option<Assumptions>,
     edge: usize,
@@ -116,9 +118,8 @@ pub trait JoinPolicy {
         false
     }
 
-    /// Whether a frame slot is worth holding at the start of this block, and may be loaded on the way there.
-    fn wants_slot(&self, _block: Block, _slot: Place) -> bool {
-        false
+    fn demand(&self, _block: Block, _slot: Place) -> Demand {
+        Demand::None
     }
 }
 
@@ -307,8 +308,8 @@ impl Solver {
     ) -> Attempt<()> {
         let block = self.joins[join].point.block;
         let arrival = |edge: u32| {
-            let EdgeData { state, cold, .. } = &self.edges[edge as usize];
-            Some(Arrival { state: state.clone()?, cold: *cold, assumptions: None, edge: edge as usize })
+            let EdgeData { ref state, cold, retreats, .. } = self.edges[edge as usize];
+            Some(Arrival { state: state.clone()?, cold, retreats, assumptions: None, edge: edge as usize })
         };
         let mut arrivals: SmallVec<[_; 2]> = self.joins[join].arrivals.drain(..).filter_map(arrival).collect();
         let max_versions = policy.triage(block, &mut arrivals, builder, meter);
@@ -356,7 +357,7 @@ impl Solver {
                     edge: edge.origin,
                     widen: data.evaluated.is_some() && (edge.retreats || data.changes > WIDEN_AFTER),
                     edge_adapts: edge.cold && !data.cold,
-                    wants_slot: &|slot| policy.wants_slot(block, slot),
+                    demand: &|slot| policy.demand(block, slot),
                 };
                 let merged = merge::merge(entry, &mut data.params, &state, &rules, builder, &mut self.causes);
                 if merged != **entry {

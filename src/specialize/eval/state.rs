@@ -1,6 +1,7 @@
 //! The abstract state that flows along an edge: live values, facts, and what is known of storage.
 
-use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, Fact, Frame, FrameId, ValType, Value};
+use crate::ir::{AbstractValue, Access, AccessKind, AliasClass, Builder, Fact, Frame, ValType, Value};
+use std::ops::Range;
 use std::rc::Rc;
 
 /// All that is known on entry to a block.
@@ -24,7 +25,7 @@ impl State {
 
     /// Its size, in steps of work.
     pub fn weight(&self) -> usize {
-        16 + 2 * self.values.len() + 5 * self.facts.len() + self.storage.cells.len()
+        16 + 2 * self.values.len() + 5 * self.facts.len() + self.storage.cells.len() + self.storage.delayed.len()
     }
 }
 
@@ -40,13 +41,17 @@ pub enum Place {
     Stack(u32),
     Local(u32),
     Global(u32),
-    /// The base of the declared frame.
+    /// The base of the declared frame. Its cell's address is the *anchor*: the lowest base of the frames that it is
+    /// nested in, from which their slots and its own are all reached by offsets.
     Frame(Frame),
     /// Present while the guest promises that callees leave the frame alone.
     FramePrivate,
-    /// These bytes of the frame. They overlap no other slot, and are held as a zero-extended integer.
+    /// Present while no slot has been stored since the last `LiveSlots`, so that memory has no slot half written.
+    SlotsWhole,
+    /// These bytes, counted from the frame's base. They overlap no other slot, and are held as a zero-extended integer.
+    /// Those outside the frame belong to a caller's.
     Slot {
-        offset: u32,
+        offset: i32,
         bytes: u8,
     },
 }
@@ -54,13 +59,21 @@ pub enum Place {
 impl Place {
     /// The slot that an access to the frame covers.
     pub fn slot(access: Access) -> Self {
-        Self::Slot { offset: access.offset, bytes: access.kind.bytes() as u8 }
+        Self::Slot { offset: access.offset as i32, bytes: access.kind.bytes() as u8 }
     }
 
-    /// The access that moves a slot. Its address is the frame's base.
-    pub fn access(self, frame: FrameId) -> Option<Access> {
-        let Self::Slot { offset, bytes } = self else { return None };
-        Some(Access { offset, kind: AccessKind::of_size(bytes.into()), class: AliasClass::InFrame(frame) })
+    /// The bytes of a slot. Any other place has none.
+    pub fn range(self) -> Range<i32> {
+        if let Self::Slot { offset, bytes } = self { offset..offset + i32::from(bytes) } else { 0..0 }
+    }
+
+    pub fn is_slot(self) -> bool {
+        matches!(self, Self::Slot { .. })
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        let (own, other) = (self.range(), other.range());
+        own.start.max(other.start) < own.end.min(other.end)
     }
 }
 
@@ -82,14 +95,6 @@ impl Cell {
     pub fn clean(place: Place, value: AbstractValue) -> Self {
         Self { place, value, address: AbstractValue::NONE, dirty: false }
     }
-
-    /// Emits the store that a dirty cell stands for. `frame` is the declared one, and its base.
-    pub fn write_back(&self, builder: &mut Builder, frame: Option<(AbstractValue, Frame)>) {
-        match frame.and_then(|(base, frame)| Some((base, self.place.access(frame.id)?))) {
-            Some((base, access)) => builder.store(access, base, self.value),
-            None => builder.store(Access::new(AccessKind::I64, 0), self.address, self.value),
-        }
-    }
 }
 
 /// What an earlier load or store showed memory to hold.
@@ -103,7 +108,7 @@ pub struct AvailableLoad {
 
 impl AvailableLoad {
     /// How far an access starts past this one, if both have one base.
-    fn distance(&self, access: Access, address: AbstractValue) -> Option<u32> {
+    pub fn distance(&self, access: Access, address: AbstractValue) -> Option<u32> {
         Some((address.minus(self.address)? as u32).wrapping_add(access.offset).wrapping_sub(self.access.offset))
     }
 
@@ -124,12 +129,14 @@ impl AvailableLoad {
     }
 }
 
-/// Virtual state and known memory. A copy is cheap, and shares both until it changes them.
+/// Virtual state and known memory. A copy is cheap, and shares its lists until it changes them.
 #[derive(Clone, Default, PartialEq)]
 pub struct Storage {
     /// In the order of their places.
     pub cells: Rc<Vec<Cell>>,
     pub loads: Rc<Vec<AvailableLoad>>,
+    /// Stores to fields that are yet to be emitted, in order. `loads` says what memory holds without them.
+    pub delayed: Rc<Vec<AvailableLoad>>,
 }
 
 impl Storage {
@@ -162,12 +169,45 @@ impl Storage {
 
     /// The declared frame, and its base.
     pub fn frame(&self) -> Option<(AbstractValue, Frame)> {
+        self.frame_cell().map(|(cell, frame)| (cell.value, frame))
+    }
+
+    pub fn frame_cell(&self) -> Option<(&Cell, Frame)> {
         let cell = self.cells.get(self.cells.partition_point(|cell| cell.place <= Place::Global(u32::MAX)))?;
-        if let Place::Frame(frame) = cell.place { Some((cell.value, frame)) } else { None }
+        if let Place::Frame(frame) = cell.place { Some((cell, frame)) } else { None }
     }
 
     pub fn slots(&self) -> &[Cell] {
-        &self.cells[self.cells.partition_point(|cell| cell.place <= Place::FramePrivate)..]
+        &self.cells[self.cells.partition_point(|cell| !cell.place.is_slot())..]
+    }
+
+    /// The access that moves a slot, and its address.
+    pub fn slot_access(&self, slot: Place) -> Option<(Access, AbstractValue)> {
+        let (Place::Slot { offset, bytes }, Some((cell, frame))) = (slot, self.frame_cell()) else { return None };
+        let (address, offset) = match cell.value.minus(cell.address).map(|distance| distance as i32) {
+            Some(distance @ 0..) if let Some(offset @ 0..) = offset.checked_add(distance) => (cell.address, offset),
+            _ if offset >= 0 => (cell.value, offset),
+            _ => (cell.value.plus(offset as u64), 0),
+        };
+        let kind = AccessKind::of_size(bytes.into());
+        Some((Access { offset: offset as u32, kind, class: AliasClass::InFrame(frame.id) }, address))
+    }
+
+    /// The dirty cells that are chosen. With one that is a part of a guest's slot come the other dirty parts, so that
+    /// memory never has a value with another's tag.
+    pub fn to_write_back(&self, chosen: impl Fn(&Cell) -> bool) -> Vec<Cell> {
+        let dirty = || self.cells.iter().filter(|cell| cell.dirty);
+        let slot_size = self.frame().map_or(1, |(_, frame)| frame.slot_size as i32);
+        let number = |cell: &Cell| cell.place.is_slot().then(|| cell.place.range().start.div_euclid(slot_size));
+        let numbers: Vec<i32> = dirty().filter(|cell| chosen(cell)).filter_map(number).collect();
+        let is_due = |cell: &&Cell| number(cell).map_or_else(|| chosen(cell), |it| numbers.binary_search(&it).is_ok());
+        dirty().filter(is_due).copied().collect()
+    }
+
+    /// Emits the store that a dirty cell stands for.
+    pub fn write_back(&self, cell: &Cell, builder: &mut Builder) {
+        let (access, address) = self.slot_access(cell.place).unwrap_or((Access::new(AccessKind::I64, 0), cell.address));
+        builder.store(access, address, cell.value);
     }
 }
 

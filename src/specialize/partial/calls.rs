@@ -1,6 +1,6 @@
 //! Calls: inlining while specializing, and the side exit that `leave` asks for.
 
-use super::PartialEvaluator;
+use super::{PartialEvaluator, frames};
 use crate::intrinsics::{Intrinsic, Intrinsics};
 use crate::ir::{
     AbstractValue, AliasSet, Block, Builder, Call, Callee, Continuation, Effects, ExternName, FrameId, Op, SideExit,
@@ -10,7 +10,7 @@ use crate::profile::Site;
 use crate::specialize::call_stack::{ActivationData, Caller};
 use crate::specialize::constant_memory::ConstantMemory;
 use crate::specialize::eval::{Activation, Control, Evaluator, Place, Semantics};
-use crate::specialize::{Dependency, Generic, virtual_state};
+use crate::specialize::{Dependency, Generic, Profiling, virtual_state};
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 use std::hash::BuildHasher;
@@ -61,6 +61,8 @@ impl<'a> PartialEvaluator<'a> {
         let storage = &eval.path.storage;
         if !call.tail && storage.get(Place::FramePrivate).is_some() && storage.frame().is_some() {
             call.effects = Effects::sparing(FrameId::OWN);
+        } else if !call.tail && matches!(self.setup.profiling, Profiling::Guided(_)) {
+            frames::restate(eval);
         }
         eval.forget(call.effects.writes);
         if call.tail && self.active.caller.is_some() {

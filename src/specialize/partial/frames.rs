@@ -1,6 +1,7 @@
 //! The declared frame: its declaration, and remarks on the accesses that keep it out of locals.
 
-use crate::ir::{AbstractValue, AliasClass, Builder, Frame, FrameId, IntOp, Op, Value};
+use crate::config::Mechanism;
+use crate::ir::{AbstractValue, AliasClass, Builder, Frame, FrameId, IntOp, LiveSlots, Op, Value};
 use crate::specialize::eval::Evaluator;
 use crate::specialize::observer::{MAX_FRAME, Observer, Remark, UnusedPromise};
 use crate::specialize::{FrameReach, Generic};
@@ -9,7 +10,10 @@ use crate::specialize::{FrameReach, Generic};
 pub fn declare(observer: &mut Observer, eval: &mut Evaluator, [base, slots, slot_size]: [AbstractValue; 3]) {
     let unused = match (slots.as_constant(), slot_size.as_constant()) {
         (Some(slots), Some(slot_size)) => match slots * slot_size {
-            size @ ..=MAX_FRAME => return eval.declare_frame(base, Frame { id: FrameId::OWN, size: size as u32 }),
+            size @ ..=MAX_FRAME => {
+                let frame = Frame { id: FrameId::OWN, size: size as u32, slot_size: slot_size.max(1) as u32 };
+                return eval.declare_frame(base, frame);
+            }
             size => UnusedPromise::LargeFrame(size),
         },
         (None, _) => UnusedPromise::FrameSize(slots),
@@ -17,6 +21,23 @@ pub fn declare(observer: &mut Observer, eval: &mut Evaluator, [base, slots, slot
     };
     observer.remark(eval, Remark::Unused(unused));
     eval.end_frame();
+}
+
+/// The `frame.live` intrinsic. A count that is not constant stands for the whole frame.
+pub fn mark_live(eval: &mut Evaluator, counts: [AbstractValue; 2]) {
+    let Some((_, Frame { id, size, slot_size })) = eval.path.storage.frame() else { return };
+    let bytes = |count: u64| (count * u64::from(slot_size)).min(size.into()) as u32;
+    let [live, shared] = counts.map(|count| count.as_constant().map_or(size, bytes));
+    let live = if eval.config.uses(Mechanism::DeadSlots) { live } else { size };
+    eval.builder.inst(Op::LiveSlots(LiveSlots { frame: id, live, shared }), &[], &[]);
+}
+
+/// Before a call that a profile may inline: says where the frame is, so that the callee's returns can declare it again.
+pub fn restate(eval: &mut Evaluator) {
+    if let Some((base, frame)) = eval.path.storage.frame() {
+        let base = eval.builder.value(base);
+        eval.builder.inst(Op::DeclareFrame(frame), &[base], &[]);
+    }
 }
 
 /// After a generic load or store that has no alias class. The guest expects the frame to go to memory at a run-time

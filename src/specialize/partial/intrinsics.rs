@@ -91,6 +91,11 @@ impl<'a> PartialEvaluator<'a> {
                 }
             }
             Frame if config.promotes_frames() => frames::declare(&mut self.observer, eval, [a, b, c]),
+            FrameLive if config.trusts(Promise::Live) => frames::mark_live(eval, [a, b]),
+            Object if b.as_constant().is_some() && !eval.builder.is_static(a) => {
+                let args = [a, b].map(|operand| eval.builder.value(operand));
+                result = eval.builder.pure(Op::Intrinsic(Object), &args, ValType::I32, eval.builder.fact(a));
+            }
             FrameSync if config.promotes_frames() => eval.sync_frame(),
             FramePrivate if eval.builder.truth(a) == Some(true) && config.trusts(Promise::Private) => {
                 eval.path.storage.set(Cell::clean(Place::FramePrivate, AbstractValue::NONE));
@@ -116,10 +121,9 @@ impl<'a> PartialEvaluator<'a> {
             }
             // These do nothing in specialized code, or nothing with the settings or the arguments that they have here.
             ContextBucket | AssertSpecialized | AssertConst32 | AssertConstMemory | Cold | Leave | FrameSync => {}
-            AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame => {}
-            // Lifting has made globals and calls of these, and the pass `fields` alias classes of the first.
-            Object | ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll
-            | TierForget => {}
+            AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame | FrameLive | Object | Discard => {}
+            // Lifting has made globals and calls of these.
+            ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll | TierForget => {}
         }
         if !intrinsic.results().is_empty() {
             eval.set(inst, result);
