@@ -9,7 +9,7 @@ use wasm_encoder::Encode;
 use wasmparser::{BinaryReader, FuncType, ValType};
 
 /// Part of every key, so that no build reads the entries of another format.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// `state` is the digest of the unit's dependencies.
 pub fn encode(key: &[u8; 32], unit: &Unit, state: &[u8; 32]) -> Vec<u8> {
@@ -99,7 +99,7 @@ choice!(Signature { 0 Declared(index), 1 New(ty) });
 choice!(Symbol { 0 Function(index), 1 Shared(digest), 2 BlockType(ty), 3 Hint(taken), 4 TemplateCall(call, tail), 5 Hole(number, ty), 6 Added(added) });
 choice!(Added { 0 Specialized(slot), 1 Helper(helper) });
 field!(Helper, |this, out| out.push(*this as u8), |reader| *Helper::ALL.get(usize::from(reader.read_u8().ok()?))?);
-choice!(Dependency { 0 Function(index), 1 TableEntry(table, index), 2 Memory(start, len) });
+choice!(Dependency { 0 Function(index), 1 TableEntry(table, index), 2 Memory(start, len), 3 Effects(function) });
 choice!(Result<Compiled, Box<Fallback>> { 0 Ok(compiled), 1 Err(fallback) });
 
 record!(Body { signature, code });

@@ -8,7 +8,7 @@ mod format;
 
 use crate::compile::{Compiler, Unit};
 use crate::intrinsics::Request;
-use crate::specialize::Dependency;
+use crate::specialize::{Dependency, Generics};
 use crate::util::digest;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -71,6 +71,7 @@ impl<'a> Keys<'a> {
         let Compiler { module, image, .. } = *self.compiler;
         let state = |&dependency: &Dependency| match dependency {
             Dependency::Function(function) => self.function(function),
+            Dependency::Effects(function) => Some(digest(&self.compiler.effects(function))),
             Dependency::TableEntry(table, index) => {
                 module.fixed_table_entry(table, index).map(|f| digest(&(f, self.function(f))))
             }

@@ -17,11 +17,11 @@ use crate::config::{Config, Limit};
 use crate::diagnostics::{Attempt, contained};
 use crate::emit::Sizes;
 use crate::intrinsics::Request;
-use crate::ir::{Block, Function, Origin, Terminator, TerminatorKind, ValType};
+use crate::ir::{Block, Effects, Function, Origin, Terminator, TerminatorKind, ValType};
 use crate::opt::Counters;
 use crate::profile::Site;
 use crate::specialize::census::Census;
-use crate::specialize::{Compilation, Generic, Generics, Log};
+use crate::specialize::{Compilation, Generic, Generics, Log, ModRef};
 use crate::wasm::{Body, Image, Module};
 use rustc_hash::FxHashSet;
 use std::sync::OnceLock;
@@ -35,6 +35,7 @@ pub struct Compiler<'a> {
     pub config: &'a Config,
     keep: Keep,
     generics: Vec<OnceLock<Attempt<Box<Generic>>>>,
+    mod_ref: ModRef<'a>,
     interpreters: OnceLock<Interpreters>,
     templates: Templates,
 }
@@ -115,7 +116,8 @@ impl<'a> Compiler<'a> {
     pub fn new(module: &'a Module<'a>, image: Option<&'a Image>, config: &'a Config) -> Self {
         let generics = (0..module.function_count()).map(|_| OnceLock::new()).collect();
         let (interpreters, templates) = Default::default();
-        Self { module, image, config, keep: Keep::Nothing, generics, interpreters, templates }
+        let mod_ref = ModRef::new(module, config);
+        Self { module, image, config, keep: Keep::Nothing, generics, mod_ref, interpreters, templates }
     }
 
     pub fn keeping(self, keep: Keep) -> Self {
@@ -168,7 +170,7 @@ impl<'a> Compiler<'a> {
 
     /// The self-test: a function with no intrinsics goes through lift, optimize and emit.
     pub fn rebuild(&self, function: u32) -> Attempt<Body> {
-        contained(|| pipeline::rebuild(function, &mut self.begin()))
+        contained(|| pipeline::rebuild(self, function, &mut self.begin()))
     }
 
     /// What a function with no parameters always returns, if that is an i32. Specializing it sees through however it
@@ -197,6 +199,10 @@ impl Generics for Compiler<'_> {
     fn generic(&self, function: u32) -> Attempt<&Generic> {
         let analyze = || pipeline::generic(function, &mut self.begin()).map(Box::new);
         self.generics[function as usize].get_or_init(analyze).as_deref().map_err(Clone::clone)
+    }
+
+    fn effects(&self, function: u32) -> Effects {
+        self.mod_ref.effects(function, |callee| contained(|| pipeline::callee(callee, &mut self.begin())))
     }
 }
 

@@ -44,6 +44,13 @@ pub fn interpreter(index: u32, slot: u32, compilation: &mut Compilation) -> Atte
     Ok(Some((interpreter, pipeline.prepare(index)?)))
 }
 
+/// A function as mod/ref analysis takes it.
+pub fn callee(index: u32, compilation: &mut Compilation) -> Attempt<Function> {
+    let mut pipeline = Pipeline::lift(index, compilation)?;
+    pipeline.run(Fields)?;
+    Ok(pipeline.function)
+}
+
 /// A request's function.
 pub(super) fn request(
     compiler: &Compiler,
@@ -139,9 +146,10 @@ pub fn template(region: Function, compilation: &mut Compilation) -> Attempt<Body
 }
 
 /// A function of the input, for the self-test.
-pub fn rebuild(index: u32, compilation: &mut Compilation) -> Attempt<Body> {
+pub fn rebuild(compiler: &Compiler, index: u32, compilation: &mut Compilation) -> Attempt<Body> {
     let role = Role::Typed(compilation.module.type_index(index));
     let mut pipeline = Pipeline::lift(index, compilation)?;
+    pipeline.narrow_call_effects(compiler)?;
     pipeline.rewrite(PromoteAndVersion)?;
     pipeline.optimize()?;
     pipeline.shrink()?;
@@ -190,6 +198,7 @@ fn optimized<'c, 'a>(
         }
         _ => {}
     }
+    pipeline.narrow_call_effects(compiler)?;
     let has_exits = config.uses(Mechanism::SideExits)
         && matches!(strategy, Strategy::Guided(plan, number) if plan.is_very_hot(number));
     let (function, versions_later) = (&pipeline.function, has_exits || used != Use::Alone);
@@ -294,6 +303,11 @@ impl<'c, 'a> Pipeline<'c, 'a> {
             self.run(DeadCode)?;
         }
         Ok(())
+    }
+
+    fn narrow_call_effects(&mut self, compiler: &Compiler) -> Attempt<()> {
+        opt::narrow_call_effects(&mut self.function, self.compilation, |callee| compiler.effects(callee));
+        self.verify("call-effects")
     }
 
     /// Runs one of the passes of `opt/rewrite.rs`, which leave much to clean up.

@@ -94,6 +94,7 @@ named_enum! {
         Sharing = "sharing", "Share slow paths and equal tails";
         Fields = "fields", "Keep what is known of one declared field across a store to another";
         SideExits = "side-exits", "With a profile, keep rare paths from rejoining hot code";
+        CallEffects = "call-effects", "Keep what is known of memory across a call that cannot change it";
     }
 }
 

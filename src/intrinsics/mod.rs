@@ -2,11 +2,13 @@
 //! `docs/abi.md` is the contract.
 
 mod memory;
+mod polyfill;
 mod request;
 mod request_list;
 mod warning_list;
 
 pub use memory::GuestMemory;
+pub use polyfill::Polyfill;
 pub use request::{Argument, Request};
 #[cfg(feature = "host")]
 pub use request_list::Pending;

@@ -88,23 +88,119 @@ impl AliasClass {
     }
 }
 
+/// A set of kinds of object. Kinds that differ by a multiple of 32 are one member. It is packed to keep [`Op`] small.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[repr(Rust, packed)]
+pub struct Kinds(u32);
+
+impl Kinds {
+    pub const NONE: Self = Self(0);
+
+    pub fn of(kind: u8) -> Self {
+        Self(1u32.rotate_left(kind.into()))
+    }
+
+    pub fn contains(self, kind: u8) -> bool {
+        self.0 & Self::of(kind).0 != 0
+    }
+
+    /// The least kind of each member.
+    pub fn iter(self) -> impl Iterator<Item = u8> {
+        (0..u32::BITS as u8).filter(move |&kind| self.contains(kind))
+    }
+}
+
+/// A set of places in memory 0.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum MemorySet {
+    Class(AliasClass),
+    /// Places that lie in no declared frame.
+    Parts {
+        /// The objects of which it has all fields.
+        kinds: Kinds,
+        /// The dead memory below the stack pointer, where a callee has its locals.
+        stack: bool,
+    },
+}
+
+impl MemorySet {
+    pub const ANY: Self = Self::Class(AliasClass::Any);
+    pub const NONE: Self = Self::Parts { kinds: Kinds::NONE, stack: false };
+    pub const STACK: Self = Self::Parts { kinds: Kinds::NONE, stack: true };
+
+    pub fn fields_of(kind: u8) -> Self {
+        Self::Parts { kinds: Kinds::of(kind), stack: false }
+    }
+
+    /// A set that has all that is in either, and perhaps more.
+    pub fn union(self, other: Self) -> Self {
+        use MemorySet::*;
+        match (self, other) {
+            (Parts { kinds: a, stack: c }, Parts { kinds: b, stack: d }) => {
+                Parts { kinds: Kinds(a.0 | b.0), stack: c || d }
+            }
+            (Self::NONE, set) | (set, Self::NONE) => set,
+            (Parts { .. }, set @ Class(AliasClass::OutsideFrame(_)))
+            | (set @ Class(AliasClass::OutsideFrame(_)), Parts { .. }) => set,
+            _ if self == other => self,
+            _ => Self::ANY,
+        }
+    }
+}
+
 /// A set of places in memory 0 and the globals.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct AliasSet {
-    pub memory: Option<AliasClass>,
+    pub memory: MemorySet,
     pub globals: bool,
 }
 
 impl AliasSet {
-    pub const ALL: Self = Self { memory: Some(AliasClass::Any), globals: true };
-    pub const NONE: Self = Self { memory: None, globals: false };
+    pub const ALL: Self = Self { memory: MemorySet::ANY, globals: true };
+    pub const NONE: Self = Self { memory: MemorySet::NONE, globals: false };
+    pub const GLOBALS: Self = Self { memory: MemorySet::NONE, globals: true };
 
+    /// Whether it may have live memory of this class.
     pub fn may_touch(self, class: AliasClass) -> bool {
-        self.memory.is_some_and(|own| own.may_overlap(class))
+        match (self.memory, class) {
+            (MemorySet::Class(own), _) => own.may_overlap(class),
+            (MemorySet::Parts { .. }, AliasClass::InFrame(_)) => false,
+            (MemorySet::Parts { kinds, .. }, AliasClass::Field(field)) => kinds.contains(field.kind),
+            (MemorySet::Parts { kinds, .. }, _) => kinds != Kinds::NONE,
+        }
+    }
+
+    /// Whether it lies outside the frame that is declared where it is used.
+    pub fn is_outside_frame(self) -> bool {
+        !matches!(self.memory, MemorySet::Class(class) if !class.is_outside_frame())
+    }
+
+    /// Whether it lists the dead part of the shadow stack.
+    pub fn lists_stack(self) -> bool {
+        matches!(self.memory, MemorySet::Parts { stack: true, .. })
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self { memory: self.memory.union(other.memory), globals: self.globals || other.globals }
+    }
+
+    /// A set that has all that is in both, and perhaps more.
+    pub fn intersection(self, other: Self) -> Self {
+        let memory = match (self.memory, other.memory) {
+            (MemorySet::ANY, narrow) | (MemorySet::Class(_), narrow @ MemorySet::Parts { .. }) | (narrow, _) => narrow,
+        };
+        Self { memory, globals: self.globals && other.globals }
     }
 }
 
-/// What a call may read and write.
+impl From<MemorySet> for AliasSet {
+    fn from(memory: MemorySet) -> Self {
+        Self { memory, globals: false }
+    }
+}
+
+/// What a call may read and write. One that may throw reads everything, since its handler may. If the call itself has
+/// no handlers, the writes need only be those of the callee's paths that return.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct Effects {
     pub reads: AliasSet,
@@ -118,8 +214,18 @@ impl Effects {
 
     /// Of a callee that leaves this frame alone.
     pub fn sparing(frame: FrameId) -> Self {
-        let rest = AliasSet { memory: Some(AliasClass::OutsideFrame(frame)), globals: true };
+        let rest = AliasSet { memory: MemorySet::Class(AliasClass::OutsideFrame(frame)), globals: true };
         Self { reads: rest, writes: rest }
+    }
+
+    /// Of code that does what either does.
+    pub fn union(self, other: Self) -> Self {
+        Self { reads: self.reads.union(other.reads), writes: self.writes.union(other.writes) }
+    }
+
+    /// Of a call that both describe.
+    pub fn intersection(self, other: Self) -> Self {
+        Self { reads: self.reads.intersection(other.reads), writes: self.writes.intersection(other.writes) }
     }
 }
 
@@ -129,7 +235,11 @@ impl Op {
         match &mut self {
             Self::Load(access) | Self::Store(access) => access.class = map(access.class),
             Self::Call(Call { effects: Effects { reads, writes }, .. }) => {
-                (reads.memory, writes.memory) = (reads.memory.map(&mut map), writes.memory.map(&mut map));
+                for set in [reads, writes] {
+                    if let MemorySet::Class(class) = &mut set.memory {
+                        *class = map(*class);
+                    }
+                }
             }
             _ => {}
         }

@@ -87,6 +87,18 @@ impl Function {
         cold
     }
 
+    /// The chosen blocks, and those from which a path leads to one.
+    pub fn blocks_reaching(&self, chosen: impl Fn(Block) -> bool) -> Table<Block, bool> {
+        let (mut reaches, predecessors) = (self.block_table(false), self.predecessors());
+        let mut work: Vec<Block> = self.blocks.keys().filter(|&block| chosen(block)).collect();
+        while let Some(block) = work.pop() {
+            if !std::mem::replace(&mut reaches[block], true) {
+                work.extend(predecessors[block].iter().map(|&(from, _)| from));
+            }
+        }
+        reaches
+    }
+
     pub fn has_loops(&self) -> bool {
         self.blocks.iter().any(|(block, data)| data.terminator.successors().any(|to| to <= block))
     }

@@ -19,7 +19,7 @@ mod text;
 mod variables;
 mod verify;
 
-pub use alias::{AliasClass, AliasSet, Effects, Field, FrameId};
+pub use alias::{AliasClass, AliasSet, Effects, Field, FrameId, MemorySet};
 pub use builder::{AbstractValue, Builder, Checkpoint};
 pub use call::{Call, Callee, Continuation, Extern, ExternName, ExternRef, SideExit};
 pub use cfg::{Dominators, Loops, Predecessors};

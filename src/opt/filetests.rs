@@ -3,9 +3,9 @@
 use super::{Counters, Interpreter, Outlined, Pass};
 use crate::config::{Config, Mechanism, Promise};
 use crate::diagnostics::Attempt;
-use crate::ir::{Callee, Function, Origin, parse, verify};
+use crate::ir::{Callee, Function, Origin, lift, parse, verify};
 use crate::profile::{FunctionProfile, Target, parse_sites};
-use crate::specialize::Compilation;
+use crate::specialize::{Compilation, ModRef};
 use crate::wasm::Module;
 use anyhow::{Context, Result, bail, ensure};
 use rustc_hash::FxHashMap;
@@ -13,8 +13,16 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 /// The passes that are not in [`Pass`], since they take more than the function.
-const OTHER_PASSES: &[&str] =
-    &["apply-profile", "expose-bytecode", "guard-bytecode", "inline", "instrument", "lower-probes", "outline"];
+const OTHER_PASSES: &[&str] = &[
+    "apply-profile",
+    "call-effects",
+    "expose-bytecode",
+    "guard-bytecode",
+    "inline",
+    "instrument",
+    "lower-probes",
+    "outline",
+];
 const MIN_CASES: usize = 3;
 const OUTPUT: &str = "--- output\n";
 
@@ -112,6 +120,19 @@ impl Case<'_> {
                 };
                 let targets = (0..100).map(|slot| (slot, target(slot))).collect();
                 super::apply_profile(function, FunctionProfile::new(module, &record, &targets), &positions);
+            }
+            "call-effects" => {
+                let config = compilation.config;
+                let body = |callee| {
+                    let compilation = &mut Compilation::new(module, config);
+                    let mut body = lift(module, callee, &mut compilation.meter)?;
+                    for pass in [Pass::TrivialParams, Pass::Fields] {
+                        pass.run(&mut body, compilation)?;
+                    }
+                    Ok(body)
+                };
+                let analysis = ModRef::new(module, config);
+                super::narrow_call_effects(function, compilation, |callee| analysis.effects(callee, body));
             }
             "expose-bytecode" => {
                 *notes +=

@@ -11,6 +11,7 @@ mod alias_classes;
 mod apply_profile;
 mod blocks;
 mod bytecode_guards;
+mod call_effects;
 mod calls;
 mod dead_code;
 mod dead_stores;
@@ -44,6 +45,7 @@ mod versions;
 
 pub use apply_profile::apply_profile;
 pub use bytecode_guards::guard_bytecode;
+pub use call_effects::narrow_call_effects;
 pub use frames::declares_frame;
 pub use inlining::inline_calls;
 pub use instrument::instrument;

@@ -8,7 +8,7 @@ use super::frame_taint::FrameTaint;
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
 use crate::intrinsics::Intrinsics;
-use crate::ir::{Block, BlockData, Flow, Function, Op, Table, TerminatorKind, Value};
+use crate::ir::{Block, BlockData, Effects, Flow, Function, Op, Table, TerminatorKind, Value};
 use crate::util::BitSet;
 use crate::wasm::Module;
 use std::sync::OnceLock;
@@ -16,9 +16,11 @@ use std::sync::OnceLock;
 /// A merge of at most this many instructions, all about the context, is evaluated on each path that comes to it.
 const MAX_TRIVIAL: usize = 8;
 
-/// Where the evaluator gets the functions that it inlines or explains.
+/// Where the evaluator gets the functions that it inlines or explains, and the effects of those that it calls.
 pub trait Generics {
     fn generic(&self, function: u32) -> Attempt<&Generic>;
+    /// Of a call that has no handlers. What relies on them has a [`Dependency::Effects`](super::Dependency::Effects).
+    fn effects(&self, function: u32) -> Effects;
 }
 
 pub struct Generic {

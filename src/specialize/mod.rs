@@ -12,6 +12,7 @@
 //! | `constant_memory`, `virtual_state` | What the guest has promised, and what it keeps out of memory. |
 //! | `observer` | The remarks that `diagnose` turns into warnings, and the `census` for the report. |
 //! | `generic`, `binding_time`, `frame_taint` | What is known of a generic function in advance. |
+//! | `mod_ref` | What a call that is not inlined may read and write. |
 //! | `continuation` | The generic code that a side exit leads to. |
 
 mod binding_time;
@@ -24,6 +25,7 @@ mod diagnose;
 pub mod eval;
 mod frame_taint;
 mod generic;
+mod mod_ref;
 mod observer;
 mod partial;
 mod virtual_state;
@@ -33,6 +35,7 @@ pub use constant_memory::FoldedLoad;
 pub use continuation::continuation;
 pub use frame_taint::{FrameReach, FrameTaint};
 pub use generic::{Generic, Generics};
+pub use mod_ref::ModRef;
 pub use partial::{InlineCandidate, InlinePolicy, specialize};
 
 use crate::config::{Config, Meter};
@@ -71,6 +74,8 @@ pub struct Log {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Dependency {
     Function(u32),
+    /// What [`ModRef`] finds of a function, which all that it calls may decide.
+    Effects(u32),
     TableEntry(u32, u64),
     /// An address and a length.
     Memory(u32, u32),

@@ -1,7 +1,7 @@
-//! Polyfills: what the intrinsics do in generic (unspecialized) code. Each call is replaced in place by Wasm 1.0
+//! Writes each intrinsic's [`Polyfill`] into generic (unspecialized) code. A call is replaced in place by Wasm 1.0
 //! instructions, so the output does not need the import.
 
-use super::Intrinsic;
+use crate::intrinsics::{Intrinsic, Polyfill};
 use crate::wasm::{Body, Code, Module, Signature, Symbol};
 use anyhow::Result;
 use wasm_encoder::{BlockType, Encode, InstructionSink, MemArg, ValType};
@@ -55,7 +55,7 @@ pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
         match module.intrinsic(function_index).filter(|intrinsic| !intrinsic.stays(tiering)) {
             Some(intrinsic) if !matches!(operator, Operator::RefFunc { .. }) => {
                 writer.polyfill(intrinsic);
-                if intrinsic == Intrinsic::ReadSpecializationGlobal {
+                if intrinsic.polyfill() == Polyfill::Trap {
                     dead = Some(0);
                 } else if matches!(operator, Operator::ReturnCall { .. }) {
                     writer.code.sink().return_();
@@ -102,23 +102,20 @@ impl<'a> Writer<'a> {
     }
 
     fn polyfill(&mut self, intrinsic: Intrinsic) {
-        use Intrinsic::*;
-        let params = intrinsic.params().len();
-        let added_global = self.module.global_count() + matches!(intrinsic, ReadGlobal1 | WriteGlobal1) as u32;
-        match intrinsic {
-            ReadReg => self.register(false),
-            WriteReg => self.register(true),
-            PopStack | ReadStack | ReadLocal => self.access(params - 1, false),
-            PushStack | WriteStack | WriteLocal => self.access(params - 2, true),
-            ReadSpecializationGlobal => _ = self.code.sink().unreachable(),
-            ReadGlobal0 | ReadGlobal1 => _ = self.code.sink().global_get(added_global),
-            WriteGlobal0 | WriteGlobal1 => _ = self.code.sink().global_set(added_global),
-            InSpecialized | IsConstant | TierThreshold => {
+        let (params, first_added) = (intrinsic.params().len(), self.module.global_count());
+        match intrinsic.polyfill() {
+            Polyfill::Identity => self.drop(params - intrinsic.results().len()),
+            Polyfill::Zero => {
                 self.drop(params);
                 self.code.sink().i32_const(0);
             }
-            // The others give their first argument, or nothing.
-            _ => self.drop(params - intrinsic.results().len()),
+            Polyfill::Load => self.access(params - 1, false),
+            Polyfill::Store => self.access(params - 2, true),
+            Polyfill::ReadRegister => self.register(false),
+            Polyfill::WriteRegister => self.register(true),
+            Polyfill::ReadGlobal(number) => _ = self.code.sink().global_get(first_added + number),
+            Polyfill::WriteGlobal(number) => _ = self.code.sink().global_set(first_added + number),
+            Polyfill::Trap => _ = self.code.sink().unreachable(),
         }
     }
 

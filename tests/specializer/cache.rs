@@ -70,6 +70,16 @@ fn it_misses_when_constant_memory_or_a_table_entry_changes() {
 }
 
 #[test]
+fn it_misses_only_when_an_edit_changes_the_effects_of_a_call() {
+    let fields =
+        "(table 2 funcref) (func $outer (result i32) (call $inner)) (func $inner (result i32) (i32.const 999))";
+    let text = edited(&edited(&programs(1), "(i32.const 1000)", "(call $outer)"), "(table 2 funcref)", fields);
+    let hits_with = |body: &str| Memory::filled(&text).hits(&edited(&text, "(i32.const 999)", body));
+    assert_eq!(hits_with("(i32.const 998)"), 1);
+    assert_eq!(hits_with("(i32.store (i32.const 8) (i32.const 1)) (i32.const 999)"), 0);
+}
+
+#[test]
 fn it_hits_when_an_unrelated_function_changes() {
     let text = programs(2);
     assert_eq!(Memory::filled(&text).hits(&edited(&text, "(i32.const 0x200)", "(i32.const 0x200) nop")), 2);

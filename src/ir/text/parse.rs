@@ -8,8 +8,8 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::verify::{callee_exists, signature};
 use crate::ir::{
     Access, AccessKind, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects,
-    ExternName, Field, Frame, FrameId, Function, Op, Origin, SideExit, Terminator, TerminatorKind, ValType, Value,
-    Values, Width, numeric_operators,
+    ExternName, Field, Frame, FrameId, Function, MemorySet, Op, Origin, SideExit, Terminator, TerminatorKind, ValType,
+    Value, Values, Width, numeric_operators,
 };
 use crate::wasm::{Added, Helper, Module};
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -325,11 +325,14 @@ fn alias_class(word: &str) -> Option<AliasClass> {
 }
 
 fn alias_set(word: &str) -> Option<AliasSet> {
-    word.split('+').try_fold(AliasSet::NONE, |set, part| match part {
-        "none" => Some(set),
-        "globals" => Some(AliasSet { globals: true, ..set }),
-        _ => Some(AliasSet { memory: Some(alias_class(part)?), ..set }),
-    })
+    let part = |part: &str| match part {
+        "none" => Some(AliasSet::NONE),
+        "globals" => Some(AliasSet::GLOBALS),
+        "stack" => Some(MemorySet::STACK.into()),
+        _ if let Some(kind) = numbered(part, "kind") => Some(MemorySet::fields_of(kind).into()),
+        _ => Some(MemorySet::Class(alias_class(part)?).into()),
+    };
+    word.split('+').try_fold(AliasSet::NONE, |set, word| Some(set.union(part(word)?)))
 }
 
 fn catch_clause(word: &str) -> Option<CatchClause> {

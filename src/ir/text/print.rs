@@ -2,7 +2,7 @@
 
 use crate::ir::{
     Access, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects, ExternName,
-    Frame, Function, Op, SideExit, Table, Terminator, TerminatorKind, ValType, Value, Width,
+    Frame, Function, MemorySet, Op, SideExit, Table, Terminator, TerminatorKind, ValType, Value, Width,
 };
 use crate::wasm::Added;
 use std::fmt::{self, Write};
@@ -206,8 +206,12 @@ fn class_name(class: AliasClass) -> String {
 }
 
 fn set_name(set: AliasSet) -> String {
-    let parts: Vec<String> =
-        set.memory.map(class_name).into_iter().chain(set.globals.then(|| "globals".into())).collect();
+    let mut parts: Vec<String> = match set.memory {
+        MemorySet::Class(class) => vec![class_name(class)],
+        MemorySet::Parts { kinds, .. } => kinds.iter().map(|kind| format!("kind{kind}")).collect(),
+    };
+    parts.extend(set.lists_stack().then(|| "stack".into()));
+    parts.extend(set.globals.then(|| "globals".into()));
     if parts.is_empty() { "none".into() } else { parts.join("+") }
 }
 

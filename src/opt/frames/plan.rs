@@ -61,7 +61,7 @@ impl Slots {
     }
 
     fn use_of(&self, function: &Function, inst: Value) -> Option<Use> {
-        let reaches_frame = |set: AliasSet| set.memory.is_some_and(|class| !class.is_outside_frame());
+        let reaches_frame = |set: AliasSet| !set.is_outside_frame();
         match function[inst].op {
             Op::Load(access) | Op::Store(access) if access.class.is_outside_frame() => None,
             Op::Load(access) if self.covers(access) => self.index(Place::slot(access)).map(Use::Read),

@@ -110,7 +110,10 @@ impl Evaluator<'_> {
         if written.globals {
             self.path.storage.forget(|place| matches!(place, Place::Global(_)));
         }
-        self.path.storage.forget_loads(|known| written.may_touch(known.access.class));
+        // Dead memory is never loaded. But it may come to life again, and then a store to it must not seem redundant.
+        self.path.storage.forget_loads(|&AvailableLoad { access: Access { class, .. }, stored, .. }| {
+            written.may_touch(class) || (written.lists_stack() && stored && !class.is_field())
+        });
     }
 
     /// Whether this is the frame that is declared already.

@@ -1,10 +1,11 @@
-//! Calls: inlining while specializing, and the side exit that `leave` asks for.
+//! Calls: inlining while specializing, the effects of those that stay, and the side exit that `leave` asks for.
 
 use super::PartialEvaluator;
+use crate::config::Mechanism;
 use crate::intrinsics::{Intrinsic, Intrinsics};
 use crate::ir::{
-    AbstractValue, AliasSet, Block, Builder, Call, Callee, Continuation, Effects, ExternName, FrameId, Op, SideExit,
-    TerminatorKind, ValType, Value,
+    AbstractValue, AliasSet, Block, BlockData, Builder, Call, Callee, Continuation, Effects, ExternName, FrameId, Op,
+    SideExit, TerminatorKind, ValType, Value,
 };
 use crate::profile::Site;
 use crate::specialize::call_stack::{ActivationData, Caller};
@@ -62,7 +63,8 @@ impl<'a> PartialEvaluator<'a> {
         if !call.tail && storage.get(Place::FramePrivate).is_some() && storage.frame().is_some() {
             call.effects = Effects::sparing(FrameId::OWN);
         }
-        eval.forget(call.effects.writes);
+        let inferred = self.inferred_effects(eval, call);
+        eval.forget(inferred.intersection(call.effects).writes);
         if call.tail && self.active.caller.is_some() {
             return self.return_call(
                 eval,
@@ -73,6 +75,19 @@ impl<'a> PartialEvaluator<'a> {
         }
         eval.residualize(inst, Op::Call(call), args);
         Control::Next
+    }
+
+    /// What the callee's code shows that the current call may do. The pass `call-effects` tells the later passes.
+    fn inferred_effects(&self, eval: &mut Evaluator, call: Call) -> Effects {
+        let BlockData { insts, terminator, .. } = &eval.input()[eval.path.block];
+        let has_handlers = eval.path.position == insts.len() && matches!(terminator.kind, TerminatorKind::Try(_));
+        match call.callee {
+            Callee::Direct(callee) if !call.tail && !has_handlers && eval.config.uses(Mechanism::CallEffects) => {
+                eval.log.dependencies.insert(Dependency::Effects(callee));
+                self.setup.generics.effects(callee)
+            }
+            _ => Effects::ALL,
+        }
     }
 
     /// Emits an ordinary call, whose results are those of the current activation.

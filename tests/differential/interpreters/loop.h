@@ -3,8 +3,6 @@
  * ENTER and LEAVE frame a run. GET and SET take a register that the bytecode names, and GET_ANY one that is computed.
  * CALL_OUT runs code that reads and writes the frame. The rest have defaults. */
 
-#define WORD(at, kind) (*(uint64_t *)rufus_object(at, kind))
-
 #ifndef CONTEXT
 #define CONTEXT(verb, ...) rufus_##verb##_context(__VA_ARGS__)
 #define CASE_OF(value, count) rufus_specialize_value(value, 0, (count) - 1)

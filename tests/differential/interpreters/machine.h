@@ -7,6 +7,7 @@
 #define EXPORT(name) __attribute__((export_name(name)))
 #define INLINE static inline __attribute__((always_inline))
 #define OUT_OF_LINE static __attribute__((noinline, unused))
+#define WORD(at, kind) (*(uint64_t *)rufus_object(at, kind))
 
 enum {
     RETURN, CONST, MOVE, ADD, SUB, MUL, SHIFT, LESS, DIVIDE, CONVERT, LOAD, STORE,

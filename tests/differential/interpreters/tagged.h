@@ -16,6 +16,10 @@ OUT_OF_LINE void compute_slowly(int op, Value *a, const Value *b, const Value *c
 
 OUT_OF_LINE uint64_t scramble(uint64_t value) { return state.heap[0] = mix(state.heap[0], value); }
 
+/* Nothing is promised of calls to these two, so their effects are inferred: on one kind of object, and on the frame. */
+OUT_OF_LINE uint64_t exchange(uint64_t value) { return WORD(&state.heap[value % HEAP], 1) += value; }
+OUT_OF_LINE uint64_t peek(const Value *v) { return as_bits(v); }
+
 /* As an interpreter does when its stack grows. */
 OUT_OF_LINE void move_frame(uint32_t r) {
     Value *first = (Value *)state.frame, *to = base == first ? first + REGISTERS : first;
@@ -37,9 +41,11 @@ INLINE void compute_in(int op, Value *a, const Value *b, const Value *c) {
     }
 }
 
-/* A call that leaves the frame alone, and an access through another pointer. */
+/* Calls that leave the frame alone or only read it, and an access through another pointer. */
 INLINE uint64_t sum_up_to(const Value *frame, uint32_t last) {
     uint64_t sum = as_bits(&frame[last]);
+    if (last % 3 == 0) return exchange(sum);
+    if (last == 4) return peek(&frame[sum % REGISTERS]);
     rufus_frame_private(1);
     sum = scramble(sum);
     rufus_frame_private(0);

@@ -1,5 +1,5 @@
 ;; A private call leaves the slots in locals. After another call, or a sync, they are loaded again.
-(func $other)
+(func $other (i32.store (i32.const 0x300) (i32.const 1)))
 (func $f (param $x i32) (result i32 i32 i32) (local $fp i32)
   (i32.store (local.tee $fp (call $frame (i32.const 0x200) (i32.const 2) (i32.const 8))) (local.get $x))
   (call $frame.private (i32.const 1)) (call $other) (call $frame.private (i32.const 0))

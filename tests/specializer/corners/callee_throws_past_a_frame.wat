@@ -1,0 +1,21 @@
+;; A callee touches no memory, but throws. A store to the frame must not wait past it.
+;; run: 1
+(module
+  (type $fn (func (param i32) (result i32)))
+  (import "rufus" "frame" (func $frame (param i32 i32 i32) (result i32)))
+  (memory (export "memory") 1)
+  (table 2 2 funcref) (elem (i32.const 1) $generic)
+  (tag $error)
+  (func $check (param $x i32) (if (local.get $x) (then (throw $error))))
+  (func $generic (type $fn) (param $x i32) (result i32) (local $base i32)
+    (i32.store (local.tee $base (call $frame (i32.const 0x2000) (i32.const 1) (i32.const 4))) (i32.const 7))
+    (call $check (local.get $x))
+    (i32.store (local.get $base) (i32.const 8))
+    (i32.const 0))
+  (func (export "run") (param $x i32) (result i32)
+    (block (try_table (catch_all 0) (return (call_indirect (type $fn) (local.get $x)
+      (select (i32.load (i32.const 0x108)) (i32.const 1) (i32.load (i32.const 0x108)))))))
+    (i32.load (i32.const 0x2000)))
+  (func (export "weval.pending.head") (result i32) (i32.const 0x100))
+  (data (i32.const 0x100) "\00\02\00\00")
+  (data (i32.const 0x200) "\00\00\00\00\00\00\00\00\00\00\00\00\00\00\00\00\01\00\00\00\00\00\00\00\00\00\00\00\08\01\00\00"))
