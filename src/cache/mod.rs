@@ -36,7 +36,8 @@ impl<'a> Keys<'a> {
         let declarations: Vec<_> = module.declarations().collect();
         let build = (format::VERSION, env!("RUFUS_SOURCE_DIGEST"));
         let memory: Vec<_> = (0..).map_while(|m| module.memory(m)).map(|m| (m.memory64, m.shared)).collect();
-        let environment = (globals, module.stack_pointer(), memory, declarations, compiler.image.is_some());
+        let findings = (module.stack_pointer(), module.has_helper_that_reads_globals());
+        let environment = (globals, findings, memory, declarations, compiler.image.is_some());
         let common = digest(&(build, compiler.config, environment));
         Self { cache, compiler, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
     }

@@ -133,7 +133,7 @@ pub fn speculation(
 
 /// The generic code that a side exit leads to.
 pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation: &mut Compilation) -> Attempt<Body> {
-    let function = specialize::continuation(compiler.generic(continuation.function)?, continuation.block, compilation)?;
+    let function = specialize::continuation(compiler.generic(continuation.function)?, continuation, compilation)?;
     let mut pipeline = Pipeline::new(function, compilation)?;
     pipeline.clean_up()?;
     pipeline.optimize_mixed()?;

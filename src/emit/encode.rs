@@ -8,8 +8,9 @@ use super::blocks::{Catch, EncodedBlock, EncodedBlocks, End, Test};
 use super::carried::early_reads;
 use super::locals::Locals;
 use super::trees::{Schedule, Step};
+use crate::intrinsics::Intrinsic;
 use crate::ir::{Access, Block, Callee, Edge, ExternName, Function, Op, TerminatorKind, ValType, Value};
-use crate::wasm::{Code, REF_FUNC, Symbol, encoded};
+use crate::wasm::{Code, REF_FUNC, RegisterFile, Symbol, encoded};
 use smallvec::SmallVec;
 use wasm_encoder::{Encode, Ieee32, Ieee64};
 
@@ -214,6 +215,11 @@ impl<'a> Encoder<'a> {
             },
             Op::Opaque(opaque) => code.bytes.extend(self.function.encoding(opaque)),
             Op::Hole(number) => code.refer(Symbol::Hole(number, node.ty)),
+            Op::Intrinsic(intrinsic @ (Intrinsic::ReadReg | Intrinsic::WriteReg)) => {
+                let registers = self.locals.registers.expect("a function that uses registers has their locals");
+                let access = if intrinsic == Intrinsic::ReadReg { RegisterFile::read } else { RegisterFile::write };
+                access(registers, &mut code.sink(), self.function.as_constant(self.function.args(inst)[0]));
+            }
             Op::Payload => {}
             _ => {
                 unreachable!("{:?} is no instruction of Wasm", node.op)

@@ -20,10 +20,11 @@
 use super::trees::{Schedule, Step};
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
-use crate::ir::{Block, Function, Table, ValType, Value, Width, live_in};
+use crate::intrinsics::Intrinsic;
+use crate::ir::{Block, Function, Op, Table, ValType, Value, Width, live_in};
 use crate::util::BitSet;
 use crate::util::groups::Groups;
-use crate::wasm::encoded;
+use crate::wasm::{RegisterFile, encoded};
 use rustc_hash::FxHashMap;
 use wasm_encoder::Encode;
 
@@ -41,6 +42,8 @@ pub struct Locals {
     params: usize,
     /// Constants whose encoding is long, and which are used often enough to be worth a local. They are set on entry.
     pub pooled: Vec<Value>,
+    /// Only a continuation has one.
+    pub registers: Option<RegisterFile>,
 }
 
 impl Locals {
@@ -54,6 +57,11 @@ impl Locals {
         let mut locals = allocator.locals;
         locals.pool_constants(function, schedule);
         locals.renumber(schedule);
+        let is_register_access = |op| matches!(op, Op::Intrinsic(Intrinsic::ReadReg | Intrinsic::WriteReg));
+        if function.insts().any(|inst| is_register_access(function[inst].op)) {
+            locals.registers = Some(RegisterFile { first_local: locals.count() });
+            locals.types.extend([ValType::I64; RegisterFile::LOCALS as usize]);
+        }
         Ok(locals)
     }
 
@@ -160,7 +168,13 @@ impl<'a> Allocator<'a> {
             params.iter().map(|&param| function[param].ty).chain((0..reserved).map(|_| ValType::I32)).collect();
         let mut allocator = Self {
             function,
-            locals: Locals { of_value: function.value_table(NONE), params: types.len(), types, pooled: Vec::new() },
+            locals: Locals {
+                of_value: function.value_table(NONE),
+                params: types.len(),
+                types,
+                pooled: Vec::new(),
+                registers: None,
+            },
             classes: Vec::new(),
             busy: BitSet::default(),
             flows_into: function.value_table(Value::NONE),

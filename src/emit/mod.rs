@@ -59,8 +59,8 @@ pub enum Role {
     Template,
 }
 
-/// Compiles `function`, whose blocks must be numbered in reverse postorder. It may hold no intrinsic, no symbolic base,
-/// and no operator that Wasm lacks.
+/// Compiles `function`, whose blocks must be numbered in reverse postorder. It may hold no symbolic base, and no
+/// operator that Wasm lacks but `read.reg` and `write.reg`, which it polyfills.
 pub fn emit(
     function: &Function,
     role: Role,

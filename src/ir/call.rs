@@ -92,4 +92,17 @@ pub enum ExternName {
 pub struct Continuation {
     pub function: u32,
     pub block: Block,
+    pub virtual_params: VirtualParams,
+}
+
+/// How many i64 parameters a continuation has after the block's own values, for state that is in no Wasm local. They
+/// come in this order.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct VirtualParams {
+    /// The request's specialization globals.
+    pub globals: u16,
+    /// The registers from 0 on.
+    pub direct: u16,
+    /// Pairs of an index and a value, for the registers that generic code finds by search.
+    pub searched: u16,
 }

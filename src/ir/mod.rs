@@ -21,7 +21,7 @@ mod verify;
 
 pub use alias::{AliasClass, AliasSet, Effects, Field, FrameId, MemorySet};
 pub use builder::{AbstractValue, Builder, Checkpoint};
-pub use call::{Call, Callee, Continuation, Extern, ExternName, ExternRef, SideExit};
+pub use call::{Call, Callee, Continuation, Extern, ExternName, ExternRef, SideExit, VirtualParams};
 pub use cfg::{Dominators, Loops, Predecessors};
 pub use fact::Fact;
 pub use flow::Flow;

@@ -7,8 +7,8 @@ use super::eval::Analyzed;
 use super::frame_taint::FrameTaint;
 use crate::config::Meter;
 use crate::diagnostics::Attempt;
-use crate::intrinsics::Intrinsics;
-use crate::ir::{Block, BlockData, Effects, Flow, Function, Op, Table, TerminatorKind, Value};
+use crate::intrinsics::{Intrinsic, Intrinsics};
+use crate::ir::{Block, BlockData, Call, Callee, Effects, Flow, Function, Op, Table, TerminatorKind, Value};
 use crate::util::BitSet;
 use crate::wasm::Module;
 use std::sync::OnceLock;
@@ -33,6 +33,7 @@ pub struct Generic {
     dispatches: OnceLock<Vec<u32>>,
     computed_gotos: OnceLock<ComputedGotos>,
     frame_taint: Option<FrameTaint>,
+    before_readers_of_globals: OnceLock<Table<Block, bool>>,
 }
 
 impl Generic {
@@ -56,6 +57,7 @@ impl Generic {
             dispatches: OnceLock::new(),
             computed_gotos: OnceLock::new(),
             frame_taint: FrameTaint::new(&code.function),
+            before_readers_of_globals: OnceLock::new(),
             code,
         })
     }
@@ -80,6 +82,11 @@ impl Generic {
         self.dispatches.get_or_init(|| diagnose::dispatch_candidates(self)).contains(&offset)
     }
 
+    /// Whether a path from this block may call a function that reads a specialization global. In generic code that traps.
+    pub fn may_call_reader_of_globals(&self, module: &Module, block: Block) -> bool {
+        self.before_readers_of_globals.get_or_init(|| before_readers_of_globals(&self.code.function, module))[block]
+    }
+
     /// `None` if the function declares no frame.
     pub fn frame_taint(&self) -> Option<&FrameTaint> {
         self.frame_taint.as_ref()
@@ -97,4 +104,16 @@ fn deciding_params(function: &Function) -> BitSet {
     let (mut numbers, params) = (BitSet::default(), function[Block::ENTRY].params.iter().enumerate());
     params.filter(|&(_, &param)| deciding[param]).for_each(|(number, _)| numbers.insert(number));
     numbers
+}
+
+/// An indirect call counts if it could be to a helper, since the evaluator may inline one through a constant table.
+fn before_readers_of_globals(function: &Function, module: &Module) -> Table<Block, bool> {
+    let has_helper = module.has_helper_that_reads_globals();
+    let calls_reader = |&inst: &Value| match function[inst].op {
+        Op::Call(Call { callee: Callee::Direct(callee), .. }) => {
+            module.intrinsics_under(callee).contains(Intrinsic::ReadSpecializationGlobal)
+        }
+        op => has_helper && matches!(op, Op::Call(_)),
+    };
+    function.blocks_reaching(|block| function[block].insts.iter().any(calls_reader))
 }

@@ -20,13 +20,27 @@ const WORD: Access = Access { offset: 0, kind: AccessKind::I64, class: AliasClas
 
 /// A register's index has 64 bits, and every state would carry those. So registers are numbered as they appear.
 #[derive(Default)]
-pub struct Registers(FxHashMap<u64, u32>);
+pub struct Registers {
+    numbers: FxHashMap<u64, u32>,
+    indices: Vec<u64>,
+}
 
 impl Registers {
     /// A register of the activation at this depth.
     pub fn place(&mut self, depth: u16, index: u64) -> Place {
-        let next = self.0.len() as u32;
-        Place::Register { depth, number: *self.0.entry(index).or_insert(next) }
+        let number = *self.numbers.entry(index).or_insert_with(|| {
+            self.indices.push(index);
+            self.indices.len() as u32 - 1
+        });
+        Place::Register { depth, number }
+    }
+
+    /// The index and value of each register that the activation at this depth may have written.
+    pub fn held(&self, eval: &Evaluator, depth: u16) -> impl Iterator<Item = (u64, AbstractValue)> {
+        eval.path.storage.cells.iter().filter_map(move |cell| match cell.place {
+            Place::Register { depth: own, number } if own == depth => Some((self.indices[number as usize], cell.value)),
+            _ => None,
+        })
     }
 }
 

@@ -9,6 +9,7 @@ mod link;
 mod names;
 mod polyfill;
 mod read;
+mod registers;
 mod requests;
 mod scan;
 #[cfg_attr(not(feature = "host"), allow(dead_code))]
@@ -21,6 +22,7 @@ pub use code::{Added, Body, Code, Helper, REF_FUNC, Signature, Span, Symbol, enc
 pub use image::Image;
 pub use input::read_input;
 pub use link::{Edits, Linked, link};
+pub use registers::{DIRECT_REGISTERS, RegisterFile, SEARCHED_REGISTERS};
 pub use requests::{check_request, resolve_request};
 pub use stack_pointer::FRAME_ALIGNMENT;
 
@@ -218,6 +220,12 @@ impl<'a> Module<'a> {
     /// The intrinsics that a function calls, itself or through direct calls.
     pub fn intrinsics_under(&self, function: u32) -> Intrinsics {
         self.defined(function).map_or_else(Intrinsics::default, |body| body.reached_intrinsics)
+    }
+
+    /// Whether a function that pushes no context, and so is no interpreter, reads a specialization global.
+    pub fn has_helper_that_reads_globals(&self) -> bool {
+        let mut uses = self.bodies.iter().map(|body| body.intrinsics);
+        uses.any(|it| it.contains(Intrinsic::ReadSpecializationGlobal) && !it.contains(Intrinsic::PushContext))
     }
 
     /// The functions that one calls or takes a reference to.

@@ -2,17 +2,10 @@
 //! instructions, so the output does not need the import.
 
 use crate::intrinsics::{Intrinsic, Polyfill};
-use crate::wasm::{Body, Code, Module, Signature, Symbol};
+use crate::wasm::{Body, Code, Module, RegisterFile, Signature, Symbol};
 use anyhow::Result;
-use wasm_encoder::{BlockType, Encode, InstructionSink, MemArg, ValType};
+use wasm_encoder::{Encode, MemArg, ValType};
 use wasmparser::Operator;
-
-/// Generic code keeps registers in locals. Each index below this has its own.
-const DIRECT_REGISTERS: u32 = 256;
-/// The number of further locals for registers with larger indices, which are found by linear search. Each adds about 25
-/// bytes to every call of `read.reg` and `write.reg`. An activation traps if it writes more distinct large indices.
-const SEARCHED_REGISTERS: u32 = 64;
-const REGISTERS: u32 = DIRECT_REGISTERS + SEARCHED_REGISTERS;
 
 /// The body of a defined function, with its calls to intrinsics replaced.
 pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
@@ -85,8 +78,7 @@ pub fn stand_in(module: &Module, index: u32, intrinsic: Intrinsic) -> Body {
 struct Writer<'a> {
     module: &'a Module<'a>,
     code: Code,
-    /// The first of the i64 locals that polyfills add: two temporaries, the registers, then the searched registers'
-    /// keys.
+    /// The first of the i64 locals that polyfills add: a temporary, or a [`RegisterFile`], which starts with one.
     first_local: u32,
     added_locals: u32,
 }
@@ -96,9 +88,9 @@ impl<'a> Writer<'a> {
         Self { module, code: Code::default(), first_local, added_locals: 0 }
     }
 
-    fn local(&mut self, number: u32) -> u32 {
-        self.added_locals = self.added_locals.max(number + 1);
-        self.first_local + number
+    fn temporary(&mut self) -> u32 {
+        self.added_locals = self.added_locals.max(1);
+        self.first_local
     }
 
     fn polyfill(&mut self, intrinsic: Intrinsic) {
@@ -111,8 +103,8 @@ impl<'a> Writer<'a> {
             }
             Polyfill::Load => self.access(params - 1, false),
             Polyfill::Store => self.access(params - 2, true),
-            Polyfill::ReadRegister => self.register(false),
-            Polyfill::WriteRegister => self.register(true),
+            Polyfill::ReadRegister => self.registers().read(&mut self.code.sink(), None),
+            Polyfill::WriteRegister => self.registers().write(&mut self.code.sink(), None),
             Polyfill::ReadGlobal(number) => _ = self.code.sink().global_get(first_added + number),
             Polyfill::WriteGlobal(number) => _ = self.code.sink().global_set(first_added + number),
             Polyfill::Trap => _ = self.code.sink().unreachable(),
@@ -132,7 +124,7 @@ impl<'a> Writer<'a> {
             self.code.sink().unreachable();
             return;
         };
-        let held = (store && (indices > 0 || memory.memory64)).then(|| self.local(0));
+        let held = (store && (indices > 0 || memory.memory64)).then(|| self.temporary());
         if let Some(value) = held {
             self.code.sink().local_set(value);
         }
@@ -148,30 +140,9 @@ impl<'a> Writer<'a> {
         _ = if store { sink.i64_store(at) } else { sink.i64_load(at) };
     }
 
-    /// Reads or writes a register. Locals cannot be indexed dynamically, so this is a `br_table` with an arm for each.
-    fn register(&mut self, write: bool) {
-        let (value, index, first) = (self.local(0), self.local(1), self.local(2));
-        let keys: Vec<u32> = (0..SEARCHED_REGISTERS).map(|number| self.local(2 + REGISTERS + number)).collect();
-        let mut sink = self.code.sink();
-        if !write {
-            sink.i64_const(0);
-        }
-        sink.local_set(value).local_tee(index).i64_const(DIRECT_REGISTERS.into()).i64_ge_u().if_(BlockType::Empty);
-        search_register(&mut sink, index, &keys, write);
-        sink.end();
-
-        for _ in 0..=REGISTERS {
-            sink.block(BlockType::Empty);
-        }
-        sink.local_get(index).i32_wrap_i64().br_table(0..REGISTERS, REGISTERS);
-        for register in 0..REGISTERS {
-            let (from, to) = if write { (value, first + register) } else { (first + register, value) };
-            sink.end().local_get(from).local_set(to).br(REGISTERS - 1 - register);
-        }
-        sink.end();
-        if !write {
-            sink.local_get(value);
-        }
+    fn registers(&mut self) -> RegisterFile {
+        self.added_locals = RegisterFile::LOCALS;
+        RegisterFile { first_local: self.first_local }
     }
 
     fn finish(self, function: u32, mut locals: Vec<(u32, ValType)>) -> Body {
@@ -187,21 +158,4 @@ impl<'a> Writer<'a> {
         code.append(&self.code, &self.code.whole());
         Body { signature: Signature::Declared(self.module.type_index(function)), code }
     }
-}
-
-/// Replaces the large index in the local `index` by the number of the register that has it as its key. A write claims
-/// the first free register, whose key is 0. A read that finds none gets `REGISTERS`, which has no arm and so gives 0.
-fn search_register(sink: &mut InstructionSink, index: u32, keys: &[u32], write: bool) {
-    sink.block(BlockType::Result(ValType::I64));
-    for (register, &key) in (DIRECT_REGISTERS..).zip(keys) {
-        sink.i64_const(register.into());
-        if write {
-            sink.local_get(index).local_get(key).local_get(key).i64_eqz().select().local_tee(key);
-        } else {
-            sink.local_get(key);
-        }
-        sink.local_get(index).i64_eq().br_if(0).drop();
-    }
-    _ = if write { sink.unreachable() } else { sink.i64_const(REGISTERS.into()) };
-    sink.end().local_set(index);
 }

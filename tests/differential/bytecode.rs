@@ -9,7 +9,7 @@ const REGISTERS: usize = 6;
 #[rustfmt::skip]
 pub enum Op {
     Return, Const, Move, Add, Sub, Mul, Shift, Less, Divide, Convert, Load, Store,
-    Jump, JumpIf, JumpLess, Switch, Push, Pop, Pick, Inspect, Sum,
+    Jump, JumpIf, JumpLess, Switch, Push, Pop, Pick, Inspect, Sum, Exit,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -48,6 +48,15 @@ pub fn linear(choices: &mut Choices) -> Vec<Inst> {
     }
     program.push(Inst(Return, [0; 3], 0));
     program
+}
+
+/// Turns a few instructions into side exits, which are taken if a register is odd.
+pub fn add_exits(program: &mut [Inst], choices: &mut Choices) {
+    for _ in 0..1 + choices.below(3) {
+        // Many runs never get far.
+        let reach = choices.pick(&[4, 16, usize::MAX]).min(program.len() - 1);
+        program[choices.below(reach)].0 = Op::Exit;
+    }
 }
 
 /// A node's children are at the distances in the two halves of its `k`.

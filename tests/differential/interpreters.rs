@@ -1,11 +1,11 @@
 //! Random bytecode on C interpreters of several shapes, each built three ways.
 
-use crate::bytecode::{self, Inst};
+use crate::bytecode;
 use crate::choices::{Choices, LOSSES, only_warns_of};
 use crate::observe::{End, Guest, compile};
 use crate::profiles::WrongProfile;
 use anyhow::{Context, Result, ensure};
-use rufus::Mechanism::{self, ImplicitContexts, Inlining, Staging};
+use rufus::Mechanism::{self, ImplicitContexts, Inlining, SlowPaths, Staging};
 use rufus::{Argument, Options, Request, Specializer};
 use std::path::Path;
 use std::process::Command;
@@ -29,6 +29,11 @@ const LEVELS: [&str; 4] = ["-O2", "-Os", "-O2", "-O0"];
 /// Past the interpreters' data and stack, and in their two pages.
 pub const CODE_ADDRESS: u32 = 0x1_0000;
 pub const FUEL: i32 = 200;
+/// As `registers.c` expects them.
+const GLOBALS: [Argument; 2] = [Argument::I64(1000), Argument::I32(1001)];
+/// Bits of the record in `exits.h`.
+const REACHED: i32 = 1;
+const FROM_SPECIALIZED: i32 = 2;
 
 pub struct Interpreter {
     pub wasm: Vec<u8>,
@@ -58,8 +63,9 @@ pub struct Case {
     options: Options,
     profile: WrongProfile,
     argument: Argument,
-    /// Whether the specialized function must not read its bytecode.
+    /// Whether the specialized function must not read its bytecode, short of a side exit.
     erases: bool,
+    has_exits: bool,
 }
 
 impl Case {
@@ -73,7 +79,11 @@ impl Case {
         let (options, is_fixed) = (choices.options(), choices.one_in(3));
         let profile = WrongProfile::new(choices);
         let inputs = [(); 4].map(|()| [(); 2].map(|()| choices.number() as i64));
-        let program: Vec<Inst> = if shape == "tree" { bytecode::tree(choices, 5) } else { bytecode::linear(choices) };
+        let mut program = if shape == "tree" { bytecode::tree(choices, 5) } else { bytecode::linear(choices) };
+        let has_exits = !needs.contains(&ImplicitContexts) && choices.one_in(3);
+        if has_exits {
+            bytecode::add_exits(&mut program, choices);
+        }
         let code = bytecode::encode(&program);
         let argument =
             if is_fixed { Argument::Memory(CODE_ADDRESS, code.clone()) } else { Argument::Buffer(code.clone()) };
@@ -81,18 +91,25 @@ impl Case {
         let erases = level != "-O0" && !needs.iter().any(|needed| options.disabled.contains(needed));
         let description =
             format!("{shape}.c {level}, at a fixed address: {is_fixed}\n{options:?}\n{profile:?}\n{program:?}\n");
-        Self { interpreter, code, inputs, description, options, profile, argument, erases }
+        Self { interpreter, code, inputs, description, options, profile, argument, erases, has_exits }
     }
 
     /// The interpreter with the export `specialized`, and what its bytecode is overwritten with.
     pub fn specialize(&self) -> Result<(Vec<u8>, Vec<u8>)> {
         let wasm = &self.interpreter.wasm;
-        let request = Request::new(index_of_run(wasm)?, vec![self.argument.clone()]);
+        let mut request = Request::new(index_of_run(wasm)?, vec![self.argument.clone()]);
+        request.globals = GLOBALS.to_vec();
         let build = |options| Specializer::new(options).export("specialized", request.clone()).run(wasm);
         let output = self.profile.build(&self.options, build)?;
         let allowed: &[_] = if self.erases { &[] } else { &LOSSES };
         only_warns_of(&output.report, &[allowed, &WrongProfile::WARNINGS].concat())?;
-        Ok((output.wasm, if self.erases { vec![0xee; self.code.len()] } else { self.code.clone() }))
+        Ok((output.wasm, if self.erases && !self.has_exits { vec![0xee; self.code.len()] } else { self.code.clone() }))
+    }
+
+    /// Whether each `leave` must be a side exit, and the guest can tell.
+    fn must_exit(&self) -> bool {
+        let is_on = |mechanism| !self.options.disabled.contains(mechanism);
+        self.has_exits && self.erases && [SlowPaths, Inlining, Staging].iter().all(is_on)
     }
 
     fn compare(&self) -> Result<()> {
@@ -106,9 +123,14 @@ impl Case {
         let changed = compile(&without_body(&wasm, run_index)?)?;
         for [x, y] in self.inputs {
             let args = [Val::I32(CODE_ADDRESS as i32), x.into(), y.into(), FUEL.into()];
-            let (expected, actual) =
-                (run(&self.interpreter.oracle, "run", &self.code, &args)?, run(&changed, "specialized", &code, &args)?);
+            let (expected, mut oracle) = run(&self.interpreter.oracle, "run", &self.code, &args)?;
+            let (actual, mut guest) = run(&changed, "specialized", &code, &args)?;
             ensure!(expected == actual, "with {x} and {y}, expected {expected:?}, got {actual:?}");
+            if self.must_exit() && expected.1.is_some() {
+                let expected = if exit_record(&mut oracle)? == REACHED { REACHED | FROM_SPECIALIZED } else { 0 };
+                let actual = exit_record(&mut guest)?;
+                ensure!(expected == actual, "with {x} and {y}, expected the exits {expected}, got {actual}");
+            }
         }
         Ok(())
     }
@@ -137,14 +159,20 @@ fn without_body(wasm: &[u8], function: u32) -> Result<Vec<u8>> {
     Ok(module.finish())
 }
 
-/// How it ended, and unless it trapped, a digest of the state that it left.
-fn run(module: &Module, name: &str, code: &[u8], args: &[Val]) -> Result<(End, Option<End>)> {
+/// How a run ended, and unless it trapped, a digest of the state that it left.
+type Outcome = (End, Option<End>);
+
+fn run(module: &Module, name: &str, code: &[u8], args: &[Val]) -> Result<(Outcome, Guest)> {
     let mut guest = Guest::new(module)?;
     let memory = guest.instance.get_memory(&mut guest.store, "memory").context("no memory")?;
     memory.write(&mut guest.store, CODE_ADDRESS as usize, code)?;
     let end = guest.call(name, args)?;
     let digest = matches!(end, End::Returned(_)).then(|| guest.call("digest", &[])).transpose()?;
-    Ok((end, digest))
+    Ok(((end, digest), guest))
+}
+
+fn exit_record(guest: &mut Guest) -> Result<i32> {
+    Ok(guest.instance.get_typed_func(&mut guest.store, "exits")?.call(&mut guest.store, ())?)
 }
 
 pub fn check(choices: &mut Choices) -> Result<()> {

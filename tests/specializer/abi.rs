@@ -3,7 +3,7 @@
 use crate::observe::End;
 use crate::{assert_warns, call, edited, options, outcomes};
 use rufus::Outcome::Specialized;
-use rufus::{Output, Request, Specializer};
+use rufus::{Argument, Output, Request, Specializer};
 use wasmtime::Trap;
 
 /// Specializes the export `f`, as `g`.
@@ -92,6 +92,33 @@ fn generic_code_holds_64_registers_with_large_indices_and_specialized_code_any_n
         let output = specialize(&with_registers(count)).unwrap();
         assert_eq!([call(&output.wasm, "f", &[]), call(&output.wasm, "g", &[])], [generic, sum(count)]);
     }
+}
+
+#[test]
+fn a_side_exit_carries_as_many_registers_as_generic_code_holds() {
+    let imports = r#"(module (import "rufus" "leave" (func $leave))"#;
+    for (count, exits) in [(1, true), (33, true), (64, true), (65, false)] {
+        let text = edited(&with_registers(count + 1), "(module", imports);
+        // The first register holds zero, and takes up no room.
+        let text =
+            edited(&text, ")))) (local.set $n (i64.const 0))", ")))) (call $leave) (local.set $n (i64.const 0))");
+        assert_eq!(ir(&text).contains("direct16"), exits, "{count}");
+        let sum = End::Returned(vec![format!("I64({:x})", count * (count + 1) / 2)]);
+        assert_eq!(call(&specialize(&text).unwrap().wasm, "g", &[]), sum, "{count}");
+    }
+}
+
+#[test]
+fn after_a_side_exit_only_a_specialization_global_that_the_request_lacks_traps() {
+    let text = r#"(module (import "rufus" "leave" (func $leave))
+        (import "rufus" "read.specialization.global" (func $global (param i32) (result i64)))
+        (func (param i32) (result i64) (call $leave) (call $global (local.get 0))))"#;
+    let mut request = Request::new(2, vec![]);
+    request.globals = vec![Argument::I32(7), Argument::I64(9)];
+    let output = Specializer::new(options(|_| {})).export("g", request).run(text.as_bytes()).unwrap();
+    let read = |index: i32| call(&output.wasm, "g", &[index.into()]);
+    assert_eq!([read(0), read(1)], ["I64(7)", "I64(9)"].map(|value| End::Returned(vec![value.into()])));
+    assert!(matches!(read(2), End::Trapped(_)));
 }
 
 #[test]

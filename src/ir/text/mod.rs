@@ -18,6 +18,7 @@
 //! | `try [tag0, all+ref] b1, rare b2, rare b3` | Covers the block's last call. Each handler starts with `payload`. |
 //! | `call_indirect table0 type1 v0, v9` | The last operand is the index. `return_call` is followed by `noreturn`. |
 //! | `call specialized5`, `template0`, `f3.b9`, `tick` | Functions that rufus adds; the third is a continuation. |
+//! | `f3.b9.globals2.direct16.searched1` | One that has [`VirtualParams`](super::VirtualParams). |
 //! | `reads=outside0+globals` | A set is `none`, or a class (`any`, `frame0`, `outside0`, `kind2.8`), `globals`, or both. |
 //! | `writes=kind2+kind5+stack` | In place of a class: all fields of these kinds, and the memory below the stack pointer. |
 //! | `side_exit f7 v0`, `guard tail f7 v3, v0` | With `tail`, the exit is a tail call. |

@@ -9,7 +9,7 @@ use crate::ir::verify::{callee_exists, signature};
 use crate::ir::{
     Access, AccessKind, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects,
     ExternName, Field, Frame, FrameId, Function, MemorySet, Op, Origin, SideExit, Terminator, TerminatorKind, ValType,
-    Value, Values, Width, numeric_operators,
+    Value, Values, VirtualParams, Width, numeric_operators,
 };
 use crate::wasm::{Added, Helper, Module};
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -221,14 +221,11 @@ impl<'t> Parser<'t, '_> {
 
     /// A function that the input does not have gets its type from the first call.
     fn callee(&mut self, name: &str, operands: &[&str], results: Vec<ValType>) -> Result<Callee> {
-        let continuation = |(function, block): (&str, &str)| {
-            Some(Continuation { function: numbered(function, "f")?, block: Block::from_u32(numbered(block, "b")?) })
-        };
         let name = match name {
             _ if let Some(index) = numbered(name, "f") => return Ok(Callee::Direct(index)),
             _ if let Some(slot) = numbered(name, "specialized") => ExternName::Added(Added::Specialized(slot)),
             _ if let Some(number) = numbered(name, "template") => ExternName::Template(number),
-            _ if let Some(it) = name.split_once('.').and_then(continuation) => ExternName::Continuation(it),
+            _ if let Some(it) = continuation(name) => ExternName::Continuation(it),
             _ if let Some(&it) = Helper::ALL.iter().find(|it| it.name() == name) => {
                 ExternName::Added(Added::Helper(it))
             }
@@ -333,6 +330,15 @@ fn alias_set(word: &str) -> Option<AliasSet> {
         _ => Some(MemorySet::Class(alias_class(part)?).into()),
     };
     word.split('+').try_fold(AliasSet::NONE, |set, word| Some(set.union(part(word)?)))
+}
+
+fn continuation(name: &str) -> Option<Continuation> {
+    let mut parts = name.split('.').peekable();
+    let (function, block) = (numbered(parts.next()?, "f")?, Block::from_u32(numbered(parts.next()?, "b")?));
+    let mut count = |name| parts.next_if(|part| part.starts_with(name)).map_or(Some(0), |part| numbered(part, name));
+    let virtual_params =
+        VirtualParams { globals: count("globals")?, direct: count("direct")?, searched: count("searched")? };
+    parts.next().is_none().then_some(Continuation { function, block, virtual_params })
 }
 
 fn catch_clause(word: &str) -> Option<CatchClause> {

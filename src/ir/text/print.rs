@@ -2,7 +2,7 @@
 
 use crate::ir::{
     Access, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects, ExternName,
-    Frame, Function, MemorySet, Op, SideExit, Table, Terminator, TerminatorKind, ValType, Value, Width,
+    Frame, Function, MemorySet, Op, SideExit, Table, Terminator, TerminatorKind, ValType, Value, VirtualParams, Width,
 };
 use crate::wasm::Added;
 use std::fmt::{self, Write};
@@ -165,11 +165,18 @@ fn callee_name(function: &Function, callee: Callee) -> String {
         Callee::Extern(reference) => match function.externs.get(reference).map(|it| it.name) {
             Some(ExternName::Added(Added::Specialized(slot))) => format!(" specialized{slot}"),
             Some(ExternName::Added(Added::Helper(helper))) => format!(" {}", helper.name()),
-            Some(ExternName::Continuation(Continuation { function, block })) => format!(" f{function}.{block}"),
+            Some(ExternName::Continuation(continuation)) => continuation_name(continuation),
             Some(ExternName::Template(number)) => format!(" template{number}"),
             None => format!(" {reference}"),
         },
     }
+}
+
+fn continuation_name(Continuation { function, block, virtual_params }: Continuation) -> String {
+    let VirtualParams { globals, direct, searched } = virtual_params;
+    let counts = [("globals", globals), ("direct", direct), ("searched", searched)];
+    let counts = counts.iter().filter(|(_, count)| *count > 0).map(|(name, count)| format!(".{name}{count}"));
+    format!(" f{function}.{block}{}", counts.collect::<String>())
 }
 
 fn exit_name(function: &Function, SideExit { callee, tail }: SideExit) -> String {

@@ -1,11 +1,10 @@
-//! Calls: inlining while specializing, the effects of those that stay, and the side exit that `leave` asks for.
+//! Calls: inlining while specializing, and the effects of those that stay.
 
 use super::PartialEvaluator;
 use crate::config::Mechanism;
 use crate::intrinsics::{Intrinsic, Intrinsics};
 use crate::ir::{
-    AbstractValue, AliasSet, Block, BlockData, Builder, Call, Callee, Continuation, Effects, ExternName, FrameId, Op,
-    SideExit, TerminatorKind, ValType, Value,
+    AbstractValue, Block, BlockData, Builder, Call, Callee, Effects, FrameId, Op, TerminatorKind, ValType, Value,
 };
 use crate::profile::Site;
 use crate::specialize::call_stack::{ActivationData, Caller};
@@ -15,10 +14,6 @@ use crate::specialize::{Dependency, Generic, virtual_state};
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 use std::hash::BuildHasher;
-use wasmparser::FuncType;
-
-/// The most live values at a side exit. Engines take no more than 1,000 parameters.
-const MAX_EXIT_STATE: usize = 500;
 
 /// A direct call that could be inlined.
 pub struct InlineCandidate {
@@ -192,31 +187,5 @@ impl<'a> PartialEvaluator<'a> {
         if own.contains(Intrinsic::FramePrivate) {
             eval.path.storage.forget(|place| place == Place::FramePrivate);
         }
-    }
-
-    /// The `leave` intrinsic: the rest of the activation runs in its [`Continuation`]. `None` where there is state that
-    /// no parameter can carry: registers, specialization globals, or a buffer with no address.
-    pub(super) fn side_exit(&mut self, eval: &mut Evaluator<'a>) -> Option<Control> {
-        const STATEFUL: Intrinsics =
-            Intrinsics::of(&[Intrinsic::ReadReg, Intrinsic::WriteReg, Intrinsic::ReadSpecializationGlobal]);
-        let Generic { index, ref code, .. } = *self.active.generic;
-        let block = code.function[eval.path.block].terminator.edges[0].to;
-        let state: Vec<Value> = code.entry_values(block).collect();
-        if eval.module.intrinsics_in(index).meets(STATEFUL)
-            || eval.builder.buffers().iter().any(|buffer| eval.builder.is_symbolic(buffer))
-            || state.len() > MAX_EXIT_STATE
-        {
-            return None;
-        }
-        let signature = FuncType::new(code.function.types_of(&state), code.function.results.clone());
-        let callee =
-            eval.builder.function.declare(ExternName::Continuation(Continuation { function: index, block }), signature);
-        virtual_state::sync(eval);
-        if self.active.caller.is_some() {
-            eval.forget(AliasSet::ALL);
-            return Some(self.return_call(eval, callee, &state, &code.function.results));
-        }
-        let state: Vec<_> = state.into_iter().map(|value| eval.get(value)).collect();
-        Some(eval.end_path(TerminatorKind::SideExit(SideExit { callee, tail: code.function.has_tail_calls() }), &state))
     }
 }

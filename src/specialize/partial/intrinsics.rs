@@ -52,7 +52,11 @@ impl<'a> PartialEvaluator<'a> {
                 }
             }
             ReadSpecializationGlobal => {
-                let Some(global) = index(a).and_then(|index| *self.globals.get(index as usize)?) else {
+                let Some(index) = index(a) else {
+                    let fallback = Fallback::because("a specialization global's index is not constant");
+                    return Ok(self.observer.fail(eval, fallback, Some(a)));
+                };
+                let Some(&Some(global)) = self.globals.get(index as usize) else {
                     let fallback = Fallback::because("it reads a specialization global that the request lacks");
                     return Ok(self.observer.fail(eval, fallback, None));
                 };

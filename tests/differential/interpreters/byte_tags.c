@@ -1,6 +1,8 @@
 /* A declared frame whose values have a tag byte, as in Lua. */
 #include "machine.h"
 
+#include "exits.h"
+
 enum { INT, FLOAT = 19 };
 
 typedef struct __attribute__((may_alias)) {

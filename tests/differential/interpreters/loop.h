@@ -15,6 +15,12 @@
 #define PUSH_AT(slot, value) (WORD(slot, 2) = (value))
 #define POP_AT(slot) WORD(slot, 2)
 #endif
+#ifndef CONSTANT
+#define CONSTANT(i) (i).k
+#endif
+#ifndef EXIT_IN_CALLEE
+#define EXIT_IN_CALLEE exit_in_callee
+#endif
 #ifndef SUM_UP_TO
 #define SUM_UP_TO(last) (GET(0) + GET(last))
 #endif
@@ -29,7 +35,7 @@ EXPORT("run") uint64_t run(const Inst *code, uint64_t x, uint64_t y, int32_t fue
     for (;;) {
         Inst i = *pc++;
         switch (i.op) {
-        case CONST: SET(i.a, i.k); break;
+        case CONST: SET(i.a, CONSTANT(i)); break;
         case MOVE: COPY(i.a, i.b); break;
         case ADD: COMPUTE(ADD, i.a, i.b, i.c); break;
         case SUB: COMPUTE(SUB, i.a, i.b, i.c); break;
@@ -61,6 +67,15 @@ EXPORT("run") uint64_t run(const Inst *code, uint64_t x, uint64_t y, int32_t fue
         case PICK: SET(i.a, GET_ANY((uint32_t)GET(i.b) % REGISTERS)); break;
         case INSPECT: CALL_OUT(i.a); break;
         case SUM: SET(i.a, SUM_UP_TO(i.b)); break;
+#ifdef HAS_EXITS
+        case EXIT: {
+            uint64_t value = GET(i.b);
+            value = i.c % 2 ? EXIT_IN_CALLEE(value, pc - 1) : exit_if_odd(value);
+            SET(i.a, value);
+            after_exit();
+            break;
+        }
+#endif
         default: goto done;
         }
         CONTEXT(update, (uint32_t)(uintptr_t)pc);

@@ -11,7 +11,7 @@
 
 enum {
     RETURN, CONST, MOVE, ADD, SUB, MUL, SHIFT, LESS, DIVIDE, CONVERT, LOAD, STORE,
-    JUMP, JUMP_IF, JUMP_LESS, SWITCH, PUSH, POP, PICK, INSPECT, SUM,
+    JUMP, JUMP_IF, JUMP_LESS, SWITCH, PUSH, POP, PICK, INSPECT, SUM, EXIT,
 };
 
 /* `a`, `b` and `c` are registers. `k` is a constant, a target, or how many instructions a switch chooses from. */

@@ -1,6 +1,8 @@
 /* A declared frame whose values are NaN-boxed, as in SpiderMonkey. */
 #include "machine.h"
 
+#include "exits.h"
+
 #define INT_TAG 0xffffff81u
 
 typedef union __attribute__((may_alias)) {

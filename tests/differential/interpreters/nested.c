@@ -1,6 +1,8 @@
 /* Nested contexts: one unrolls a loop in a handler, and one a loop in a function of its own. */
 #include "machine.h"
 
+#include "exits.h"
+
 OUT_OF_LINE uint64_t power(uint64_t base, const Inst *inst) {
     uint64_t result = 1;
     rufus_push_context(0);

@@ -1,6 +1,8 @@
 /* Virtual locals and a virtual operand stack, with calls that read and write both. */
 #include "machine.h"
 
+#include "exits.h"
+
 OUT_OF_LINE void inspect(uint32_t r, uint32_t depth) {
     for (uint32_t i = 0; i < depth; i++) state.frame[r] = mix(state.frame[r], stack[i]++);
     state.frame[r] += state.frame[(r + 1) % REGISTERS];

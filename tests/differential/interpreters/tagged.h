@@ -44,7 +44,11 @@ INLINE void compute_in(int op, Value *a, const Value *b, const Value *c) {
 /* Calls that leave the frame alone or only read it, and an access through another pointer. */
 INLINE uint64_t sum_up_to(const Value *frame, uint32_t last) {
     uint64_t sum = as_bits(&frame[last]);
-    if (last % 3 == 0) return exchange(sum);
+    if (last % 3 == 0) {
+        /* Or the callee would be inlined. */
+        rufus_cold();
+        return exchange(sum);
+    }
     if (last == 4) return peek(&frame[sum % REGISTERS]);
     rufus_frame_private(1);
     sum = scramble(sum);

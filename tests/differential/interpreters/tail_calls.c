@@ -1,6 +1,8 @@
 /* Each handler is a function, and goes on to the next by a tail call through a constant table, as in CPython. */
 #include "machine.h"
 
+#include "exits.h"
+
 #define PARAMS const Inst *code, const Inst *pc, uint64_t *frame, uint64_t top, int32_t fuel
 #define HANDLER(name) static uint64_t name(PARAMS)
 #define GO(to)                                                                                                         \
@@ -19,7 +21,7 @@
     }
 
 typedef uint64_t (*Handler)(PARAMS);
-static const Handler handlers[SUM + 1];
+static const Handler handlers[EXIT + 1];
 
 OUT_OF_LINE void inspect(uint64_t *frame, uint32_t r) { frame[r] += frame[(r + 1) % REGISTERS]; }
 
@@ -33,6 +35,7 @@ SIMPLE(do_push, top = mix(top, frame[pc->a]))
 SIMPLE(do_pop, frame[pc->a] = top)
 SIMPLE(do_pick, frame[pc->a] = frame[frame[pc->b] % REGISTERS])
 SIMPLE(do_inspect, inspect(frame, pc->a))
+SIMPLE(do_exit, (frame[pc->a] = pc->c % 2 ? exit_in_callee(frame[pc->b], pc) : exit_if_odd(frame[pc->b]), after_exit()))
 BINARY(do_add, ADD)
 BINARY(do_sub, SUB)
 BINARY(do_mul, MUL)
@@ -44,9 +47,9 @@ BRANCH(do_jump, 1)
 BRANCH(do_jump_if, frame[pc->a] & 1)
 BRANCH(do_jump_less, frame[pc->a] < frame[pc->b])
 
-static const Handler handlers[SUM + 1] = {
+static const Handler handlers[EXIT + 1] = {
     do_return, do_const, do_move, do_add, do_sub, do_mul, do_shift, do_less, do_divide, do_convert, do_load, do_store,
-    do_jump, do_jump_if, do_jump_less, do_switch, do_push, do_pop, do_pick, do_inspect, do_add,
+    do_jump, do_jump_if, do_jump_less, do_switch, do_push, do_pop, do_pick, do_inspect, do_add, do_exit,
 };
 
 EXPORT("run") uint64_t run(const Inst *code, uint64_t x, uint64_t y, int32_t fuel) {

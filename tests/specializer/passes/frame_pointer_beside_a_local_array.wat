@@ -1,7 +1,7 @@
 ;; The frame's pointer is in one slot of the shadow stack, and `$args` may point to another.
 ;; What that holds misses the frame.
 (global $sp (mut i32) (i32.const 0x8000))
-(func $look (param i32))
+(func $look (param i32) (i32.store offset=8 (local.get 0) (i32.const 0)))
 (func $f (param $is_local i32) (param $args i32) (result i32) (local $fp i32) (local $locals i32)
   (local.set $fp (call $frame (i32.const 0x200) (i32.const 2) (i32.const 8)))
   (i32.store (local.tee $locals (i32.sub (global.get $sp) (i32.const 16))) (local.get $fp))
