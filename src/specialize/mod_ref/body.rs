@@ -105,6 +105,8 @@ impl Scan<'_> {
                 self.write(AliasSet::GLOBALS);
             }
             Op::Call(Call { callee: Callee::Direct(callee), .. }) => self.summary.callees.push(callee),
+            // Under tiering these stay imports, and the host writes the guest's requests.
+            Op::Intrinsic(intrinsic) if intrinsic.calls_host() => return None,
             // The callee runs as generic code.
             Op::Intrinsic(intrinsic) => match intrinsic.polyfill() {
                 Polyfill::Identity | Polyfill::Zero | Polyfill::Trap => {}
