@@ -8,7 +8,7 @@ mod format;
 
 use crate::compile::{Compiler, Unit};
 use crate::intrinsics::Request;
-use crate::specialize::Dependency;
+use crate::specialize::{Dependency, Generics};
 use crate::util::digest;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -36,7 +36,8 @@ impl<'a> Keys<'a> {
         let declarations: Vec<_> = module.declarations().collect();
         let build = (format::VERSION, env!("RUFUS_SOURCE_DIGEST"));
         let memory: Vec<_> = (0..).map_while(|m| module.memory(m)).map(|m| (m.memory64, m.shared)).collect();
-        let environment = (globals, module.stack_pointer(), memory, declarations, compiler.image.is_some());
+        let findings = (module.stack_pointer(), module.has_helper_that_reads_globals());
+        let environment = (globals, findings, memory, declarations, compiler.image.is_some());
         let common = digest(&(build, compiler.config, environment));
         Self { cache, compiler, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
     }
@@ -71,6 +72,7 @@ impl<'a> Keys<'a> {
         let Compiler { module, image, .. } = *self.compiler;
         let state = |&dependency: &Dependency| match dependency {
             Dependency::Function(function) => self.function(function),
+            Dependency::Effects(function) => Some(digest(&self.compiler.effects(function))),
             Dependency::TableEntry(table, index) => {
                 module.fixed_table_entry(table, index).map(|f| digest(&(f, self.function(f))))
             }

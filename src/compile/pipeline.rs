@@ -44,6 +44,13 @@ pub fn interpreter(index: u32, slot: u32, compilation: &mut Compilation) -> Atte
     Ok(Some((interpreter, pipeline.prepare(index)?)))
 }
 
+/// A function as mod/ref analysis takes it.
+pub fn callee(index: u32, compilation: &mut Compilation) -> Attempt<Function> {
+    let mut pipeline = Pipeline::lift(index, compilation)?;
+    pipeline.run(Fields)?;
+    Ok(pipeline.function)
+}
+
 /// A request's function.
 pub(super) fn request(
     compiler: &Compiler,
@@ -128,7 +135,7 @@ pub fn speculation(
 
 /// The generic code that a side exit leads to.
 pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation: &mut Compilation) -> Attempt<Body> {
-    let function = specialize::continuation(compiler.generic(continuation.function)?, continuation.block, compilation)?;
+    let function = specialize::continuation(compiler.generic(continuation.function)?, continuation, compilation)?;
     let mut pipeline = Pipeline::new(function, compilation)?;
     pipeline.activations = Activations::Part;
     pipeline.run(DropDiscards)?;
@@ -143,9 +150,10 @@ pub fn template(region: Function, compilation: &mut Compilation) -> Attempt<Body
 }
 
 /// A function of the input, for the self-test.
-pub fn rebuild(index: u32, compilation: &mut Compilation) -> Attempt<Body> {
+pub fn rebuild(compiler: &Compiler, index: u32, compilation: &mut Compilation) -> Attempt<Body> {
     let role = Role::Typed(compilation.module.type_index(index));
     let mut pipeline = Pipeline::lift(index, compilation)?;
+    pipeline.narrow_call_effects(compiler)?;
     pipeline.rewrite(PromoteAndVersion)?;
     pipeline.optimize()?;
     pipeline.shrink()?;
@@ -179,9 +187,11 @@ fn with_calls_inlined<'c, 'a>(
             let interpreters =
                 if let Counters::Recorder(_) = counters { &compiler.interpreters().all[..] } else { &[] };
             sites = pipeline.apply("instrument", |it| opt::instrument(it, positions, module, interpreters))?;
+            pipeline.narrow_call_effects(compiler)?;
         }
         (Strategy::Guided(plan, _), Profiling::Guided(profile)) => {
             pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?;
+            pipeline.narrow_call_effects(compiler)?;
             pipeline.optimize()?;
             let inline = |it: &mut _| opt::inline_calls(it, plan.inliner(compiler, profile, positions, depth - 1));
             if depth > 0 && config.uses(Mechanism::Inlining) && pipeline.apply("inline", inline)? {
@@ -189,7 +199,7 @@ fn with_calls_inlined<'c, 'a>(
                 pipeline.clean_up()?;
             }
         }
-        _ => {}
+        _ => pipeline.narrow_call_effects(compiler)?,
     }
     let is_guided = matches!(profiling, Profiling::Guided(_));
     let profiling = ProfileInfo { sites, buffer: bytecode.buffer, bytecodes: bytecode.reached, is_guided };
@@ -278,6 +288,11 @@ impl<'c, 'a> Pipeline<'c, 'a> {
             self.run(DeadCode)?;
         }
         Ok(())
+    }
+
+    fn narrow_call_effects(&mut self, compiler: &Compiler) -> Attempt<()> {
+        opt::narrow_call_effects(&mut self.function, self.compilation, |callee| compiler.effects(callee));
+        self.verify("call-effects")
     }
 
     /// Runs one of the passes of `opt/rewrite.rs`, which leave much to clean up.

@@ -98,6 +98,7 @@ named_enum! {
         StoreSinking = "store-sinking", "Leave the stores that the guest later discards to side exits";
         Rollback = "rollback", "Let the side exits since the last store share one way out";
         Peeling = "peeling", "Peel the first turn of a loop that has side exits, so that later turns skip its checks";
+        CallEffects = "call-effects", "Keep what is known of memory across a call that cannot change it";
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::ir::{
     Access, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects, ExternName,
-    Frame, Function, Op, SideExit, Table, Terminator, TerminatorKind, ValType, Value, Width,
+    Frame, Function, MemorySet, Op, SideExit, Table, Terminator, TerminatorKind, ValType, Value, VirtualParams, Width,
 };
 use crate::wasm::Added;
 use std::fmt::{self, Write};
@@ -168,11 +168,18 @@ fn callee_name(function: &Function, callee: Callee) -> String {
         Callee::Extern(reference) => match function.externs.get(reference).map(|it| it.name) {
             Some(ExternName::Added(Added::Specialized(slot))) => format!(" specialized{slot}"),
             Some(ExternName::Added(Added::Helper(helper))) => format!(" {}", helper.name()),
-            Some(ExternName::Continuation(Continuation { function, block })) => format!(" f{function}.{block}"),
+            Some(ExternName::Continuation(continuation)) => continuation_name(continuation),
             Some(ExternName::Template(number)) => format!(" template{number}"),
             None => format!(" {reference}"),
         },
     }
+}
+
+fn continuation_name(Continuation { function, block, virtual_params }: Continuation) -> String {
+    let VirtualParams { globals, direct, searched } = virtual_params;
+    let counts = [("globals", globals), ("direct", direct), ("searched", searched)];
+    let counts = counts.iter().filter(|(_, count)| *count > 0).map(|(name, count)| format!(".{name}{count}"));
+    format!(" f{function}.{block}{}", counts.collect::<String>())
 }
 
 fn exit_name(function: &Function, SideExit { callee, tail }: SideExit) -> String {
@@ -209,8 +216,12 @@ fn class_name(class: AliasClass) -> String {
 }
 
 fn set_name(set: AliasSet) -> String {
-    let parts: Vec<String> =
-        set.memory.map(class_name).into_iter().chain(set.globals.then(|| "globals".into())).collect();
+    let mut parts: Vec<String> = match set.memory {
+        MemorySet::Class(class) => vec![class_name(class)],
+        MemorySet::Parts { kinds, .. } => kinds.iter().map(|kind| format!("kind{kind}")).collect(),
+    };
+    parts.extend(set.lists_stack().then(|| "stack".into()));
+    parts.extend(set.globals.then(|| "globals".into()));
     if parts.is_empty() { "none".into() } else { parts.join("+") }
 }
 
