@@ -118,6 +118,17 @@ RUFUS_API void rufus_frame_sync(void) RUFUS_INTRINSIC("frame.sync", (void)0)
 /* From rufus_frame_private(1) to rufus_frame_private(0), callees do not read, write or move the frame, nor throw. */
 RUFUS_API void rufus_frame_private(int on) RUFUS_INTRINSIC("frame.private", (void)on)
 
+/* ---- Tags: rufus copies a loop for the types that it carries. ---- */
+
+/* A value has `size` bytes, and its type tag in the `bits` bits from bit `start` on. Tags go from `first` to `last`,
+ * which may wrap around, and all other contents are one more type. Give constants. It promises nothing. */
+RUFUS_API void rufus_tag(uint32_t size, uint32_t start, uint32_t bits, uint32_t first, uint32_t last)
+    RUFUS_INTRINSIC("tag", (void)size; (void)start; (void)bits; (void)first; (void)last)
+
+/* The same for a tag that is a member of a struct. */
+#define RUFUS_TAG_MEMBER(Type, member) \
+    rufus_tag(sizeof(Type), 8 * offsetof(Type, member), 8 * sizeof(((Type *)0)->member), 0, UINT32_MAX)
+
 /* ---- Kinds of object: a store to one field leaves what rufus knows of the others. ---- */
 
 /* Returns `object`. `kind` is a literal below 256. What lies at a constant offset from the result is a field of that

@@ -113,6 +113,9 @@ intrinsics! {
     /// Until it is off again, callees do not read, write or move the frame, nor unwind.
     "frame.private" => [pub unsafe] frame_private(on: bool) {}
     "object" => [unsafe] object_at(object: *mut u8, kind: u32) -> *mut u8 { object }
+    /// A value has `size` bytes, and its type tag in the `bits` bits from bit `start` on. Tags go from `first` to
+    /// `last`, which may wrap around, and all other contents are one more type. Give constants. It promises nothing.
+    "tag" => [pub] tag(size: usize, start: u32, bits: u32, first: u32, last: u32) {}
 
     /// The request falls back unless `value` is constant here. Pass `line!()`.
     "assert.const32" => [pub] assert_const32(value: u32, line: u32) {}

@@ -17,6 +17,7 @@ const HARMLESS: Intrinsics = Intrinsics::CONTEXTS.union(Intrinsics::of(&[
     Intrinsic::TraceLine,
     Intrinsic::Print,
     Intrinsic::Cold,
+    Intrinsic::Tag,
 ]));
 
 /// The most interpreters. Each costs every indirect call of its type a test, while a profile is recorded.

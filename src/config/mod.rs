@@ -87,6 +87,7 @@ named_enum! {
         ImplicitContexts = "implicit-contexts", "Take pointers into constant buffers as the context";
         Facts = "facts", "Learn bits and ranges from branches";
         Versions = "versions", "Copy blocks by what is known of tags";
+        Tags = "tags", "Take the tag that the guest declares, instead of guessing it";
         Frames = "frames", "Keep a declared frame in locals";
         Forwarding = "forwarding", "Reuse computed and loaded values, and remove dead stores";
         SlowPaths = "slow-paths", "Lay out cold paths last, and take a side exit where the guest says so";

@@ -71,6 +71,7 @@ intrinsics! {
     FramePrivate "frame.private" [I32] -> [];
     ProfileValue "profile.value" [I32] -> [I32];
     Object "object" [I32 I32] -> [I32];
+    Tag "tag" [I32 I32 I32 I32 I32] -> [];
     // The order matters: a new one goes above. From here on, calls to a host that tiers. They stay in specialized code.
     TierThreshold "tier.threshold" [] -> [I32];
     TierPoll "tier.poll" [] -> [];

@@ -117,19 +117,18 @@ impl Fact {
         Self { zeros: self.zeros & other.zeros, ones: self.ones & other.ones, low, span }
     }
 
-    /// Widening: like `or`, but drops whatever changed, so that a loop reaches its fixpoint quickly. A fully known
-    /// upper half is kept, since it is often a type tag.
-    pub fn widen(self, other: Self, width: Width) -> Self {
+    /// Widening: like `or`, but drops whatever changed, so that a loop reaches its fixpoint quickly. The bits of a
+    /// declared tag are kept if all are known, and so is the upper half, which is often a tag too.
+    pub fn widen(self, other: Self, width: Width, tag_bits: u64) -> Self {
         let joined = self.or(other, width);
-        let upper = !Width::W32.mask();
         if joined == self {
             self
         } else if (joined.zeros, joined.ones) == (self.zeros, self.ones) {
             Self::bits(self.zeros, self.ones, width)
-        } else if (joined.zeros | joined.ones) & upper == upper {
-            Self::bits(joined.zeros & upper, joined.ones & upper, width)
         } else {
-            Self::any(width)
+            let if_known = |bits: u64| if (joined.zeros | joined.ones) & bits == bits { bits } else { 0 };
+            let kept = if_known(!Width::W32.mask()) | if_known(tag_bits);
+            Self::bits(joined.zeros & kept, joined.ones & kept, width)
         }
     }
 
@@ -172,7 +171,9 @@ impl Fact {
             (Add, _) => a.add(b, width),
             (Sub, _) => {
                 let high = b.low.wrapping_add(b.span);
-                a.add(Self::between(high.wrapping_neg(), b.low.wrapping_neg(), width), width)
+                let range = Self::between(high.wrapping_neg(), b.low.wrapping_neg(), width);
+                let bits = Self::bits(b.ones, b.zeros, width).plus(1, width);
+                a.add(range.or_any(bits, width), width)
             }
             (And, _) => Self::bits(a.zeros | b.zeros, a.ones & b.ones, width),
             (Or, _) => Self::bits(a.zeros & b.zeros, a.ones | b.ones, width),
@@ -184,6 +185,10 @@ impl Fact {
                 Self::bits((width.signed(a.zeros) >> n) as u64, (width.signed(a.ones) >> n) as u64, width)
             }
             (Mul, Some(_)) => Self::bits(!b.low & b.low.wrapping_sub(1), 0, width).or_any(scaled(b.low), width),
+            (Mul, None) => {
+                let trailing_zeros = a.zeros.trailing_ones() + b.zeros.trailing_ones();
+                Self::bits(!u64::MAX.unbounded_shl(trailing_zeros), 0, width)
+            }
             (RemU, _) => Self::between(0, b.bounds(width).1.wrapping_sub(1), width),
             _ => Self::any(width),
         }
@@ -283,7 +288,7 @@ mod tests {
             };
             let ((x, a), (y, b)) = (sample(&mut random, width), sample(&mut random, width));
             let context = (op, x, a, y, b);
-            for joined in [a.or(b, width), a.widen(b, width)] {
+            for joined in [a.or(b, width), a.widen(b, width, 0), a.widen(b, width, 3)] {
                 assert!(joined.admits(x, width) && joined.admits(y, width), "{context:x?}");
             }
             let (least, most) = a.bounds(width);

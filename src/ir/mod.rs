@@ -15,6 +15,7 @@ mod lift;
 mod liveness;
 mod numeric;
 mod op;
+mod tag;
 mod text;
 mod variables;
 mod verify;
@@ -31,6 +32,7 @@ pub use liveness::live_in;
 pub use numeric::numeric_operators;
 pub use numeric::{Conversion, FloatOp, IntOp, Width};
 pub use op::{Access, AccessKind, Effect, Frame, Op, Opaque};
+pub use tag::TagLayout;
 pub use text::mnemonic;
 #[cfg(test)]
 pub use text::parse;
@@ -85,6 +87,8 @@ pub struct Function {
     pub externs: PrimaryMap<ExternRef, Extern>,
     /// The greatest [`FrameId`] in use.
     pub last_frame: FrameId,
+    /// What the guest has declared of its values.
+    pub tag: Option<TagLayout>,
     values: PrimaryMap<Value, ValueData>,
     constants: FxHashMap<(ValType, u64), Value>,
     /// The operands of instructions that have more than two.

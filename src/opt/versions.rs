@@ -16,11 +16,10 @@
 //! separate loops, and only a change of type leads from one to another.
 
 use super::loop_plan::LoopPlan;
-use super::tags::{TagKind, find_tags, known_tag};
+use super::tags::Tags;
 use crate::config::Meter;
-use crate::ir::{Block, Builder, Function, Op, Table, Value};
+use crate::ir::{AbstractValue, Block, Builder, Function, Op, Table};
 use crate::specialize::eval::{Analyzed, Arrival, Assumptions, Context, Path, Place, State, Visit};
-use std::collections::BTreeSet;
 
 /// The most versions of a block in a tight loop, counting the catch-all. Each is a copy of the code.
 const MAX_VERSIONS: usize = 4;
@@ -40,16 +39,14 @@ pub fn has_loop_on_tags(function: &Function) -> bool {
     }
     let loops = LoopPlan::new(function, |inst| matches!(function[inst].op, Op::Call(_)));
     let mut carried = function.blocks.iter().filter(|&(block, _)| loops.is_tight(block)).flat_map(|(_, it)| &it.params);
-    let tags = std::cell::LazyCell::new(|| find_tags(function));
-    carried.any(|&param| tags[param].is_some())
+    let tags = std::cell::LazyCell::new(|| Tags::new(function));
+    carried.any(|&param| tags.in_value(param).is_some())
 }
 
 pub struct BlockVersions<'a> {
     code: &'a Analyzed,
     loops: &'a LoopPlan,
-    tags: Table<Value, Option<TagKind>>,
-    /// The frame slots whose 64 bits hold a tag beside the value.
-    boxed_slots: BTreeSet<Place>,
+    tags: Tags,
     /// The headers of the tight loops that the engine can afford several copies of.
     versioned: Table<Block, bool>,
     /// The steps at which versioning ends.
@@ -58,14 +55,9 @@ pub struct BlockVersions<'a> {
 
 impl<'a> BlockVersions<'a> {
     pub fn new(code: &'a Analyzed, loops: &'a LoopPlan, meter: &Meter) -> Self {
-        let (function, tags) = (&code.function, find_tags(&code.function));
-        let boxed_slot = |inst: Value| match (function[inst].op, tags[inst]) {
-            (Op::Load(access), Some(TagKind::Boxed)) if access.class.is_in_frame() => Some(Place::slot(access)),
-            _ => None,
-        };
+        let (function, tags) = (&code.function, Tags::new(&code.function));
         let costs = merge_costs(function, loops);
         Self {
-            boxed_slots: function.insts().filter_map(boxed_slot).collect(),
             versioned: costs.iter().map(|(header, &cost)| loops.is_tight(header) && cost <= MAX_MERGE_COST).collect(),
             deadline: meter.steps() + MAX_STEPS_PER_INST * function.insts().count() as u64,
             code,
@@ -103,15 +95,14 @@ impl<'a> BlockVersions<'a> {
         builder: &Builder,
     ) -> Assumptions {
         let values = (0..).zip(self.code.entry_values(block).zip(&state.values));
-        let values = values.filter_map(|(position, (value, &held))| Some((position, held, self.tags[value]?)));
+        let values = values.filter_map(|(position, (value, &held))| Some((position, held, self.tags.in_value(value)?)));
         let slots = state.storage.slots().iter().filter(|cell| wants_slot(cell.place)).filter_map(|cell| {
-            let Place::Slot { offset, bytes } = cell.place else { return None };
-            // A slot of one byte is taken for a tag. If it is none, that costs at most a version.
-            let kind =
-                if bytes == 1 { TagKind::Small } else { self.boxed_slots.get(&cell.place).map(|_| TagKind::Boxed)? };
-            Some((state.values.len() as u32 + offset, cell.value, kind))
+            let Place::Slot { offset, .. } = cell.place else { return None };
+            Some((state.values.len() as u32 + offset, cell.value, self.tags.in_slot(cell.place)?))
         });
-        let tag = |(holder, held, kind)| Some((holder, known_tag(state.fact(held, builder), kind)?));
+        let tag = |(holder, held, kind): (u32, AbstractValue, _)| {
+            Some((holder, self.tags.known(state.fact(held, builder), held.width(), kind)?))
+        };
         values.chain(slots).filter_map(tag).collect()
     }
 

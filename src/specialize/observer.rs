@@ -27,7 +27,7 @@ pub enum Remark {
 /// The most bytes in a frame, so that no offset in it overflows.
 pub const MAX_FRAME: u64 = 1 << 24;
 
-/// Why a `const.memory` or a `frame` does not have the effect that the guest expects.
+/// Why a `const.memory`, a `frame` or a `tag` does not have the effect that the guest expects.
 #[derive(Clone, Copy)]
 pub enum UnusedPromise {
     /// This argument of a `const.memory` is not constant.
@@ -42,6 +42,8 @@ pub enum UnusedPromise {
     EndedFrame,
     /// This access of the generic code may reach the frame, though its address is not computed from the frame's.
     Eviction(Value),
+    /// The arguments of a `tag` are not constant, or name no field.
+    Tag,
 }
 
 /// A remark, with its circumstances.

@@ -15,12 +15,14 @@ use wasmparser::{BinaryReader, CodeSectionReader, Parser};
 use wasmtime::{Module, Val};
 
 /// Each file of `interpreters/`, with the mechanisms that erasing its bytecode takes.
-const SHAPES: [(&str, &[Mechanism]); 8] = [
+const SHAPES: [(&str, &[Mechanism]); 10] = [
     ("registers", &[]),
     ("stack", &[]),
     ("nested", &[Inlining]),
     ("byte_tags", &[]),
     ("nan_boxes", &[]),
+    ("low_bits", &[]),
+    ("tag_words", &[]),
     ("tail_calls", &[Inlining, Staging]),
     ("plain", &[ImplicitContexts]),
     ("tree", &[Inlining, ImplicitContexts]),

@@ -33,6 +33,14 @@ fn a_frame_that_is_too_large() {
 }
 
 #[test]
+fn a_tag_that_is_no_bit_field() {
+    assert_eq!(with_frame("rufus_tag(4, 0, 2, 0, 3);", OTHER).explain(), "");
+    for tag in ["rufus_tag(4, 31, 2, 0, 3);", "rufus_tag(4, 0, resolve(2), 0, 3);"] {
+        with_frame(tag, OTHER).blames("the tag is guessed, because its declaration names no bit field", &[tag]);
+    }
+}
+
+#[test]
 fn a_path_with_no_declaration() {
     with_frame(&format!("if (count > 1) {DECLARE}"), OTHER).blames("some path has no declaration", &[USE, DECLARE]);
 }

@@ -21,6 +21,7 @@
 //! | `reads=outside0+globals` | A set is `none`, or a class (`any`, `frame0`, `outside0`, `kind2.8`), `globals`, or both. |
 //! | `side_exit f7 v0`, `guard tail f7 v3, v0` | With `tail`, the exit is a tail call. |
 //! | `sync_frame`, `is_likely`, `probe site4 v1`, `assume_bytes 0 2` | See [`Op`](super::Op). |
+//! | `tag 8 32 32 0xfffffff7 0x7` | Before the first block: the arguments of the `tag` intrinsic. |
 //! | `rufus.cold`, `MemorySize [3f00 reads]` | An intrinsic; and an opaque operator, with its bytes and effect. |
 //!
 //! There is one line for each block's head, instruction and terminator. Where neither the operator nor the module says

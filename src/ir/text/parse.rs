@@ -8,8 +8,8 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::verify::{callee_exists, signature};
 use crate::ir::{
     Access, AccessKind, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects,
-    ExternName, Field, Frame, FrameId, Function, Op, Origin, SideExit, Terminator, TerminatorKind, ValType, Value,
-    Values, Width, numeric_operators,
+    ExternName, Field, Frame, FrameId, Function, Op, Origin, SideExit, TagLayout, Terminator, TerminatorKind, ValType,
+    Value, Values, Width, numeric_operators,
 };
 use crate::wasm::{Added, Helper, Module};
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -33,6 +33,9 @@ pub fn parse(text: &str, module: &Module) -> Result<Function> {
         if line.ends_with(':') {
             ensure!(open.is_none(), "{}: the block before it has no terminator", at(number, line));
             open = blocks.next();
+        } else if let Some(numbers) = line.strip_prefix("tag ") {
+            parser.function.tag =
+                Some(tag_layout(numbers).with_context(|| format!("{}: it is no tag", at(number, line)))?);
         } else {
             let block = open.with_context(|| format!("{}: it is in no block", at(number, line)))?;
             open = parser.line(block, line).with_context(|| at(number, line))?;
@@ -306,6 +309,11 @@ fn bits(digits: &str, ty: ValType) -> Option<u64> {
         ValType::I32 => digits.parse::<i32>().map(i32::cast_unsigned).or(digits.parse()).ok().map(u64::from),
         _ => digits.parse::<i64>().map(i64::cast_unsigned).or(digits.parse()).ok(),
     }
+}
+
+fn tag_layout(numbers: &str) -> Option<TagLayout> {
+    let numbers = numbers.split(' ').map(|digits| Some(bits(digits, ValType::I32)? as u32));
+    TagLayout::new(numbers.collect::<Option<Vec<_>>>()?.try_into().ok()?)
 }
 
 fn value_type(word: &str) -> Option<ValType> {

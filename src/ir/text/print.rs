@@ -2,7 +2,7 @@
 
 use crate::ir::{
     Access, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects, ExternName,
-    Frame, Function, Op, SideExit, Table, Terminator, TerminatorKind, ValType, Value, Width,
+    Frame, Function, Op, SideExit, Table, TagLayout, Terminator, TerminatorKind, ValType, Value, Width,
 };
 use crate::wasm::Added;
 use std::fmt::{self, Write};
@@ -17,6 +17,9 @@ impl fmt::Display for Function {
         defined.enumerate().for_each(|(number, value)| numbers[value] = number);
         let printer = Printer { function: self, numbers };
 
+        if let Some(TagLayout { size, start, bits, first, last }) = self.tag {
+            writeln!(out, "tag {size} {start} {bits} {first:#x} {last:#x}")?;
+        }
         for (block, data) in &self.blocks {
             let params = data.params.iter().map(|&param| format!("{}: {}", printer.value(param), self[param].ty));
             write!(out, "{block}{}", parenthesized(params))?;

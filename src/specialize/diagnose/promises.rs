@@ -69,6 +69,10 @@ impl Tracer<'_, '_> {
                 self.evidence.label(trail, origin, "the size of this frame is not constant");
                 Some(("the frame stays in memory: its size is not constant", self.trace_argument(argument, trail)?))
             }
+            UnusedPromise::Tag => {
+                self.evidence.label(trail, origin, "this declaration is ignored");
+                Some(("the tag is guessed", (Cause::BadTag, origin.offset)))
+            }
             UnusedPromise::LargeFrame(size) => {
                 self.evidence.label(trail, origin, format!("this frame has {size} bytes, and the most is {MAX_FRAME}"));
                 Some((NO_FRAME, (Cause::LargeFrame, origin.offset)))

@@ -26,7 +26,7 @@
 //! the final state, and emits its arguments and the stores of the dirty cells that were dropped.
 
 use super::state::{Cell, Place, State, Storage};
-use crate::ir::{AbstractValue, Block, Builder, Fact, Origin, Terminator, Value, Values};
+use crate::ir::{AbstractValue, Block, Builder, Fact, Origin, TagLayout, Terminator, Value, Values};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -36,6 +36,8 @@ pub struct MergeRules<'a> {
     pub edge: Origin,
     /// Give up facts that change, so that a loop settles.
     pub widen: bool,
+    /// Widening keeps these bits, if all are known.
+    pub tag: Option<TagLayout>,
     /// Let the edge load the frame slots that it lacks and store those that only it has changed.
     pub edge_adapts: bool,
     /// Whether a frame slot is worth holding, and may be loaded on the edge.
@@ -81,7 +83,8 @@ pub fn merge(
 }
 
 fn join(old: Fact, new: Fact, of: AbstractValue, rules: &MergeRules) -> Fact {
-    if rules.widen { old.widen(new, of.width()) } else { old.or(new, of.width()) }
+    let tag_bits = rules.tag.map_or(0, |tag| tag.mask_in_word(of.width()));
+    if rules.widen { old.widen(new, of.width(), tag_bits) } else { old.or(new, of.width()) }
 }
 
 struct Merger<'a, 'r> {

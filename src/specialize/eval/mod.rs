@@ -117,6 +117,7 @@ impl<'a> Evaluator<'a> {
         let params: Vec<ValType> = code.entry_values(start).map(|value| code.function[value].ty).collect();
         let mut output = Function::new(&params, &code.function.results);
         output.last_frame = code.function.last_frame;
+        output.tag = code.function.tag;
         let forwards_loads =
             config.uses(Mechanism::Forwarding) && module.memory(0).is_some_and(|memory| !memory.shared);
         Self {

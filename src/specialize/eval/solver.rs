@@ -355,6 +355,7 @@ impl Solver {
                 let rules = MergeRules {
                     edge: edge.origin,
                     widen: data.evaluated.is_some() && (edge.retreats || data.changes > WIDEN_AFTER),
+                    tag: builder.function.tag,
                     edge_adapts: edge.cold && !data.cold,
                     wants_slot: &|slot| policy.wants_slot(block, slot),
                 };

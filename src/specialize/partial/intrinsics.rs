@@ -5,7 +5,7 @@ use crate::config::{Limit, Mechanism, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::intrinsics::Intrinsic;
 use crate::ir::Width::W32;
-use crate::ir::{AbstractValue, Block, Builder, Fact, IntOp, Op, ValType, Value};
+use crate::ir::{AbstractValue, Block, Builder, Fact, IntOp, Op, TagLayout, ValType, Value};
 use crate::specialize::context::{Entry, SplitCall};
 use crate::specialize::eval::{Cell, Context, Control, Evaluator, Place};
 use crate::specialize::observer::{Remark, UnusedPromise};
@@ -96,6 +96,7 @@ impl<'a> PartialEvaluator<'a> {
                 eval.path.storage.set(Cell::clean(Place::FramePrivate, AbstractValue::NONE));
             }
             FramePrivate => eval.path.storage.forget(|place| place == Place::FramePrivate),
+            Tag if config.uses(Mechanism::Tags) => self.declare_tag(eval, inst),
 
             AssertConst32 if !eval.builder.is_static(a) => {
                 let reason = format!("the value that assert.const32 checks at line {} is not constant", line(b));
@@ -116,7 +117,7 @@ impl<'a> PartialEvaluator<'a> {
             }
             // These do nothing in specialized code, or nothing with the settings or the arguments that they have here.
             ContextBucket | AssertSpecialized | AssertConst32 | AssertConstMemory | Cold | Leave | FrameSync => {}
-            AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame => {}
+            AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame | Tag => {}
             // Lifting has made globals and calls of these, and the pass `fields` alias classes of the first.
             Object | ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll
             | TierForget => {}
@@ -141,6 +142,16 @@ impl<'a> PartialEvaluator<'a> {
         eval.path.change_context(self.contexts.push(parent, entry));
         if self.contexts.len() > known {
             self.observer.note_context(eval.path.context, eval.builder.origin);
+        }
+    }
+
+    /// The first declaration counts, for the whole function.
+    fn declare_tag(&mut self, eval: &mut Evaluator, inst: Value) {
+        let args = eval.operands(inst);
+        let is_constant = args.iter().all(|arg| arg.as_constant().is_some());
+        match TagLayout::new(args.map(|arg| arg.offset as u32)).filter(|_| is_constant) {
+            Some(layout) => _ = eval.builder.function.tag.get_or_insert(layout),
+            None => self.observer.remark(eval, Remark::Unused(UnusedPromise::Tag)),
         }
     }
 

@@ -17,6 +17,7 @@ static uint64_t interpret(const uint8_t *pc, uint64_t x) {
     RUFUS_REGISTERS;
     const uint8_t *constants = (const uint8_t *)rufus_const_memory(table, sizeof table);
     uint64_t *frame = (uint64_t *)rufus_frame(slots, 1, sizeof *slots);
+    rufus_tag(sizeof *slots, 0, 1, 0, 1);
     rufus_push_context(0);
     for (uint32_t i = 0; i < sizeof code; rufus_update_context(++i)) {
         rufus_assert_const32(constants[pc[i]], __LINE__);

@@ -20,4 +20,5 @@ INLINE void set_int(Value *v, int32_t integer) { v->integer = integer, v->tag = 
 INLINE void set_float(Value *v, double number) { v->number = number, v->tag = FLOAT; }
 INLINE void copy(Value *to, const Value *from) { to->bits = from->bits, to->tag = from->tag; }
 
+#define DECLARE_TAG() RUFUS_TAG_MEMBER(Value, tag)
 #include "tagged.h"

@@ -16,4 +16,5 @@ INLINE void set_int(Value *v, int32_t integer) { v->bits = (uint64_t)INT_TAG << 
 INLINE void set_float(Value *v, double number) { v->number = number; }
 INLINE void copy(Value *to, const Value *from) { to->bits = from->bits; }
 
+#define DECLARE_TAG() rufus_tag(sizeof(Value), 32, 32, INT_TAG, UINT32_MAX)
 #include "tagged.h"

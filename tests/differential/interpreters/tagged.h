@@ -1,5 +1,5 @@
-/* Integers and floats in a declared frame, which calls read, write and move. A shape defines `Value` and its
- * accessors, and then includes this. */
+/* Integers and floats in a declared frame, which calls read, write and move. A shape defines `Value`, its
+ * accessors and `DECLARE_TAG`, and then includes this. */
 
 Value *base;
 
@@ -52,6 +52,7 @@ INLINE uint64_t sum_up_to(const Value *frame, uint32_t last) {
 }
 
 #define ENTER()                                                                                                        \
+    DECLARE_TAG();                                                                                                     \
     base = (Value *)state.frame + (x & 1) * REGISTERS;                                                                 \
     Value *frame = declare()
 #define LEAVE()

@@ -13,6 +13,7 @@ unsafe extern "C" fn interpret(code: *const u8, x: u64) -> u64 {
     unsafe {
         let (mut registers, constants) = (Registers::new(), const_memory(&TABLE));
         let slots = frame(core::slice::from_raw_parts_mut((&raw mut SLOTS).cast::<u64>(), 1));
+        tag(size_of::<u64>(), 0, 1, 0, 1);
         push_context(0);
         for pc in 0..CODE.len() {
             let constant = constants[usize::from(*code.add(pc))];
