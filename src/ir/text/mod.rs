@@ -23,6 +23,7 @@
 //! | `writes=kind2+kind5+stack` | In place of a class: all fields of these kinds, and the memory below the stack pointer. |
 //! | `side_exit f7 v0`, `guard tail f7 v3, v0` | With `tail`, the exit is a tail call. |
 //! | `sync_frame`, `is_likely`, `probe site4 v1`, `assume_bytes 0 2` | See [`Op`](super::Op). |
+//! | `tag 8 32 32 0xfffffff7 0x7` | Before the first block: the arguments of the `tag` intrinsic. |
 //! | `rufus.cold`, `MemorySize [3f00 reads]` | An intrinsic; and an opaque operator, with its bytes and effect. |
 //!
 //! There is one line for each block's head, instruction and terminator. Where neither the operator nor the module says

@@ -356,6 +356,7 @@ impl Solver {
                 let rules = MergeRules {
                     edge: edge.origin,
                     widen: data.evaluated.is_some() && (edge.retreats || data.changes > WIDEN_AFTER),
+                    tag: builder.function.tag,
                     edge_adapts: edge.cold && !data.cold,
                     demand: &|slot| policy.demand(block, slot),
                 };
