@@ -143,6 +143,18 @@ RUFUS_API void *rufus_object(const void *object, uint32_t kind)
 /* Nothing reads these fields of a declared object before it writes them, so their last stores need not happen. */
 RUFUS_API void rufus_discard(const void *start, uint32_t size) RUFUS_INTRINSIC("discard", (void)start; (void)size)
 
+/* ---- Allocation and reference counts: an object that does not escape is never made, and counts cancel. ---- */
+
+/* Mark direct calls of the allocator, as in `rufus_allocation(allocate(heap, 16), 16)` and
+ * `give_back(heap, rufus_deallocation(box))`. Each returns its pointer. Such a call may be put off or dropped. */
+RUFUS_API void *rufus_allocation(void *object, uint32_t size) RUFUS_INTRINSIC("allocation", (void)size; return object)
+RUFUS_API void *rufus_deallocation(void *object) RUFUS_INTRINSIC("deallocation", return object)
+
+/* If `is_counted`, adds 1 to the count, which is at least 1; or subtracts 1, and returns whether that left 0. */
+RUFUS_API void rufus_retain(uint32_t *count, int is_counted) RUFUS_INTRINSIC("retain", if (is_counted) ++*count)
+RUFUS_API int rufus_release(uint32_t *count, int is_counted)
+    RUFUS_INTRINSIC("release", return is_counted && --*count == 0)
+
 /* ---- Diagnostics ---- */
 
 RUFUS_API void rufus_assert_const32(uint32_t value, uint32_t line)

@@ -128,6 +128,37 @@ intrinsics! {
     /// `last`, which may wrap around, and all other contents are one more type. Give constants. It promises nothing.
     "tag" => [pub] tag(size: usize, start: u32, bits: u32, first: u32, last: u32) {}
 
+    /// Returns `object`, which a direct call of the allocator has just given, and which has `size` bytes.
+    ///
+    /// # Safety
+    /// That call does nothing but allocate, so that it may be put off or dropped. Its result is a multiple of 4, and not
+    /// null.
+    "allocation" => [pub unsafe] allocation(object: *mut u8, size: usize) -> *mut u8 { object }
+    /// Returns `object`, to be passed to the direct call that frees it.
+    ///
+    /// # Safety
+    /// That call does nothing but free, so that it may be dropped with the [`allocation`].
+    "deallocation" => [pub unsafe] deallocation(object: *mut u8) -> *mut u8 { object }
+    /// If `is_counted`, adds 1 to a reference count.
+    ///
+    /// # Safety
+    /// If so, `count` is valid for reads and writes, lies in no frame, is at least 1, and does not overflow.
+    "retain" => [pub unsafe] retain(count: *mut u32, is_counted: bool) {
+        if is_counted {
+            unsafe { *count += 1 }
+        }
+    }
+    /// If `is_counted`, subtracts 1 from a reference count, and returns whether that left 0.
+    ///
+    /// # Safety
+    /// As for [`retain`].
+    "release" => [pub unsafe] release(count: *mut u32, is_counted: bool) -> bool {
+        is_counted && unsafe {
+            *count -= 1;
+            *count == 0
+        }
+    }
+
     /// The request falls back unless `value` is constant here. Pass `line!()`.
     "assert.const32" => [pub] assert_const32(value: u32, line: u32) {}
     /// Names this line in the warnings that follow.

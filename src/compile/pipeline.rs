@@ -138,7 +138,7 @@ pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation
     let function = specialize::continuation(compiler.generic(continuation.function)?, continuation, compilation)?;
     let mut pipeline = Pipeline::new(function, compilation)?;
     pipeline.activations = Activations::Part;
-    pipeline.run(DropDiscards)?;
+    pipeline.run_all(&[DropDiscards, LowerObjects])?;
     pipeline.clean_up()?;
     pipeline.optimize()?;
     pipeline.emit_shared()
@@ -278,6 +278,9 @@ impl<'c, 'a> Pipeline<'c, 'a> {
 
     fn prepare(mut self, index: u32) -> Attempt<Generic> {
         self.run_if(self.uses(Mechanism::SlowPaths), RareEdges)?;
+        let config = self.compilation.config;
+        self.run_if(!config.cancels_counts(), LowerObjects)?;
+        self.run_if(config.marks_allocations(), Allocations)?;
         self.run_all(&[AliasClasses, Fields, Rematerialize, DeadCode, ReturnBlocks])?;
         Generic::new(self.compilation.module, index, self.function, &mut self.compilation.meter)
     }
@@ -311,16 +314,27 @@ impl<'c, 'a> Pipeline<'c, 'a> {
             || (self.uses(Mechanism::Versions) && opt::has_loop_on_tags(&self.function))
         {
             self.rewrite(PromoteAndVersion)?;
-        } else if profiling.is_guided {
+        } else if profiling.is_guided && !opt::has_objects(&self.function) {
             // It was optimized before inlining, and has not changed.
             return Ok(());
         }
+        self.remove_objects()?;
         if let Strategy::Instrumented(counters) = strategy {
             let module = self.compilation.module;
             self.apply("lower-probes", |function| opt::lower_probes(function, &profiling.sites, counters, module))?;
             self.clean_up()?;
         }
         self.optimize()
+    }
+
+    /// Takes out the allocations and counts that it can, and lowers the rest.
+    fn remove_objects(&mut self) -> Attempt<()> {
+        for pass in [EscapeAnalysis, CancelCounts, LowerObjects] {
+            if self.run(pass)? {
+                self.clean_up()?;
+            }
+        }
+        Ok(())
     }
 
     /// What all optimized code gets, and so where a new optimization goes as a rule.

@@ -75,6 +75,16 @@ impl Config {
         self.uses(Mechanism::Frames) && self.trusts(Promise::Frame) && !self.preserves.stores_at_traps
     }
 
+    /// Whether the calls that the guest marks as its allocator's are told from others.
+    pub fn marks_allocations(&self) -> bool {
+        self.uses(Mechanism::EscapeAnalysis) && self.trusts(Promise::Allocation) && !self.preserves.stores_at_traps
+    }
+
+    /// Whether a retain may wait for its release.
+    pub fn cancels_counts(&self) -> bool {
+        self.uses(Mechanism::CancelCounts) && self.trusts(Promise::Counts) && !self.preserves.stores_at_traps
+    }
+
     pub fn audits(&self, promise: Promise) -> bool {
         self.audit == Some(promise)
     }
@@ -99,6 +109,8 @@ named_enum! {
         StoreSinking = "store-sinking", "Leave the stores that the guest later discards to side exits";
         Rollback = "rollback", "Let the side exits since the last store share one way out";
         Peeling = "peeling", "Peel the first turn of a loop that has side exits, so that later turns skip its checks";
+        EscapeAnalysis = "escape-analysis", "Allocate an object only on the paths where it escapes";
+        CancelCounts = "cancel-counts", "Remove a retain together with its release";
         CallEffects = "call-effects", "Keep what is known of memory across a call that cannot change it";
     }
 }
@@ -113,6 +125,8 @@ named_enum! {
         Buffers = "buffers", "A constant buffer never changes after its request";
         Live = "frame.live", "Nothing reads a dead slot, and no callee reaches a slot that is not shared";
         Discard = "discard", "Nothing reads a discarded field before it is written";
+        Allocation = "allocation", "A marked call only allocates or frees, and may be put off or dropped";
+        Counts = "retain", "A count is at least 1 when it is retained, and lies in no frame";
         Objects = "object", "A field of a declared object is no other field, and lies in no frame";
     }
 }

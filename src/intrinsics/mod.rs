@@ -76,6 +76,10 @@ intrinsics! {
     FrameLive "frame.live" [I32 I32] -> [];
     Discard "discard" [I32 I32] -> [];
     Tag "tag" [I32 I32 I32 I32 I32] -> [];
+    Allocation "allocation" [I32 I32] -> [I32];
+    Deallocation "deallocation" [I32] -> [I32];
+    Retain "retain" [I32 I32] -> [];
+    Release "release" [I32 I32] -> [I32];
     // The order matters: a new one goes above. From here on, calls to a host that tiers. They stay in specialized code.
     TierThreshold "tier.threshold" [] -> [I32];
     TierPoll "tier.poll" [] -> [];
@@ -144,6 +148,7 @@ impl Intrinsics {
     pub const CONTEXTS: Self = Self::of(&[Intrinsic::PushContext, Intrinsic::UpdateContext, Intrinsic::PopContext]);
     pub const GLOBALS: Self =
         Self::of(&[Intrinsic::ReadGlobal0, Intrinsic::ReadGlobal1, Intrinsic::WriteGlobal0, Intrinsic::WriteGlobal1]);
+    pub const COUNTS: Self = Self::of(&[Intrinsic::Retain, Intrinsic::Release]);
     pub const STACK: Self = Self::of(&[
         Intrinsic::PushStack,
         Intrinsic::PopStack,

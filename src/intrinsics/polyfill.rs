@@ -13,6 +13,8 @@ pub enum Polyfill {
     Load,
     /// Stores its last argument, an i64, at its first.
     Store,
+    /// Unless its second argument is 0, adds this to the i32 at its first. A result says whether that left 0.
+    Count(i32),
     ReadRegister,
     WriteRegister,
     /// The globals that rufus adds, by number.
@@ -28,6 +30,8 @@ impl Intrinsic {
             InSpecialized | IsConstant | TierThreshold => Polyfill::Zero,
             PopStack | ReadStack | ReadLocal => Polyfill::Load,
             PushStack | WriteStack | WriteLocal => Polyfill::Store,
+            Retain => Polyfill::Count(1),
+            Release => Polyfill::Count(-1),
             ReadReg => Polyfill::ReadRegister,
             WriteReg => Polyfill::WriteRegister,
             ReadGlobal0 => Polyfill::ReadGlobal(0),

@@ -233,7 +233,9 @@ impl Op {
     /// The operator with each of its alias classes changed.
     pub fn map_classes(mut self, mut map: impl FnMut(AliasClass) -> AliasClass) -> Self {
         match &mut self {
-            Self::Load(access) | Self::Store(access) => access.class = map(access.class),
+            Self::Load(access) | Self::Store(access) | Self::Retain(access) | Self::Release(access) => {
+                access.class = map(access.class)
+            }
             Self::Call(Call { effects: Effects { reads, writes }, .. }) => {
                 for set in [reads, writes] {
                     if let MemorySet::Class(class) = &mut set.memory {

@@ -43,6 +43,18 @@ pub enum Op {
     Discard {
         kind: u8,
     },
+    /// Calls the guest's allocator, for as many new bytes as its first operand says. The others are the call's.
+    Allocate {
+        callee: u32,
+    },
+    /// The same to free its first operand.
+    Deallocate {
+        callee: u32,
+    },
+    /// Unless its second operand is 0, adds 1 to the reference count at its first.
+    Retain(Access),
+    /// The same to subtract 1. Gives whether that left 0.
+    Release(Access),
     /// Gives 1, or 0 in the general copy that `superblocks` makes. The code must be right with either.
     IsLikely,
     /// Counts its operand at the site of a profile that has this number.
@@ -174,8 +186,21 @@ impl AccessKind {
 }
 
 impl Access {
+    /// Of a reference count.
+    pub const COUNT: Self = Self { offset: 0, kind: AccessKind(0), class: AliasClass::Any };
+
     pub fn new(kind: AccessKind, offset: u32) -> Self {
         Self { offset, kind, class: AliasClass::Any }
+    }
+}
+
+impl Op {
+    /// What it reaches through its first operand.
+    pub fn access(self) -> Option<Access> {
+        match self {
+            Self::Load(access) | Self::Store(access) | Self::Retain(access) | Self::Release(access) => Some(access),
+            _ => None,
+        }
     }
 }
 
@@ -197,6 +222,7 @@ impl Function {
             Op::Guard(_) | Op::Probe(_) | Op::AssumeBytes { .. } | Op::Discard { .. } => Effect::Ordered,
             Op::Store(_) | Op::GlobalSet(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Payload => Effect::Writes,
             Op::DeclareFrame(_) | Op::SyncFrame | Op::LiveSlots(_) => Effect::Writes,
+            Op::Allocate { .. } | Op::Deallocate { .. } | Op::Retain(_) | Op::Release(_) => Effect::Writes,
             Op::Opaque(opaque) => opaque.effect,
             _ => Effect::Pure,
         }

@@ -52,7 +52,12 @@ pub(super) fn signature(op: Op, function: &Function, module: &Module) -> Option<
         }
         Op::Guard(exit) => ([&[I32], exit.callee.signature(function, module).params()].concat(), vec![]),
         Op::DeclareFrame(_) | Op::Probe(_) => (vec![I32], vec![]),
-        Op::Discard { .. } => (vec![I32, I32], vec![]),
+        Op::Discard { .. } | Op::Retain(_) => (vec![I32, I32], vec![]),
+        Op::Release(_) => (vec![I32, I32], vec![I32]),
+        Op::Allocate { callee } | Op::Deallocate { callee } => {
+            let ty = module.function_type(callee);
+            ([&[I32], ty.params()].concat(), ty.results().to_vec())
+        }
         Op::SyncFrame | Op::LiveSlots(_) | Op::AssumeBytes { .. } => (vec![], vec![]),
         Op::SymbolicBase | Op::IsLikely => (vec![], vec![I32]),
         // Scratch globals get their types when the module is linked.
@@ -136,6 +141,7 @@ impl Verifier<'_> {
             Op::Load(access) | Op::Store(access) => self.access(access)?,
             Op::Call(call) => self.call(call, (position + 1 == block.insts.len()).then_some(&block.terminator.kind))?,
             Op::Guard(exit) => self.side_exit(exit)?,
+            Op::Allocate { callee } | Op::Deallocate { callee } => self.callee(Callee::Direct(callee))?,
             _ => {}
         }
         let expected =

@@ -21,7 +21,7 @@ pub fn classify(function: &mut Function, config: &Config) -> bool {
         for inst in function.insts().collect::<Vec<_>>() {
             let field = |offset| field_at(function, function.args(inst)[0], offset);
             function[inst].op = match function[inst].op {
-                op @ (Op::Load(access) | Op::Store(access)) if let Some(field) = field(access.offset) => {
+                op if let Some(field) = op.access().and_then(|access| field(access.offset)) => {
                     op.map_classes(|_| AliasClass::Field(field))
                 }
                 Op::Intrinsic(Intrinsic::Discard)

@@ -26,6 +26,7 @@ mod instrument;
 mod loop_entries;
 mod loop_plan;
 mod lower_probes;
+mod objects;
 mod offsets;
 mod outline;
 mod params;
@@ -51,6 +52,7 @@ pub use frames::declares_frame;
 pub use inlining::inline_calls;
 pub use instrument::instrument;
 pub use lower_probes::{Counters, lower_probes};
+pub use objects::has_objects;
 pub use outline::{Outlined, Scope, outline};
 pub use unrequested::Interpreter;
 pub use versions::has_loop_on_tags;
@@ -93,6 +95,7 @@ passes! { |function, compilation|
     RareEdges "rare-edges" => rare::mark_rare_edges(function);
     AliasClasses "alias-classes" => alias_classes::classify(function);
     Fields "fields" => fields::classify(function, compilation.config);
+    Allocations "allocations" => objects::allocations::fuse(function);
     Rematerialize "rematerialize" => rematerialize::sink_invariant_sums(function);
     ReturnBlocks "return-blocks" => return_blocks::split_at_calls(function);
 
@@ -111,6 +114,8 @@ passes! { |function, compilation|
     Superblocks "superblocks" => rewrite::run(function, compilation, &[Extension::Superblocks]);
     VersionWithExits "version-with-exits" =>
         rewrite::run(function, compilation, &[Extension::Frames, Extension::Versions, Extension::Superblocks]);
+    EscapeAnalysis "escape-analysis" => objects::escape::run(function, compilation.config, &mut compilation.meter);
+    CancelCounts "cancel-counts" => objects::counts::cancel(function, compilation.config);
     ThreadJumps "thread-jumps" => threading::thread_jumps(function);
     ShadowStack "shadow-stack" => shadow_stack::drop_frame(function, compilation.module, &mut compilation.meter);
     DeadStores "dead-stores" => dead_stores::remove(function);
@@ -118,6 +123,7 @@ passes! { |function, compilation|
 
     // Lowering and shrinking, before emission.
     DropDiscards "drop-discards" => store_sinking::drop_discards(function);
+    LowerObjects "lower-objects" => objects::lower::lower(function);
     LowerGuards "lower-guards" => guards::lower(function);
     LowerSwitches "lower-switches" => switches::lower_small(function);
     ShareOffsets "share-offsets" => offsets::share(function);

@@ -152,6 +152,14 @@ impl<'a> Semantics<'a> for Rewriter<'a> {
         store_sinking::discard(eval, inst);
     }
 
+    fn before_count(&mut self, eval: &mut Evaluator<'a>, access: Access, address: AbstractValue) {
+        store_sinking::before_access(eval, access, address);
+    }
+
+    fn before_free(&mut self, eval: &mut Evaluator<'a>) {
+        store_sinking::before_effects(eval, Effects::ALL);
+    }
+
     fn shape(&self, eval: &Evaluator<'a>, block: Block) -> Shape {
         self.superblocks.as_ref().map_or(self.code.shape(block), |it| it.shape(&eval.path, block))
     }

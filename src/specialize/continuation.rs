@@ -86,7 +86,9 @@ impl<'a> Semantics<'a> for Polyfills {
                 eval.residualize(inst, Op::Intrinsic(intrinsic), args);
                 return Ok(Control::Next);
             }
-            Polyfill::ReadGlobal(_) | Polyfill::WriteGlobal(_) => unreachable!("lifting makes globals of these"),
+            Polyfill::ReadGlobal(_) | Polyfill::WriteGlobal(_) | Polyfill::Count(_) => {
+                unreachable!("lifting makes operators of these")
+            }
             Polyfill::Trap if intrinsic == Intrinsic::ReadSpecializationGlobal && !self.globals.is_empty() => {
                 result = self.read_global(eval, first);
             }

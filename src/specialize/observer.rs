@@ -27,7 +27,7 @@ pub enum Remark {
 /// The most bytes in a frame, so that no offset in it overflows.
 pub const MAX_FRAME: u64 = 1 << 24;
 
-/// Why a `const.memory`, a `frame` or a `tag` does not have the effect that the guest expects.
+/// Why a `const.memory`, a `frame` or another declaration does not have the effect that the guest expects.
 #[derive(Clone, Copy)]
 pub enum UnusedPromise {
     /// This argument of a `const.memory` is not constant.
@@ -44,6 +44,8 @@ pub enum UnusedPromise {
     Eviction(Value),
     /// The arguments of a `tag` are not constant, or name no field.
     Tag,
+    /// An `allocation` or a `deallocation` has no direct call beside it.
+    Allocation,
 }
 
 /// A remark, with its circumstances.

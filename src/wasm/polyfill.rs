@@ -1,10 +1,10 @@
 //! Writes each intrinsic's [`Polyfill`] into generic (unspecialized) code. A call is replaced in place by Wasm 1.0
 //! instructions, so the output does not need the import.
 
-use crate::intrinsics::{Intrinsic, Polyfill};
+use crate::intrinsics::{Intrinsic, Intrinsics, Polyfill};
 use crate::wasm::{Body, Code, Module, RegisterFile, Signature, Symbol};
 use anyhow::Result;
-use wasm_encoder::{Encode, MemArg, ValType};
+use wasm_encoder::{BlockType, Encode, MemArg, ValType};
 use wasmparser::Operator;
 
 /// The body of a defined function, with its calls to intrinsics replaced.
@@ -18,7 +18,7 @@ pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
         count += n;
     }
 
-    let mut writer = Writer::new(module, count);
+    let mut writer = Writer::new(module, count, module.intrinsics_in(index));
     let mut reader = body.get_operators_reader()?;
     // `Some` in the unreachable code after a polyfill that traps, with the nesting depth since then. That code is
     // dropped, which saves hundreds of register polyfills in an interpreter that never runs its annotated function
@@ -66,7 +66,7 @@ pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
 /// A stub that replaces an imported intrinsic that the module takes a reference to.
 pub fn stand_in(module: &Module, index: u32, intrinsic: Intrinsic) -> Body {
     let params = intrinsic.params().len() as u32;
-    let mut writer = Writer::new(module, params);
+    let mut writer = Writer::new(module, params, Intrinsics::of(&[intrinsic]));
     for param in 0..params {
         writer.code.sink().local_get(param);
     }
@@ -78,14 +78,19 @@ pub fn stand_in(module: &Module, index: u32, intrinsic: Intrinsic) -> Body {
 struct Writer<'a> {
     module: &'a Module<'a>,
     code: Code,
+    /// Two i32 locals that come before the others that polyfills add, if the function counts references.
+    pair: Option<[u32; 2]>,
     /// The first of the i64 locals that polyfills add: a temporary, or a [`RegisterFile`], which starts with one.
     first_local: u32,
     added_locals: u32,
 }
 
 impl<'a> Writer<'a> {
-    fn new(module: &'a Module<'a>, first_local: u32) -> Self {
-        Self { module, code: Code::default(), first_local, added_locals: 0 }
+    /// The function has `locals` locals and parameters, and calls the intrinsics `used`.
+    fn new(module: &'a Module<'a>, locals: u32, used: Intrinsics) -> Self {
+        let pair = used.meets(Intrinsics::COUNTS).then_some([locals, locals + 1]);
+        let first_local = pair.map_or(locals, |[_, last]| last + 1);
+        Self { module, code: Code::default(), pair, first_local, added_locals: 0 }
     }
 
     fn temporary(&mut self) -> u32 {
@@ -103,6 +108,7 @@ impl<'a> Writer<'a> {
             }
             Polyfill::Load => self.access(params - 1, false),
             Polyfill::Store => self.access(params - 2, true),
+            Polyfill::Count(change) => self.count(change, !intrinsic.results().is_empty()),
             Polyfill::ReadRegister => self.registers().read(&mut self.code.sink(), None),
             Polyfill::WriteRegister => self.registers().write(&mut self.code.sink(), None),
             Polyfill::ReadGlobal(number) => _ = self.code.sink().global_get(first_added + number),
@@ -140,12 +146,35 @@ impl<'a> Writer<'a> {
         _ = if store { sink.i64_store(at) } else { sink.i64_load(at) };
     }
 
+    /// The operand stack holds the count's address, then the condition.
+    fn count(&mut self, change: i32, has_result: bool) {
+        let (Some(memory), Some([address, held])) = (self.module.memory(0), self.pair) else {
+            self.code.sink().unreachable();
+            return;
+        };
+        let (mut sink, at) = (self.code.sink(), MemArg { offset: 0, align: 2, memory_index: 0 });
+        sink.local_set(held).local_set(address).local_get(held).if_(BlockType::Empty);
+        for _ in 0..2 {
+            sink.local_get(address);
+            if memory.memory64 {
+                sink.i64_extend_i32_u();
+            }
+        }
+        sink.i32_load(at).i32_const(change).i32_add();
+        if has_result {
+            sink.local_tee(held).i32_store(at).local_get(held).i32_eqz().local_set(held).end().local_get(held);
+        } else {
+            sink.i32_store(at).end();
+        }
+    }
+
     fn registers(&mut self) -> RegisterFile {
         self.added_locals = RegisterFile::LOCALS;
         RegisterFile { first_local: self.first_local }
     }
 
     fn finish(self, function: u32, mut locals: Vec<(u32, ValType)>) -> Body {
+        locals.extend(self.pair.map(|_| (2, ValType::I32)));
         if self.added_locals > 0 {
             locals.push((self.added_locals, ValType::I64));
         }

@@ -157,6 +157,8 @@ fn blame(verdict: &Verdict) -> String {
         Some(Promise::Buffers) => "a constant buffer changed after its request was made",
         Some(Promise::Live) => "a slot that frame.live called dead was read, or one that it did not share was reached",
         Some(Promise::Discard) => "a field was read after discard, and before it was written",
+        Some(Promise::Allocation) => "a call that allocation or deallocation marks did more than allocate or free",
+        Some(Promise::Counts) => "a count was 0 when it was retained, or lay in a frame",
         Some(Promise::Objects) => "a field of a declared object was also another field, or lay in a frame",
         Some(other) => other.about(),
         None => {

@@ -22,7 +22,7 @@ pub(super) fn broken_promise(options: Options, generic: &Behaviour, observe: Obs
     let mut lab = Experiments { options, generic, faulty, specialized, observe };
 
     // The narrowest promises come first, since distrust of a wider one can hide their breach.
-    for promise in [Promise::Discard, Promise::Live, Promise::Objects] {
+    for promise in [Promise::Counts, Promise::Allocation, Promise::Discard, Promise::Live, Promise::Objects] {
         if lab.distrust(promise)? == Reaction::Cured {
             return Ok(Some(promise));
         }

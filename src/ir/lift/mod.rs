@@ -234,16 +234,20 @@ impl Lifter<'_> {
 
     fn intrinsic(&self, intrinsic: Intrinsic) -> Attempt<Op> {
         let added = self.module.global_count();
+        let lacks_memory = self.module.memory(0).is_none_or(|memory| memory.memory64);
         Ok(match intrinsic {
             Intrinsic::ReadGlobal0 => Op::GlobalGet(added),
             Intrinsic::ReadGlobal1 => Op::GlobalGet(added + 1),
             Intrinsic::WriteGlobal0 => Op::GlobalSet(added),
             Intrinsic::WriteGlobal1 => Op::GlobalSet(added + 1),
-            _ if Intrinsics::STACK.contains(intrinsic)
-                && self.module.memory(0).is_none_or(|memory| memory.memory64) =>
-            {
+            _ if Intrinsics::STACK.contains(intrinsic) && lacks_memory => {
                 return Err(Fallback::because("the virtual stack needs memory 0 to be a 32-bit memory"));
             }
+            _ if Intrinsics::COUNTS.contains(intrinsic) && lacks_memory => {
+                return Err(Fallback::because("reference counts need memory 0 to be a 32-bit memory"));
+            }
+            Intrinsic::Retain => Op::Retain(Access::COUNT),
+            Intrinsic::Release => Op::Release(Access::COUNT),
             _ => Op::Intrinsic(intrinsic),
         })
     }

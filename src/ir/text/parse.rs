@@ -8,8 +8,8 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::verify::{callee_exists, signature};
 use crate::ir::{
     Access, AccessKind, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects,
-    ExternName, Field, Frame, FrameId, Function, LiveSlots, MemorySet, Op, Origin, SideExit, TagLayout, Terminator, TerminatorKind, ValType,
-    Value, Values, VirtualParams, Width, numeric_operators,
+    ExternName, Field, Frame, FrameId, Function, LiveSlots, MemorySet, Op, Origin, SideExit, TagLayout, Terminator,
+    TerminatorKind, ValType, Value, Values, VirtualParams, Width, numeric_operators,
 };
 use crate::wasm::{Added, Helper, Module};
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -179,6 +179,8 @@ impl<'t> Parser<'t, '_> {
                 shared: words.number("shared=")?,
             }),
             "discard" => Op::Discard { kind: words.number("kind")? },
+            "allocate" => Op::Allocate { callee: words.number("f")? },
+            "deallocate" => Op::Deallocate { callee: words.number("f")? },
             "probe" => Op::Probe(words.number("site")?),
             "assume_bytes" => Op::AssumeBytes { start: words.number("")?, len: words.number("")? },
             "guard" => Op::Guard(self.side_exit(words, 1)?),
@@ -198,10 +200,12 @@ impl<'t> Parser<'t, '_> {
                     Op::SymbolicBase,
                     Op::SyncFrame,
                     Op::IsLikely,
+                    Op::Retain(Access::COUNT),
+                    Op::Release(Access::COUNT),
                 ]);
                 let mut op =
                     all.find(|&op| operator_name(&self.function, op) == name).context("an unknown operator")?;
-                if let Op::Load(access) | Op::Store(access) = &mut op {
+                if let Op::Load(access) | Op::Store(access) | Op::Retain(access) | Op::Release(access) = &mut op {
                     access.class = words.take(alias_class).unwrap_or(AliasClass::Any);
                     access.offset = words.number("+").unwrap_or(0);
                 }

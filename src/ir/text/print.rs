@@ -2,7 +2,8 @@
 
 use crate::ir::{
     Access, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects, ExternName,
-    Frame, Function, MemorySet, Op, SideExit, Table, TagLayout, Terminator, TerminatorKind, ValType, Value, VirtualParams, Width,
+    Frame, Function, MemorySet, Op, SideExit, Table, TagLayout, Terminator, TerminatorKind, ValType, Value,
+    VirtualParams, Width,
 };
 use crate::wasm::Added;
 use std::fmt::{self, Write};
@@ -155,6 +156,10 @@ pub(super) fn operator_name(function: &Function, op: Op) -> String {
         Op::DeclareFrame(Frame { id, size, slot_size }) => format!("frame frame{} {size} slot={slot_size}", id.0),
         Op::LiveSlots(slots) => format!("live_slots frame{} {} shared={}", slots.frame.0, slots.live, slots.shared),
         Op::Discard { kind } => format!("discard kind{kind}"),
+        Op::Allocate { callee } => format!("allocate f{callee}"),
+        Op::Deallocate { callee } => format!("deallocate f{callee}"),
+        Op::Retain(access) => with_place("retain".into(), access),
+        Op::Release(access) => with_place("release".into(), access),
         Op::IsLikely => "is_likely".into(),
         Op::SyncFrame => "sync_frame".into(),
         Op::Probe(site) => format!("probe site{site}"),
@@ -194,12 +199,16 @@ fn clause_name(clause: &CatchClause) -> String {
     if clause.with_reference { tag + "+ref" } else { tag }
 }
 
-fn access_name(verb: &str, Access { offset, kind, class }: Access) -> String {
+fn access_name(verb: &str, access @ Access { kind, .. }: Access) -> String {
     let mut name = format!("{}.{verb}", kind.ty());
     if kind.is_narrow() {
         let sign = if verb == "store" { "" } else { ["_u", "_s"][usize::from(kind.is_signed())] };
         _ = write!(name, "{}{sign}", 8 * kind.bytes());
     }
+    with_place(name, access)
+}
+
+fn with_place(mut name: String, Access { offset, class, .. }: Access) -> String {
     if class != AliasClass::Any {
         _ = write!(name, " {}", class_name(class));
     }

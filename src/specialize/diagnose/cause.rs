@@ -39,6 +39,7 @@ pub enum Cause {
     FrameInGlobal,
     FrameInVirtual,
     BadTag,
+    NoAllocatorCall,
 }
 
 const SPLIT: &str = "if the value has few possibilities, list them: `value = rufus_specialize_value(value, lo, hi)`";
@@ -73,6 +74,7 @@ impl Cause {
             Self::FrameOnShadowStack => "the frame's pointer is kept on the shadow stack",
             Self::FrameInGlobal => "the frame's pointer is kept in a global",
             Self::FrameInVirtual => "the frame's pointer is kept in virtual state",
+            Self::NoAllocatorCall => "it is not on a direct call",
             Self::BadTag => "its declaration names no bit field",
         }
     }
@@ -130,6 +132,10 @@ impl Cause {
             Self::Unbalanced => &["call `rufus_push_context` once, before the loop, and `rufus_update_context` in it"],
             Self::Splits => &["narrow the range, or end the split sooner with `rufus_update_context`"],
             Self::LargeFrame => &["declare only the slots of this call: `rufus_frame(base, slots, sizeof *base)`"],
+            Self::NoAllocatorCall => &[
+                "declare the allocator's functions `noinline`, and let the one that frees return nothing",
+                "call them outside any `try`, and not in tail position",
+            ],
             Self::BadTag => &["give `rufus_tag` constants that name 1 to 32 bits, within one 64-bit word of the value"],
             Self::Undeclared => &["call `rufus_frame` on every path, or once after the paths have met"],
             Self::FrameSizes => &["give every declaration the same size, or declare the frame again where paths meet"],

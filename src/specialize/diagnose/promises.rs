@@ -69,6 +69,10 @@ impl Tracer<'_, '_> {
                 self.evidence.label(trail, origin, "the size of this frame is not constant");
                 Some(("the frame stays in memory: its size is not constant", self.trace_argument(argument, trail)?))
             }
+            UnusedPromise::Allocation => {
+                self.evidence.label(trail, origin, "this mark is ignored");
+                Some(("an allocation's mark does nothing", (Cause::NoAllocatorCall, origin.offset)))
+            }
             UnusedPromise::Tag => {
                 self.evidence.label(trail, origin, "this declaration is ignored");
                 Some(("the tag is guessed", (Cause::BadTag, origin.offset)))

@@ -2,7 +2,7 @@
 
 use super::state::{AvailableLoad, with_room};
 use super::{Cell, Evaluator, Place};
-use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, Op, ValType, Width};
+use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, Op, ValType, Value, Width};
 use crate::wasm::Source;
 
 /// How many earlier loads and stores are remembered by default. Every state carries them, and every access searches
@@ -151,6 +151,16 @@ impl Evaluator<'_> {
     pub fn sync_frame(&mut self) {
         self.path.storage.forget_loads(|_| true);
         self.builder.inst(Op::SyncFrame, &[], &[]);
+    }
+
+    /// The guest promises that an allocation is not null, and is aligned.
+    pub(super) fn allocate(&mut self, inst: Value) {
+        const ALIGNMENT: u64 = 4;
+        let aligned = Fact::bits(ALIGNMENT - 1, 0, Width::W32);
+        let fact = aligned.and(Fact::all_but(0, Width::W32), Width::W32).unwrap_or(aligned);
+        let args = self.materialize(self.input().args(inst));
+        let address = self.builder.inst_with(self.input()[inst].op, &args, ValType::I32, fact);
+        self.set(inst, address);
     }
 
     pub(super) fn global_get(&mut self, index: u32, ty: ValType) -> AbstractValue {

@@ -70,6 +70,12 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
         eval.residualize(inst, eval.input()[inst].op, eval.input().args(inst));
     }
 
+    /// Before a reference count is changed.
+    fn before_count(&mut self, _eval: &mut Evaluator<'a>, _access: Access, _address: AbstractValue) {}
+
+    /// Before an object is given back to the allocator.
+    fn before_free(&mut self, _eval: &mut Evaluator<'a>) {}
+
     /// The answer to an `IsLikely`, if it is settled here.
     fn is_likely(&self, _eval: &Evaluator<'a>) -> Option<bool> {
         None
@@ -201,6 +207,12 @@ fn evaluate_inst<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a
                 Op::LiveSlots(slots) => semantics.mark_live_slots(eval, slots),
                 Op::Discard { .. } => semantics.discard(eval, inst),
                 Op::Store(access) => semantics.store(eval, inst, access, [a, b]),
+                Op::Retain(access) | Op::Release(access) => count(semantics, eval, inst, access),
+                Op::Deallocate { .. } => {
+                    semantics.before_free(eval);
+                    eval.residualize(inst, op, eval.input().args(inst));
+                }
+                Op::Allocate { .. } => eval.allocate(inst),
                 Op::GlobalSet(global) => eval.global_set(global, a),
                 Op::Opaque(opaque) if bulk::expand(semantics, eval, inst, opaque) => {}
                 _ => {
@@ -240,6 +252,21 @@ fn evaluate_terminator<'a>(
         &TerminatorKind::SideExit(exit) => side_exit(semantics, eval, exit, &terminator.args),
         TerminatorKind::NoReturn | TerminatorKind::Trap => eval.end_path(terminator.kind.clone(), &[]),
     }
+}
+
+/// A retain or a release. Its condition becomes 1 where it is known to hold.
+fn count<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a>, inst: Value, access: Access) {
+    let [address, condition] = eval.operands(inst);
+    let condition = match eval.builder.truth(condition) {
+        Some(false) => return eval.set(inst, AbstractValue::i32(0)),
+        Some(true) => AbstractValue::i32(1),
+        None => condition,
+    };
+    semantics.before_count(eval, access, address);
+    eval.forget_overlapping(access, address);
+    let (input, args) = (eval.input(), [address, condition].map(|arg| eval.builder.value(arg)));
+    let copy = eval.builder.inst(input[inst].op, &args, &input.result_types(inst));
+    eval.set(inst, eval.builder.abstract_value(copy));
 }
 
 /// A guard that must pass is dropped. After one that stays, its condition is known to hold.

@@ -114,7 +114,7 @@ impl Scan<'_> {
                 Polyfill::ReadGlobal(_) => self.read(AliasSet::GLOBALS),
                 Polyfill::WriteGlobal(_) => self.write(AliasSet::GLOBALS),
                 Polyfill::Load => self.read(MemorySet::ANY.into()),
-                Polyfill::Store => return None,
+                Polyfill::Store | Polyfill::Count(_) => return None,
             },
             // Indirect calls, bulk memory, `memory.grow`, atomics and the like.
             _ if function.effect(inst) == Effect::Writes => return None,

@@ -107,6 +107,11 @@ impl<'a> PartialEvaluator<'a> {
             FramePrivate => eval.path.storage.forget(|place| place == Place::FramePrivate),
             Tag if config.uses(Mechanism::Tags) => self.declare_tag(eval, inst),
 
+            // The pass `allocations` has taken out those that it could use.
+            Allocation | Deallocation if config.marks_allocations() => {
+                self.observer.remark(eval, Remark::Unused(UnusedPromise::Allocation));
+            }
+
             AssertConst32 if !eval.builder.is_static(a) => {
                 let reason = format!("the value that assert.const32 checks at line {} is not constant", line(b));
                 return Ok(self.observer.fail(eval, Fallback::because(reason), Some(a)));
@@ -126,8 +131,17 @@ impl<'a> PartialEvaluator<'a> {
             }
             // These do nothing in specialized code, or nothing with the settings or the arguments that they have here.
             ContextBucket | AssertSpecialized | AssertConst32 | AssertConstMemory | Cold | Leave | FrameSync => {}
-            AssumeConstMemory | AssumeConstMemoryTransitive | ConstMemory | Frame | FrameLive | Object | Discard | Tag => {}
-            // Lifting has made globals and calls of these.
+            AssumeConstMemory
+            | AssumeConstMemoryTransitive
+            | ConstMemory
+            | Frame
+            | FrameLive
+            | Object
+            | Discard
+            | Tag => {}
+            Allocation | Deallocation => {}
+            // Lifting has made globals, calls and operators of these.
+            Retain | Release => {}
             ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll | TierForget => {}
         }
         if !intrinsic.results().is_empty() {
