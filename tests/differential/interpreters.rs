@@ -15,7 +15,7 @@ use wasmparser::{BinaryReader, CodeSectionReader, Parser};
 use wasmtime::{Module, Val};
 
 /// Each file of `interpreters/`, with the mechanisms that erasing its bytecode takes.
-const SHAPES: [(&str, &[Mechanism]); 10] = [
+const SHAPES: [(&str, &[Mechanism]); 11] = [
     ("registers", &[]),
     ("stack", &[]),
     ("nested", &[Inlining]),
@@ -23,6 +23,7 @@ const SHAPES: [(&str, &[Mechanism]); 10] = [
     ("nan_boxes", &[]),
     ("low_bits", &[]),
     ("tag_words", &[]),
+    ("boxes", &[]),
     ("tail_calls", &[Inlining, Staging]),
     ("plain", &[ImplicitContexts]),
     ("tree", &[Inlining, ImplicitContexts]),
