@@ -13,6 +13,21 @@ static uint64_t memory[2], slots[1];
 extern uint64_t factor;
 uint64_t factor = 10;
 
+static uint32_t heap[1];
+
+static __attribute__((noinline)) void *take(uint32_t *volatile from) { return from; }
+static __attribute__((noinline)) void give_back(void *count) { *(volatile uint32_t *)count = 0; }
+
+/* Makes an object that is only a count, and says whether the second release freed it. */
+static __attribute__((always_inline)) inline int is_freed_last(void) {
+    uint32_t *count = (uint32_t *)rufus_allocation(take(heap), sizeof *count);
+    *count = 1;
+    rufus_retain(count, 1);
+    if (rufus_release(count, 1) || rufus_release(count, 0) || !rufus_release(count, 1)) return 0;
+    give_back(rufus_deallocation(count));
+    return 1;
+}
+
 static uint64_t interpret(const uint8_t *pc, uint64_t x) {
     RUFUS_REGISTERS;
     const uint8_t *constants = (const uint8_t *)rufus_const_memory(table, sizeof table);
@@ -38,7 +53,10 @@ static uint64_t interpret(const uint8_t *pc, uint64_t x) {
     rufus_frame_private(1);
     *frame = *(uint64_t *)rufus_object(&memory[1], 1) + rufus_specialize_value(rufus_profile_value((uint32_t)x), 0, 9);
     rufus_frame_private(0);
+    rufus_frame_live(1, 0);
+    rufus_discard(rufus_object(&memory[1], 1), sizeof *memory);
     rufus_frame_sync();
+    if (!is_freed_last()) return 0;
     if (x == 8) rufus_cold(), *frame = 0;
     if (x == 9) rufus_leave(), *frame = 1;
     if (rufus_in_specialized() && rufus_is_constant(*pc)) *frame += 1000 * rufus_read_specialization_global(0);

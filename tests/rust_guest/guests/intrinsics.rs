@@ -9,6 +9,31 @@ static TABLE: [u8; 4] = [0, 0, 4, 6];
 static mut MEMORY: [u64; 2] = [0; 2];
 static mut SLOTS: [u64; 1] = [0];
 
+static mut HEAP: u32 = 0;
+
+#[inline(never)]
+fn take() -> *mut u8 {
+    core::hint::black_box(&raw mut HEAP).cast()
+}
+
+#[inline(never)]
+unsafe fn give_back(count: *mut u8) {
+    unsafe { count.write_volatile(0) }
+}
+
+/// Makes an object that is only a count, and says whether the second release freed it.
+#[inline(always)]
+unsafe fn is_freed_last() -> bool {
+    unsafe {
+        let count = allocation(take(), size_of::<u32>()).cast::<u32>();
+        *count = 1;
+        retain(count, true);
+        let is_freed = !release(count, true) && !release(count, false) && release(count, true);
+        give_back(deallocation(count.cast()));
+        is_freed
+    }
+}
+
 unsafe extern "C" fn interpret(code: *const u8, x: u64) -> u64 {
     unsafe {
         let (mut registers, constants) = (Registers::new(), const_memory(&TABLE));
@@ -38,7 +63,12 @@ unsafe extern "C" fn interpret(code: *const u8, x: u64) -> u64 {
         frame_private(true);
         slots[0] = *object::<1, _>(local) + u64::from(specialize_value(profile_value(x as u32), 0, 9));
         frame_private(false);
+        frame_live(1, 0);
+        discard(object::<1, _>(local).cast(), size_of::<u64>());
         frame_sync();
+        if !is_freed_last() {
+            return 0;
+        }
         match x {
             8 => cold(),
             9 => leave(),
