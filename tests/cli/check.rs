@@ -52,10 +52,15 @@ fn cause_with_frame(body: &str) -> String {
         (import "rufus" "frame.sync" (func $frame.sync))
         (import "rufus" "frame.private" (func $private (param i32)))
         (import "rufus" "object" (func $object (param i32 i32) (result i32)))
+        (import "rufus" "frame.live" (func $live (param i32 i32)))
+        (import "rufus" "allocation" (func $allocation (param i32 i32) (result i32)))
+        (import "rufus" "retain" (func $retain (param i32 i32)))
+        (import "rufus" "release" (func $release (param i32 i32) (result i32)))
         (import "rufus" "is.constant" (func $is.constant (param i64) (result i32)))
         (import "rufus" "assert.const32" (func $assert (param i32 i32)))"#;
     let extra = r#"(data (i32.const 0x200) "\00\04")
         (func $idle)
+        (func $take (result i32) (i32.store (i32.const 0x500) (i32.const 1)) (i32.const 0x600))
         (func $read (result i32) (i32.load (i32.const 0x400)))
         (func $write (i32.store (i32.const 0x400) (i32.const 99)))"#;
     let body = format!(
@@ -93,6 +98,25 @@ fn a_field_that_is_another_field_too() {
         "(i32.store {first} (i32.const 1)) (i32.store {second} (i32.const 2)) (i32.load {first})"
     ));
     assert!(cause.starts_with("Likely cause: a field of a declared object"), "{cause}");
+}
+
+#[test]
+fn a_dead_slot_that_is_read() {
+    let cause = cause_with_frame("(call $live (i32.const 0) (i32.const 0)) (i32.load (local.get $pc))");
+    assert!(cause.starts_with("Likely cause: a slot that frame.live called dead"), "{cause}");
+}
+
+#[test]
+fn an_allocator_that_does_more() {
+    let cause = cause_with_frame("(drop (call $allocation (call $take) (i32.const 4))) (i32.load (i32.const 0x500))");
+    assert!(cause.starts_with("Likely cause: a call that allocation or deallocation marks"), "{cause}");
+}
+
+#[test]
+fn a_count_of_zero_that_is_retained() {
+    let count = "(i32.const 0x500) (i32.const 1)";
+    let cause = cause_with_frame(&format!("(call $retain {count}) (call $release {count})"));
+    assert!(cause.starts_with("Likely cause: a count was 0"), "{cause}");
 }
 
 #[test]
