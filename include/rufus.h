@@ -71,6 +71,16 @@ RUFUS_API void rufus_leave(void) RUFUS_INTRINSIC("leave", (void)0)
 /* Returns `value`. Where a profile shows one usual value, what follows is copied for it, until the context changes. */
 RUFUS_API uint32_t rufus_profile_value(uint32_t value) RUFUS_INTRINSIC("profile.value", return value)
 
+/* Type feedback. A training build counts values under a constant key, in each context. A build with its profile gets
+ * the value that was all but always counted there, as a constant, or else 0. Check it: it is only a guess. */
+RUFUS_API int rufus_profile_recording(void) RUFUS_INTRINSIC("profile.recording", return 0)
+RUFUS_API void rufus_profile_count(uint32_t key, uint32_t value) RUFUS_INTRINSIC("profile.count", (void)key; (void)value)
+RUFUS_API uint32_t rufus_profile_usual(uint32_t key) RUFUS_INTRINSIC("profile.usual", (void)key; return 0)
+
+/* What `expression` usually was here, or 0. Only a training build evaluates it. */
+#define RUFUS_USUAL(key, expression) \
+    (rufus_profile_recording() ? rufus_profile_count(key, expression) : (void)0, rufus_profile_usual(key))
+
 /* The calls and loop iterations after which to request a function at run time. 0 if the host does not tier. */
 RUFUS_API uint32_t rufus_tier_threshold(void) RUFUS_INTRINSIC("tier.threshold", return 0)
 

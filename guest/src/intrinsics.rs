@@ -60,6 +60,12 @@ intrinsics! {
 
     /// Returns `value`. Where a profile shows one usual value, what follows is copied for it, until the context changes.
     "profile.value" => [pub] profile_value(value: u32) -> u32 { value }
+    /// Whether this code records a profile. Both answers must lead to the same behaviour.
+    "profile.recording" => [pub] profile_recording() -> bool { false }
+    /// While a profile is recorded, counts `value` under the constant `key`, in the current context.
+    "profile.count" => [pub] profile_count(key: u32, value: u32) {}
+    /// The value that was all but always counted under `key` in this context, as a constant; or 0. It is only a guess.
+    "profile.usual" => [pub] profile_usual(key: u32) -> u32 { 0 }
     /// The calls and loop iterations after which to request a function at run time. 0 if the host does not tier.
     "tier.threshold" => [pub] tier_threshold() -> u32 { 0 }
     /// The host takes the pending requests off the list, and fills the slots of those that are ready, now and only now.

@@ -71,6 +71,7 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
     }
     r.ci = OBJECT(CallInfo, r.ci);
     r.ci->room = room - unit->frame_bytes;
+    RUFUS_TAG_MEMBER(TValue, tt_);
     set_frame(&r, func);
     if (resumes) {
         rufus_cold();

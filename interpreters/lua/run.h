@@ -11,7 +11,7 @@
  * object, and a constant never changes while compiled code runs. The values in nodes have a kind for each key. */
 enum {
     KIND_lua_State, KIND_CallInfo, KIND_Table, KIND_Element, KIND_Node, KIND_Cache, KIND_LClosure, KIND_UpVal,
-    KIND_Variable, KIND_Proto, KIND_Header, KIND_Constant, KIND_FIRST_KEY, KINDS = 256
+    KIND_Variable, KIND_Proto, KIND_Header, KIND_Constant, KIND_global_State, KIND_FreeList, KIND_FIRST_KEY, KINDS = 256
 };
 
 #define OBJECT_OF_KIND(kind, pointer) ((__typeof__(&*(pointer)))rufus_object(pointer, kind))
@@ -56,9 +56,11 @@ enum { SPARE_SLOTS = 2 };
     _Pragma("nounroll")    \
     for (int n = (rufus_push_context(0), 0); n < (count) || (rufus_pop_context(), 0); rufus_update_context(++n))
 
-/* Whether `condition` holds, and usually did here while the profile was recorded. Elsewhere the code behind it goes. */
-#define AS_PROFILED(condition) \
-    ({ uint32_t holds_ = rufus_profile_value(condition); rufus_is_constant(holds_) && holds_; })
+/* What a profile counts at an instruction. */
+enum { USUAL_ROUTE, USUAL_TAG, USUAL_ABSENCE, USUAL_ALLOCATION };
+
+/* Whether `condition` holds, and always did here while the profile was recorded. Elsewhere the code behind it goes. */
+#define AS_PROFILED(condition) (RUFUS_USUAL(USUAL_ABSENCE, condition) && (condition))
 
 /* An expression that calls functions which leave the frame alone, so that it can stay in locals. */
 #define PRIVATE(expression) \
@@ -76,10 +78,8 @@ INLINE Table *table_in(const TValue *value) { return OBJECT(Table, hvalue(value)
 INLINE TValue *slot_at(const Table *t, lua_Integer index) { return OBJECT(Element, element(t, index)); }
 INLINE Table *metatable_of(const Table *t) { return OBJECT(Table, t->metatable); }
 
-/* The value of a node that is known to hold this key. */
-INLINE TValue *value_for(const Node *node, const TString *key) {
-    return OBJECT_OF_KIND(KIND_FIRST_KEY + (uintptr_t)key / GRAIN % (KINDS - KIND_FIRST_KEY), (TValue *)gval(node));
-}
+/* As `lacks_metamethod`, with kinds. */
+INLINE int has_no_metamethod(const Table *t, TMS event) { return !t->metatable || metatable_of(t)->flags & 1u << event; }
 
 /* Whether to store `value` in the object takes the collector's barrier. */
 #define NEEDS_BARRIER(object, value) (iscollectable(value) && isblack(object) && iswhite(OBJECT(Header, gcvalue(value))))
@@ -100,6 +100,21 @@ INLINE void keep_slots(const Run *r, int count) { rufus_frame_live(count, r->uni
 INLINE void keep_live_registers(const Run *r, const Instruction *pc) {
     int live = r->unit->live[pc - r->unit->code];
     keep_slots(r, 1 + live + (live == ALL_REGISTERS ? SPARE_SLOTS : 0));
+}
+
+INLINE Outcome load(Run *r, const TValue *slot) {
+    setobj(r->L, reg_a(r), slot);
+    return DONE;
+}
+
+INLINE Outcome load_nil(Run *r) {
+    setnilvalue(reg_a(r));
+    return DONE;
+}
+
+/* Whether the instruction's value may be stored with no barrier, in an empty slot too if `is_empty`. */
+INLINE int may_store(const Run *r, const Table *t, int is_empty) {
+    return (!is_empty || has_no_metamethod(t, TM_NEWINDEX)) && !NEEDS_BARRIER(t, reg_or_constant_c(r));
 }
 
 INLINE Outcome exit_with(Run *r, int result) {

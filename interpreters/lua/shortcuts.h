@@ -5,6 +5,7 @@
 #ifndef LUAR_SHORTCUTS_H
 #define LUAR_SHORTCUTS_H
 
+#include "allocation.h"
 #include "control.h"
 
 INLINE Outcome only_if(Run *r, OpCode op, int common) { return common ? UNHANDLED : step_slowly(r, op); }

@@ -79,7 +79,7 @@ impl<'a> PgoPlan<'a> {
 
     pub fn profile_of<'p>(&'p self, module: &'p Module, request: usize) -> Option<FunctionProfile<'p>> {
         let record = &self.profile.records[self.records[request]? as usize];
-        Some(FunctionProfile::new(module, record, &self.targets))
+        Some(FunctionProfile::new(module, record, &self.targets, self.hot))
     }
 
     /// How much of the profile's time was spent in a request.

@@ -72,6 +72,9 @@ intrinsics! {
     FrameSync "frame.sync" [] -> [];
     FramePrivate "frame.private" [I32] -> [];
     ProfileValue "profile.value" [I32] -> [I32];
+    ProfileRecording "profile.recording" [] -> [I32];
+    ProfileCount "profile.count" [I32 I32] -> [];
+    ProfileUsual "profile.usual" [I32] -> [I32];
     Object "object" [I32 I32] -> [I32];
     FrameLive "frame.live" [I32 I32] -> [];
     Discard "discard" [I32 I32] -> [];

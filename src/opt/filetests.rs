@@ -119,7 +119,7 @@ impl Case<'_> {
                     None => Target::Specialized { slot, generic: 0 },
                 };
                 let targets = (0..100).map(|slot| (slot, target(slot))).collect();
-                super::apply_profile(function, FunctionProfile::new(module, &record, &targets), &positions);
+                super::apply_profile(function, FunctionProfile::new(module, &record, &targets, 0), &positions);
             }
             "call-effects" => {
                 let config = compilation.config;

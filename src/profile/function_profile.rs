@@ -9,6 +9,8 @@ use rustc_hash::FxHashMap;
 const MIN_RUNS: u64 = 16;
 /// What happens at most once in this many times is rare.
 pub const RARE: u64 = 100;
+/// A site is busy if this many times its count would be hot.
+const BUSY: u64 = 16;
 
 /// A function that an entry of table 0 is known to hold.
 #[derive(Clone, Copy)]
@@ -34,11 +36,13 @@ pub struct FunctionProfile<'a> {
     targets: &'a FxHashMap<u32, Target>,
     /// A record with no inlined site may have been written by a release that named those by their offset alone.
     has_call_paths: bool,
+    /// The count above which a site is hot.
+    hot: u64,
 }
 
 impl<'a> FunctionProfile<'a> {
-    pub fn new(module: &'a Module<'a>, record: &'a Record, targets: &'a FxHashMap<u32, Target>) -> Self {
-        Self { module, record, targets, has_call_paths: record.sites.keys().any(Site::is_inlined) }
+    pub fn new(module: &'a Module<'a>, record: &'a Record, targets: &'a FxHashMap<u32, Target>, hot: u64) -> Self {
+        Self { module, record, targets, hot, has_call_paths: record.sites.keys().any(Site::is_inlined) }
     }
 
     /// What a site saw, if it ran often enough to go by.
@@ -59,6 +63,13 @@ impl<'a> FunctionProfile<'a> {
         let (value, count) = *seen.values.first()?;
         let rest = seen.total() - count;
         (rest <= count / 4).then_some((value, rest <= count / RARE))
+    }
+
+    /// The value that a `profile.count` all but always sees, if the site runs often enough to repay code for that.
+    pub fn sure_value(&self, origin: Origin, position: Option<u32>) -> Option<u32> {
+        let (value, others_are_rare) = self.usual_value(origin, position)?;
+        let is_busy = self.seen(Kind::Value, origin, position)?.total() > self.hot / BUSY;
+        (others_are_rare && is_busy).then_some(value)
     }
 
     /// The function that has this record, if it can be called with this type.

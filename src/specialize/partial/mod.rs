@@ -7,6 +7,7 @@ mod edges;
 mod frames;
 mod intrinsics;
 mod side_exits;
+mod value_profiles;
 
 pub use calls::{InlineCandidate, InlinePolicy};
 
