@@ -165,6 +165,16 @@ RUFUS_API void rufus_retain(uint32_t *count, int is_counted) RUFUS_INTRINSIC("re
 RUFUS_API int rufus_release(uint32_t *count, int is_counted)
     RUFUS_INTRINSIC("release", return is_counted && --*count == 0)
 
+/* ---- Calls with no profile ---- */
+
+/* Returns `callee`, which is about to be called, and is likely to be what a request leaves in `*slot`. rufus may then
+ * test for that, and inline it. `slot` is a constant, or NULL. It promises nothing. */
+RUFUS_API uintptr_t rufus_expect_callee(uintptr_t callee, const void *slot)
+    RUFUS_INTRINSIC("expect.callee", (void)slot; return callee)
+
+/* The same with the type of a function pointer kept. */
+#define RUFUS_EXPECT(callee, slot) ((__typeof__(callee))rufus_expect_callee((uintptr_t)(callee), slot))
+
 /* ---- Diagnostics ---- */
 
 RUFUS_API void rufus_assert_const32(uint32_t value, uint32_t line)

@@ -106,6 +106,11 @@ impl<F: Function, const GLOBALS: usize> Specialized<F, GLOBALS> {
         Self { node, arguments: UnsafeCell::new(arguments), slot: Cell::new(None) }
     }
 
+    /// The address of its slot, for [`expect_callee`](crate::expect_callee).
+    pub const fn slot(&self) -> *const () {
+        self.slot.as_ptr().cast()
+    }
+
     /// The function to call.
     pub fn get(&self) -> F {
         self.slot.get().unwrap_or(self.node.generic)

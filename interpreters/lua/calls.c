@@ -149,3 +149,13 @@ void luaR_call_from_c(lua_State *L, StkId func, int nresults) {
         luaV_execute(L, L->ci);
     }
 }
+
+void luaR_finish_metamethod(lua_State *L, CallInfo *caller) {
+    if (L->ci != caller) {
+        L->ci->room = caller->room - C_FRAMES;
+        luaV_execute(L, L->ci);
+    }
+    L->nCcalls--;
+    luaV_finishOp(L);
+    L->top.p = caller->top.p;
+}

@@ -58,4 +58,8 @@ INLINE int luaR_can_enter(lua_State *L, const TValue *func) {
 /* Does what `luaD_call` does, for a function that passes `luaR_can_enter`. */
 void luaR_call_from_c(lua_State *L, StkId func, int nresults);
 
+/* After compiled code in `caller` has called a metamethod that is PENDING: runs that to its end, and finishes the
+ * instruction. */
+void luaR_finish_metamethod(lua_State *L, CallInfo *caller);
+
 #endif

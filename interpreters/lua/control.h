@@ -17,10 +17,12 @@ INLINE Entry entry_of_closure(const TValue *callee) {
 
 /* Calls register `a`, with the arguments up to L->top. */
 INLINE Outcome call(Run *r, int a, int wanted) {
-    Entry entry = ttisLclosure(reg(r, a)) ? entry_of_closure(reg(r, a)) : luaR_call_other;
+    Entry entry = luaR_call_other;
+    if (ttisLclosure(reg(r, a))) entry = entry_of_closure(reg(r, a));
+    else if (r->site->callee) rufus_cold();
     r->ci->u.l.savedpc = r->pc;
     ptrdiff_t saved_func = savestack(r->L, r->func);
-    int count = entry(r->L, slot_of(r, a), want_of(wanted, 0), r->ci->room);
+    int count = RUFUS_EXPECT(entry, r->site->callee)(r->L, slot_of(r, a), want_of(wanted, 0), r->ci->room);
     if (count < (wanted > 0 ? wanted : 0)) {
         if (count == PENDING) return exit_with(r, PENDING);
         luaR_pad_results(restorestack(r->L, saved_func) + 1 + a, count, wanted);

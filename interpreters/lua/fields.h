@@ -41,14 +41,14 @@ INLINE Outcome load_node(Run *r, const Node *node, lu_byte tag) {
 
 /* Sets `t` to the table in `node`, if that is a metatable's `__index`. */
 INLINE int take_class(const Run *r, const Node *node, const Table **t) {
-    if (*head_of(node) != head_for(r->unit->index_key, ctb(LUA_VTABLE))) return 0;
+    if (*head_of(node) != head_for(r->unit->event_keys[TM_INDEX], ctb(LUA_VTABLE))) return 0;
     *t = table_in(gval(node));
     return 1;
 }
 
 /* The same, if `cache` finds the node. */
 INLINE int find_class(const Run *r, Cache *cache, const Table *metatable, const Table **t) {
-    return metatable && take_class(r, cached_node(cache, metatable, r->unit->index_key), t);
+    return metatable && take_class(r, cached_node(cache, metatable, r->unit->event_keys[TM_INDEX]), t);
 }
 
 /* Whether the site's key is surely not found through the metatable of `t`. */
@@ -63,7 +63,7 @@ INLINE int hop(const Run *r, Route route, int number, const Table **t) {
     if (!surely_lacks(*t, r->site->filter_bits) || !(*t)->metatable) return 0;
     const Table *metatable = metatable_of(*t);
     unsigned index = hop_node_of(route, number);
-    return has_node(metatable, index) && take_class(r, node_for(&metatable->node[index], r->unit->index_key), t);
+    return has_node(metatable, index) && take_class(r, node_for(&metatable->node[index], r->unit->event_keys[TM_INDEX]), t);
 }
 
 /* What a profile expects of a field. */

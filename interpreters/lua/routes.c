@@ -6,6 +6,11 @@ static const Node *node_with(const Table *t, const TString *key) {
     return isabstkey(slot) ? NULL : (const Node *)slot;
 }
 
+static Route route_to(const Table *t, const Node *node, int hops) {
+    unsigned index = node - t->node;
+    return index >> KEY_BITS ? NO_ROUTE : index << (1 + HOPS_BITS) | hops << 1 | 1;
+}
+
 /* Gives the node at the route's end. */
 static const Node *survey(lua_State *L, const Site *site, const TValue *object, Route *route) {
     if (!ttistable(object)) return NULL;
@@ -14,8 +19,7 @@ static const Node *survey(lua_State *L, const Site *site, const TValue *object, 
     for (int hops = 0;; hops++) {
         const Node *node = node_with(t, site->key);
         if (node) {
-            unsigned index = node - t->node;
-            if (!(index >> KEY_BITS)) *route = path | index << (1 + HOPS_BITS) | hops << 1 | 1;
+            if (route_to(t, node, hops)) *route = path | route_to(t, node, hops);
             return node;
         }
         if (hops == MAX_HOPS || !t->metatable || !surely_lacks(t, site->filter_bits)) return NULL;
@@ -35,4 +39,10 @@ Route luaR_survey_route(lua_State *L, const Site *site, const TValue *object) {
 unsigned luaR_survey_tag(lua_State *L, const Site *site, const TValue *object) {
     const Node *node = survey(L, site, object, &(Route){NO_ROUTE});
     return node ? rawtt(gval(node)) : 0;
+}
+
+Route luaR_survey_metamethod(const TValue *object, const TString *key) {
+    const Table *metatable = ttistable(object) ? hvalue(object)->metatable : NULL;
+    const Node *node = metatable ? node_with(metatable, key) : NULL;
+    return node && ttisLclosure(gval(node)) ? route_to(metatable, node, 0) : NO_ROUTE;
 }

@@ -19,4 +19,7 @@ INLINE unsigned hop_node_of(Route route, int hop) { return bits_at(route, FIRST_
 Route luaR_survey_route(lua_State *L, const Site *site, const TValue *object);
 unsigned luaR_survey_tag(lua_State *L, const Site *site, const TValue *object);
 
+/* The route within the metatable of `object` to a Lua function that has this key. */
+Route luaR_survey_metamethod(const TValue *object, const TString *key);
+
 #endif

@@ -49,7 +49,7 @@ typedef enum {
 } Outcome;
 
 /* A shortcut may look at so many slots past the last register. */
-enum { SPARE_SLOTS = 2 };
+enum { SPARE_SLOTS = 3 };
 
 /* `for (int n = 0; n < count; n++)`, which rufus unrolls, so that the registers in it are constant. */
 #define UNROLLED(n, count) \
@@ -57,7 +57,7 @@ enum { SPARE_SLOTS = 2 };
     for (int n = (rufus_push_context(0), 0); n < (count) || (rufus_pop_context(), 0); rufus_update_context(++n))
 
 /* What a profile counts at an instruction. */
-enum { USUAL_ROUTE, USUAL_TAG, USUAL_ABSENCE, USUAL_ALLOCATION };
+enum { USUAL_ROUTE, USUAL_TAG, USUAL_ABSENCE, USUAL_ALLOCATION, USUAL_METAMETHOD };
 
 /* Whether `condition` holds, and always did here while the profile was recorded. Elsewhere the code behind it goes. */
 #define AS_PROFILED(condition) (RUFUS_USUAL(USUAL_ABSENCE, condition) && (condition))

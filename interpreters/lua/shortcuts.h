@@ -6,7 +6,7 @@
 #define LUAR_SHORTCUTS_H
 
 #include "allocation.h"
-#include "control.h"
+#include "metamethods.h"
 
 INLINE Outcome only_if(Run *r, OpCode op, int common) { return common ? UNHANDLED : step_slowly(r, op); }
 
@@ -22,7 +22,7 @@ INLINE Outcome order(Run *r, OpCode op, const TValue *a, const TValue *b) {
     lua_Number x, y;
     if (ttisfloat(a) && is_exact_in_float(b)) x = fltvalue(a), y = ivalue(b);
     else if (is_exact_in_float(a) && ttisfloat(b)) x = ivalue(a), y = fltvalue(b);
-    else return step_slowly(r, op);
+    else return compare_by_metamethod(r, op, a, b);
     return end_comparison(r, op == OP_LT ? x < y : x <= y);
 }
 
@@ -37,6 +37,7 @@ INLINE Outcome equality(Run *r, OpCode op, const TValue *a, const TValue *b) {
         if (ttisshrstring(b) || same) return end_comparison(r, same);
         if (ttistable(b) && has_no_metamethod(table_in(a), TM_EQ) && has_no_metamethod(table_in(b), TM_EQ))
             return end_comparison(r, 0);
+        if (op == OP_EQ && ttistable(b)) return rufus_cold(), compare_by_metamethod(r, op, a, b);
     } else if (ttisfloat(b)) {
         return end_comparison(r, fltvalue(a) == fltvalue(b));
     } else if (ttype(b) <= LUA_TBOOLEAN) {
@@ -81,7 +82,9 @@ INLINE Outcome shortcut(Run *r, OpCode op) {
         return only_if(r, op, ttisinteger(reg(r, b)));
     case OP_BAND: case OP_BOR: case OP_BXOR: case OP_SHL: case OP_SHR:
         return only_if(r, op, ttisinteger(reg(r, b)) && ttisinteger(reg(r, c)));
-    case OP_MMBIN: case OP_MMBINI: case OP_MMBINK: return step_slowly(r, op);
+    case OP_MMBIN: return rufus_cold(), arithmetic_by_metamethod(r, op, reg(r, b));
+    case OP_MMBINK: return rufus_cold(), arithmetic_by_metamethod(r, op, &k[b]);
+    case OP_MMBINI: return step_slowly(r, op);
 
     case OP_EQ: return equality(r, op, reg(r, a), reg(r, b));
     case OP_EQK: return equality(r, op, reg(r, a), &k[b]);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "bytecode.h"
+#include "callees.h"
 #include "constructors.h"
 #include "data.h"
 #include "ldebug.h"
@@ -206,7 +207,7 @@ static void request(lua_State *L, Proto *p, Entry *slot, Start start, int first,
 static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
     Unit *unit = luaR_attach(L, p, unit_size(p));
     *unit = (Unit){.code = p->code, .k = p->k, .code_size = p->sizecode, .k_size = p->sizek};
-    unit->index_key = G(L)->tmname[TM_INDEX];
+    memcpy(unit->event_keys, G(L)->tmname, sizeof unit->event_keys);
     unit->numparams = p->numparams;
     unit->registers = p->maxstacksize;
     unit->captured = luaR_captured_registers(p);
@@ -258,4 +259,5 @@ void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines
             request(L, chunk, &chunk->entry, AT_CALL, 0, chunk->sizecode - 1, "main");
     }
     compile_children(L, chunk, with_coroutines);
+    luaR_expect_callees(L, chunk);
 }

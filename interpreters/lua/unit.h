@@ -1,4 +1,4 @@
-/* A unit is what rufus is told about one Lua function. It never changes once it is made. */
+/* A unit is what rufus is told about one Lua function. It never changes once rufus has seen it. */
 #ifndef LUAR_UNIT_H
 #define LUAR_UNIT_H
 
@@ -16,6 +16,7 @@ typedef struct {
     union {
         Cache *cache; /* For the key. With OP_SELF, a second one for "__index" follows. */
         const Template *template;
+        const Entry *callee;         /* Of OP_CALL: the entry of the Lua function that it is likely to call. */
         const Instruction *data_end; /* If `starts_data`. */
     };
     union {
@@ -32,7 +33,7 @@ typedef struct {
 typedef struct Unit {
     const Instruction *code;
     const TValue *k;
-    const TString *index_key; /* "__index" */
+    const TString *event_keys[TM_LE + 1]; /* From "__index" to "__le". */
     int code_size, k_size;
     const lu_byte *live; /* For each instruction: see liveness.h. */
     int numparams, registers, captured;

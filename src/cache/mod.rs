@@ -76,6 +76,9 @@ impl<'a> Keys<'a> {
             Dependency::TableEntry(table, index) => {
                 module.fixed_table_entry(table, index).map(|f| digest(&(f, self.function(f))))
             }
+            Dependency::Callee(slot) => {
+                self.compiler.callees.get(slot).map(|(index, request)| digest(&(index, self.key(request))))
+            }
             Dependency::Memory(start, len) => Some(digest(&image?.read(start, len))),
         };
         digest(&dependencies.iter().map(state).collect::<Vec<_>>())

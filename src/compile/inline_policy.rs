@@ -1,8 +1,8 @@
 //! Which calls are inlined. Every such decision and its thresholds are here.
 //!
 //! There are two occasions. While it specializes, the evaluator inlines *generic* callees, so that they see the
-//! bytecode too: [`WhileSpecializing`]. Afterwards, with a profile, hot calls get the callee's *optimized* code:
-//! [`ByProfile`].
+//! bytecode too: [`WhileSpecializing`]. Afterwards hot calls get the callee's *specialized* code: [`ByProfile`], or
+//! with no profile [`ByExpectation`].
 
 use crate::config::{Config, Limit};
 use crate::intrinsics::{Intrinsic, Intrinsics};
@@ -106,7 +106,7 @@ pub fn may_be_small(bytecodes: usize) -> bool {
 
 /// Whether optimized code is small enough to be inlined anywhere.
 pub fn is_inlinable(body: &Function) -> bool {
-    likely_size(body) <= MAX_LIKELY_INSTS && size(body, |_| true) <= MAX_INSTS
+    likely_size(body) <= crate::util::knob("KL",MAX_LIKELY_INSTS) && size(body, |_| true) <= crate::util::knob("KA",MAX_INSTS)
 }
 
 /// Decides on the calls of one function, in their order.
@@ -123,8 +123,30 @@ impl ByProfile {
     /// The code to inline at a call that ran `count` times, if any. `body` is asked only for a hot call.
     pub fn choose(&mut self, count: u64, body: impl FnOnce() -> Option<Arc<Function>>) -> Option<Arc<Function>> {
         let body = (count > self.hot_threshold).then(body)??;
-        let needed = self.hot_threshold.saturating_mul((likely_size(&body) / INSTS_PER_THRESHOLD) as u64);
+        let needed = self.hot_threshold.saturating_mul((likely_size(&body) / crate::util::knob("KT",INSTS_PER_THRESHOLD)) as u64);
         self.room = self.room.checked_sub(size(&body, |_| true)).filter(|_| count > needed)?;
+        Some(body)
+    }
+}
+
+/// With no profile, the most instructions on a callee's likely paths, and the most that inlining adds to one function.
+/// A guess at what is hot is often wrong, so both are small.
+const MAX_EXPECTED_INSTS: usize = 240;
+const MAX_EXPECTED_GROWTH: usize = 1200;
+
+pub fn is_small(body: &Function) -> bool {
+    likely_size(body) <= crate::util::knob("KS",MAX_EXPECTED_INSTS)
+}
+
+/// Decides on the calls of one function whose callees the guest expects, in their order.
+#[derive(Default)]
+pub struct ByExpectation {
+    growth: usize,
+}
+
+impl ByExpectation {
+    pub fn choose(&mut self, body: Arc<Function>) -> Option<Arc<Function>> {
+        self.growth = Some(self.growth + size(&body, |_| true)).filter(|&growth| growth <= MAX_EXPECTED_GROWTH)?;
         Some(body)
     }
 }

@@ -3,6 +3,7 @@
 //! This file decides what to try for a request, and keeps its failure its own. `pipeline.rs` has the passes of each
 //! try.
 
+mod callees;
 pub mod inline_policy;
 mod pgo;
 mod pipeline;
@@ -10,6 +11,7 @@ mod share;
 mod templates;
 mod unrequested;
 
+pub use callees::KnownCallees;
 pub use pgo::PgoPlan;
 pub use share::fill_templates;
 
@@ -33,6 +35,7 @@ pub struct Compiler<'a> {
     pub module: &'a Module<'a>,
     pub image: Option<&'a Image>,
     pub config: &'a Config,
+    pub callees: KnownCallees<'a>,
     keep: Keep,
     generics: Vec<OnceLock<Attempt<Box<Generic>>>>,
     mod_ref: ModRef<'a>,
@@ -115,13 +118,17 @@ pub struct Survey {
 impl<'a> Compiler<'a> {
     pub fn new(module: &'a Module<'a>, image: Option<&'a Image>, config: &'a Config) -> Self {
         let generics = (0..module.function_count()).map(|_| OnceLock::new()).collect();
-        let (interpreters, templates) = Default::default();
+        let (callees, interpreters, templates) = Default::default();
         let mod_ref = ModRef::new(module, config);
-        Self { module, image, config, keep: Keep::Nothing, generics, mod_ref, interpreters, templates }
+        Self { module, image, config, callees, keep: Keep::Nothing, generics, mod_ref, interpreters, templates }
     }
 
     pub fn keeping(self, keep: Keep) -> Self {
         Self { keep, ..self }
+    }
+
+    pub fn calling(self, callees: KnownCallees<'a>) -> Self {
+        Self { callees, ..self }
     }
 
     /// Never fails or panics: whatever goes wrong is in the unit's result.

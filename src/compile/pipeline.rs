@@ -18,14 +18,16 @@ use crate::config::{Limit, Limits, Mechanism, Meter, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::emit::{Role, Sizes, TemplateCalls, emit};
 use crate::intrinsics::{Argument, Intrinsic, Intrinsics, Request};
-use crate::ir::{Continuation, ExternName, Function, Loops, Op, Origin, lift, verify};
+use crate::ir::{Callee, Continuation, ExternName, Function, Loops, Op, Origin, lift, verify};
 use crate::opt::Pass::*;
-use crate::opt::{self, Counters, Interpreter, Outlined, Pass, Scope};
+use crate::opt::{self, Counters, HotCalls, Interpreter, Outlined, Pass, Scope};
 use crate::specialize;
 use crate::specialize::census::Census;
-use crate::specialize::{Compilation, ContextSource, FoldedLoad, Generic, Generics, Profiling, Residual, Setup};
+use crate::specialize::{Compilation, ContextSource, Dependency, FoldedLoad, Generic, Generics, Profiling, Residual, Setup};
 use crate::wasm::Body;
 use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// The most steps for an interpreter on unrequested bytecode. What takes more would be too large to inline.
 const MAX_SPECULATION_STEPS: u64 = 200_000;
@@ -99,6 +101,11 @@ pub fn inlinee(
     Ok(with_calls_inlined(compiler, request, strategy, Approach::Heuristic, depth, compilation)?.0.function)
 }
 
+/// The code of a request with no profile, to be inlined where the guest expects it.
+pub fn expected_inlinee(compiler: &Compiler, request: &Request, compilation: &mut Compilation) -> Attempt<Function> {
+    Ok(with_calls_inlined(compiler, request, Strategy::Static, Approach::Heuristic, 0, compilation)?.0.function)
+}
+
 /// A request's function just after specialization, to look at.
 pub fn unoptimized(compiler: &Compiler, request: &Request, compilation: &mut Compilation) -> Attempt<Function> {
     let residual = residual(compiler, request, Profiling::Off, Approach::Heuristic, compilation)?;
@@ -127,7 +134,7 @@ pub fn speculation(
 
     let mut pipeline = Pipeline::new(residual.function, compilation)?;
     pipeline.clean_up()?;
-    pipeline.run_all(&[Fields, ColdMarks, RareCalls])?;
+    pipeline.run_all(&[ResidualFields, ColdMarks, RareCalls])?;
     pipeline.optimize()?;
     pipeline.try_apply("guard-bytecode", |function| opt::guard_bytecode(function, interpreter, bytes))?;
     Ok(pipeline.function)
@@ -170,7 +177,7 @@ fn with_calls_inlined<'c, 'a>(
     depth: usize,
     compilation: &'c mut Compilation<'a>,
 ) -> Attempt<(Pipeline<'c, 'a>, ProfileInfo, Census)> {
-    let (module, config) = (compiler.module, compiler.config);
+    let module = compiler.module;
     let profiling = match strategy {
         Strategy::Static => Profiling::Off,
         Strategy::Instrumented(_) => Profiling::Recording,
@@ -193,13 +200,11 @@ fn with_calls_inlined<'c, 'a>(
             pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?;
             pipeline.narrow_call_effects(compiler)?;
             pipeline.optimize()?;
-            let inline = |it: &mut _| opt::inline_calls(it, plan.inliner(compiler, profile, positions, depth - 1));
-            if depth > 0 && config.uses(Mechanism::Inlining) && pipeline.apply("inline", inline)? {
-                pipeline.activations = Activations::Several;
-                pipeline.clean_up()?;
+            if let Some(depth) = depth.checked_sub(1) {
+                pipeline.inline(plan.inliner(compiler, profile, positions, depth))?;
             }
         }
-        _ => pipeline.narrow_call_effects(compiler)?,
+        _ => pipeline.use_expected_callees(compiler, request, depth)?,
     }
     let is_guided = matches!(profiling, Profiling::Guided(_));
     let profiling = ProfileInfo { sites, buffer: bytecode.buffer, bytecodes: bytecode.reached, is_guided };
@@ -272,7 +277,7 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     fn from_residual(function: Function, compilation: &'c mut Compilation<'a>) -> Attempt<Self> {
         let mut pipeline = Self::new(function, compilation)?;
         pipeline.clean_up()?;
-        pipeline.run_all(&[SymbolicBases, Fields, ColdMarks, LoopEntries])?;
+        pipeline.run_all(&[SymbolicBases, ResidualFields, ColdMarks, LoopEntries])?;
         Ok(pipeline)
     }
 
@@ -304,10 +309,47 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         self.clean_up()
     }
 
+    /// With no profile: promotes the calls whose callees the guest expects, and unless `depth` is 0, inlines them.
+    fn use_expected_callees(&mut self, compiler: &Compiler, request: &Request, depth: usize) -> Attempt<()> {
+        let (callees, slots) = (&compiler.callees, Vec::from_iter(opt::expected_slots(&self.function)));
+        let mut dependencies: BTreeSet<_> = slots.iter().map(|&slot| Dependency::Callee(slot)).collect();
+        // Recursion is a loop too, and code is inlined only where it is hot.
+        let is_recursive = slots.iter().any(|&slot| callees.get(slot).is_some_and(|(_, callee)| callee == request));
+        let hot = if is_recursive || depth == 0 { HotCalls::All } else { HotCalls::InLoops };
+        let promote = |it: &mut _| opt::promote_expected_calls(it, hot, |slot, ty| callees.target(compiler.module, slot, ty));
+        let has_promoted = self.apply("expected-calls", promote)?;
+        self.narrow_call_effects(compiler)?;
+        if has_promoted || depth == 0 {
+            self.optimize()?;
+        }
+        if has_promoted && depth > 0 {
+            self.inline(callees.inliner(compiler, &mut dependencies))?;
+        }
+        self.compilation.log.dependencies.append(&mut dependencies);
+        Ok(())
+    }
+
+    fn inline(&mut self, body: impl FnMut(&Function, Callee, Origin) -> Option<Arc<Function>>) -> Attempt<()> {
+        if self.uses(Mechanism::Inlining) && self.apply("inline", |function| opt::inline_calls(function, body))? {
+            self.activations = Activations::Several;
+            self.clean_up()?;
+        }
+        Ok(())
+    }
+
+    /// Whether the function repays a general copy. With no profile, it must have work that only side exits save: the
+    /// frames of inlined calls, or objects.
+    fn wants_side_exits(&self, strategy: Strategy) -> bool {
+        match strategy {
+            Strategy::Guided(plan, number) => plan.is_very_hot(number),
+            Strategy::Static => self.activations == Activations::Several || opt::has_objects(&self.function) || (crate::util::knob("KEX",0)==1 && self.function.has_loops()),
+            Strategy::Instrumented(_) => false,
+        }
+    }
+
     /// Promotes frames and copies blocks, as far as the request has use for that, and optimizes what is left.
     fn promote(&mut self, strategy: Strategy, profiling: &ProfileInfo) -> Attempt<()> {
-        let is_very_hot = matches!(strategy, Strategy::Guided(plan, number) if plan.is_very_hot(number));
-        if is_very_hot && self.uses(Mechanism::SideExits) {
+        if self.uses(Mechanism::SideExits) && self.wants_side_exits(strategy) {
             self.rewrite(VersionWithExits)?;
         } else if self.activations == Activations::Several
             || opt::declares_frame(&self.function)

@@ -106,6 +106,7 @@ named_enum! {
         Fields = "fields", "Keep what is known of one declared field across a store to another";
         SideExits = "side-exits", "With a profile, keep rare paths from rejoining hot code";
         Feedback = "feedback", "With a profile, tell the guest the values that it usually counted";
+        ExpectedCalls = "expected-calls", "With no profile, call or inline the request that the guest expects";
         DeadSlots = "dead-slots", "Drop the stores to frame slots that the guest calls dead";
         StoreSinking = "store-sinking", "Leave the stores that the guest later discards to side exits";
         Rollback = "rollback", "Let the side exits since the last store share one way out";

@@ -1,10 +1,10 @@
 //! Compiles the distinct requests of a module in parallel, or takes them from the cache.
 
 use super::guest::Guest;
-use super::{Specializer, Task};
+use super::{Destination, Specializer, Task};
 use crate::cache::Keys;
-use crate::compile::{Compiled, Compiler, Keep, Listing, PgoPlan, Strategy, Unit, fill_templates};
-use crate::config::{Limit, Limits, Meter};
+use crate::compile::{Compiled, Compiler, Keep, KnownCallees, Listing, PgoPlan, Strategy, Unit, fill_templates};
+use crate::config::{Limit, Limits, Mechanism, Meter};
 use crate::diagnostics::Warning;
 use crate::intrinsics::{Intrinsic, Request};
 use crate::opt::Counters;
@@ -90,20 +90,30 @@ impl Specializer<'_> {
         }
         let own_image = if guest.is_none() { image_for_exports(module, report) } else { None };
         let (image, config) = (guest.map(|guest| &guest.image).or(own_image.as_ref()), self.options.config());
-        let compiler = Compiler::new(module, image, &config).keeping(self.options.keep());
-        let cache =
-            self.cache.filter(|_| self.options.keep() == Keep::Nothing).map(|cache| Keys::new(cache, &compiler));
 
         // A promoted call tests for its target's index in the table, so those targets get theirs now.
         let mut target_slots = vec![None; count];
         let mut slots =
             u32::try_from(module.first_free_slot()).ok().filter(|_| guest.is_some()).map(|first| first..u32::MAX);
+        let mut place = |job: usize| {
+            target_slots[job] = target_slots[job].or_else(|| slots.as_mut()?.next());
+            target_slots[job]
+        };
+        let expects_callees =
+            module.imported_intrinsics().contains(Intrinsic::ExpectCallee) && config.uses(Mechanism::ExpectedCalls);
+        let mut callees = KnownCallees::default();
+        // What a profile has not seen is cold, so with one there is no call to expect.
+        for task in tasks.iter().filter(|_| expects_callees && self.options.profile.is_none()) {
+            if let (&Destination::Slot(slot), Some(index)) = (&task.destination, task.job.and_then(&mut place)) {
+                callees.add(slot, index, task.request);
+            }
+        }
         let plan = self.options.profile.as_deref().map(|profile| {
-            PgoPlan::new(module, profile, &distinct.all, |number| {
-                let job = *distinct.job_of.get(&number)?;
-                slots.as_mut()?.next().inspect(|&slot| target_slots[job] = Some(slot))
-            })
+            PgoPlan::new(module, profile, &distinct.all, |number| place(*distinct.job_of.get(&number)?))
         });
+        let compiler = Compiler::new(module, image, &config).keeping(self.options.keep()).calling(callees);
+        let cache =
+            self.cache.filter(|_| self.options.keep() == Keep::Nothing).map(|cache| Keys::new(cache, &compiler));
         report.module_warnings.extend(plan.as_ref().and_then(PgoPlan::mismatch));
 
         let done = AtomicUsize::new(0);

@@ -16,6 +16,7 @@ use std::path::{Path, PathBuf};
 const OTHER_PASSES: &[&str] = &[
     "apply-profile",
     "call-effects",
+    "expected-calls",
     "expose-bytecode",
     "guard-bytecode",
     "inline",
@@ -133,6 +134,12 @@ impl Case<'_> {
                 };
                 let analysis = ModRef::new(module, config);
                 super::narrow_call_effects(function, compilation, |callee| analysis.effects(callee, body));
+            }
+            "expected-calls" => {
+                // A slot's address is its table index too, and it stands for a request on function 0.
+                let target = |slot, ty| module.has_type(0, ty).then_some(Target::Specialized { slot, generic: 0 });
+                let hot = if self.setting("hot") == ["all"] { super::HotCalls::All } else { super::HotCalls::InLoops };
+                super::promote_expected_calls(function, hot, target);
             }
             "expose-bytecode" => {
                 *notes +=

@@ -15,6 +15,7 @@ mod call_effects;
 mod calls;
 mod dead_code;
 mod dead_stores;
+mod expected_calls;
 mod fields;
 #[cfg(test)]
 mod filetests;
@@ -48,6 +49,7 @@ mod versions;
 pub use apply_profile::apply_profile;
 pub use bytecode_guards::guard_bytecode;
 pub use call_effects::narrow_call_effects;
+pub use expected_calls::{HotCalls, expected_slots, promote_expected_calls};
 pub use frames::declares_frame;
 pub use inlining::inline_calls;
 pub use instrument::instrument;
@@ -94,13 +96,14 @@ passes! { |function, compilation|
     // Preparing a generic function for the partial evaluator.
     RareEdges "rare-edges" => rare::mark_rare_edges(function);
     AliasClasses "alias-classes" => alias_classes::classify(function);
-    Fields "fields" => fields::classify(function, compilation.config);
+    Fields "fields" => fields::classify_generic(function, compilation.config);
     Allocations "allocations" => objects::allocations::fuse(function);
     Rematerialize "rematerialize" => rematerialize::sink_invariant_sums(function);
     ReturnBlocks "return-blocks" => return_blocks::split_at_calls(function);
 
     // Removing what only the partial evaluator puts in.
     SymbolicBases "symbolic-bases" => symbolic_bases::resolve(function);
+    ResidualFields "residual-fields" => fields::classify_residual(function, compilation.config);
     ColdMarks "cold-marks" => rare::apply_cold_marks(function);
 
     // Optimizing.

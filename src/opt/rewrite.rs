@@ -75,7 +75,7 @@ impl Rewriter<'_> {
     fn delay(&self, eval: &Evaluator) -> Delay {
         match self.superblocks {
             None => Delay::IfNeedless,
-            Some(_) if superblocks::is_general(eval.path.context) => Delay::Never,
+            Some(_) if superblocks::is_general(eval.path.context) => if crate::util::knob("KD",0)==1 {Delay::IfNeedless} else {Delay::Never},
             Some(_) => Delay::Always,
         }
     }

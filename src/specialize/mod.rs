@@ -77,6 +77,8 @@ pub enum Dependency {
     /// What [`ModRef`] finds of a function, which all that it calls may decide.
     Effects(u32),
     TableEntry(u32, u64),
+    /// The request whose result goes to the slot at this address, and the table index that it gets.
+    Callee(u32),
     /// An address and a length.
     Memory(u32, u32),
 }

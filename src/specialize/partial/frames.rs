@@ -32,7 +32,7 @@ pub fn mark_live(eval: &mut Evaluator, counts: [AbstractValue; 2]) {
     eval.builder.inst(Op::LiveSlots(LiveSlots { frame: id, live, shared }), &[], &[]);
 }
 
-/// Before a call that a profile may inline: says where the frame is, so that the callee's returns can declare it again.
+/// Before a call that may be inlined later: says where the frame is, so that the callee's returns can declare it again.
 pub fn restate(eval: &mut Evaluator) {
     if let Some((base, frame)) = eval.path.storage.frame() {
         let base = eval.builder.value(base);

@@ -35,6 +35,14 @@ impl<'a> PartialEvaluator<'a> {
             PopContext => eval.path.change_context(self.contexts.pop(eval.path.context)),
             SpecializeValue => return self.specialize_value(eval, inst, a, [b, c]),
             ProfileValue => return Ok(self.profile_value(eval, inst, a)),
+            // A profile knows better.
+            ExpectCallee if !self.setup.profiling.is_on() && config.uses(Mechanism::ExpectedCalls) => {
+                if index(b).is_some_and(|slot| slot != 0) && !eval.builder.is_static(a) {
+                    let args = [a, b].map(|operand| eval.builder.value(operand));
+                    result = eval.builder.inst_with(Op::Intrinsic(ExpectCallee), &args, ValType::I32, Fact::any(W32));
+                    frames::restate(eval);
+                }
+            }
             ProfileRecording => result = staging(matches!(self.setup.profiling, Profiling::Recording)),
             ProfileCount => self.profile_count(eval, a, b),
             ProfileUsual => result = AbstractValue::i32(self.profile_usual(eval, a).unwrap_or(0)),
@@ -142,7 +150,7 @@ impl<'a> PartialEvaluator<'a> {
             | Object
             | Discard
             | Tag => {}
-            Allocation | Deallocation => {}
+            Allocation | Deallocation | ExpectCallee => {}
             // Lifting has made globals, calls and operators of these.
             Retain | Release => {}
             ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll | TierForget => {}
