@@ -106,7 +106,7 @@ pub fn may_be_small(bytecodes: usize) -> bool {
 
 /// Whether optimized code is small enough to be inlined anywhere.
 pub fn is_inlinable(body: &Function) -> bool {
-    likely_size(body) <= crate::util::knob("KL",MAX_LIKELY_INSTS) && size(body, |_| true) <= crate::util::knob("KA",MAX_INSTS)
+    likely_size(body) <= MAX_LIKELY_INSTS && size(body, |_| true) <= MAX_INSTS
 }
 
 /// Decides on the calls of one function, in their order.
@@ -123,7 +123,7 @@ impl ByProfile {
     /// The code to inline at a call that ran `count` times, if any. `body` is asked only for a hot call.
     pub fn choose(&mut self, count: u64, body: impl FnOnce() -> Option<Arc<Function>>) -> Option<Arc<Function>> {
         let body = (count > self.hot_threshold).then(body)??;
-        let needed = self.hot_threshold.saturating_mul((likely_size(&body) / crate::util::knob("KT",INSTS_PER_THRESHOLD)) as u64);
+        let needed = self.hot_threshold.saturating_mul((likely_size(&body) / INSTS_PER_THRESHOLD) as u64);
         self.room = self.room.checked_sub(size(&body, |_| true)).filter(|_| count > needed)?;
         Some(body)
     }
@@ -135,7 +135,7 @@ const MAX_EXPECTED_INSTS: usize = 240;
 const MAX_EXPECTED_GROWTH: usize = 1200;
 
 pub fn is_small(body: &Function) -> bool {
-    likely_size(body) <= crate::util::knob("KS",MAX_EXPECTED_INSTS)
+    likely_size(body) <= MAX_EXPECTED_INSTS
 }
 
 /// Decides on the calls of one function whose callees the guest expects, in their order.

@@ -93,7 +93,7 @@ impl<'a> PgoPlan<'a> {
 
     /// Whether it is worth a second copy of its likely code.
     pub fn is_very_hot(&self, request: usize) -> bool {
-        self.weight(request) > self.hot.saturating_mul(crate::util::knob("KV",VERY_HOT as usize) as u64)
+        self.weight(request) > self.hot.saturating_mul(VERY_HOT)
     }
 
     /// Says how much of the profile belongs to no request, if any does.

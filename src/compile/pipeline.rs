@@ -23,7 +23,9 @@ use crate::opt::Pass::*;
 use crate::opt::{self, Counters, HotCalls, Interpreter, Outlined, Pass, Scope};
 use crate::specialize;
 use crate::specialize::census::Census;
-use crate::specialize::{Compilation, ContextSource, Dependency, FoldedLoad, Generic, Generics, Profiling, Residual, Setup};
+use crate::specialize::{
+    Compilation, ContextSource, Dependency, FoldedLoad, Generic, Generics, Profiling, Residual, Setup,
+};
 use crate::wasm::Body;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
@@ -316,7 +318,8 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         // Recursion is a loop too, and code is inlined only where it is hot.
         let is_recursive = slots.iter().any(|&slot| callees.get(slot).is_some_and(|(_, callee)| callee == request));
         let hot = if is_recursive || depth == 0 { HotCalls::All } else { HotCalls::InLoops };
-        let promote = |it: &mut _| opt::promote_expected_calls(it, hot, |slot, ty| callees.target(compiler.module, slot, ty));
+        let promote =
+            |it: &mut _| opt::promote_expected_calls(it, hot, |slot, ty| callees.target(compiler.module, slot, ty));
         let has_promoted = self.apply("expected-calls", promote)?;
         self.narrow_call_effects(compiler)?;
         if has_promoted || depth == 0 {
@@ -342,7 +345,7 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     fn wants_side_exits(&self, strategy: Strategy) -> bool {
         match strategy {
             Strategy::Guided(plan, number) => plan.is_very_hot(number),
-            Strategy::Static => self.activations == Activations::Several || opt::has_objects(&self.function) || (crate::util::knob("KEX",0)==1 && self.function.has_loops()),
+            Strategy::Static => self.activations == Activations::Several || opt::has_objects(&self.function),
             Strategy::Instrumented(_) => false,
         }
     }

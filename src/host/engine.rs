@@ -18,7 +18,6 @@ pub(super) fn fast(settings: &RunSettings) -> Result<Engine> {
         // Eager tables spare each indirect call a test.
         config.table_lazy_init(false).wasm_branch_hinting(true);
     }
-    if crate::util::knob("KVG",0)==1 { config.target("x86_64-unknown-linux-gnu")?; for f in ["has_sse3","has_ssse3","has_sse41","has_sse42","has_avx","has_avx2","has_bmi1","has_bmi2","has_lzcnt","has_popcnt","has_fma"] { unsafe { config.cranelift_flag_enable(f); } } } // KNOB
     if settings.perf_map {
         config.profiler(ProfilingStrategy::PerfMap);
     }

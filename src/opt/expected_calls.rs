@@ -47,7 +47,10 @@ pub fn promote_expected_calls(
         }
     }
     let mut aliases = Aliases::new(function);
-    function.insts().filter(|&inst| function[inst].op == EXPECT).for_each(|inst| aliases.set(inst, function.args(inst)[0]));
+    function
+        .insts()
+        .filter(|&inst| function[inst].op == EXPECT)
+        .for_each(|inst| aliases.set(inst, function.args(inst)[0]));
     aliases.apply(function);
     function.retain_insts(|_, data| data.op != EXPECT);
     let speculated = |&target: &Target| SpeculatedTarget { target, others_are_rare: true };

@@ -17,7 +17,8 @@ const OBJECT: Op = Op::Intrinsic(Intrinsic::Object);
 pub fn classify_generic(function: &mut Function, config: &Config) -> bool {
     let mut done = classify(function, config);
     if !done.is_empty() {
-        let is_index = |&inst: &Value| matches!(function[inst].op, Op::Int(IntOp::Add, _)) && function.as_sum(inst).0 == inst;
+        let is_index =
+            |&inst: &Value| matches!(function[inst].op, Op::Int(IntOp::Add, _)) && function.as_sum(inst).0 == inst;
         let indexed = function.insts().filter(is_index).flat_map(|inst| function.args(inst));
         let merged = function.blocks.values().flat_map(|block| &block.terminator.edges).flat_map(|edge| &edge.args);
         indexed.chain(merged).for_each(|&value| _ = done.remove(&function.as_sum(value).0));

@@ -73,11 +73,8 @@ struct Rewriter<'a> {
 
 impl Rewriter<'_> {
     fn delay(&self, eval: &Evaluator) -> Delay {
-        match self.superblocks {
-            None => Delay::IfNeedless,
-            Some(_) if superblocks::is_general(eval.path.context) => if crate::util::knob("KD",0)==1 {Delay::IfNeedless} else {Delay::Never},
-            Some(_) => Delay::Always,
-        }
+        let has_exits = self.superblocks.is_some() && !superblocks::is_general(eval.path.context);
+        if has_exits { Delay::Always } else { Delay::IfNeedless }
     }
 }
 

@@ -11,4 +11,3 @@ pub mod random;
 pub use bit_set::BitSet;
 pub use digest::{Digest, digest, short_digest};
 pub use memo::Memo;
-pub fn knob(name: &str, default: usize) -> usize { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }

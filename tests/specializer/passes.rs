@@ -14,6 +14,7 @@
 
 use crate::observe::{AtTrap, Guest, compile};
 use anyhow::{Context, Result, ensure};
+use rufus::Mechanism::{ExpectedCalls, Feedback, Peeling, Rollback, SideExits, StoreSinking};
 use rufus::{Argument, Mechanism, Output, Request, Specializer};
 use std::fmt::Write;
 use std::path::Path;
@@ -30,7 +31,7 @@ const SHARED: &str = "push.context:i: update.context:i: pop.context:: context.bu
     write.global.1:l: assume.const.memory:i:i assume.const.memory.transitive:i:i assert.const.memory:ii:";
 const RUFUS_ONLY: &str = "in.specialized::i is.constant:l:i const.memory:ii:i cold:: leave:: frame:iii:i frame.sync:: frame.private:i: \
     profile.value:i:i object:ii:i tag:iiiii: frame.live:ii: discard:ii: allocation:ii:i deallocation:i:i \
-    retain:ii: release:ii:i";
+    retain:ii: release:ii:i profile.recording::i profile.count:ii: profile.usual:i:i expect.callee:ii:i";
 
 struct Test {
     source: String,
@@ -180,8 +181,9 @@ fn each_intrinsic_and_mechanism_has_a_file() {
     for intrinsic in SHARED.split(' ').chain(RUFUS_ONLY.split(' ')) {
         assert!(!all.imports("rufus", intrinsic).is_empty(), "{intrinsic}");
     }
-    // Side exits need a profile, so `tests/profiles` has their test.
-    for mechanism in Mechanism::ALL.iter().filter(|&&it| it != Mechanism::SideExits) {
+    // These need a profile or a guest's own requests, so `tests/profiles` and the file tests cover them.
+    let elsewhere = [SideExits, Feedback, ExpectedCalls, StoreSinking, Rollback, Peeling];
+    for mechanism in Mechanism::ALL.iter().filter(|it| !elsewhere.contains(it)) {
         assert!(all.source.contains(&format!(";; without: {}\n", mechanism.name())), "{mechanism:?}");
     }
 }

@@ -40,7 +40,6 @@ pub fn declares_frame(function: &Function) -> bool {
 /// Which stores to slots wait.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Delay {
-    Never,
     /// Those that a likely path makes needless. Each rare path must do them before it rejoins.
     IfNeedless,
     Always,
@@ -94,7 +93,7 @@ impl FramePromotion {
         }
         eval.forget_overlapping(access, address);
         cache::store(eval, access, value);
-        let is_wanted = delay == Delay::Always || (delay == Delay::IfNeedless && self.plan.is_needless(inst));
+        let is_wanted = delay == Delay::Always || self.plan.is_needless(inst);
         let may_tear = self.plan.has_dead_slots() && eval.path.storage.get(Place::SlotsWhole).is_none();
         if self.plan.has_dead_slots() && spans_slots(eval, access) {
             cache::write_back(eval, |_| true);

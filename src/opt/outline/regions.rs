@@ -25,7 +25,7 @@ pub enum Scope {
     /// Nothing marks the slow paths, so estimates decide.
     Anywhere,
     Cold,
-    /// On another input, what a profile calls cold may be every turn of a loop. So there, only code goes that costs a
+    /// On another input, what a profile calls cold may be all that runs. So only code goes that costs a
     /// call anyway.
     ColdByProfile,
 }
@@ -59,11 +59,11 @@ pub fn choose(function: &Function, scope: Scope) -> Vec<Region> {
     };
     let (cold, mut taken, mut regions) = (function.cold_blocks(), function.block_table(false), Vec::new());
     let is_long = function.blocks.values().map(|block| block.insts.len()).sum::<usize>() >= LONG_FUNCTION;
-    let loops = (is_long || scope == Scope::ColdByProfile).then(|| Loops::new(function));
+    let loops = is_long.then(|| Loops::new(function));
     let depth = |block| loops.as_ref().map(|loops| loops.depth(block));
     for head in function.blocks.keys().filter(|&head| cold[head] || scope == Scope::Anywhere) {
         let min_work = match (cold[head], depth(head)) {
-            (true, Some(1..)) if scope == Scope::ColdByProfile => CALL_WORK,
+            (true, _) if scope == Scope::ColdByProfile => CALL_WORK,
             (true, _) | (false, Some(0)) => 0,
             (false, _) => MIN_WORK,
         };

@@ -45,7 +45,12 @@ EXPORT("run") uint64_t run(const Inst *code, uint64_t x, uint64_t y, int32_t fue
         case DIVIDE: COMPUTE(DIVIDE, i.a, i.b, i.c); break;
         case CONVERT: COMPUTE(CONVERT, i.a, i.b, i.b); break;
         case LOAD: SET(i.a, WORD(&state.heap[rufus_profile_value(GET(i.b) % HEAP)], 1)); break;
-        case STORE: WORD(&state.heap[GET(i.b) % HEAP], 1) = GET(i.a); break;
+        case STORE: {
+            uint32_t index = GET(i.b) % HEAP, usual = RUFUS_USUAL(0, index);
+            if (usual && usual == index) WORD(&state.heap[usual], 1) = GET(i.a);
+            else WORD(&state.heap[index], 1) = GET(i.a);
+            break;
+        }
         case JUMP_IF:
             if (GET(i.a) & 1) goto jump;
             break;
