@@ -60,6 +60,7 @@ INLINE Outcome shortcut(Run *r, OpCode op) {
     const TValue *k = r->unit->k;
     switch (op) {
     case OP_LOADNIL: return adjust_results(r, a, 0, b + 1);
+    case OP_GETUPVAL: return load(r, upvalue(r, b));
     case OP_SETUPVAL: return set_upvalue(r);
 
     case OP_GETTABUP: return get_field(r, op, upvalue(r, b));

@@ -141,7 +141,7 @@ impl<'a> Semantics<'a> for Rewriter<'a> {
     fn mark_live_slots(&mut self, eval: &mut Evaluator<'a>, slots: LiveSlots) {
         match self.frames {
             Some(_) => frames::drop_dead_slots(eval, slots),
-            None => _ = eval.builder.inst(Op::LiveSlots(slots), &[], &[]),
+            None => eval.mark_live_slots(slots),
         }
     }
 

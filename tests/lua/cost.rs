@@ -125,3 +125,13 @@ fn a_coroutine_is_resumed_in_any_loop() {
     let expected = Folder::with(&[("app.lua", program)]).interpret("lua-stock.wasm", &["app.lua"]).ok();
     assert_eq!(compile(program, &[]).1, expected);
 }
+
+#[test]
+fn a_local_function_is_inlined_in_a_loop_and_nowhere_else() {
+    let sizes = |call: &str| {
+        let program = format!("local function twice(x) return x + x end local x = #arg {call} print(x)");
+        [&[][..], &["--disable=expected-calls"]].map(|flags| size(&program, flags))
+    };
+    let ([looped, called], [once, plain]) = (sizes("for _ = 1, 9 do x = twice(x) end"), sizes("x = twice(x)"));
+    assert!(looped > called && once == plain, "{looped} against {called}, and {once} against {plain}");
+}

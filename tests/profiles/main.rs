@@ -280,3 +280,42 @@ fn an_edit_keeps_the_rest_of_the_profile_and_a_budget_goes_to_what_ran() {
     folder.write("app.lua", SCRIPT.replace("square", "cube").replace("x * x", "x * x * x"));
     folder.rufus(&format!("{build} -- app.lua")).succeeds().says("2 of its 3 functions matched");
 }
+
+/// The guest's divisor is `which + 2`. It takes the usual one as a constant, once it has checked that.
+#[test]
+fn a_counted_value_comes_back_as_a_constant() {
+    let imports = r#"(import "rufus" "profile.recording" (func $recording (result i32)))
+        (import "rufus" "profile.count" (func $count (param i32 i32)))
+        (import "rufus" "profile.usual" (func $usual (param i32) (result i32))) (type $entry (func"#;
+    let divisor = "(i32.add (local.get 2) (i32.const 2))";
+    let quotient = format!(
+        "(if (call $recording) (then (call $count (i32.const 1) {divisor}) (call $count (i32.const 2) (local.get 1))))
+         (if (result i32) (i32.eq (call $usual (i32.const 1)) {divisor})
+           (then (i32.add (call $usual (i32.const 2)) (i32.div_u (i32.const 123456) (call $usual (i32.const 1)))))
+           (else (i32.div_u (i32.const 123456) {divisor})))"
+    );
+    let input = guest(0).replace(&format!("(i32.div_u (i32.const 123456) {SPECULATED})"), &quotient);
+    let folder = trained(&input.replace("(type $entry (func", imports), &["run(100, 0)"]);
+    assert!(caller_built_with(&folder, "--profile 0.profile").contains("61728"));
+    assert!(!caller_built_with(&folder, "--profile 0.profile --disable feedback").contains("61728"));
+}
+
+/// The guest expects the second request, also where it calls `$negate` or the third.
+#[test]
+fn with_no_profile_an_expected_callee_is_inlined_and_the_cache_follows_it() {
+    let import = r#"(import "rufus" "expect.callee" (func $expect (param i32 i32) (result i32))) (type $entry (func"#;
+    let index = "(i32.load offset=264 (i32.shl (local.get 2) (i32.const 2)))";
+    let input = guest(0).replace(index, &format!("(call $expect {index} (i32.const 264))"));
+    let input = input.replace("(type $entry (func", import);
+    let folder = Folder::with(&input);
+    assert!(caller_built_with(&folder, "").contains("77"));
+    assert!(caller_built_with(&folder, "--disable inlining").contains("call specialized"));
+    assert!(!caller_built_with(&folder, "--disable expected-calls").contains("call specialized"));
+
+    for operand in ["\\01\\4d", "\\01\\4f"] {
+        folder.write("in.wat", input.replace("\\01\\4d", operand));
+        folder.rufus("in.wat --cache cache -o out.wasm").succeeds();
+        let expected = folder.rufus("run --invoke 'run(7, 0)' in.wat").stdout();
+        assert_eq!(folder.invoke("run(7, 0)"), expected.trim_end());
+    }
+}

@@ -11,8 +11,8 @@ use crate::shell::{self, root, target};
 use crate::timing::{Runner, geometric_mean, race};
 use crate::toolchain::Toolchain;
 
-const USAGE: &str =
-    "usage: cargo xtask bench [tiering] [FOLDER] [--only NAME] [--rounds N] [--train FOLDER] [--disable MECHANISM]..";
+const USAGE: &str = "usage: cargo xtask bench [tiering] [FOLDER] [--only NAME] [--rounds N] [--train FOLDER] [--disable MECHANISM].. \
+    [--disable-profiled MECHANISM]..";
 
 /// Native interpreters that are timed too, where one of their programs is installed.
 const NATIVE: &[(&str, &[&str])] = &[("lua", &["lua5.4", "lua"]), ("luajit", &["luajit"])];
@@ -22,7 +22,9 @@ pub struct Options<'a> {
     folder: Option<&'a str>,
     only: Vec<&'a str>,
     pub rounds: Option<usize>,
+    /// The mechanisms to time without: with no profile, and with one.
     disabled: Vec<&'a str>,
+    disabled_profiled: Vec<&'a str>,
     /// A folder whose scripts of the same names give a second profile.
     training: Option<&'a str>,
 }
@@ -37,6 +39,7 @@ impl<'a> Options<'a> {
             match *first {
                 "--only" => options.only.push(value()?),
                 "--disable" => options.disabled.extend(value()?.split(',')),
+                "--disable-profiled" => options.disabled_profiled.extend(value()?.split(',')),
                 "--train" => options.training = Some(value()?),
                 "--rounds" => {
                     let rounds = value()?.parse().ok().filter(|&rounds| rounds > 0);
@@ -85,6 +88,10 @@ fn made_of(script: &str, words: &[&str], extension: &str) -> Result<PathBuf> {
     Ok(target("bench").join(format!("{}{variant}.{extension}", shell::name(Path::new(script)))))
 }
 
+fn profile_path(script: &str, training: &Path) -> Result<PathBuf> {
+    made_of(script, &[&training.to_string_lossy()], "profile")
+}
+
 /// Compiles `script` of `folder` with an interpreter, and returns the module.
 pub fn compile(interpreter: &Path, folder: &Path, script: &str, flags: &[&str]) -> Result<PathBuf> {
     let output = made_of(script, flags, "wasm")?;
@@ -96,7 +103,7 @@ pub fn compile(interpreter: &Path, folder: &Path, script: &str, flags: &[&str]) 
 
 /// Compiles a Lua script with the profile of its namesake in the folder `training`, which runs with `args`.
 pub fn profiled(folder: &Path, training: &Path, script: &str, flags: &[&str], args: &[&str]) -> Result<PathBuf> {
-    let (lua, profile) = (interpreter("lua.wasm"), made_of(script, &[&training.to_string_lossy()], "profile")?);
+    let (lua, profile) = (interpreter("lua.wasm"), profile_path(script, training)?);
     let profile = profile.to_string_lossy();
     let instrumented = compile(&lua, training, script, &[&["-q", "--instrument"], flags].concat())?;
     let output = rufus_run_with(&["--record", &profile], "", training, &instrumented, args).command.output()?;
@@ -122,6 +129,11 @@ fn lua_runners(folder: &Path, script: &str, options: &Options) -> Result<Vec<Run
     runners.push(compiled("no-specialize", &["--no-specialize"])?);
     for mechanism in &options.disabled {
         runners.push(compiled(&format!("no {mechanism}"), &["--disable", mechanism])?);
+    }
+    for mechanism in &options.disabled_profiled {
+        let profile = profile_path(script, folder)?;
+        let flags = ["--profile", &profile.to_string_lossy(), "--disable", mechanism];
+        runners.push(compiled(&format!("profile, no {mechanism}"), &flags)?);
     }
     for (label, programs) in NATIVE {
         if let Some(program) = programs.iter().find_map(|program| shell::which(program)) {

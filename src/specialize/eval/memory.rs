@@ -2,7 +2,7 @@
 
 use super::state::{AvailableLoad, with_room};
 use super::{Cell, Evaluator, Place};
-use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, Op, ValType, Value, Width};
+use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, LiveSlots, Op, ValType, Value, Width};
 use crate::wasm::Source;
 
 /// How many earlier loads and stores are remembered by default. Every state carries them, and every access searches
@@ -145,6 +145,14 @@ impl Evaluator<'_> {
     /// From here on no frame is declared. Frame promotion must learn that too, so this declares an empty one.
     pub fn end_frame(&mut self) {
         self.declare_frame(AbstractValue::i32(0), Frame::EMPTY);
+    }
+
+    /// Leaves a `LiveSlots` in the output. Frame promotion may drop the stores to the dead slots, so what those put in
+    /// memory can make no later store needless.
+    pub fn mark_live_slots(&mut self, slots: LiveSlots) {
+        let is_dead = |Access { class, offset, kind }| class.is_in_frame() && offset + kind.bytes() > slots.live;
+        self.path.storage.forget_loads(|known| is_dead(known.access));
+        self.builder.inst(Op::LiveSlots(slots), &[], &[]);
     }
 
     /// Leaves a `SyncFrame` in the output, for frame promotion.

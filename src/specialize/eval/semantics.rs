@@ -63,7 +63,7 @@ pub trait Semantics<'a>: JoinPolicy + Sized {
     }
 
     fn mark_live_slots(&mut self, eval: &mut Evaluator<'a>, slots: LiveSlots) {
-        eval.builder.inst(Op::LiveSlots(slots), &[], &[]);
+        eval.mark_live_slots(slots);
     }
 
     fn discard(&mut self, eval: &mut Evaluator<'a>, inst: Value) {

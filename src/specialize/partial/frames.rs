@@ -29,7 +29,7 @@ pub fn mark_live(eval: &mut Evaluator, counts: [AbstractValue; 2]) {
     let bytes = |count: u64| (count * u64::from(slot_size)).min(size.into()) as u32;
     let [live, shared] = counts.map(|count| count.as_constant().map_or(size, bytes));
     let live = if eval.config.uses(Mechanism::DeadSlots) { live } else { size };
-    eval.builder.inst(Op::LiveSlots(LiveSlots { frame: id, live, shared }), &[], &[]);
+    eval.mark_live_slots(LiveSlots { frame: id, live, shared });
 }
 
 /// Before a call that may be inlined later: says where the frame is, so that the callee's returns can declare it again.

@@ -1,6 +1,8 @@
 /* A declared frame whose values are integers if their lowest bit is set, as in OCaml. A float has lost that bit. */
 #include "machine.h"
 
+#include "exits.h"
+
 typedef union __attribute__((may_alias)) {
     double number;
     uint64_t bits;

@@ -1,6 +1,8 @@
 /* A declared frame whose values have a word for the tag, as in QuickJS on 64-bit machines. */
 #include "machine.h"
 
+#include "exits.h"
+
 enum { INT, FLOAT = -300 };
 
 typedef struct __attribute__((may_alias)) {

@@ -10,8 +10,11 @@ INLINE uint64_t as_bits(const Value *v) { return is_int(v) ? (uint32_t)int_of(v)
 /* Engines differ in the bits of a NaN. */
 INLINE void set_number(Value *v, double number) { set_float(v, number == number ? number : 0.5); }
 
-OUT_OF_LINE void compute_slowly(int op, Value *a, const Value *b, const Value *c) {
-    set_number(a, as_number(b) / (op + 1) - as_number(c));
+/* Like a saved pc: each instruction stores it, and only the slow path reads it. */
+uint64_t saved_op;
+
+OUT_OF_LINE void compute_slowly(Value *a, const Value *b, const Value *c) {
+    set_number(a, as_number(b) / (WORD(&saved_op, 4) + 1) - as_number(c));
 }
 
 OUT_OF_LINE uint64_t scramble(uint64_t value) { return state.heap[0] = mix(state.heap[0], value); }
@@ -28,6 +31,7 @@ OUT_OF_LINE void move_frame(uint32_t r) {
 }
 
 INLINE void compute_in(int op, Value *a, const Value *b, const Value *c) {
+    WORD(&saved_op, 4) = op;
     if (op == CONVERT) {
         if (is_int(b)) set_float(a, int_of(b));
         else set_int(a, (int32_t)as_bits(b));
@@ -37,8 +41,9 @@ INLINE void compute_in(int op, Value *a, const Value *b, const Value *c) {
         set_number(a, op == MUL ? float_of(b) * float_of(c) : float_of(b) + float_of(c));
     } else {
         rufus_cold();
-        compute_slowly(op, a, b, c);
+        compute_slowly(a, b, c);
     }
+    rufus_discard(rufus_object(&saved_op, 4), sizeof saved_op);
 }
 
 /* Calls that leave the frame alone or only read it, and an access through another pointer. */
