@@ -102,7 +102,9 @@ fn a_field_that_is_another_field_too() {
 
 #[test]
 fn a_dead_slot_that_is_read() {
-    let cause = cause_with_frame("(call $live (i32.const 0) (i32.const 0)) (i32.load (local.get $pc))");
+    let (live, slot) = (|count| format!("(call $live (i32.const {count}) (i32.const 0))"), "offset=8 (local.get $pc)");
+    let cause =
+        cause_with_frame(&format!("{} (i32.store {slot} (i32.const 7)) {} (i32.load {slot})", live(2), live(1)));
     assert!(cause.starts_with("Likely cause: a slot that frame.live called dead"), "{cause}");
 }
 

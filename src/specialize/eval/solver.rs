@@ -17,6 +17,10 @@
 //! A version's entry state only gets weaker, with one exception. When all its edges have been discarded it is *vacant*,
 //! and *restarts*: the next edge replaces the state. After [`MAX_RESTARTS`] of those it keeps its state for good, and
 //! so the solver ends.
+//!
+//! A version of a loop's header is never vacant by itself, as its own back edges keep it alive. So when the edge that
+//! gave it its state is discarded, the others are *detached*, and those that outlive the restart are merged again last.
+//! Otherwise the old and the new names of a loop invariant would meet, and it would be lost.
 
 use super::merge::{self, Demand, MergeRules, ParamCause};
 use super::{Place, STEPS_PER_VALUE, State};
@@ -152,6 +156,8 @@ struct VersionData {
     params: Vec<Value>,
     assumptions: Option<Assumptions>,
     edges_in: u32,
+    /// If a back edge gave it its entry state and it has assumptions: that edge, then the others since.
+    tracked_edges: Vec<u32>,
     edges_out: Range<u32>,
     /// Its blocks in the output. The first is where edges lead.
     blocks: SmallVec<[Block; 4]>,
@@ -188,6 +194,8 @@ pub struct Solver {
     edges: Vec<EdgeData>,
     /// The versions of the join in hand that have not been looked at, last first.
     pending: Vec<Version>,
+    /// The edges that a restart has taken from their versions.
+    detached: Vec<(Join, u32)>,
     /// The version that is being evaluated.
     current: Option<Version>,
     /// Blocks of discarded code, for reuse.
@@ -258,6 +266,12 @@ impl Solver {
                     return Ok(Some(visit));
                 }
             }
+            if self.queue.is_empty() {
+                for (join, edge) in std::mem::take(&mut self.detached) {
+                    self.joins[join].arrivals.push(edge);
+                    self.enqueue(join);
+                }
+            }
             let Some(Reverse((_, join))) = self.queue.pop() else { return Ok(None) };
             self.joins[join].queued = false;
             self.admit_arrivals(join, policy, builder, meter)?;
@@ -318,6 +332,7 @@ impl Solver {
             let room = if arrival.cold { 0 } else { max_versions };
             let version = self.version_for(join, arrival.assumptions.take(), room, &mut builder.function);
             meter.spend(arrival.state.weight())?;
+            self.detach_if_stale(version);
             self.admit(version, block, arrival, policy, builder);
         }
         Ok(())
@@ -346,10 +361,34 @@ impl Solver {
         self.join_of.push(join)
     }
 
+    /// Makes a version vacant if the back edge that gave it its state has been discarded.
+    fn detach_if_stale(&mut self, version: Version) {
+        let data = &mut self.versions[version];
+        let is_stale = data.tracked_edges.first().is_some_and(|&first| self.edges[first as usize].state.is_none());
+        if is_stale && data.restarts < MAX_RESTARTS {
+            for edge in data
+                .tracked_edges
+                .drain(..)
+                .filter(|&edge| self.edges[edge as usize].state.is_some())
+                .collect::<Vec<_>>()
+            {
+                self.edges[edge as usize].to = None;
+                self.detached.push((self.join_of[version], edge));
+                data.edges_in -= 1;
+            }
+        }
+    }
+
     /// Weakens a version's entry state until it describes this edge too.
     fn admit(&mut self, to: Version, block: Block, arrival: Arrival, policy: &impl JoinPolicy, builder: &mut Builder) {
         let cold = policy.is_cold(block, &arrival);
         let (data, edge, state) = (&mut self.versions[to], &mut self.edges[arrival.edge], arrival.state);
+        if data.is_vacant() {
+            data.tracked_edges.clear();
+        }
+        if !data.tracked_edges.is_empty() || (data.is_vacant() && edge.retreats && data.assumptions.is_some()) {
+            data.tracked_edges.push(arrival.edge as u32);
+        }
         match &data.entry {
             Some(entry) if !data.is_vacant() && Rc::ptr_eq(entry, &state) => data.cold &= cold,
             Some(entry) if !data.is_vacant() => {
