@@ -93,7 +93,7 @@ fn a_profile_has_entries_branches_targets_and_values() {
 fn the_usual_target_is_inlined_and_specialized_to_the_usual_value() {
     let folder = trained(&guest(0), &["run(100, 0)"]);
     assert!(!caller_built_with(&folder, "").contains("77"));
-    let ir = caller_built_with(&folder, "--profile 0.profile");
+    let ir = caller_built_with(&folder, "--profile 0.profile --disable sharing");
     assert!(ir.contains("77") && ir.contains("61728") && ir.contains("call_indirect"), "{ir}");
     let ir = caller_built_with(&folder, "--profile 0.profile --disable inlining");
     assert!(!ir.contains("77") && ir.contains("call specialized"), "{ir}");
@@ -104,7 +104,10 @@ fn a_rare_path_does_not_rejoin_hot_code() {
     let folder = trained(&guest(0), &["run(1000, 0)"]);
     // Hot code and general code each have their own way back to the loop's header, beside the way in.
     let edges = |flags| caller_built_with(&folder, flags).matches("b1(").count() - 1;
-    assert_eq!([edges("--profile 0.profile"), edges("--profile 0.profile --disable side-exits")], [3, 2]);
+    assert_eq!(
+        [edges("--profile 0.profile --disable peeling"), edges("--profile 0.profile --disable side-exits")],
+        [3, 2]
+    );
 }
 
 /// Without its sites the target is not guided, so it reads its operand at run time and has the third request's body.
@@ -290,13 +293,14 @@ fn a_counted_value_comes_back_as_a_constant() {
     let divisor = "(i32.add (local.get 2) (i32.const 2))";
     let quotient = format!(
         "(if (call $recording) (then (call $count (i32.const 1) {divisor}) (call $count (i32.const 2) (local.get 1))))
-         (if (result i32) (i32.eq (call $usual (i32.const 1)) {divisor})
+         (if (result i32) (select (i32.eq (call $usual (i32.const 1)) {divisor}) (i32.const 0) (call $usual (i32.const 1)))
            (then (i32.add (call $usual (i32.const 2)) (i32.div_u (i32.const 123456) (call $usual (i32.const 1)))))
            (else (i32.div_u (i32.const 123456) {divisor})))"
     );
     let input = guest(0).replace(&format!("(i32.div_u (i32.const 123456) {SPECULATED})"), &quotient);
     let folder = trained(&input.replace("(type $entry (func", imports), &["run(100, 0)"]);
-    assert!(caller_built_with(&folder, "--profile 0.profile").contains("61728"));
+    let ir = caller_built_with(&folder, "--profile 0.profile");
+    assert!(ir.contains("61728"), "{ir}");
     assert!(!caller_built_with(&folder, "--profile 0.profile --disable feedback").contains("61728"));
 }
 

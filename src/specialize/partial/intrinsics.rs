@@ -1,5 +1,7 @@
 //! What each intrinsic does in specialized code. `docs/abi.md` is the contract.
 
+use super::feedback::{self, Feedback};
+use super::side_exits::ExitState;
 use super::{PartialEvaluator, frames};
 use crate::config::{Limit, Mechanism, Promise};
 use crate::diagnostics::{Attempt, Fallback};
@@ -44,8 +46,8 @@ impl<'a> PartialEvaluator<'a> {
                 }
             }
             ProfileRecording => result = staging(matches!(self.setup.profiling, Profiling::Recording)),
-            ProfileCount => self.profile_count(eval, a, b),
-            ProfileUsual => result = AbstractValue::i32(self.profile_usual(eval, a).unwrap_or(0)),
+            ProfileCount => self.feedback(eval).count(eval, a, b),
+            ProfileUsual => result = AbstractValue::i32(self.feedback(eval).usual(eval, a).unwrap_or(0)),
 
             ReadReg | WriteReg => {
                 let Some(index) = a.as_constant() else {
@@ -87,7 +89,7 @@ impl<'a> PartialEvaluator<'a> {
                     eval.builder.inst(Op::Intrinsic(Cold), &[], &[]);
                 }
                 if intrinsic == Leave
-                    && let Some(control) = self.side_exit(eval)
+                    && let Some(control) = self.exit_state().side_exit(eval)
                 {
                     return Ok(control);
                 }
@@ -189,7 +191,7 @@ impl<'a> PartialEvaluator<'a> {
     }
 
     /// Names the current call of a splitting intrinsic, and gives the context that its arms start from.
-    pub(super) fn begin_split(&self, eval: &Evaluator) -> (SplitCall, Context) {
+    fn begin_split(&self, eval: &Evaluator) -> (SplitCall, Context) {
         let call = (eval.builder.origin.offset, self.active.caller.map_or(Block::NONE, |caller| caller.block));
         (call, self.contexts.without_split(eval.path.context, call))
     }
@@ -244,6 +246,48 @@ impl<'a> PartialEvaluator<'a> {
             }
         }
         Ok(Control::Stop)
+    }
+
+    /// Splits the path on the value that the profile saw most, as `specialize.value` does on every one.
+    fn profile_value(&mut self, eval: &mut Evaluator, inst: Value, value: AbstractValue) -> Control {
+        eval.set(inst, value);
+        let usual = match self.setup.profiling {
+            _ if eval.builder.is_static(value) => None,
+            Profiling::Off => None,
+            Profiling::Recording => {
+                feedback::record(eval, value);
+                None
+            }
+            Profiling::Guided(profile) => {
+                profile.usual_value(eval.builder.origin, self.position(eval, eval.path.context))
+            }
+        };
+        let Some((usual, others_are_rare)) = usual else { return Control::Next };
+        let is_usual = eval.builder.int(IntOp::Eq, W32, value, AbstractValue::i32(usual));
+        if eval.builder.truth(is_usual).is_some() {
+            return Control::Next;
+        }
+        let (call, outer) = self.begin_split(eval);
+        let inner = self.contexts.push(outer, Entry::Split(call, usual));
+        self.has_speculated = true;
+        let arms = eval.fork_on(is_usual, [false, others_are_rare]);
+        (arms[0].binding, arms[0].path.context) = (Some((inst, AbstractValue::i32(usual))), inner);
+        (arms[1].binding, arms[1].path.context) = (Some((inst, value)), outer);
+        Control::Stop
+    }
+
+    fn exit_state(&self) -> ExitState<'_, 'a> {
+        ExitState {
+            active: self.active,
+            call_stack: &self.call_stack,
+            globals: &self.globals,
+            registers: &self.registers,
+        }
+    }
+
+    fn feedback(&self, eval: &Evaluator) -> Feedback<'a> {
+        let position = self.position(eval, eval.path.context);
+        Feedback { profiling: self.setup.profiling, function: self.active.generic.index, position }
     }
 
     /// A range binds all paths, and the guest may never ask for one that comes from a speculated value. So after

@@ -1,13 +1,13 @@
 //! The partial evaluator, as a client of `eval`. This file has its state and its run. `edges.rs` says which join an
-//! edge leads to, `calls.rs` inlines, `frames.rs` declares frames, `side_exits.rs` leaves for generic code, and
-//! `intrinsics.rs` says what each intrinsic does.
+//! edge leads to, `calls.rs` inlines, `frames.rs` declares frames, `side_exits.rs` leaves for generic code,
+//! `feedback.rs` counts values for a profile, and `intrinsics.rs` says what each intrinsic does.
 
 mod calls;
 mod edges;
+mod feedback;
 mod frames;
 mod intrinsics;
 mod side_exits;
-mod value_profiles;
 
 pub use calls::{InlineCandidate, InlinePolicy};
 

@@ -9,15 +9,15 @@
 //! side_exit f3.b7.globals1.direct16 v0, v9, ..    the rest of f3; then a global and 16 registers
 //! ```
 
-use super::PartialEvaluator;
 use crate::intrinsics::Intrinsic;
 use crate::ir::{
     AbstractValue, Block, Call, Callee, Continuation, ExternName, Op, SideExit, TerminatorKind, ValType, Values,
     VirtualParams,
 };
-use crate::specialize::call_stack::ActivationData;
+use crate::specialize::Generic;
+use crate::specialize::call_stack::{ActivationData, CallStack};
 use crate::specialize::eval::{Cell, Control, Evaluator};
-use crate::specialize::{Generic, virtual_state};
+use crate::specialize::virtual_state::{self, Registers};
 use crate::wasm::{DIRECT_REGISTERS, SEARCHED_REGISTERS};
 use wasmparser::FuncType;
 
@@ -51,9 +51,17 @@ impl Resumption<'_> {
     }
 }
 
-impl<'a> PartialEvaluator<'a> {
+/// What the partial evaluator holds of the activations that an exit must finish.
+pub struct ExitState<'s, 'a> {
+    pub active: ActivationData<'a>,
+    pub call_stack: &'s CallStack<'a>,
+    pub globals: &'s [Option<AbstractValue>],
+    pub registers: &'s Registers,
+}
+
+impl<'a> ExitState<'_, 'a> {
     /// `None` where there is state that generic code cannot be given.
-    pub(super) fn side_exit(&mut self, eval: &mut Evaluator<'a>) -> Option<Control> {
+    pub fn side_exit(&self, eval: &mut Evaluator<'a>) -> Option<Control> {
         if eval.builder.buffers().iter().any(|buffer| eval.builder.is_symbolic(buffer)) {
             return None;
         }
@@ -97,7 +105,7 @@ impl<'a> PartialEvaluator<'a> {
             return None;
         }
         let uses = |intrinsic| eval.module.intrinsics_in(generic.index).contains(intrinsic);
-        let globals = if uses(Intrinsic::ReadSpecializationGlobal) { &self.globals[..] } else { &[] };
+        let globals = if uses(Intrinsic::ReadSpecializationGlobal) { self.globals } else { &[] };
         let globals = globals.iter().copied().collect::<Option<Vec<_>>>()?;
         let [direct, searched] = if uses(Intrinsic::ReadReg) {
             register_args(self.registers.held(eval, depth))?
