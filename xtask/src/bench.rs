@@ -195,11 +195,32 @@ fn min_sum(rounds: usize) -> Result<()> {
     Ok(())
 }
 
+/// A machine with counted boxes, with and without the mechanisms that Lua has no use for.
+fn boxes(rounds: usize) -> Result<()> {
+    const TURNS: &str = "20000000";
+    let (folder, machine) = (root().join("benches"), target("bench/machine.wasm"));
+    Toolchain::find()?.compile(&[folder.join("boxes.c")], &[WARNINGS, &["-O2"]].concat(), &machine)?;
+    let compiled = |label: &str, flags: &[&str]| {
+        let module = compile(&machine, &folder, "boxes.c", &[&["-q", "--deny-warnings"], flags].concat())?;
+        anyhow::Ok(rufus_run(label, &folder, &module, &[TURNS]))
+    };
+    let mut runners = vec![rufus_run("interpreted", &folder, &machine, &[TURNS]), compiled("compiled", &[])?];
+    for mechanism in ["escape-analysis", "cancel-counts", "tags"] {
+        runners.push(compiled(&format!("no {mechanism}"), &["--disable", mechanism])?);
+    }
+    let seconds: Vec<f64> = race(&mut runners, rounds)?.into_iter().flatten().collect();
+    println!("Counted boxes, {TURNS} turns:");
+    for (runner, time) in runners.iter().zip(&seconds) {
+        println!("  {:<20}{time:.4} s  {:.2}x", runner.label, seconds[0] / time);
+    }
+    Ok(())
+}
+
 pub fn run(args: &[&str]) -> Result<()> {
     let options = Options::parse(args)?;
     let (folder, scripts) = options.scripts()?;
-    let with_min = options.folder.is_none() && options.chooses("sum.min");
-    ensure!(with_min || !scripts.is_empty(), "no Lua script to run in {}", folder.display());
+    let [with_min, with_boxes] = ["sum.min", "boxes.c"].map(|name| options.folder.is_none() && options.chooses(name));
+    ensure!(with_min || with_boxes || !scripts.is_empty(), "no Lua script to run in {}", folder.display());
 
     build::all()?;
     if !scripts.is_empty() {
@@ -207,6 +228,9 @@ pub fn run(args: &[&str]) -> Result<()> {
     }
     if with_min {
         min_sum(options.rounds.unwrap_or(15))?;
+    }
+    if with_boxes {
+        boxes(options.rounds.unwrap_or(7))?;
     }
     Ok(())
 }
