@@ -18,7 +18,7 @@ end
 local Base = class()
 local Middle = class(Base)
 local Leaf = class(Middle)
-function Base:name() return "base" end
+function Base.name() return "base" end
 Base.weight = 5
 local function describe(object) return object:name(), object.weight, object.x end
 local function move(object, by) object.x = object.x + by end
@@ -32,7 +32,7 @@ for _, other in ipairs { { x = 1.5 }, { a = 1, b = 2, c = 3, d = 4, x = "7" }, {
 end
 try(describe, "text")
 try(move, 5, 1)
-function Middle:name() return "middle" end
+function Middle.name() return "middle" end
 try(describe, object)
 Middle.name, Base.weight = nil, nil
 collectgarbage()
@@ -112,7 +112,8 @@ local function count(times)
   return x
 end
 train(count, 3)
-for _, other in ipairs { function(x) return x + 2 end, math.abs, setmetatable({}, { __call = function() return 9 end }), 5 } do
+local callable = setmetatable({}, { __call = function() return 9 end })
+for _, other in ipairs { function(x) return x + 2 end, math.abs, callable, 5 } do
   step = other
   try(count, 3)
 end
