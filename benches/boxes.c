@@ -1,4 +1,4 @@
-/* A stack machine whose floats are counted boxes, beside integers that have their lowest bit set. It sums a polynomial. */
+/* A stack machine whose floats are counted boxes, beside integers that have their lowest bit set. */
 #define RUFUS_IMPLEMENTATION
 #define RUFUS_INIT
 #include "rufus.h"

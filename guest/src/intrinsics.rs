@@ -66,8 +66,8 @@ intrinsics! {
     "profile.count" => [pub] profile_count(key: u32, value: u32) {}
     /// The value that was all but always counted under `key` in this context, as a constant; or 0. It is only a guess.
     "profile.usual" => [pub] profile_usual(key: u32) -> u32 { 0 }
-    /// Returns `callee`, which is about to be called, and is likely to be what a request leaves in `slot`. rufus may then
-    /// test for that, and inline it. `slot` is a constant, or null. It promises nothing.
+    /// Returns `callee`, which is about to be called, and is likely to be what a request leaves in `slot`. rufus may
+    /// then test for that, and inline it. `slot` is a constant, or null. It promises nothing.
     "expect.callee" => [pub] expect_callee(callee: *const (), slot: *const ()) -> *const () { callee }
     /// The calls and loop iterations after which to request a function at run time. 0 if the host does not tier.
     "tier.threshold" => [pub] tier_threshold() -> u32 { 0 }
@@ -140,8 +140,8 @@ intrinsics! {
     /// Returns `object`, which a direct call of the allocator has just given, and which has `size` bytes.
     ///
     /// # Safety
-    /// That call does nothing but allocate, so that it may be put off or dropped. Its result is a multiple of 4, and not
-    /// null.
+    /// That call does nothing but allocate, so that it may be put off or dropped. Its result is a multiple of 4, and
+    /// not null.
     "allocation" => [pub unsafe] allocation(object: *mut u8, size: usize) -> *mut u8 { object }
     /// Returns `object`, to be passed to the direct call that frees it.
     ///

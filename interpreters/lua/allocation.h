@@ -51,8 +51,8 @@ INLINE const Template *hot_template(const Run *r) {
     if (!RUFUS_USUAL(USUAL_ALLOCATION, 1)) return NULL;
     const Template *template = r->site->template;
     template = rufus_const_memory(template, offsetof(Template, table) + RUFUS_CONST(template->size));
-    int is_small = template->node_bytes <= MAX_UNROLLED_PART * sizeof(Node) && template->table.alimit <= MAX_UNROLLED_PART;
-    return is_small ? template : NULL;
+    int has_few_nodes = template->node_bytes <= MAX_UNROLLED_PART * sizeof(Node);
+    return has_few_nodes && template->table.alimit <= MAX_UNROLLED_PART ? template : NULL;
 }
 
 INLINE Outcome new_table(Run *r) {

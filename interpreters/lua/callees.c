@@ -23,13 +23,15 @@ static int calls_own_function(const Proto *p, int pc) {
     int at = luaR_last_write(p, pc, GETARG_A(p->code[pc]));
     if (at < 0) return 0;
     OpCode op = GET_OPCODE(p->code[at]);
-    return op == OP_MOVE || op == OP_GETUPVAL || op == OP_GETTABUP || (op == OP_SELF && !strcmp(luaR_table_at(p, at), "self"));
+    if (op == OP_SELF) return !strcmp(luaR_table_at(p, at), "self");
+    return op == OP_MOVE || op == OP_GETUPVAL || op == OP_GETTABUP;
 }
 
 static void expect_in(lua_State *L, const Proto *p) {
     for (int pc = 0; p->unit && pc < p->sizecode; pc++) {
         Site *site = (Site *)&p->unit->sites[pc];
-        if (site->starts_data || site->builtin || GET_OPCODE(p->code[pc]) != OP_CALL || !calls_own_function(p, pc)) continue;
+        if (site->starts_data || site->builtin || GET_OPCODE(p->code[pc]) != OP_CALL) continue;
+        if (!calls_own_function(p, pc)) continue;
         lua_getfield(L, -1, luaR_name_in(p, pc, GETARG_A(p->code[pc])));
         const Proto *callee = lua_touserdata(L, -1);
         if (callee) site->callee = &callee->entry;

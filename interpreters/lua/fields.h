@@ -1,6 +1,6 @@
 /* Shortcuts for the opcodes whose key is a constant short string: fields, globals and methods.
  *
- * With a profile, each first tries the usual route, and expects the usual tag there. Otherwise it asks the site's cache. */
+ * With a profile, each first tries the usual route, and expects the usual tag there. Else it asks the site's cache. */
 #ifndef LUAR_FIELDS_H
 #define LUAR_FIELDS_H
 
@@ -14,7 +14,10 @@ typedef uint64_t __attribute__((may_alias)) Head;
 
 _Static_assert(offsetof(Node, u.tt_) == 8 && offsetof(Node, u.key_val) == 10 && sizeof(Node) == 24, "a head is a word");
 
-INLINE Head head_for(const TString *key, lu_byte tag) { return (Head)(uintptr_t)key << 16 | ctb(LUA_VSHRSTR) << 8 | tag; }
+INLINE Head head_for(const TString *key, lu_byte tag) {
+    return (Head)(uintptr_t)key << 16 | ctb(LUA_VSHRSTR) << 8 | tag;
+}
+
 INLINE int has_key(Head head, const TString *key) { return head >> 8 == head_for(key, 0) >> 8; }
 INLINE int is_empty_tag(lu_byte tag) { return novariant(tag) == LUA_TNIL; }
 

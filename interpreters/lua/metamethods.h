@@ -1,4 +1,4 @@
-/* Shortcuts for the metamethods that a profile has seen. Each is called as any Lua function is, and so can be inlined. */
+/* Shortcuts for the metamethods that a profile has seen. Each is an ordinary call, and so can be inlined. */
 #ifndef LUAR_METAMETHODS_H
 #define LUAR_METAMETHODS_H
 

@@ -7,7 +7,7 @@
 
 typedef uint32_t Route;
 
-/* From the lowest bit: 1, the count of hops, the node that has the key, and for each hop the node that has `__index`. */
+/* From the lowest bit: 1, the count of hops, the key's node, and for each hop the node of `__index`. */
 enum { NO_ROUTE = 0, MAX_HOPS = 3, HOPS_BITS = 2, KEY_BITS = 11, HOP_BITS = 6, FIRST_HOP = 1 + HOPS_BITS + KEY_BITS };
 
 INLINE unsigned bits_at(Route route, int first, int count) { return route >> first & ((1u << count) - 1); }

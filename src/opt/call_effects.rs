@@ -1,5 +1,5 @@
-//! Narrows the effects of direct calls to what mod/ref analysis finds of their callees. Frame promotion then keeps slots
-//! in locals across such a call, and load forwarding keeps what it knows.
+//! Narrows the effects of direct calls to what mod/ref analysis finds of their callees. Frame promotion then keeps
+//! slots in locals across such a call, and load forwarding keeps what it knows.
 
 use crate::config::Mechanism;
 use crate::ir::{Call, Callee, Effects, Flow, Function, Op, TerminatorKind, Value};

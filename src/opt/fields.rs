@@ -1,7 +1,7 @@
 //! Type-based alias analysis (Diwan, McKinley and Moss, 1998), on the kinds of object that the guest declares.
 //!
-//! An access at a constant distance from the result of an `object` gets the class of that field, and a `discard` of such
-//! fields becomes an operator that has their kind. The intrinsic has then done its work, and is removed.
+//! An access at a constant distance from the result of an `object` gets the class of that field, and a `discard` of
+//! such fields becomes an operator that has their kind. The intrinsic has then done its work, and is removed.
 //!
 //! This runs on the generic code, and again on the residual code. An `object` stays for the second run if the partial
 //! evaluator may bring more to light: if its kind is computed, or its result is merged or indexed.

@@ -15,9 +15,9 @@
 //! Each version of a header evaluates the body in a context of its own, and so gets its own copy. The versions are then
 //! separate loops, and only a change of type leads from one to another.
 //!
-//! Loop peeling is one more assumption: that the edge is a back edge. The first turn then runs in the catch-all, and the
-//! version that it leads to starts with all that it has loaded and checked. That is loop-invariant code motion, as in
-//! LuaJIT and PyPy (Ardö, Bolz and Fijałkowski, "Loop-Aware Optimizations in PyPy's Tracing JIT", 2012).
+//! Loop peeling is one more assumption: that the edge is a back edge. The first turn then runs in the catch-all, and
+//! the version that it leads to starts with all that it has loaded and checked. That is loop-invariant code motion, as
+//! in LuaJIT and PyPy (Ardö, Bolz and Fijałkowski, "Loop-Aware Optimizations in PyPy's Tracing JIT", 2012).
 
 use super::loop_plan::LoopPlan;
 use super::tags::Tags;

@@ -82,7 +82,8 @@ impl Generic {
         self.dispatches.get_or_init(|| diagnose::dispatch_candidates(self)).contains(&offset)
     }
 
-    /// Whether a path from this block may call a function that reads a specialization global. In generic code that traps.
+    /// Whether a path from this block may call a function that reads a specialization global. In generic code that
+    /// traps.
     pub fn may_call_reader_of_globals(&self, module: &Module, block: Block) -> bool {
         self.before_readers_of_globals.get_or_init(|| before_readers_of_globals(&self.code.function, module))[block]
     }

@@ -29,9 +29,10 @@ const SHARED: &str = "push.context:i: update.context:i: pop.context:: context.bu
     write.stack:iil: read.local:ii:l write.local:iil: sync.stack:: assert.const32:ii: assert.specialized:i: \
     trace.line:i: abort.specialization:ii: print:iii: read.global.0::l read.global.1::l write.global.0:l: \
     write.global.1:l: assume.const.memory:i:i assume.const.memory.transitive:i:i assert.const.memory:ii:";
-const RUFUS_ONLY: &str = "in.specialized::i is.constant:l:i const.memory:ii:i cold:: leave:: frame:iii:i frame.sync:: frame.private:i: \
-    profile.value:i:i object:ii:i tag:iiiii: frame.live:ii: discard:ii: allocation:ii:i deallocation:i:i \
-    retain:ii: release:ii:i profile.recording::i profile.count:ii: profile.usual:i:i expect.callee:ii:i";
+const RUFUS_ONLY: &str = "in.specialized::i is.constant:l:i const.memory:ii:i cold:: leave:: frame:iii:i \
+    frame.sync:: frame.private:i: profile.value:i:i object:ii:i tag:iiiii: frame.live:ii: discard:ii: \
+    allocation:ii:i deallocation:i:i retain:ii: release:ii:i profile.recording::i profile.count:ii: \
+    profile.usual:i:i expect.callee:ii:i";
 
 struct Test {
     source: String,

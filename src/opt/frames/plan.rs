@@ -139,7 +139,8 @@ pub struct FramePlan {
     slots: Slots,
     /// The slots that a likely path reads before it writes or forgets them.
     live: Table<Block, BitSet>,
-    /// For a store to the frame: whether, on a likely path, the slot is overwritten or dies before anything could see it.
+    /// For a store to the frame: whether, on a likely path, the slot is overwritten or dies before anything could see
+    /// it.
     needless: Table<Value, bool>,
     /// The `LiveSlots` that a block leads to before it does anything to the frame.
     first_marks: Table<Block, Option<LiveSlots>>,

@@ -1,4 +1,5 @@
-//! Fuses the guest's marked calls of its allocator with their marks, so that nothing inlines them or fears their effects.
+//! Fuses the guest's marked calls of its allocator with their marks, so that nothing inlines them or fears their
+//! effects.
 //!
 //! ```text
 //! v1 = call f4 v0, 16                        v2 = allocate f4 16, v0, 16
@@ -51,10 +52,11 @@ pub fn fuse(function: &mut Function) -> bool {
 fn allocation_mark(function: &Function, call: Value, later: &[Value]) -> Option<Value> {
     let position = later.iter().position(|&inst| !matches!(function[inst].op, Op::Int(..) | Op::Convert(_)))?;
     let mark = later[position];
-    let fits = function[mark].op == Op::Intrinsic(Intrinsic::Allocation)
-        && function[call].results == 1
-        && matches!(*function.args(mark), [object, size] if object == call && size != call && !later[..position].contains(&size));
-    fits.then_some(mark)
+    let (Op::Intrinsic(Intrinsic::Allocation), &[object, size]) = (function[mark].op, function.args(mark)) else {
+        return None;
+    };
+    let is_size_ready = size != call && !later[..position].contains(&size);
+    (object == call && function[call].results == 1 && is_size_ready).then_some(mark)
 }
 
 fn deallocation_mark(function: &Function, call: Value) -> Option<Value> {

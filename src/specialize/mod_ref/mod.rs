@@ -1,8 +1,8 @@
 //! Interprocedural mod/ref analysis: what a call to a function of the input may read and write.
 //!
 //! It is flow- and context-insensitive. `body.rs` summarizes a function's own instructions, and a call has the union of
-//! those summaries over all that its callee reaches in the call graph. That is the least fixpoint of the usual bottom-up
-//! equations, so a cycle needs no iteration, and the order of the queries does not matter.
+//! those summaries over all that its callee reaches in the call graph. That is the least fixpoint of the usual
+//! bottom-up equations, so a cycle needs no iteration, and the order of the queries does not matter.
 //!
 //! It runs on demand, and stops at the first function that may write anywhere. As a rule that is the callee itself.
 

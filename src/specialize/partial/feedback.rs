@@ -1,5 +1,5 @@
-//! Value profiling (Calder, Feller and Eustace, "Value Profiling", 1997) as type feedback: a guest counts values while it
-//! trains, and gets the usual ones back as constants.
+//! Value profiling (Calder, Feller and Eustace, "Value Profiling", 1997) as type feedback: a guest counts values while
+//! it trains, and gets the usual ones back as constants.
 
 use crate::config::Mechanism;
 use crate::intrinsics::Intrinsic;

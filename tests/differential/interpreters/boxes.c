@@ -1,5 +1,5 @@
-/* Counted boxes beside tagged integers, as in CPython and QuickJS. The digest has no address, since an allocation may be
- * dropped; it has the values, the counts and how many boxes leak. */
+/* Counted boxes beside tagged integers, as in CPython and QuickJS. The digest has no address, since an allocation may
+ * be dropped; it has the values, the counts and how many boxes leak. */
 #include "machine.h"
 
 #include "exits.h"
