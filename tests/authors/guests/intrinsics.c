@@ -13,14 +13,14 @@ static uint64_t memory[2], slots[1];
 extern uint64_t factor;
 uint64_t factor = 10;
 
-static uint32_t heap[1];
+static uint32_t heap[1], *volatile heap_start = heap;
 
-static __attribute__((noinline)) void *take(uint32_t *volatile from) { return from; }
+static __attribute__((noinline)) void *take(void) { return heap_start; }
 static __attribute__((noinline)) void give_back(void *count) { *(volatile uint32_t *)count = 0; }
 
 /* Makes an object that is only a count, and says whether the second release freed it. */
 static __attribute__((always_inline)) inline int is_freed_last(void) {
-    uint32_t *count = (uint32_t *)rufus_allocation(take(heap), sizeof *count);
+    uint32_t *count = (uint32_t *)rufus_allocation(take(), sizeof *count);
     *count = 1;
     rufus_retain(count, 1);
     if (rufus_release(count, 1) || rufus_release(count, 0) || !rufus_release(count, 1)) return 0;
