@@ -4,8 +4,8 @@
 //!
 //! ```text
 //! generic function:  lift → clean_up → prepare
-//! request:           specialize → probes, or profile → optimize → inline hot calls
-//!                      → promote frames and version blocks, with side exits if it is very hot → optimize
+//! request:           specialize → probes, profile or expected callees → optimize → inline hot calls
+//!                      → promote frames and version blocks, with side exits if they pay → remove objects → optimize
 //!                      → lower guards → outline → shrink → emit
 //! ```
 //!

@@ -104,7 +104,7 @@ named_enum! {
         Staging = "staging", "Answer the guest's questions about what is constant";
         Sharing = "sharing", "Share slow paths and equal tails";
         Fields = "fields", "Keep what is known of one declared field across a store to another";
-        SideExits = "side-exits", "With a profile, keep rare paths from rejoining hot code";
+        SideExits = "side-exits", "Keep rare paths from rejoining hot code";
         Feedback = "feedback", "With a profile, tell the guest the values that it usually counted";
         ExpectedCalls = "expected-calls", "With no profile, call or inline the request that the guest expects";
         DeadSlots = "dead-slots", "Drop the stores to frame slots that the guest calls dead";
