@@ -77,6 +77,9 @@ RUFUS_API int rufus_profile_recording(void) RUFUS_INTRINSIC("profile.recording",
 RUFUS_API void rufus_profile_count(uint32_t key, uint32_t value) RUFUS_INTRINSIC("profile.count", (void)key; (void)value)
 RUFUS_API uint32_t rufus_profile_usual(uint32_t key) RUFUS_INTRINSIC("profile.usual", (void)key; return 0)
 
+/* With a profile: 1, but for the general code that runs once a guess has failed, which had better try no more. */
+RUFUS_API int rufus_profile_trusted(void) RUFUS_INTRINSIC("profile.trusted", return 0)
+
 /* What `expression` usually was here, or 0. Only a training build evaluates it. */
 #define RUFUS_USUAL(key, expression) \
     (rufus_profile_recording() ? rufus_profile_count(key, expression) : (void)0, rufus_profile_usual(key))

@@ -66,6 +66,9 @@ intrinsics! {
     "profile.count" => [pub] profile_count(key: u32, value: u32) {}
     /// The value that was all but always counted under `key` in this context, as a constant; or 0. It is only a guess.
     "profile.usual" => [pub] profile_usual(key: u32) -> u32 { 0 }
+    /// With a profile: true, but for the general code that runs once a guess has failed, which had better try no more.
+    /// Both answers must lead to the same behaviour.
+    "profile.trusted" => [pub] profile_trusted() -> bool { false }
     /// Returns `callee`, which is about to be called, and is likely to be what a request leaves in `slot`. rufus may
     /// then test for that, and inline it. `slot` is a constant, or null. It promises nothing.
     "expect.callee" => [pub] expect_callee(callee: *const (), slot: *const ()) -> *const () { callee }

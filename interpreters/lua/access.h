@@ -11,7 +11,7 @@ INLINE Outcome get_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     if (is_index && ttistable(object) && in_array(table_in(object), index)) {
         const TValue *slot = slot_at(table_in(object), index);
         lu_byte usual = RUFUS_USUAL(USUAL_TAG, rawtt(slot));
-        if (novariant(usual) != LUA_TNIL) {
+        if (novariant(usual) != LUA_TNIL && rufus_profile_trusted()) {
             if (rawtt(slot) == usual) return load(r, slot);
             rufus_cold();
         }

@@ -83,6 +83,7 @@ INLINE Guess guess_at(const Run *r, const TValue *object) {
 /* Finds the node that a guess names, if it has the site's key, and any tag that the guess has. */
 INLINE int follow_guess(const Run *r, Guess guess, const Table *t, Node **node) {
     _Static_assert(MAX_HOPS == 3, "each hop is written out");
+    if (!rufus_profile_trusted()) return 0;
     if (!hop(r, guess.route, 0, &t) || !hop(r, guess.route, 1, &t) || !hop(r, guess.route, 2, &t)) return 0;
     if (!has_node(t, key_node_of(guess.route))) return 0;
     *node = node_for(&t->node[key_node_of(guess.route)], r->site->key);

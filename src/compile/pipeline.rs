@@ -353,8 +353,11 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     /// Promotes frames and copies blocks, as far as the request has use for that, and optimizes what is left.
     fn promote(&mut self, strategy: Strategy, profiling: &ProfileInfo) -> Attempt<()> {
         if self.uses(Mechanism::SideExits) && self.wants_side_exits(strategy) {
+            if self.run_if(profiling.is_guided && self.uses(Mechanism::FallbackLoops), FallbackLoops)? {
+                self.clean_up()?;
+            }
             self.rewrite(VersionWithExits)?;
-        } else if self.activations == Activations::Several
+        } else if opt::has_optional_code(&self.function)
             || opt::declares_frame(&self.function)
             || (self.uses(Mechanism::Versions) && opt::has_loop_on_tags(&self.function))
         {

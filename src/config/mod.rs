@@ -111,6 +111,7 @@ named_enum! {
         StoreSinking = "store-sinking", "Leave the stores that the guest later discards to side exits";
         Rollback = "rollback", "Let the side exits since the last store share one way out";
         Peeling = "peeling", "Peel the first turn of a loop that has side exits, so that later turns skip its checks";
+        FallbackLoops = "fallback-loops", "With a profile, give a tight loop a copy for the types that it did not see";
         EscapeAnalysis = "escape-analysis", "Allocate an object only on the paths where it escapes";
         CancelCounts = "cancel-counts", "Remove a retain together with its release";
         CallEffects = "call-effects", "Keep what is known of memory across a call that cannot change it";

@@ -21,7 +21,7 @@ use crate::ir::{Block, Edge, Effect, Function, Table, Value};
 pub fn early_reads(function: &Function, schedule: &Schedule, cold: &Table<Block, bool>) -> Table<Block, Option<Value>> {
     let mut latches = function.block_table(None);
     for (block, data) in function.blocks.iter().filter(|&(block, _)| !cold[block]) {
-        for edge in data.terminator.edges.iter().filter(|edge| edge.to <= block && !edge.rare) {
+        for edge in data.terminator.edges.iter().filter(|edge| edge.to <= block && !edge.is_rare()) {
             latches[edge.to] = Some(edge);
         }
     }

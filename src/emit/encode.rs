@@ -63,7 +63,7 @@ pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, sha
         let mut targets = SmallVec::new();
         for edge in &data.terminator.edges {
             let copies = if is_jump { Default::default() } else { blocks.write(|code| encoder.copies(edge, code)) };
-            let copies = EncodedBlock::jump(copies, edge.to.as_u32(), cold || edge.rare);
+            let copies = EncodedBlock::jump(copies, edge.to.as_u32(), cold || edge.is_rare());
             targets.push(if copies.size() == 0 { edge.to.as_u32() } else { blocks.add(copies) });
         }
 
@@ -81,7 +81,9 @@ pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, sha
             targets = [blocks.add(EncodedBlock { code, end, targets, cold, rare_target: None })].into_iter().collect();
         }
         let rare_target = match (&end, &data.terminator.edges[..]) {
-            (End::Branch(_), [first, second]) if first.rare != second.rare => Some(usize::from(second.rare)),
+            (End::Branch(_), [first, second]) if first.is_rare() != second.is_rare() => {
+                Some(usize::from(second.is_rare()))
+            }
             _ => None,
         };
         blocks.list[block.as_u32() as usize] = EncodedBlock { code, end, targets, cold, rare_target };

@@ -75,6 +75,7 @@ intrinsics! {
     ProfileRecording "profile.recording" [] -> [I32];
     ProfileCount "profile.count" [I32 I32] -> [];
     ProfileUsual "profile.usual" [I32] -> [I32];
+    ProfileTrusted "profile.trusted" [] -> [I32];
     ExpectCallee "expect.callee" [I32 I32] -> [I32];
     Object "object" [I32 I32] -> [I32];
     FrameLive "frame.live" [I32 I32] -> [];

@@ -27,7 +27,9 @@ impl Intrinsic {
     pub fn polyfill(self) -> Polyfill {
         use Intrinsic::*;
         match self {
-            InSpecialized | IsConstant | ProfileRecording | ProfileUsual | TierThreshold => Polyfill::Zero,
+            InSpecialized | IsConstant | ProfileRecording | ProfileUsual | ProfileTrusted | TierThreshold => {
+                Polyfill::Zero
+            }
             PopStack | ReadStack | ReadLocal => Polyfill::Load,
             PushStack | WriteStack | WriteLocal => Polyfill::Store,
             Retain => Polyfill::Count(1),

@@ -19,7 +19,7 @@ impl Graph for Function {
     fn successor(&self, node: usize, number: usize) -> Option<usize> {
         // The successor that is visited first comes last in reverse postorder, so visit a rare edge first.
         let edges = &self[Block::new(node)].terminator.edges;
-        let swap = edges.len() == 2 && edges[1].rare && number < 2;
+        let swap = edges.len() == 2 && edges[1].is_rare() && number < 2;
         Some(edges.get(number ^ usize::from(swap))?.to.index())
     }
 }
@@ -81,7 +81,7 @@ impl Function {
         let mut work = vec![Block::ENTRY];
         while let Some(block) = work.pop() {
             if std::mem::take(&mut cold[block]) {
-                work.extend(self[block].terminator.edges.iter().filter(|edge| !edge.rare).map(|edge| edge.to));
+                work.extend(self[block].terminator.edges.iter().filter(|edge| !edge.is_rare()).map(|edge| edge.to));
             }
         }
         cold

@@ -171,13 +171,39 @@ pub struct CatchClause {
 pub struct Edge {
     pub to: Block,
     pub args: Values,
-    /// Seldom taken. A block that only such edges lead to is cold.
-    pub rare: bool,
+    pub likelihood: Likelihood,
+}
+
+/// A block that only rare edges lead to is cold.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Likelihood {
+    Likely,
+    /// Only a profile says so, and another input may take it all the time.
+    RareInProfile,
+    Rare,
+}
+
+impl Likelihood {
+    pub fn rare_if(is_rare: bool) -> Self {
+        if is_rare { Self::Rare } else { Self::Likely }
+    }
 }
 
 impl Edge {
     pub fn to(to: Block) -> Self {
-        Self { to, args: Values::new(), rare: false }
+        Self { to, args: Values::new(), likelihood: Likelihood::Likely }
+    }
+
+    pub fn rare_if(self, is_rare: bool) -> Self {
+        Self { likelihood: Likelihood::rare_if(is_rare), ..self }
+    }
+
+    pub fn rare(self) -> Self {
+        self.rare_if(true)
+    }
+
+    pub fn is_rare(&self) -> bool {
+        self.likelihood != Likelihood::Likely
     }
 }
 
@@ -187,7 +213,7 @@ impl Terminator {
     }
 
     pub fn jump(to: Block, args: Values) -> Self {
-        Self { kind: TerminatorKind::Jump, edges: smallvec![Edge { to, args, rare: false }], ..Self::default() }
+        Self { kind: TerminatorKind::Jump, edges: smallvec![Edge { args, ..Edge::to(to) }], ..Self::default() }
     }
 
     pub fn from(self, origin: Origin) -> Self {
@@ -201,6 +227,10 @@ impl Terminator {
     /// Its own arguments, then those of its edges.
     pub fn uses(&self) -> impl Iterator<Item = Value> {
         self.args.iter().chain(self.edges.iter().flat_map(|edge| &edge.args)).copied()
+    }
+
+    pub fn uses_mut(&mut self) -> impl Iterator<Item = &mut Value> {
+        self.args.iter_mut().chain(self.edges.iter_mut().flat_map(|edge| &mut edge.args))
     }
 
     /// The number of the edge that a branch or a switch takes for this argument.
@@ -396,9 +426,7 @@ impl Function {
             for &inst in &block.insts {
                 self.args_mut(inst).iter_mut().for_each(|arg| *arg = map(*arg));
             }
-            let Terminator { args, edges, .. } = &mut block.terminator;
-            args.iter_mut().for_each(|arg| *arg = map(*arg));
-            edges.iter_mut().flat_map(|edge| &mut edge.args).for_each(|arg| *arg = map(*arg));
+            block.terminator.uses_mut().for_each(|arg| *arg = map(*arg));
         }
         self.blocks = blocks;
     }

@@ -57,6 +57,8 @@ pub enum Op {
     Release(Access),
     /// Gives 1, or 0 in the general copy that `superblocks` makes. The code must be right with either.
     IsLikely,
+    /// In a loop's header: `fallback-loops` made this loop, and its rare paths rejoin it. The next rewrite removes it.
+    Fallback,
     /// Counts its operand at the site of a profile that has this number.
     Probe(u32),
     /// The generic code read these bytes of the bytecode here, which nobody has promised to be constant.
@@ -220,6 +222,7 @@ impl Function {
             Op::Load(_) | Op::GlobalGet(_) => Effect::Reads,
             Op::Call(call) if call.effects.writes == AliasSet::NONE => Effect::Ordered,
             Op::Guard(_) | Op::Probe(_) | Op::AssumeBytes { .. } | Op::Discard { .. } => Effect::Ordered,
+            Op::Fallback => Effect::Ordered,
             Op::Store(_) | Op::GlobalSet(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Payload => Effect::Writes,
             Op::DeclareFrame(_) | Op::SyncFrame | Op::LiveSlots(_) => Effect::Writes,
             Op::Allocate { .. } | Op::Deallocate { .. } | Op::Retain(_) | Op::Release(_) => Effect::Writes,

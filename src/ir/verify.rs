@@ -58,7 +58,7 @@ pub(super) fn signature(op: Op, function: &Function, module: &Module) -> Option<
             let ty = module.function_type(callee);
             ([&[I32], ty.params()].concat(), ty.results().to_vec())
         }
-        Op::SyncFrame | Op::LiveSlots(_) | Op::AssumeBytes { .. } => (vec![], vec![]),
+        Op::SyncFrame | Op::Fallback | Op::LiveSlots(_) | Op::AssumeBytes { .. } => (vec![], vec![]),
         Op::SymbolicBase | Op::IsLikely => (vec![], vec![I32]),
         // Scratch globals get their types when the module is linked.
         Op::GlobalGet(index) | Op::GlobalSet(index) if index >= module.first_scratch_global() => return None,

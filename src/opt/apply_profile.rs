@@ -4,7 +4,7 @@
 //! passes favour, and each direct call stands behind a test of the table index.
 
 use super::calls::{SpeculatedTarget, promote_calls};
-use crate::ir::{Block, Function, Table, TerminatorKind};
+use crate::ir::{Block, Function, Likelihood, Table, TerminatorKind};
 use crate::profile::{FunctionProfile, Kind, RARE};
 
 /// A target is worth a test if it has more than one call in this many, and an edge that the guest marked stays rare
@@ -49,8 +49,12 @@ fn mark_edges(function: &mut Function, profile: FunctionProfile, positions: &[Op
         }
         runs[block] = seen.total();
         for (number, (edge, count)) in terminator.edges.iter_mut().zip(counts).enumerate() {
-            edge.rare = count <= runs[block] / if edge.rare { COMMON } else { RARE };
-            if edge.rare && count > 0 {
+            edge.likelihood = match edge.is_rare() {
+                true => Likelihood::rare_if(count <= runs[block] / COMMON),
+                false if count <= runs[block] / RARE => Likelihood::RareInProfile,
+                false => Likelihood::Likely,
+            };
+            if edge.is_rare() && count > 0 {
                 doubtful.push((block, number));
             }
         }
@@ -58,7 +62,9 @@ fn mark_edges(function: &mut Function, profile: FunctionProfile, positions: &[Op
     let leads_to_work = leads_to_work(function, &runs);
     for (block, number) in doubtful {
         let edge = &mut function[block].terminator.edges[number];
-        edge.rare = !leads_to_work[edge.to];
+        if leads_to_work[edge.to] {
+            edge.likelihood = Likelihood::Likely;
+        }
     }
 }
 

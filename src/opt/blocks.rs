@@ -1,7 +1,7 @@
 //! CFG simplification: leads edges past empty blocks, drops a branch whose edges all agree, and merges a block into its
 //! only predecessor.
 
-use crate::ir::{Aliases, Block, Edge, Function, Table, TerminatorKind, Value};
+use crate::ir::{Aliases, Block, Edge, Function, Likelihood, Table, TerminatorKind, Value};
 
 /// Says whether a branch went away, which may leave its condition dead.
 pub fn simplify(function: &mut Function) -> bool {
@@ -20,7 +20,7 @@ fn skip_empty(function: &mut Function) -> bool {
         for edge in terminator.edges.iter_mut().filter(|edge| !is_header[edge.to]) {
             let next = &function[edge.to];
             if next.params.is_empty() && next.insts.is_empty() && next.terminator.kind == TerminatorKind::Jump {
-                *edge = Edge { rare: edge.rare, ..next.terminator.edges[0].clone() };
+                *edge = Edge { likelihood: edge.likelihood, ..next.terminator.edges[0].clone() };
             }
         }
         let is_choice = matches!(terminator.kind, TerminatorKind::Branch | TerminatorKind::Switch(_));
@@ -32,7 +32,8 @@ fn skip_empty(function: &mut Function) -> bool {
         {
             terminator.edges.truncate(1);
             terminator.args.clear();
-            (terminator.kind, terminator.edges[0].rare, lost_branch) = (TerminatorKind::Jump, false, true);
+            terminator.edges[0].likelihood = Likelihood::Likely;
+            (terminator.kind, lost_branch) = (TerminatorKind::Jump, true);
         }
         function[block].terminator = terminator;
     }

@@ -84,7 +84,7 @@ pub fn promote_calls(function: &mut Function, targets: impl Fn(Origin, u32) -> V
                 (function.constant(ValType::I32, target.slot().into()), function.add_block(), function.add_block());
             let test =
                 function.append(block, Op::Int(IntOp::Eq, Width::W32), &[index, slot], &[ValType::I32], data.origin);
-            let edges = [Edge::to(hit), Edge { rare: others_are_rare, ..Edge::to(miss) }];
+            let edges = [Edge::to(hit), Edge::to(miss).rare_if(others_are_rare)];
             function[block].terminator = Terminator::new(TerminatorKind::Branch, &[test], edges).from(data.origin);
             let callee = match target {
                 Target::Input { function, .. } => Callee::Direct(function),

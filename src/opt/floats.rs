@@ -47,7 +47,7 @@ fn choose(function: &Function) -> Table<Value, bool> {
                 _ => {}
             }
         }
-        for edge in data.terminator.edges.iter().filter(|edge| !edge.rare) {
+        for edge in data.terminator.edges.iter().filter(|edge| !edge.is_rare()) {
             for (&arg, &param) in edge.args.iter().zip(&function[edge.to].params) {
                 match function[arg].op {
                     TO_BITS => float[param] = true,

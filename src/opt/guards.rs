@@ -54,7 +54,7 @@ fn split_at_guards(function: &mut Function, mut block: Block, exits: &mut FxHash
             function.blocks.push(BlockData { terminator, ..BlockData::default() })
         });
         let passed = function.add_block();
-        let edges = [Edge::to(passed), Edge { rare: true, ..Edge::to(failed) }];
+        let edges = [Edge::to(passed), Edge::to(failed).rare()];
         function[block].terminator = Terminator::new(TerminatorKind::Branch, &[condition], edges).from(origin);
         block = passed;
     }

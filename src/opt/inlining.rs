@@ -43,7 +43,7 @@ pub fn inline_calls<F: Deref<Target = Function>>(
             (function.add_block(), function.append(block, Op::IsLikely, &[], &[ValType::I32], origin));
         let (op, args) = (function[inst].op, Values::from(function.args(inst)));
         end_with_call(function, kept, inst, op, &args, next);
-        let edges = [Edge { args, ..Edge::to(entry) }, Edge { rare: true, ..Edge::to(kept) }];
+        let edges = [Edge { args, ..Edge::to(entry) }, Edge::to(kept).rare()];
         function[block].terminator = Terminator::new(TerminatorKind::Branch, &[is_likely], edges).from(origin);
     })
 }

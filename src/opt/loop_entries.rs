@@ -65,7 +65,7 @@ fn side_entries(function: &Function) -> Vec<SideEntry> {
     }
     let cold = function.cold_blocks();
     let is_candidate = |from: Block, edge: &Edge| {
-        let is_rare = (cold[from] || edge.rare) && !cold[edge.to];
+        let is_rare = (cold[from] || edge.is_rare()) && !cold[edge.to];
         is_rare
             && in_prologue[from]
             && !in_prologue[edge.to]
@@ -189,10 +189,11 @@ impl HeaderSwitch {
             });
             passed[at] = Some(std::mem::replace(arg, function[self.header].params[at]));
         }
-        self.arms.push(Edge { rare: false, ..edge });
+        let likelihood = edge.likelihood;
+        self.arms.push(edge.rare_if(false));
         let params = function[self.header].params.clone();
         let args = passed.into_iter().zip(params).map(|(arg, param)| arg.unwrap_or_else(|| zero(function, param)));
-        Edge { to: self.header, args: args.collect(), rare: edge.rare }
+        Edge { to: self.header, args: args.collect(), likelihood }
     }
 
     /// Moves the header's code to a block of its own, and puts the test of the label in its place.
@@ -204,7 +205,7 @@ impl HeaderSwitch {
         let table = [0].into_iter().chain(0..self.arms.len() as u32).collect();
         let switch = function.add_block();
         function[switch].terminator = Terminator::new(TerminatorKind::Switch(table), &[label], self.arms);
-        let edges = [Edge { rare: true, ..Edge::to(switch) }, Edge::to(rest)];
+        let edges = [Edge::to(switch).rare(), Edge::to(rest)];
         function[self.header].terminator = Terminator::new(TerminatorKind::Branch, &[label], edges);
     }
 }

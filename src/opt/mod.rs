@@ -16,6 +16,7 @@ mod calls;
 mod dead_code;
 mod dead_stores;
 mod expected_calls;
+mod fallback_loops;
 mod fields;
 #[cfg(test)]
 mod filetests;
@@ -24,6 +25,7 @@ mod frames;
 mod guards;
 mod inlining;
 mod instrument;
+mod loop_copies;
 mod loop_entries;
 mod loop_plan;
 mod lower_probes;
@@ -56,6 +58,7 @@ pub use instrument::instrument;
 pub use lower_probes::{Counters, lower_probes};
 pub use objects::has_objects;
 pub use outline::{Outlined, Scope, outline};
+pub use superblocks::has_optional_code;
 pub use unrequested::Interpreter;
 pub use versions::has_loop_on_tags;
 
@@ -109,6 +112,7 @@ passes! { |function, compilation|
     // Optimizing.
     RareCalls "rare-calls" => rare::mark_calls_rare(function);
     LoopEntries "loop-entries" => loop_entries::route_side_entries(function, &mut compilation.meter);
+    FallbackLoops "fallback-loops" => fallback_loops::add_fallbacks(function, &mut compilation.meter);
     Simplify "simplify" => rewrite::run(function, compilation, &[]);
     PromoteFrames "promote-frames" => rewrite::run(function, compilation, &[Extension::Frames]);
     VersionBlocks "version-blocks" => rewrite::run(function, compilation, &[Extension::Versions]);

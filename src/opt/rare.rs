@@ -2,7 +2,7 @@
 //! simplest form: an edge is rare if it cannot avoid a `cold` mark or a trap, and another edge of its block can.
 
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Function, Op, TerminatorKind, Value};
+use crate::ir::{Function, Likelihood, Op, TerminatorKind, Value};
 
 pub fn mark_rare_edges(function: &mut Function) {
     mark_edges_to(function, |op| matches!(op, Op::Intrinsic(Intrinsic::Cold | Intrinsic::Leave)));
@@ -18,11 +18,13 @@ fn mark_edges_to(function: &mut Function, is_rare: impl Fn(Op) -> bool) {
     for block in function.blocks.keys().rev() {
         let data = &function[block];
         let is_mark = |&inst: &Value| is_rare(function[inst].op);
-        let mut likely = data.terminator.edges.iter().filter(|edge| !edge.rare).peekable();
+        let mut likely = data.terminator.edges.iter().filter(|edge| !edge.is_rare()).peekable();
         let all_doomed = likely.peek().is_some() && likely.all(|edge| doomed[edge.to]);
         doomed[block] = all_doomed || data.terminator.kind == TerminatorKind::Trap || data.insts.iter().any(is_mark);
         if !all_doomed {
-            function[block].terminator.edges.iter_mut().for_each(|edge| edge.rare |= doomed[edge.to]);
+            for edge in function[block].terminator.edges.iter_mut().filter(|edge| doomed[edge.to]) {
+                edge.likelihood = Likelihood::Rare;
+            }
         }
     }
 }

@@ -73,7 +73,7 @@ struct Rewriter<'a> {
 
 impl Rewriter<'_> {
     fn delay(&self, eval: &Evaluator) -> Delay {
-        let has_exits = self.superblocks.is_some() && !superblocks::is_general(eval.path.context);
+        let has_exits = self.superblocks.as_ref().is_some_and(|it| it.has_exits(&eval.path));
         if has_exits { Delay::Always } else { Delay::IfNeedless }
     }
 }
@@ -191,7 +191,9 @@ impl<'a> Semantics<'a> for Rewriter<'a> {
         match &self.frames {
             Some(frames) if self.loops.is_tight(to) => frames.preload(eval, to),
             // Such a loop stores its slots on each turn, and its exits need not do so again.
-            _ if self.code.shape(to) == Shape::Header => frames::before_effects(eval, Effects::READS_ALL),
+            _ if self.code.shape(to) == Shape::Header && !self.loops.seldom_turns(to) => {
+                frames::before_effects(eval, Effects::READS_ALL)
+            }
             _ => {}
         }
         Control::Next

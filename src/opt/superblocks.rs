@@ -18,7 +18,7 @@
 
 use super::loop_plan::LoopPlan;
 use crate::config::Mechanism;
-use crate::ir::{Block, Edge, Table};
+use crate::ir::{Block, Edge, Function, Op, Table};
 use crate::specialize::eval::{Analyzed, Context, Control, Evaluator, Path, Shape};
 
 /// The context of the general copy. Those of block versions count up from the root's.
@@ -38,9 +38,14 @@ impl<'a> Superblocks<'a> {
     pub fn new(code: &'a Analyzed, loops: &'a LoopPlan) -> Self {
         let mut likely_edges = code.function.block_table(0);
         for (_, data) in code.function.blocks.iter().filter(|&(block, _)| !loops.is_cold(block)) {
-            data.terminator.edges.iter().filter(|edge| !edge.rare).for_each(|edge| likely_edges[edge.to] += 1);
+            data.terminator.edges.iter().filter(|edge| !edge.is_rare()).for_each(|edge| likely_edges[edge.to] += 1);
         }
         Self { code, loops, likely_edges }
+    }
+
+    /// Whether the rare edges here are side exits.
+    pub fn has_exits(&self, path: &Path) -> bool {
+        !is_general(path.context) && !self.loops.is_in_fallback(path.block)
     }
 
     /// Where slow paths would have rejoined, the general copy can be entered. So that is a place for a rollback point.
@@ -48,6 +53,7 @@ impl<'a> Superblocks<'a> {
         if is_general(eval.path.context) {
             eval.path.cold = true;
         } else if matches!(self.code.shape(eval.path.block), Shape::Merge | Shape::Header)
+            && self.has_exits(&eval.path)
             && eval.config.uses(Mechanism::Rollback)
         {
             // Once a call has ended, the values that its record would need can go.
@@ -62,8 +68,9 @@ impl<'a> Superblocks<'a> {
     pub fn before_edge(&self, eval: &mut Evaluator, edge: &Edge) -> Control {
         let reenters = self.code.shape(edge.to) == Shape::Header && !self.loops.is_cold(edge.to);
         match (is_general(eval.path.context), reenters) {
-            (false, false) if edge.rare && eval.roll_back() == Control::Stop => return Control::Stop,
-            (false, false) if edge.rare => eval.path.change_context(GENERAL),
+            (false, _) if self.loops.is_in_fallback(edge.to) => return Control::Next,
+            (false, false) if edge.is_rare() && eval.roll_back() == Control::Stop => return Control::Stop,
+            (false, false) if edge.is_rare() => eval.path.change_context(GENERAL),
             (true, true) => eval.path.change_context(Context::ROOT),
             _ => return Control::Next,
         }
@@ -74,7 +81,7 @@ impl<'a> Superblocks<'a> {
     /// A merge that only one likely edge leads to is none in the likely code, so a path goes on with all that it knows.
     pub fn shape(&self, path: &Path, block: Block) -> Shape {
         match self.code.shape(block) {
-            Shape::Merge if self.likely_edges[block] == 1 && !is_general(path.context) => Shape::Plain,
+            Shape::Merge if self.likely_edges[block] == 1 && self.has_exits(path) => Shape::Plain,
             shape => shape,
         }
     }
@@ -82,4 +89,9 @@ impl<'a> Superblocks<'a> {
 
 pub fn is_general(context: Context) -> bool {
     context == GENERAL
+}
+
+/// Whether a function has an `IsLikely`, which some rewrite must then answer.
+pub fn has_optional_code(function: &Function) -> bool {
+    function.insts().any(|inst| function[inst].op == Op::IsLikely)
 }

@@ -21,10 +21,10 @@ pub fn lower_small(function: &mut Function) {
         if runs.len() > MAX_TESTS {
             continue;
         }
-        runs.sort_by_key(|&(.., edge)| terminator.edges[edge as usize].rare);
+        runs.sort_by_key(|&(.., edge)| terminator.edges[edge as usize].is_rare());
 
         let Terminator { args, edges, origin, .. } = std::mem::take(&mut function[block].terminator);
-        let mut otherwise = edges[default as usize].clone();
+        let otherwise = edges[default as usize].clone();
         changed = true;
         for (number, &(start, len, edge)) in runs.iter().enumerate() {
             let mut apply = |op, value, constant: u32| {
@@ -40,9 +40,8 @@ pub fn lower_small(function: &mut Function) {
                 }
             };
             let rest = &runs[number + 1..];
-            let rare = otherwise.rare && rest.iter().all(|&(.., edge)| edges[edge as usize].rare);
-            let next =
-                if rest.is_empty() { otherwise.clone() } else { Edge { rare, ..Edge::to(function.add_block()) } };
+            let rare = otherwise.is_rare() && rest.iter().all(|&(.., edge)| edges[edge as usize].is_rare());
+            let next = if rest.is_empty() { otherwise.clone() } else { Edge::to(function.add_block()).rare_if(rare) };
             let next_block = next.to;
             function[block].terminator =
                 Terminator::new(TerminatorKind::Branch, &[condition], [edges[edge as usize].clone(), next])
@@ -50,8 +49,7 @@ pub fn lower_small(function: &mut Function) {
             block = next_block;
         }
         if runs.is_empty() {
-            otherwise.rare = false;
-            function[block].terminator = Terminator::new(TerminatorKind::Jump, &[], [otherwise]);
+            function[block].terminator = Terminator::new(TerminatorKind::Jump, &[], [otherwise.rare_if(false)]);
         }
     }
     if changed {

@@ -56,5 +56,5 @@ fn shortcut(function: &Function, edge: &Edge) -> Option<Edge> {
         _ => return None,
     };
     let taken = &block.terminator.edges[block.terminator.choose(selector)];
-    Some(Edge { to: taken.to, args: taken.args.iter().map(|&arg| passed(arg)).collect(), rare: edge.rare })
+    Some(Edge { to: taken.to, args: taken.args.iter().map(|&arg| passed(arg)).collect(), likelihood: edge.likelihood })
 }

@@ -95,7 +95,7 @@ impl<'a> BlockVersions<'a> {
         if !in_versioned_loop || self.loops.is_cold(block) || meter.steps() >= self.deadline {
             return 1;
         }
-        let peels = self.first_turn == FirstTurn::Peeled && self.versioned[block];
+        let peels = self.first_turn == FirstTurn::Peeled && self.versioned[block] && !self.loops.is_in_fallback(block);
         for arrival in arrivals.iter_mut().filter(|arrival| !peels || (arrival.retreats && !arrival.cold)) {
             let mut assumptions = self.known_tags(block, &arrival.state, &wants_slot, builder);
             assumptions.extend(peels.then_some(LATER_TURN));

@@ -160,7 +160,7 @@ impl Lifter<'_> {
     /// An edge to a label, with the top of the stack as its arguments.
     fn edge(&mut self, depth: u32) -> Edge {
         let to = self.label(self.scopes.len() - 1 - depth as usize);
-        Edge { to, args: self.stack[self.stack.len() - self.function[to].params.len()..].into(), rare: false }
+        Edge { args: self.stack[self.stack.len() - self.function[to].params.len()..].into(), ..Edge::to(to) }
     }
 
     fn branch(&mut self, depth: u32) {
@@ -256,7 +256,7 @@ impl Lifter<'_> {
             self.function[landing].terminator =
                 Terminator::jump(self.label(scope), self.function.results_of(payload).collect());
             handlers.push(handler);
-            edges.push(Edge { rare: true, ..Edge::to(landing) });
+            edges.push(Edge::to(landing).rare());
             if handler.tag.is_none() {
                 break;
             }

@@ -22,7 +22,7 @@
 //! | `reads=outside0+globals` | A set is `none`, or a class (`any`, `frame0`, `outside0`, `kind2.8`), `globals`, or both. |
 //! | `writes=kind2+kind5+stack` | In place of a class: all fields of these kinds, and the memory below the stack pointer. |
 //! | `side_exit f7 v0`, `guard tail f7 v3, v0` | With `tail`, the exit is a tail call. |
-//! | `sync_frame`, `is_likely`, `probe site4 v1`, `assume_bytes 0 2` | See [`Op`](super::Op). |
+//! | `sync_frame`, `is_likely`, `fallback`, `probe site4 v1`, `assume_bytes 0 2` | See [`Op`](super::Op). |
 //! | `live_slots frame0 32 shared=0`, `discard kind1 v0, 8` | The same. |
 //! | `allocate f4 16, v0`, `deallocate f5 v1, v1`, `retain kind2.0 v0, 1`, `release v0, v3` | The same. |
 //! | `tag 8 32 32 0xfffffff7 0x7` | Before the first block: the arguments of the `tag` intrinsic. |

@@ -8,8 +8,8 @@ use crate::intrinsics::Intrinsic;
 use crate::ir::verify::{callee_exists, signature};
 use crate::ir::{
     Access, AccessKind, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects,
-    ExternName, Field, Frame, FrameId, Function, LiveSlots, MemorySet, Op, Origin, SideExit, TagLayout, Terminator,
-    TerminatorKind, ValType, Value, Values, VirtualParams, Width, numeric_operators,
+    ExternName, Field, Frame, FrameId, Function, Likelihood, LiveSlots, MemorySet, Op, Origin, SideExit, TagLayout,
+    Terminator, TerminatorKind, ValType, Value, Values, VirtualParams, Width, numeric_operators,
 };
 use crate::wasm::{Added, Helper, Module};
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -200,6 +200,7 @@ impl<'t> Parser<'t, '_> {
                     Op::SymbolicBase,
                     Op::SyncFrame,
                     Op::IsLikely,
+                    Op::Fallback,
                     Op::Retain(Access::COUNT),
                     Op::Release(Access::COUNT),
                 ]);
@@ -278,14 +279,19 @@ impl<'t> Parser<'t, '_> {
             "trap" => (TerminatorKind::Trap, vec![]),
             _ => return Ok(None),
         };
-        let is_operand = |word: &'t str| (word != "rare" && !word.starts_with('b')).then_some(word);
+        let is_operand = |word: &'t str| (!word.starts_with("rare") && !word.starts_with('b')).then_some(word);
         let args = self.operands(&std::iter::from_fn(|| words.take(is_operand)).collect::<Vec<_>>(), &types)?;
         let mut edges = Vec::new();
         while !words.0.is_empty() {
-            let (rare, name) = (words.skip("rare"), words.next()?);
+            let likelihood = if words.skip("rare_in_profile") {
+                Likelihood::RareInProfile
+            } else {
+                Likelihood::rare_if(words.skip("rare"))
+            };
+            let name = words.next()?;
             let &to = self.blocks.get(name).with_context(|| format!("there is no block `{name}`"))?;
             let types: Vec<_> = self.function.types_of(&self.function[to].params).collect();
-            edges.push(Edge { to, args: self.operands(&words.group("(", ")")?, &types)?, rare });
+            edges.push(Edge { to, args: self.operands(&words.group("(", ")")?, &types)?, likelihood });
         }
         Ok(Some(Terminator::new(kind, &args, edges)))
     }

@@ -2,7 +2,7 @@
 
 use crate::ir::{
     Access, AliasClass, AliasSet, Block, Call, Callee, CatchClause, Continuation, Edge, Effect, Effects, ExternName,
-    Frame, Function, MemorySet, Op, SideExit, Table, TagLayout, Terminator, TerminatorKind, ValType, Value,
+    Frame, Function, Likelihood, MemorySet, Op, SideExit, Table, TagLayout, Terminator, TerminatorKind, ValType, Value,
     VirtualParams, Width,
 };
 use crate::wasm::Added;
@@ -86,7 +86,12 @@ impl Printer<'_> {
 
     fn edge(&self, edge: &Edge) -> String {
         let args = parenthesized(edge.args.iter().map(|&arg| self.value(arg)));
-        format!("{}{}{args}", if edge.rare { "rare " } else { "" }, edge.to)
+        let mark = match edge.likelihood {
+            Likelihood::Likely => "",
+            Likelihood::RareInProfile => "rare_in_profile ",
+            Likelihood::Rare => "rare ",
+        };
+        format!("{mark}{}{args}", edge.to)
     }
 
     /// Unless their types are implied, constants say theirs.
@@ -161,6 +166,7 @@ pub(super) fn operator_name(function: &Function, op: Op) -> String {
         Op::Retain(access) => with_place("retain".into(), access),
         Op::Release(access) => with_place("release".into(), access),
         Op::IsLikely => "is_likely".into(),
+        Op::Fallback => "fallback".into(),
         Op::SyncFrame => "sync_frame".into(),
         Op::Probe(site) => format!("probe site{site}"),
         Op::AssumeBytes { start, len } => format!("assume_bytes {start} {len}"),

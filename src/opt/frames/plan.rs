@@ -106,7 +106,7 @@ impl Slots {
             let mut changed = false;
             for (block, data) in function.blocks.iter().rev() {
                 let mut set = BitSet::default();
-                for edge in data.terminator.edges.iter().filter(|edge| !edge.rare) {
+                for edge in data.terminator.edges.iter().filter(|edge| !edge.is_rare()) {
                     let mut brought = sets[edge.to].clone();
                     across(&mut brought, block, edge.to);
                     set.union_with(&brought);

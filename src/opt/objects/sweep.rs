@@ -171,7 +171,7 @@ impl<D: Deferral> Sweep<'_, '_, D> {
 
     /// Gives the edge a block of its own, if it may need code.
     fn edge(&mut self, source: Block, edge: &mut Edge, mut state: D::State) {
-        let (to, is_cold, mut from) = (edge.to, self.cold[source] || edge.rare, source);
+        let (to, is_cold, mut from) = (edge.to, self.cold[source] || edge.is_rare(), source);
         if self.ways_in[to] > 1 || !edge.args.is_empty() {
             from = self.out.builder.function.add_block();
             self.move_to(from, is_cold);

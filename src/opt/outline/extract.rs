@@ -46,7 +46,7 @@ pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u
             Some(to) => Terminator::jump(to, args),
             None => Terminator::new(TerminatorKind::Return, &args, []),
         };
-        edges.push(Edge { rare: way.rare && region.ways_out.iter().any(|way| !way.rare), ..Edge::to(block) });
+        edges.push(Edge::to(block).rare_if(way.rare && region.ways_out.iter().any(|way| !way.rare)));
     }
     function[head].terminator = match edges.len() as u32 {
         0 => Terminator::default(),
@@ -162,7 +162,7 @@ impl<'a> Copier<'a> {
                 args: edge.args.iter().map(|&arg| self.value(arg)).collect(),
                 ..*edge
             },
-            _ => Edge { rare: edge.rare, ..Edge::to(self.leave(Some(edge.to), &edge.args, channels)) },
+            _ => Edge::to(self.leave(Some(edge.to), &edge.args, channels)).rare_if(edge.is_rare()),
         }
     }
 

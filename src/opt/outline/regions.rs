@@ -136,7 +136,9 @@ impl Chooser<'_> {
         }
         blocks.sort_unstable();
         let leaving = blocks.iter().flat_map(|&block| &function[block].terminator.edges);
-        for edge in leaving.filter(|edge| !edge.rare && (edge.to == head || blocks.binary_search(&edge.to).is_err())) {
+        for edge in
+            leaving.filter(|edge| !edge.is_rare() && (edge.to == head || blocks.binary_search(&edge.to).is_err()))
+        {
             least_work = least_work.min(self.reached[edge.to].2);
         }
         if least_work < min_work {
@@ -169,7 +171,7 @@ impl Chooser<'_> {
         for &block in &blocks {
             let BlockData { insts, terminator, .. } = &function[block];
             insts.iter().for_each(|&inst| used.extend(function.args(inst)));
-            let edges = terminator.edges.iter().map(|edge| (Some(edge.to), &edge.args, edge.rare));
+            let edges = terminator.edges.iter().map(|edge| (Some(edge.to), &edge.args, edge.is_rare()));
             let is_return = terminator.kind == TerminatorKind::Return;
             used.extend(terminator.args.iter().filter(|_| !is_return));
             for (to, args, rare) in edges.chain(is_return.then_some((None, &terminator.args, false))) {

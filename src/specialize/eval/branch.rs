@@ -20,7 +20,7 @@ impl Evaluator<'_> {
         for rare in rare {
             let output = self.solver.new_block(&mut self.builder.function);
             self.meter.add(25);
-            edges.push(Edge { rare, ..Edge::to(output) });
+            edges.push(Edge::to(output).rare_if(rare));
             let mut path = self.path.clone();
             path.cold |= rare;
             self.forks.push(Fork {
@@ -82,7 +82,7 @@ impl Evaluator<'_> {
         let TerminatorKind::Switch(table) = &terminator.kind else {
             let truth = self.builder.truth(selector);
             if truth.is_none() {
-                let arms = self.fork_on(selector, [terminator.edges[0].rare, terminator.edges[1].rare]);
+                let arms = self.fork_on(selector, [terminator.edges[0].is_rare(), terminator.edges[1].is_rare()]);
                 arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.start = Start::Edge(edge));
             }
             return truth.map(|holds| usize::from(!holds));
@@ -112,7 +112,7 @@ impl Evaluator<'_> {
         if arms.len() <= 1 {
             return Some(arms.first().map_or(0, |&(edge, _)| edge));
         }
-        let rare = arms.iter().map(|&(edge, _)| terminator.edges[edge].rare);
+        let rare = arms.iter().map(|&(edge, _)| terminator.edges[edge].is_rare());
         for (arm, &(edge, known)) in
             self.fork(TerminatorKind::Switch(entries.into()), Some(selector), rare).iter_mut().zip(&arms)
         {

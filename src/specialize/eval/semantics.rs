@@ -203,6 +203,7 @@ fn evaluate_inst<'a>(semantics: &mut impl Semantics<'a>, eval: &mut Evaluator<'a
         op => {
             match op {
                 Op::DeclareFrame(frame) => semantics.declare_frame(eval, a, frame),
+                Op::Fallback => {}
                 Op::SyncFrame => semantics.sync_frame(eval),
                 Op::LiveSlots(slots) => semantics.mark_live_slots(eval, slots),
                 Op::Discard { .. } => semantics.discard(eval, inst),
@@ -241,7 +242,7 @@ fn evaluate_terminator<'a>(
             edge.map_or(Control::Stop, |edge| take_edge(semantics, eval, edge))
         }
         TerminatorKind::Try(_) => {
-            let arms = eval.fork(terminator.kind.clone(), None, terminator.edges.iter().map(|edge| edge.rare));
+            let arms = eval.fork(terminator.kind.clone(), None, terminator.edges.iter().map(|edge| edge.is_rare()));
             arms.iter_mut().enumerate().for_each(|(edge, arm)| arm.start = Start::Edge(edge));
             Control::Stop
         }

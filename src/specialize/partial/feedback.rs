@@ -3,10 +3,10 @@
 
 use crate::config::Mechanism;
 use crate::intrinsics::Intrinsic;
-use crate::ir::{AbstractValue, Op, Origin, ValType};
+use crate::ir::{AbstractValue, Fact, Op, Origin, ValType, Value, Width};
 use crate::profile::Site;
 use crate::specialize::Profiling;
-use crate::specialize::eval::Evaluator;
+use crate::specialize::eval::{Control, Evaluator};
 
 /// The feedback for one context of a generic function.
 pub struct Feedback<'a> {
@@ -43,4 +43,13 @@ impl Feedback<'_> {
 pub fn record(eval: &mut Evaluator, value: AbstractValue) {
     let value = eval.builder.value(value);
     eval.builder.inst(Op::Intrinsic(Intrinsic::ProfileValue), &[value], &[ValType::I32]);
+}
+
+/// At a `profile.trusted`: one path for the likely code, and one for general code.
+pub fn fork_on_trust(eval: &mut Evaluator, inst: Value) -> Control {
+    let is_likely = eval.builder.inst_with(Op::IsLikely, &[], ValType::I32, Fact::any(Width::W32));
+    for (arm, answer) in eval.fork_on(is_likely, [false, true]).iter_mut().zip([1, 0]) {
+        arm.binding = Some((inst, AbstractValue::i32(answer)));
+    }
+    Control::Stop
 }

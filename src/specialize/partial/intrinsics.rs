@@ -46,6 +46,10 @@ impl<'a> PartialEvaluator<'a> {
                 }
             }
             ProfileRecording => result = staging(matches!(self.setup.profiling, Profiling::Recording)),
+            ProfileTrusted if matches!(self.setup.profiling, Profiling::Guided(_)) => {
+                return Ok(feedback::fork_on_trust(eval, inst));
+            }
+            ProfileTrusted => result = AbstractValue::i32(0),
             ProfileCount => self.feedback(eval).count(eval, a, b),
             ProfileUsual => result = AbstractValue::i32(self.feedback(eval).usual(eval, a).unwrap_or(0)),
 

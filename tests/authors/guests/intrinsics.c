@@ -56,6 +56,7 @@ static uint64_t interpret(const uint8_t *pc, uint64_t x) {
     rufus_frame_live(1, 0);
     rufus_discard(rufus_object(&memory[1], 1), sizeof *memory);
     rufus_frame_sync();
+    if (rufus_profile_trusted()) return 0;
     if (!is_freed_last() || RUFUS_USUAL(1, (uint32_t)x) > 9 || RUFUS_EXPECT(&take, NULL) != &take) return 0;
     if (x == 8) rufus_cold(), *frame = 0;
     if (x == 9) rufus_leave(), *frame = 1;

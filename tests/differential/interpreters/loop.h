@@ -47,7 +47,7 @@ EXPORT("run") uint64_t run(const Inst *code, uint64_t x, uint64_t y, int32_t fue
         case LOAD: SET(i.a, WORD(&state.heap[rufus_profile_value(GET(i.b) % HEAP)], 1)); break;
         case STORE: {
             uint32_t index = GET(i.b) % HEAP, usual = RUFUS_USUAL(0, index);
-            if (usual && usual == index) WORD(&state.heap[usual], 1) = GET(i.a);
+            if (usual && rufus_profile_trusted() && usual == index) WORD(&state.heap[usual], 1) = GET(i.a);
             else WORD(&state.heap[index], 1) = GET(i.a);
             break;
         }

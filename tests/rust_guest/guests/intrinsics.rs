@@ -66,7 +66,7 @@ unsafe extern "C" fn interpret(code: *const u8, x: u64) -> u64 {
         frame_live(1, 0);
         discard(object::<1, _>(local).cast(), size_of::<u64>());
         frame_sync();
-        if profile_recording() {
+        if profile_recording() || profile_trusted() {
             profile_count(1, x as u32);
         }
         if !is_freed_last() || profile_usual(1) > 9 || !expect_callee(core::ptr::null(), RUN.slot()).is_null() {
