@@ -27,6 +27,9 @@ use crate::specialize::eval::{Analyzed, Arrival, Assumptions, Context, Path, Pla
 
 /// The most versions of a block in a tight loop, counting the catch-all. Each is a copy of the code.
 const MAX_VERSIONS: usize = 4;
+/// Each version of a header copies the whole loop, to save one check of each carried value in a turn. A long loop does
+/// not repay that, so the copies may have only this many likely instructions in all.
+const MAX_COPIED_INSTS: usize = 450;
 /// A loop gets versions only while the squares of its merges' edge counts add up to at most this: one merge of 140
 /// edges, or 5,000 merges of two. Versions carry more values through each merge, and an engine's register allocator
 /// takes time in the square of the edges that bring a value together. At 500 arms in one loop that was ten times all
@@ -64,6 +67,8 @@ pub struct BlockVersions<'a> {
     tags: Tags,
     /// The headers of the tight loops that the engine can afford several copies of.
     versioned: Table<Block, bool>,
+    /// For each header, the instructions of its loop that are not cold.
+    sizes: Table<Block, usize>,
     /// The steps at which versioning ends.
     deadline: u64,
 }
@@ -74,6 +79,7 @@ impl<'a> BlockVersions<'a> {
         let costs = merge_costs(function, loops);
         Self {
             versioned: costs.iter().map(|(header, &cost)| loops.is_tight(header) && cost <= MAX_MERGE_COST).collect(),
+            sizes: likely_sizes(function, loops),
             deadline: meter.steps() + MAX_STEPS_PER_INST * function.insts().count() as u64,
             first_turn,
             code,
@@ -102,7 +108,11 @@ impl<'a> BlockVersions<'a> {
             arrival.assumptions = Some(assumptions);
         }
         arrivals.sort_by_key(|arrival| (arrival.cold, arrival.assumptions.as_ref().map(type_mix)));
-        MAX_VERSIONS
+        if self.versioned[block] && !peels {
+            MAX_VERSIONS.min(1 + MAX_COPIED_INSTS / self.sizes[block].max(1))
+        } else {
+            MAX_VERSIONS
+        }
     }
 
     /// The tags that an edge knows. A holder is a value's position in the state, or past those a slot's offset.
@@ -160,4 +170,12 @@ fn merge_costs(function: &Function, loops: &LoopPlan) -> Table<Block, u64> {
         loops.around(block).into_iter().for_each(|header| costs[header] += u64::from(edges).pow(2));
     }
     costs
+}
+
+fn likely_sizes(function: &Function, loops: &LoopPlan) -> Table<Block, usize> {
+    let mut sizes = function.block_table(0);
+    for (block, data) in function.blocks.iter().filter(|&(block, _)| !loops.is_cold(block)) {
+        loops.around(block).into_iter().for_each(|header| sizes[header] += data.insts.len());
+    }
+    sizes
 }
