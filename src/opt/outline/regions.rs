@@ -51,6 +51,7 @@ pub struct WayOut {
 pub fn choose(function: &Function, scope: Scope) -> Vec<Region> {
     let mut chooser = Chooser {
         function,
+        scope,
         ways_in: function.predecessor_counts(),
         uses: function.use_counts(),
         dominators: Dominators::new(function),
@@ -79,6 +80,7 @@ pub fn choose(function: &Function, scope: Scope) -> Vec<Region> {
 
 struct Chooser<'a> {
     function: &'a Function,
+    scope: Scope,
     ways_in: Table<Block, u32>,
     uses: Table<Value, u32>,
     dominators: Dominators,
@@ -114,7 +116,8 @@ impl Chooser<'_> {
         while let Some(&block) = blocks.get(next) {
             let data = &function[block];
             let calls = data.insts.iter().filter(|&&inst| matches!(function[inst].op, Op::Call(_))).count();
-            let work = self.reached[block].2 + data.insts.len() + CALL_WORK * calls;
+            let plain = if self.scope == Scope::ColdByProfile { 0 } else { data.insts.len() };
+            let work = self.reached[block].2 + plain + CALL_WORK * calls;
             size += 2
                 + 2 * data.terminator.edges.len()
                 + data.insts.iter().map(|&inst| 1 + 2 * function.args(inst).len()).sum::<usize>();
