@@ -30,7 +30,7 @@ INLINE Table *instantiate(const Run *r, const Template *template) {
     TValue *array = (TValue *)((char *)nodes + template->node_bytes);
     t->next = g->allgc;
     t->tt = LUA_VTABLE;
-    t->marked = luaC_white(g);
+    HEADER(t)->marked = luaC_white(g);
     t->flags = from->flags;
     t->lsizenode = from->lsizenode;
     t->alimit = from->alimit;
@@ -70,7 +70,7 @@ INLINE Outcome set_list(Run *r) {
     if (count == 0 || count > MAX_UNROLLED_ELEMENTS || GETARG_C(r->i) || TESTARG_k(r->i))
         return delegate(r, OP_SETLIST, luaR_step);
     const Table *t = table_in(reg_a(r));
-    if (t->alimit < (unsigned)count || isblack(t)) return step_slowly(r, OP_SETLIST);
+    if (t->alimit < (unsigned)count || isblack(HEADER(t))) return step_slowly(r, OP_SETLIST);
     TValue *array = t->array;
     UNROLLED(n, count) setobj(r->L, OBJECT(Element, &array[n]), reg(r, GETARG_A(r->i) + 1 + n));
     return DONE;

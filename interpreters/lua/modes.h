@@ -148,6 +148,8 @@ INLINE int yields(lua_State *L, CallInfo *ci, StkId func, Instruction i, const I
      : ttisinteger(o) ? ((n) = cast_num(ivalue(o)), 1) \
                       : (mode == COMPILED ? rufus_cold() : (void)0, 0))
 
+#define floatforloop(ra) (mode == COMPILED && !run->site->over_floats ? rufus_cold() : (void)0, floatforloop(ra))
+
 /* A register never holds the variants of nil that mark empty slots. */
 #undef l_isfalse
 #define l_isfalse(o) (rawtt(o) <= LUA_VFALSE)

@@ -17,6 +17,9 @@ enum {
 #define OBJECT_OF_KIND(kind, pointer) ((__typeof__(&*(pointer)))rufus_object(pointer, kind))
 #define OBJECT(kind, pointer) OBJECT_OF_KIND(KIND_##kind, pointer)
 
+/* The collector's mark has one kind in all objects. */
+#define HEADER(object) OBJECT(Header, (GCObject *)(object))
+
 /* Nothing reads this field before it writes it. */
 #define DISCARD(field) rufus_discard(&(field), sizeof(field))
 
@@ -82,7 +85,7 @@ INLINE Table *metatable_of(const Table *t) { return OBJECT(Table, t->metatable);
 INLINE int has_no_metamethod(const Table *t, TMS event) { return !t->metatable || metatable_of(t)->flags & 1u << event; }
 
 /* Whether to store `value` in the object takes the collector's barrier. */
-#define NEEDS_BARRIER(object, value) (iscollectable(value) && isblack(object) && iswhite(OBJECT(Header, gcvalue(value))))
+#define NEEDS_BARRIER(object, value) (iscollectable(value) && isblack(HEADER(object)) && iswhite(HEADER(gcvalue(value))))
 
 INLINE UpVal *upvalue_at(const Run *r, int index) {
     return OBJECT(UpVal, OBJECT(LClosure, clLvalue(reg(r, -1)))->upvals[index]);

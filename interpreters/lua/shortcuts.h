@@ -16,13 +16,20 @@ INLINE Outcome end_comparison(Run *r, int holds) { return end_test(r, holds == G
 
 INLINE int is_exact_in_float(const TValue *value) { return ttisinteger(value) && l_intfitsf(ivalue(value)); }
 
+/* Whether the instruction before this one loads a number. Programs compare a float with `1000` as they do with `1e3`. */
+INLINE int follows_number(const Run *r) {
+    if (r->pc - r->unit->code < 2) return 0;
+    OpCode op = GET_OPCODE(r->pc[-2]);
+    return op == OP_LOADI || op == OP_LOADF || (op == OP_LOADK && ttisnumber(&r->unit->k[GETARG_Bx(r->pc[-2])]));
+}
+
 INLINE Outcome order(Run *r, OpCode op, const TValue *a, const TValue *b) {
     if ((ttisinteger(a) && ttisinteger(b)) || (ttisfloat(a) && ttisfloat(b))) return UNHANDLED;
-    rufus_cold();
+    if (!follows_number(r)) rufus_cold();
     lua_Number x, y;
     if (ttisfloat(a) && is_exact_in_float(b)) x = fltvalue(a), y = ivalue(b);
     else if (is_exact_in_float(a) && ttisfloat(b)) x = ivalue(a), y = fltvalue(b);
-    else return compare_by_metamethod(r, op, a, b);
+    else return rufus_cold(), compare_by_metamethod(r, op, a, b);
     return end_comparison(r, op == OP_LT ? x < y : x <= y);
 }
 
@@ -100,9 +107,6 @@ INLINE Outcome shortcut(Run *r, OpCode op) {
     case OP_FORPREP:
         return only_if(r, op, ttisinteger(reg(r, a)) && ttisinteger(reg(r, a + 1)) && ttisinteger(reg(r, a + 2)) &&
                                   ivalue(reg(r, a + 2)) != 0);
-    case OP_FORLOOP:
-        if (!r->site->over_floats && !ttisinteger(reg(r, a + 2))) rufus_cold();
-        return UNHANDLED;
     case OP_TFORPREP: return start_iteration(r);
     case OP_TFORCALL: return iterate(r);
 

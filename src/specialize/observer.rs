@@ -42,6 +42,10 @@ pub enum UnusedPromise {
     EndedFrame,
     /// This access of the generic code may reach the frame, though its address is not computed from the frame's.
     Eviction(Value),
+    /// The address of this access comes from the frame's by more than adding to it.
+    MaskedFrame,
+    /// The kind of an `object` is no constant from 0 to 255.
+    Kind,
     /// The arguments of a `tag` are not constant, or name no field.
     Tag,
     /// An `allocation` or a `deallocation` has no direct call beside it.

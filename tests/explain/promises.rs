@@ -41,6 +41,20 @@ fn a_tag_that_is_no_bit_field() {
 }
 
 #[test]
+fn a_frame_pointer_that_is_masked() {
+    let setup = format!("{DECLARE}\nr = (uint32_t *)((uintptr_t)r & ~7u);");
+    with_frame(&setup, OTHER).blames("the frame stays in memory, because its pointer is masked", &[USE]);
+}
+
+#[test]
+fn a_kind_that_is_out_of_range() {
+    assert_eq!(with_frame("vm = rufus_object(vm, 255);", OTHER).explain(), "");
+    for object in ["vm = rufus_object(vm, 256);", "vm = rufus_object(vm, resolve(2));"] {
+        with_frame(object, OTHER).blames("an object has no kind, because the kind that it is given", &[object]);
+    }
+}
+
+#[test]
 fn a_path_with_no_declaration() {
     with_frame(&format!("if (count > 1) {DECLARE}"), OTHER).blames("some path has no declaration", &[USE, DECLARE]);
 }

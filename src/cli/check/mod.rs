@@ -147,25 +147,27 @@ fn blame(verdict: &Verdict) -> String {
     let company = if culprit.alone { "" } else { ", together with an earlier one" };
     let place =
         format!("The difference comes from request {number} ({name}){company}; `--skip {number}` leaves it generic.");
-    let cause = match culprit.promise {
-        Some(Promise::Private) => "a call under frame.private read, wrote or moved the frame",
-        Some(Promise::Frame) => {
-            "the declared frame was reached through another pointer, with no frame.sync around that"
-        }
-        Some(Promise::Sync) => "a missing sync.stack, before other code looks at the virtual stack or locals",
-        Some(Promise::Ranges) => "a value given to specialize.value was out of its range",
-        Some(Promise::Buffers) => "a constant buffer changed after its request was made",
-        Some(Promise::Live) => "a slot that frame.live called dead was read, or one that it did not share was reached",
-        Some(Promise::Discard) => "a field was read after discard, and before it was written",
-        Some(Promise::Allocation) => "a call that allocation or deallocation marks did more than allocate or free",
-        Some(Promise::Counts) => "a count was 0 when it was retained, or lay in a frame",
-        Some(Promise::Objects) => "a field of a declared object was also another field, or lay in a frame",
-        Some(other) => other.about(),
-        None => {
-            return format!(
-                "{place}\nNo cause was found. To narrow it down, try --strict, and --disable with each mechanism."
-            );
-        }
+    let Some(promise) = culprit.promise else {
+        return format!(
+            "{place}\nNo cause was found. To narrow it down, try --strict, and --disable with each mechanism."
+        );
     };
-    format!("{place}\nLikely cause: {cause}.")
+    let alternatives: String = culprit.alternatives.iter().map(|&it| format!("\nOr else: {}.", breach(it))).collect();
+    format!("{place}\nLikely cause: {}.{alternatives}", breach(promise))
+}
+
+fn breach(promise: Promise) -> &'static str {
+    match promise {
+        Promise::Private => "a call under frame.private read, wrote or moved the frame",
+        Promise::Frame => "the declared frame was reached through another pointer, with no frame.sync around that",
+        Promise::Sync => "a missing sync.stack, before other code looks at the virtual stack or locals",
+        Promise::Ranges => "a value given to specialize.value was out of its range",
+        Promise::Buffers => "a constant buffer changed after its request was made",
+        Promise::Live => "a slot that frame.live called dead was read, or one that it did not share was reached",
+        Promise::Discard => "a field was read after discard, and before it was written",
+        Promise::Allocation => "a call that allocation or deallocation marks did more than allocate or free",
+        Promise::Counts => "a count was 0 when it was retained, or lay in a frame",
+        Promise::Objects => "a field of a declared object was also another field, or lay in a frame",
+        other => other.about(),
+    }
 }

@@ -15,18 +15,33 @@ use anyhow::Result;
 /// Builds with these options and runs the result.
 pub(super) type Observe<'a> = &'a mut dyn FnMut(Options) -> Result<(Behaviour, Output)>;
 
-/// `options` give a build that does not behave as `generic` does. `None` if there is no evidence against any promise.
-pub(super) fn broken_promise(options: Options, generic: &Behaviour, observe: Observe) -> Result<Option<Promise>> {
+/// The promises that there is evidence against, the likeliest first. `options` give a build that does not behave as
+/// `generic` does.
+pub(super) fn broken_promises(options: Options, generic: &Behaviour, observe: Observe) -> Result<Vec<Promise>> {
     let (faulty, output) = observe(options.clone())?;
     let specialized = output.report.count(Outcome::Specialized);
     let mut lab = Experiments { options, generic, faulty, specialized, observe };
 
     // The narrowest promises come first, since distrust of a wider one can hide their breach.
-    for promise in [Promise::Counts, Promise::Allocation, Promise::Discard, Promise::Live, Promise::Objects] {
+    for promise in [Promise::Discard, Promise::Live] {
         if lab.distrust(promise)? == Reaction::Cured {
-            return Ok(Some(promise));
+            return Ok(vec![promise]);
         }
     }
+    // The passes on objects build on each other, so distrust of any of these can hide a breach of the others.
+    let mut cures = Vec::new();
+    for promise in [Promise::Counts, Promise::Allocation, Promise::Objects] {
+        if lab.distrust(promise)? == Reaction::Cured {
+            cures.push(promise);
+        }
+    }
+    if !cures.contains(&Promise::Objects) {
+        cures.extend(wide_promise(&mut lab)?);
+    }
+    Ok(cures)
+}
+
+fn wide_promise(lab: &mut Experiments) -> Result<Option<Promise>> {
     if lab.distrust(Promise::Frame)? == Reaction::Cured {
         // A call that is not private puts the frame back in memory, which can hide an access through another pointer.
         let is_private = lab.distrust(Promise::Private)? == Reaction::Cured && !lab.audit_traps(Promise::Frame)?;

@@ -43,6 +43,8 @@ pub struct Culprit {
     pub alone: bool,
     /// The promise that the guest is likely to break. `None` if the runs give no evidence against any.
     pub promise: Option<Promise>,
+    /// Other promises that the evidence fits as well.
+    pub alternatives: Vec<Promise>,
 }
 
 /// Calls `run` on the snapshot's generic form, then on its specialized form. If they differ, it calls `run` on further
@@ -66,8 +68,9 @@ pub fn check(snapshot: &[u8], options: &Options, run: &mut dyn FnMut(&[u8]) -> R
         let suspects: Vec<_> = (0..requests.len()).filter(|&n| requests[n].outcome == Outcome::Specialized).collect();
         let failing = bisect(&suspects, |requests| Ok(observe(restrict(options, requests))?.0 != generic))?;
         if let Some(failing @ &[.., request]) = failing {
-            let promise = blame::broken_promise(restrict(options, failing), &generic, &mut observe)?;
-            culprit = Some(Culprit { request, alone: failing.len() == 1, promise });
+            let mut promises = blame::broken_promises(restrict(options, failing), &generic, &mut observe)?.into_iter();
+            let (promise, alternatives) = (promises.next(), promises.collect());
+            culprit = Some(Culprit { request, alone: failing.len() == 1, promise, alternatives });
         }
     }
     Ok(Verdict { output, generic, specialized, culprit })

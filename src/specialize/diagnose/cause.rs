@@ -38,7 +38,9 @@ pub enum Cause {
     FrameOnShadowStack,
     FrameInGlobal,
     FrameInVirtual,
+    MaskedFrame,
     BadTag,
+    BadKind,
     NoAllocatorCall,
 }
 
@@ -75,6 +77,8 @@ impl Cause {
             Self::FrameInGlobal => "the frame's pointer is kept in a global",
             Self::FrameInVirtual => "the frame's pointer is kept in virtual state",
             Self::NoAllocatorCall => "it is not on a direct call",
+            Self::MaskedFrame => "its pointer is masked after the declaration",
+            Self::BadKind => "the kind that it is given is no constant from 0 to 255",
             Self::BadTag => "its declaration names no bit field",
         }
     }
@@ -136,6 +140,10 @@ impl Cause {
                 "declare the allocator's functions `noinline`, and let the one that frees return nothing",
                 "call them outside any `try`, and not in tail position",
             ],
+            Self::MaskedFrame => &["mask the pointer first, and give the result to `rufus_frame`"],
+            Self::BadKind => {
+                &["give `rufus_object` a constant, or compute the kind from the bytecode and take it modulo 256"]
+            }
             Self::BadTag => &["give `rufus_tag` constants that name 1 to 32 bits, within one 64-bit word of the value"],
             Self::Undeclared => &["call `rufus_frame` on every path, or once after the paths have met"],
             Self::FrameSizes => &["give every declaration the same size, or declare the frame again where paths meet"],

@@ -77,6 +77,14 @@ impl Tracer<'_, '_> {
                 self.evidence.label(trail, origin, "this declaration is ignored");
                 Some(("the tag is guessed", (Cause::BadTag, origin.offset)))
             }
+            UnusedPromise::Kind => {
+                self.evidence.label(trail, origin, "this declaration is ignored");
+                Some(("an object has no kind", (Cause::BadKind, origin.offset)))
+            }
+            UnusedPromise::MaskedFrame => {
+                self.evidence.label(trail, origin, STAYS);
+                Some((NO_FRAME, (Cause::MaskedFrame, self.beside(origin).next()?.0.offset)))
+            }
             UnusedPromise::LargeFrame(size) => {
                 self.evidence.label(trail, origin, format!("this frame has {size} bytes, and the most is {MAX_FRAME}"));
                 Some((NO_FRAME, (Cause::LargeFrame, origin.offset)))

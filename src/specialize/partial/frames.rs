@@ -51,6 +51,7 @@ pub fn observe_access(observer: &mut Observer, eval: &mut Evaluator, generic: &G
     let unused = match (eval.path.storage.frame(), taint.reach(inst)) {
         (None, FrameReach::Derived | FrameReach::Spilled) => UnusedPromise::NoFrame,
         (Some((_, Frame { size: 0, .. })), FrameReach::Derived) => UnusedPromise::EndedFrame,
+        (Some(_), FrameReach::Derived) if is_masked(&eval.builder, address) => UnusedPromise::MaskedFrame,
         (Some((base, frame)), FrameReach::Spilled | FrameReach::Undeclared)
             if frame.size > 0 && !is_indexed_from(&eval.builder, address, base, frame) =>
         {
@@ -78,4 +79,9 @@ fn is_indexed_from(builder: &Builder, address: AbstractValue, base: AbstractValu
     address.base != Value::NONE
         && matches!(function[address.base].op, Op::Int(IntOp::Add, _))
         && function.args(address.base).iter().any(|&arg| builder.abstract_value(arg).minus(base).is_some())
+}
+
+/// Whether an address is a constant distance from a value that has had bits cleared or flipped.
+fn is_masked(builder: &Builder, address: AbstractValue) -> bool {
+    address.base != Value::NONE && matches!(builder.function[address.base].op, Op::Int(IntOp::And | IntOp::Xor, _))
 }

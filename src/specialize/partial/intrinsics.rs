@@ -113,7 +113,10 @@ impl<'a> PartialEvaluator<'a> {
             }
             Frame if config.promotes_frames() => frames::declare(&mut self.observer, eval, [a, b, c]),
             FrameLive if config.trusts(Promise::Live) => frames::mark_live(eval, [a, b]),
-            Object if b.as_constant().is_some() && !eval.builder.is_static(a) => {
+            Object if b.as_constant().is_none_or(|kind| u8::try_from(kind).is_err()) => {
+                self.observer.remark(eval, Remark::Unused(UnusedPromise::Kind));
+            }
+            Object if !eval.builder.is_static(a) => {
                 let args = [a, b].map(|operand| eval.builder.value(operand));
                 result = eval.builder.pure(Op::Intrinsic(Object), &args, ValType::I32, eval.builder.fact(a));
             }
