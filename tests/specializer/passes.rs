@@ -32,7 +32,7 @@ const SHARED: &str = "push.context:i: update.context:i: pop.context:: context.bu
 const RUFUS_ONLY: &str = "in.specialized::i is.constant:l:i const.memory:ii:i cold:: leave:: frame:iii:i \
     frame.sync:: frame.private:i: profile.value:i:i object:ii:i tag:iiiii: frame.live:ii: discard:ii: \
     allocation:ii:i deallocation:i:i retain:ii: release:ii:i profile.recording::i profile.count:ii: \
-    profile.usual:i:i expect.callee:ii:i";
+    profile.usual:i:i profile.trusted::i expect.callee:ii:i";
 
 struct Test {
     source: String,
