@@ -180,7 +180,8 @@ impl<'a> Semantics<'a> for Rewriter<'a> {
             frames.before_block(eval, to);
         }
         if superblocks::is_general(eval.path.context) {
-            if !was_general {
+            // Nothing may come before a handler's `Payload`. What waits is stored at the next merge instead.
+            if !was_general && self.code.shape(to) != Shape::Inline {
                 self.after_rollback(eval);
             }
             return Control::Next;

@@ -183,7 +183,7 @@ fn each_intrinsic_and_mechanism_has_a_file() {
         assert!(!all.imports("rufus", intrinsic).is_empty(), "{intrinsic}");
     }
     // These need a profile or a guest's own requests, so `tests/profiles` and the file tests cover them.
-    let elsewhere = [SideExits, Feedback, ExpectedCalls, StoreSinking, Rollback, Peeling];
+    let elsewhere = [SideExits, Feedback, ExpectedCalls, StoreSinking, Rollback, Peeling, FallbackLoops];
     for mechanism in Mechanism::ALL.iter().filter(|it| !elsewhere.contains(it)) {
         assert!(all.source.contains(&format!(";; without: {}\n", mechanism.name())), "{mechanism:?}");
     }
