@@ -71,15 +71,24 @@ INLINE void pop_frame(Run *r, int count) {
     DISCARD(r->L->top);
 }
 
+/* Replaces this frame by that of the closure in register A. `count` includes that. */
+INLINE Outcome tail_call_closure(Run *r, int count) {
+    exit_to(r, entry_of_closure(reg_a(r)), r->func, want_of(r->ci->nresults, r->ci->callstatus | CIST_TAIL));
+    pop_frame(r, count);
+    r->L->top.p = r->func + count;
+    return EXIT;
+}
+
 INLINE Outcome tail_call(Run *r) {
     int count = GETARG_B(r->i);
     /* The OP_RETURN that follows a tail call passes on a builtin's result. */
     if (call_builtin(r, LUA_MULTRET)) return DONE;
-    if (count && !must_tidy(r) && !r->site->builtin && ttisLclosure(reg_a(r))) {
-        exit_to(r, entry_of_closure(reg_a(r)), r->func, want_of(r->ci->nresults, r->ci->callstatus | CIST_TAIL));
-        pop_frame(r, count);
-        r->L->top.p = r->func + count;
-        return EXIT;
+    if (!must_tidy(r) && !r->site->builtin && ttisLclosure(reg_a(r))) {
+        StkId first = slot_of(r, GETARG_A(r->i));
+        unsigned most = r->unit->registers - GETARG_A(r->i);
+        unsigned expected = count ? (unsigned)count : RUFUS_USUAL(USUAL_COUNT, r->L->top.p - first);
+        if (count || (expected && expected <= most && r->L->top.p == first + expected))
+            return tail_call_closure(r, expected);
     }
     end_arguments(r);
     r->ci->u.l.savedpc = r->pc;
