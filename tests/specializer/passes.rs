@@ -14,7 +14,7 @@
 
 use crate::observe::{AtTrap, Guest, compile};
 use anyhow::{Context, Result, ensure};
-use rufus::Mechanism::{ExpectedCalls, Feedback, Peeling, Rollback, SideExits, StoreSinking};
+use rufus::Mechanism::{ExpectedCalls, FallbackLoops, Feedback, Peeling, Rollback, SideExits, StoreSinking};
 use rufus::{Argument, Mechanism, Output, Request, Specializer};
 use std::fmt::Write;
 use std::path::Path;

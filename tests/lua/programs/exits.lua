@@ -74,3 +74,36 @@ train(sum, { 1, 2, 3, 4, 5, 6, 7, 8 })
 local resume = coroutine.wrap(sum)
 show(resume { 1, 2, true, 4, 0.5, 6, true, 8 }, resume(3), resume("7"))
 try(sum, { 1, {}, 3 })
+
+-- Loops whose types change for a few turns, for many, or for good: with a profile, by way of their fallbacks.
+local function weigh(list)
+  local total, largest = 0, 0
+  for i = 1, #list do
+    total = total + list[i] * i
+    if total > 100000 then total = total - 100000 end
+    if list[i] > largest then largest = list[i] end
+  end
+  return total, largest
+end
+local function numbers(first_float, last_float, odd_one)
+  local list = {}
+  for i = 1, 300 do list[i] = i >= first_float and i <= last_float and i + 0.5 or i end
+  list[200] = odd_one or list[200]
+  return list
+end
+local integers = numbers(1, 0)
+for _ = 1, 300 do weigh(integers) end
+for _, last in ipairs { 10, 11, 12, 75, 76, 77, 150, 300 } do try(weigh, numbers(10, last)) end
+try(weigh, numbers(1, 300, "7"))
+try(weigh, numbers(1, 300, {}))
+
+-- A tail call whose last argument usually has one value.
+local function all(...) return select("#", ...), ... end
+local function values(count)
+  if count == 1 then return count end
+  return table.unpack({}, 1, count)
+end
+local function pass_on(f, count) return f(7, values(count)) end
+train(pass_on, all, 1)
+for _, count in ipairs { 0, 2, 30 } do try(pass_on, all, count) end
+try(pass_on, math.max, 1)

@@ -57,3 +57,25 @@ do
   for i, v in pairs { "a", x = 1 } do show(i, v) end
   for k, v in ipairs { x = 1 } do show(k, v) end
 end
+
+-- The table library on arrays with holes, behind metamethods, and under a comparison that changes the array.
+do
+  local log = {}
+  local proxy = setmetatable({ 5, nil, 3, nil, 1 }, {
+    __index = function(_, key) return -key end,
+    __newindex = function(t, key, value) log[#log + 1] = key; rawset(t, key, value) end,
+    __len = function() return 5 end,
+  })
+  check.show(table.unpack(proxy))
+  table.sort(proxy)
+  check.show(table.concat(log, " "), table.unpack(proxy))
+  check.show(table.unpack(table.move({ 1, nil, 3 }, 1, 3, 2, { 4, 5, 6, 7 }), 1, 4))
+  check.try(table.unpack, "text", 1, 2)
+  local list = {}
+  for i = 1, 40 do list[i] = { i * 7 % 41 } end
+  table.sort(list, function(a, b)
+    list[#list + 1] = { 0 }
+    return a[1] < b[1]
+  end)
+  check.show(#list, list[1][1], list[20][1], list[40][1])
+end
