@@ -23,7 +23,7 @@ pub fn classify_generic(function: &mut Function, config: &Config) -> bool {
         let merged = function.blocks.values().flat_map(|block| &block.terminator.edges).flat_map(|edge| &edge.args);
         indexed.chain(merged).for_each(|&value| _ = done.remove(&function.as_sum(value).0));
     }
-    done.retain(|&object| function.is_constant(function.args(object)[1]));
+    done.retain(|&object| kind_of(function, object).is_some());
     remove(function, &done)
 }
 
@@ -68,6 +68,9 @@ fn remove(function: &mut Function, objects: &FxHashSet<Value>) -> bool {
 
 fn field_at(function: &Function, address: Value, offset: u32) -> Option<Field> {
     let (object, distance) = Some(function.as_sum(address)).filter(|&(object, _)| function[object].op == OBJECT)?;
-    let kind = function.as_constant(function.args(object)[1])?.try_into().ok()?;
-    Some(Field { kind, start: (distance + u64::from(offset)).try_into().ok()? })
+    Some(Field { kind: kind_of(function, object)?, start: (distance + u64::from(offset)).try_into().ok()? })
+}
+
+fn kind_of(function: &Function, object: Value) -> Option<u8> {
+    function.as_constant(function.args(object)[1])?.try_into().ok()
 }

@@ -304,16 +304,18 @@ fn a_counted_value_comes_back_as_a_constant() {
     assert!(!caller_built_with(&folder, "--profile 0.profile --disable feedback").contains("61728"));
 }
 
-/// The guest takes 1234 where it trusts the profile, and 4321 elsewhere.
+/// Where the guest trusts the profile, it doubles both sides of its division.
 #[test]
 fn only_a_build_with_a_profile_trusts_it() {
     let import = r#"(import "rufus" "profile.trusted" (func $trusted (result i32))) (type $entry (func"#;
-    let choice = "(select (i32.const 1234) (i32.const 4321) (call $trusted))";
+    let choice = "(if (result i32) (call $trusted)
+        (then (i32.div_u (i32.const 24690) (i32.add (i32.shl (local.get 2) (i32.const 1)) (i32.const 4))))
+        (else (i32.div_u (i32.const 12345) (i32.add (local.get 2) (i32.const 2)))))";
     let input = guest(0).replace(&format!("(i32.div_u (i32.const 123456) {SPECULATED})"), choice);
     let folder = trained(&input.replace("(type $entry (func", import), &["run(100, 0)"]);
-    assert!(caller_built_with(&folder, "--profile 0.profile").contains("1234"));
-    assert!(!caller_built_with(&folder, "--profile 0.profile --disable side-exits").contains("4321"));
-    assert!(!caller_built_with(&folder, "").contains("1234"));
+    assert!(caller_built_with(&folder, "--profile 0.profile").contains("24690"));
+    assert!(!caller_built_with(&folder, "--profile 0.profile --disable side-exits").contains("12345"));
+    assert!(!caller_built_with(&folder, "").contains("24690"));
 }
 
 /// The guest expects the second request, also where it calls `$negate` or the third.
