@@ -19,7 +19,7 @@ INLINE Outcome get_element(Run *r, OpCode op, int is_index, lua_Integer index) {
         rufus_cold();
         if (AS_PROFILED(!table_in(object)->metatable)) return load_nil(r);
     }
-    return step_slowly(r, op);
+    return slowly(r, op, op == OP_GETTABLE ? luaR_get_element : step_for(op));
 }
 
 INLINE Outcome set_element(Run *r, OpCode op, int is_index, lua_Integer index) {

@@ -66,6 +66,20 @@ uintptr_t luaR_set_field(lua_State *L, const Site *site) {
     return is_global ? luaR_step(L, site) : luaR_step_SETFIELD(L, site);
 }
 
+/* Of OP_GETTABLE. */
+uintptr_t luaR_get_element(lua_State *L, const Site *site) {
+    Instruction i = *site->pc;
+    StkId base = base_of(L), result = base + GETARG_A(i);
+    const TValue *object = s2v(base + GETARG_B(i)), *key = s2v(base + GETARG_C(i));
+    if (ttistable(object)) {
+        Table *t = hvalue(object);
+        const TValue *slot = ttisshrstring(key) ? search(t, tsvalue(key), NULL) : luaH_get(t, key);
+        if (slot && !isempty(slot)) return return_value(result, slot), (uintptr_t)(base - 1);
+        if (lacks_metamethod(t, TM_INDEX)) return setnilvalue(s2v(result)), (uintptr_t)(base - 1);
+    }
+    return luaR_step_GETTABLE(L, site);
+}
+
 uintptr_t luaR_set_element(lua_State *L, const Site *site) {
     Instruction i = *site->pc;
     CallInfo *ci = L->ci;

@@ -23,7 +23,7 @@ FREQUENT_STEPS(DECLARE_STEP)
 /* These also fill the site's cache. */
 SlowPath luaR_get_field, luaR_get_method, luaR_set_field;
 
-SlowPath luaR_set_element, luaR_new_table;
+SlowPath luaR_get_element, luaR_set_element, luaR_new_table;
 
 /* Does any OP_RETURN, and returns what an Entry does. */
 int luaR_return(lua_State *L, const Site *site);

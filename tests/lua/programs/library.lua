@@ -79,3 +79,23 @@ do
   end)
   check.show(#list, list[1][1], list[20][1], list[40][1])
 end
+
+-- Strings of each short length, which are copied, compared and hashed by words; and numbers as text.
+do
+  local alphabet, seen, count = ("abcdefghijklmnopqrstuvwxyz"):rep(3), {}, 0
+  for length = 0, 70 do
+    local text = alphabet:sub(1, length)
+    for at = 1, length do
+      local changed = text:sub(1, at - 1) .. "_" .. text:sub(at + 1)
+      assert(changed ~= text and table.concat({ text:sub(1, at - 1), text:sub(at + 1) }, "_") == changed)
+      if not seen[changed] then seen[changed], count = true, count + 1 end
+    end
+    show(table.concat { text, "", text })
+  end
+  show(count)
+  for _, n in ipairs { 0, 9, 10, -1, -10, 99999, 1 << 40, math.maxinteger, math.mininteger } do show(n .. "") end
+  for _, list in ipairs { {}, { "a" }, { "a", 1 }, { "a", {} }, { "a", nil, "c" }, { [2] = "b", "a" } } do
+    check.try(function() return table.concat(list, ", ") end)
+    check.try(function() return table.concat(list, 7) end)
+  end
+end
