@@ -3,8 +3,10 @@
 
 #include <string.h>
 
+#include "bytes.h"
 #include "lauxlib.h"
 #include "lstring.h"
+#include "patterns.h"
 
 static const struct {
     const char *library, *name;
@@ -18,6 +20,7 @@ static const struct {
     [REMOVE] = {"table", "remove"},    [SELECT] = {"_G", "select"},       [SETMETATABLE] = {"_G", "setmetatable"},
     [SIN] = {"math", "sin"},           [SQRT] = {"math", "sqrt"},         [SUB] = {"string", "sub"},
     [TYPE] = {"_G", "type"},           [UNPACK] = {"table", "unpack"},    [YIELD] = {"coroutine", "yield"},
+    [FIND] = {"string", "find"},       [MATCH] = {"string", "match"},     [CONCAT] = {"table", "concat"},
 };
 
 lua_CFunction luaR_builtins[BUILTINS];
@@ -103,6 +106,40 @@ static int string_sub(lua_State *L, StkId func, const TString *string, lua_Integ
     return return_string(L, func, luaS_newlstr(L, start, last - first + 1));
 }
 
+/* Above the arguments, which must outlast an emergency collection. */
+INLINE void push_capture(lua_State *L, const Search *search, Capture capture) {
+    if (capture.len == POSITION_CAPTURE) return_integer(L->top.p, capture.init - search->subject + 1);
+    else if (capture.len == 1) return_string(L, L->top.p, characters[(unsigned char)*capture.init]);
+    else return_string(L, L->top.p, luaS_newlstr(L, capture.init, capture.len));
+    L->top.p++;
+}
+
+/* `string.find` or `string.match`. A pattern with no special byte finds what a plain search does, or has no program. */
+INLINE int string_search(Builtin builtin, lua_State *L, StkId func, const TString *subject, TString *text,
+                         lua_Unsigned skipped) {
+    size_t length = tsslen(subject);
+    const Pattern *pattern = skipped <= length ? luaR_find_pattern(text, length) : NULL;
+    if (!pattern) return DECLINED;
+    int count = pattern->program->captures, takes_whole = builtin == MATCH && !count;
+    if (((count || takes_whole) && G(L)->GCdebt > 0) || L->stack_last.p - L->top.p <= count + 2) return DECLINED;
+
+    static Capture captures[MAX_CAPTURES];
+    Search search = {.subject = getstr(subject), .end = getstr(subject) + length, .captures = captures};
+    const char *end = pattern->match(pattern->program, &search, search.subject + skipped);
+    if (!end) return setnilvalue(s2v(func)), 1;
+    if (takes_whole) captures[count++] = (Capture){search.start, end - search.start};
+
+    StkId first = L->top.p, to = func;
+    for (int n = 0; n < count; n++) push_capture(L, &search, captures[n]);
+    if (builtin == FIND) {
+        to += return_integer(to, search.start - search.subject + 1);
+        to += return_integer(to, end - search.subject);
+    }
+    for (int n = 0; n < count; n++) to += return_value(to, s2v(first + n));
+    L->top.p = first;
+    return to - func;
+}
+
 static int table_push(lua_State *L, Table *t, TValue *value) {
     luaR_set_integer(L, t, (ends_at_limit(t) ? t->alimit : luaH_getn(t)) + 1, value);
     return 0;
@@ -121,6 +158,27 @@ static int table_unpack(lua_State *L, StkId func, Table *t) {
     if (count > t->alimit || count >= (size_t)(L->stack_last.p - func)) return DECLINED;
     for (unsigned i = 0; i < count; i++) return_slot(func + i, &t->array[i]);
     return count;
+}
+
+/* Of an array of strings. */
+static int table_concat(lua_State *L, StkId func, Table *t, const char *separator, size_t separator_length) {
+    lua_Unsigned count = luaH_getn(t), length = (count - 1) * separator_length;
+    if (!in_array(t, count) || G(L)->GCdebt > 0) return DECLINED;
+    for (unsigned i = 0; i < count; i++) {
+        if (!ttisstring(&t->array[i])) return DECLINED;
+        length += tsslen(tsvalue(&t->array[i]));
+    }
+    if (length > INT_MAX) return DECLINED;
+
+    char buffer[LUAI_MAXSHORTLEN];
+    TString *result = length > LUAI_MAXSHORTLEN ? luaS_createlngstrobj(L, length) : NULL;
+    char *to = result ? getlngstr(result) : buffer;
+    for (unsigned i = 0; i < count; i++) {
+        const TString *part = tsvalue(&t->array[i]);
+        if (i > 0) copy_bytes(to, separator, separator_length), to += separator_length;
+        copy_bytes(to, getstr(part), tsslen(part)), to += tsslen(part);
+    }
+    return return_string(L, func, result ? result : luaS_newlstr(L, buffer, length));
 }
 
 static int select_values(StkId func, int nargs) {
@@ -158,11 +216,18 @@ INLINE int call(Builtin builtin, lua_State *L, StkId func, int nargs) {
     case CHAR:
         if (nargs != 1 || !ttisinteger(x) || l_castS2U(ivalue(x)) > UCHAR_MAX) return DECLINED;
         return return_string(L, func, characters[ivalue(x)]);
+    case FIND:
+    case MATCH:
+        if (nargs < 2 || nargs > 3 || !ttisstring(x) || !ttisstring(y) || (nargs > 2 && !ttisinteger(z))) return DECLINED;
+        return string_search(builtin, L, func, tsvalue(x), tsvalue(y), nargs > 2 ? l_castS2U(ivalue(z)) - 1u : 0);
     case LEN: return ttisstring(x) ? return_integer(func, tsslen(tsvalue(x))) : DECLINED;
     case SUB:
         if (nargs < 2 || !ttisstring(x) || !ttisinteger(y) || (nargs > 2 && !ttisinteger(z))) return DECLINED;
         return string_sub(L, func, tsvalue(x), ivalue(y), nargs > 2 ? ivalue(z) : -1);
 
+    case CONCAT:
+        if (nargs > 2 || !is_plain_table(x) || (nargs == 2 && !ttisstring(y))) return DECLINED;
+        return table_concat(L, func, hvalue(x), nargs == 2 ? getstr(tsvalue(y)) : "", nargs == 2 ? tsslen(tsvalue(y)) : 0);
     case INSERT: return nargs == 2 && is_plain_table(x) ? table_push(L, hvalue(x), y) : DECLINED;
     case REMOVE: return nargs == 1 && is_plain_table(x) ? table_pop(func, hvalue(x)) : DECLINED;
     case UNPACK: return nargs == 1 && is_plain_table(x) ? table_unpack(L, func, hvalue(x)) : DECLINED;

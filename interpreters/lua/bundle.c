@@ -83,14 +83,13 @@ static const char *find_bundled(lua_State *L, const char *name, const char *path
     return NULL;
 }
 
-static void set_source(lua_State *L, Proto *p, TString *source) {
+void luaR_set_source(lua_State *L, Proto *p, TString *source) {
     p->source = source;
     luaC_objbarrier(L, p, source);
-    for (int n = 0; n < p->sizep; n++) set_source(L, p->p[n], source);
+    for (int n = 0; n < p->sizep; n++) luaR_set_source(L, p->p[n], source);
 }
 
-/* Replaces the function on top by a new closure, as from a file: the last one may have changed its _ENV. */
-static void renew_closure(lua_State *L) {
+void luaR_renew_closure(lua_State *L) {
     Proto *p = clLvalue(s2v(L->top.p - 1))->p;
     LClosure *closure = luaF_newLclosure(L, p->sizeupvalues);
     closure->p = p;
@@ -109,8 +108,8 @@ static int load_bundled(lua_State *L, const char *file) {
     if (is_function) {
         /* A precompiled file has a source of its own. */
         Proto *p = clLvalue(s2v(L->top.p - 1))->p;
-        if (p->source && *getstr(p->source) == '@' && is_bundled(L, getstr(p->source) + 1)) set_source(L, p, source);
-        renew_closure(L);
+        if (p->source && *getstr(p->source) == '@' && is_bundled(L, getstr(p->source) + 1)) luaR_set_source(L, p, source);
+        luaR_renew_closure(L);
     } else if (*lua_tostring(L, -1) == ':') {
         char name[LUA_IDSIZE];
         luaO_chunkid(name, getstr(source), tsslen(source));

@@ -2,7 +2,13 @@
 #ifndef LUAR_BUNDLE_H
 #define LUAR_BUNDLE_H
 
-#include "lua.h"
+#include "lobject.h"
+
+/* Renames a chunk, in all its functions. */
+void luaR_set_source(lua_State *L, Proto *chunk, TString *source);
+
+/* Replaces the chunk on top by a new closure, as if it were loaded again: the last one may have changed its _ENV. */
+void luaR_renew_closure(lua_State *L);
 
 /* Pushes the one spelling of a path: with no empty or "." parts, and ".." only at the start. As WASI's working folder
  * is the root, it has no leading slash either. */

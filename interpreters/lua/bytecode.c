@@ -20,6 +20,14 @@ int luaR_jump_target(const Proto *p, int pc) {
     }
 }
 
+int luaR_has_loop(const Proto *p) {
+    for (int pc = 0; pc < p->sizecode; pc++) {
+        int target = luaR_jump_target(p, pc);
+        if (target >= 0 && target <= pc) return 1;
+    }
+    return 0;
+}
+
 int luaR_last_write(const Proto *p, int pc, int reg) {
     for (int at = pc - 1; at >= 0 && at >= pc - HORIZON; at--)
         if (testAMode(GET_OPCODE(p->code[at])) && GETARG_A(p->code[at]) == reg) return at;

@@ -14,6 +14,8 @@ INLINE int is_metamethod_call(Instruction i) { return GET_OPCODE(i) >= OP_MMBIN 
 /* Where the instruction at `pc` may jump, or -1. */
 int luaR_jump_target(const Proto *p, int pc);
 
+int luaR_has_loop(const Proto *p);
+
 /* The last instruction before `pc` that sets the register, or -1. Branches are ignored. */
 int luaR_last_write(const Proto *p, int pc, int reg);
 

@@ -13,7 +13,9 @@
 #include "lauxlib.h"
 #include "lmem.h"
 #include "lualib.h"
+#include "patterns.h"
 #include "rufus.h"
+#include "texts.h"
 #include "unit.h"
 
 /* A file is analyzed once for each name that it is required by, since it may compute other names from its own. This
@@ -25,6 +27,7 @@ enum {
     CHUNKS = 1, /* Every function loaded, in order. It keeps them alive. */
     FILES,      /* By its normal path, each file's function or the error of loading it. */
     ALIASES,    /* By a name that the build's path does not lead to it, a further file. */
+    TEXTS,      /* By a string constant that is a chunk, its function. */
     NAMES_OF,   /* By its normal path, the list of a file's names. */
     FOUND,      /* The names for which there is a file. */
     NAMES,      /* These four are the lists of `Imports`. */
@@ -208,6 +211,14 @@ static void warn_of_missing_modules(lua_State *L) {
     }
 }
 
+/* A text that is found may hold further ones. */
+static void gather_texts(lua_State *L) {
+    for (int n = 1; n <= count(L, CHUNKS); n++, lua_pop(L, 1)) {
+        lua_rawgeti(L, CHUNKS, n);
+        luaR_find_texts(L, proto_at(L, -1), TEXTS, CHUNKS);
+    }
+}
+
 static void request_chunks(lua_State *L) {
     int yields = 0;
     for (int n = 1; n <= count(L, CHUNKS); n++, lua_pop(L, 1)) {
@@ -217,6 +228,7 @@ static void request_chunks(lua_State *L) {
     for (int n = 1; n <= count(L, CHUNKS); n++, lua_pop(L, 1)) {
         lua_rawgeti(L, CHUNKS, n);
         luaR_request(L, proto_at(L, -1), n == 1, yields);
+        luaR_request_patterns(L, proto_at(L, -1));
     }
 }
 
@@ -237,11 +249,13 @@ void luaR_load_program(lua_State *L, char **files) {
     for (char **file = files + 1; *file; file++) add_further_file(L, *file);
     gather(L, files + 1);
     warn_of_missing_modules(L);
+    gather_texts(L);
     lua_gc(L, LUA_GCCOLLECT);
     lua_gc(L, LUA_GCSTOP);
 
     request_chunks(L);
     luaR_install_bundle(L, FILES, ALIASES, lua_tostring(L, BUILD_PATH));
+    luaR_install_texts(L, TEXTS);
     lua_pushvalue(L, CHUNKS);
     luaL_ref(L, LUA_REGISTRYINDEX);
     lua_rawgeti(L, CHUNKS, 1);

@@ -133,14 +133,6 @@ static void describe_sites(lua_State *L, Proto *p, Site *sites) {
 
 static int is_call(Instruction i) { return GET_OPCODE(i) == OP_CALL || GET_OPCODE(i) == OP_TFORCALL; }
 
-static int has_loop(const Proto *p) {
-    for (int pc = 0; pc < p->sizecode; pc++) {
-        int target = luaR_jump_target(p, pc);
-        if (target >= 0 && target <= pc) return 1;
-    }
-    return 0;
-}
-
 /* A method of that name is not Lua's. */
 static int calls_yield(const Proto *p) {
     for (int pc = 0; pc < p->sizecode; pc++)
@@ -224,7 +216,7 @@ static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
 static void compile(lua_State *L, Proto *p, const char *name, int with_coroutines) {
     Unit *unit = add_unit(L, p, CALLED_ANY_TIMES);
     /* What is left of a function without a loop is too short to be worth a way in. */
-    if (with_coroutines && (has_loop(p) || calls_yield(p))) find_resume_points(L, p, unit);
+    if (with_coroutines && (luaR_has_loop(p) || calls_yield(p))) find_resume_points(L, p, unit);
     request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, name);
 }
 
@@ -252,7 +244,7 @@ static void compile_children(lua_State *L, const Proto *p, int with_coroutines) 
 
 /* A chunk is never resumed: it runs on the main thread, or under `require`, which cannot yield. */
 void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines) {
-    int loops = has_loop(chunk);
+    int loops = luaR_has_loop(chunk);
     if (loops || is_script) {
         const Unit *unit = add_unit(L, chunk, CALLED_ONCE);
         if (loops || compiled_size(chunk, unit->sites) <= MAX_STRAIGHT_SCRIPT)

@@ -57,4 +57,4 @@ macro_rules! programs {
     };
 }
 
-programs!(aliases borders calls collector coroutines debugging exits guesses integers library operators tables);
+programs!(aliases borders calls collector coroutines debugging exits guesses integers library operators patterns tables texts);
