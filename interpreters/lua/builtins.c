@@ -11,16 +11,22 @@
 static const struct {
     const char *library, *name;
 } NAMES[BUILTINS] = {
-    [ABS] = {"math", "abs"},           [ASSERT] = {"_G", "assert"},       [BYTE] = {"string", "byte"},
-    [CEIL] = {"math", "ceil"},         [CHAR] = {"string", "char"},       [COS] = {"math", "cos"},
-    [EXP] = {"math", "exp"},           [FLOOR] = {"math", "floor"},       [GETMETATABLE] = {"_G", "getmetatable"},
-    [INSERT] = {"table", "insert"},    [IPAIRS] = {"_G", "ipairs"},       [LEN] = {"string", "len"},
-    [MAX] = {"math", "max"},           [MIN] = {"math", "min"},           [NEXT] = {"_G", "next"},
-    [PAIRS] = {"_G", "pairs"},         [RAWEQUAL] = {"_G", "rawequal"},   [RAWGET] = {"_G", "rawget"},
-    [REMOVE] = {"table", "remove"},    [SELECT] = {"_G", "select"},       [SETMETATABLE] = {"_G", "setmetatable"},
-    [SIN] = {"math", "sin"},           [SQRT] = {"math", "sqrt"},         [SUB] = {"string", "sub"},
-    [TYPE] = {"_G", "type"},           [UNPACK] = {"table", "unpack"},    [YIELD] = {"coroutine", "yield"},
-    [FIND] = {"string", "find"},       [MATCH] = {"string", "match"},     [CONCAT] = {"table", "concat"},
+    [ABS] = {"math", "abs"},                  [ASSERT] = {"_G", "assert"},
+    [BYTE] = {"string", "byte"},              [CEIL] = {"math", "ceil"},
+    [CHAR] = {"string", "char"},              [CONCAT] = {"table", "concat"},
+    [COS] = {"math", "cos"},                  [EXP] = {"math", "exp"},
+    [FIND] = {"string", "find"},              [FLOOR] = {"math", "floor"},
+    [GETMETATABLE] = {"_G", "getmetatable"},  [INSERT] = {"table", "insert"},
+    [IPAIRS] = {"_G", "ipairs"},              [LEN] = {"string", "len"},
+    [MATCH] = {"string", "match"},            [MAX] = {"math", "max"},
+    [MIN] = {"math", "min"},                  [NEXT] = {"_G", "next"},
+    [PAIRS] = {"_G", "pairs"},                [RAWEQUAL] = {"_G", "rawequal"},
+    [RAWGET] = {"_G", "rawget"},              [REMOVE] = {"table", "remove"},
+    [SELECT] = {"_G", "select"},              [SETMETATABLE] = {"_G", "setmetatable"},
+    [SIN] = {"math", "sin"},                  [SQRT] = {"math", "sqrt"},
+    [SUB] = {"string", "sub"},                [TOSTRING] = {"_G", "tostring"},
+    [TYPE] = {"_G", "type"},                  [UNPACK] = {"table", "unpack"},
+    [YIELD] = {"coroutine", "yield"},
 };
 
 lua_CFunction luaR_builtins[BUILTINS];
@@ -29,7 +35,7 @@ TString *luaR_type_names[LUA_NUMTYPES];
 /* On Wasm, a function's address is a small index. */
 static lu_byte by_address[512];
 
-static TString *metatable_key, *pairs_key, *characters[UCHAR_MAX + 1];
+static TString *metatable_key, *pairs_key, *tostring_key, *characters[UCHAR_MAX + 1];
 
 /* A string that the registry keeps alive. */
 static TString *permanent_string(lua_State *L, const char *text, size_t length) {
@@ -61,6 +67,7 @@ void luaR_find_builtins(lua_State *L) {
     for (int c = 0; c <= UCHAR_MAX; c++) characters[c] = permanent_string(L, &(char){c}, 1);
     metatable_key = permanent_name(L, "__metatable");
     pairs_key = permanent_name(L, "__pairs");
+    tostring_key = permanent_name(L, "__tostring");
 }
 
 Builtin luaR_guess_builtin(const char *name) {
@@ -87,8 +94,7 @@ INLINE int return_slot(StkId func, const TValue *slot) {
     return 1;
 }
 
-INLINE int has_metafield(const Table *t, TString *key) {
-    Table *mt = t->metatable;
+INLINE int has_metafield(Table *mt, TString *key) {
     return mt && !surely_lacks(mt, filter_bits(key)) && !isempty(luaH_getshortstr(mt, key));
 }
 
@@ -138,6 +144,14 @@ INLINE int string_search(Builtin builtin, lua_State *L, StkId func, const TStrin
     for (int n = 0; n < count; n++) to += return_value(to, s2v(first + n));
     L->top.p = first;
     return to - func;
+}
+
+static int to_string(lua_State *L, StkId func, const TValue *value) {
+    if (has_metafield(G(L)->mt[ttype(value)], tostring_key)) return DECLINED;
+    if (ttisstring(value)) return return_value(func, value);
+    if (!ttisinteger(value) || G(L)->GCdebt > 0) return DECLINED;
+    char digits[sizeof "-9223372036854775808"];
+    return return_string(L, func, luaS_newlstr(L, digits, write_integer(digits, ivalue(value))));
 }
 
 static int table_push(lua_State *L, Table *t, TValue *value) {
@@ -218,29 +232,33 @@ INLINE int call(Builtin builtin, lua_State *L, StkId func, int nargs) {
         return return_string(L, func, characters[ivalue(x)]);
     case FIND:
     case MATCH:
-        if (nargs < 2 || nargs > 3 || !ttisstring(x) || !ttisstring(y) || (nargs > 2 && !ttisinteger(z))) return DECLINED;
+        if (!(nargs == 2 || (nargs == 3 && ttisinteger(z))) || !ttisstring(x) || !ttisstring(y)) return DECLINED;
         return string_search(builtin, L, func, tsvalue(x), tsvalue(y), nargs > 2 ? l_castS2U(ivalue(z)) - 1u : 0);
     case LEN: return ttisstring(x) ? return_integer(func, tsslen(tsvalue(x))) : DECLINED;
     case SUB:
         if (nargs < 2 || !ttisstring(x) || !ttisinteger(y) || (nargs > 2 && !ttisinteger(z))) return DECLINED;
         return string_sub(L, func, tsvalue(x), ivalue(y), nargs > 2 ? ivalue(z) : -1);
+    case TOSTRING: return to_string(L, func, x);
 
     case CONCAT:
         if (nargs > 2 || !is_plain_table(x) || (nargs == 2 && !ttisstring(y))) return DECLINED;
-        return table_concat(L, func, hvalue(x), nargs == 2 ? getstr(tsvalue(y)) : "", nargs == 2 ? tsslen(tsvalue(y)) : 0);
+        if (nargs == 1) return table_concat(L, func, hvalue(x), "", 0);
+        return table_concat(L, func, hvalue(x), getstr(tsvalue(y)), tsslen(tsvalue(y)));
     case INSERT: return nargs == 2 && is_plain_table(x) ? table_push(L, hvalue(x), y) : DECLINED;
     case REMOVE: return nargs == 1 && is_plain_table(x) ? table_pop(func, hvalue(x)) : DECLINED;
     case UNPACK: return nargs == 1 && is_plain_table(x) ? table_unpack(L, func, hvalue(x)) : DECLINED;
 
     case GETMETATABLE:
-        if (!ttistable(x) || !hvalue(x)->metatable || has_metafield(hvalue(x), metatable_key)) return DECLINED;
+        if (!ttistable(x) || !hvalue(x)->metatable) return DECLINED;
+        if (has_metafield(hvalue(x)->metatable, metatable_key)) return DECLINED;
         sethvalue2s(L, func, hvalue(x)->metatable);
         return 1;
     case IPAIRS: return start_loop(L, func, IPAIRS_STEP);
     case IPAIRS_STEP:
         if (nargs < 2 || !ttistable(x) || !ttisinteger(y)) return DECLINED;
         return ipairs_step(func, hvalue(x), intop(+, ivalue(y), 1));
-    case PAIRS: return ttistable(x) && !has_metafield(hvalue(x), pairs_key) ? start_loop(L, func, NEXT) : DECLINED;
+    case PAIRS:
+        return ttistable(x) && !has_metafield(hvalue(x)->metatable, pairs_key) ? start_loop(L, func, NEXT) : DECLINED;
     case RAWEQUAL:
         if (nargs < 2) return DECLINED;
         settt_(s2v(func), luaV_rawequalobj(x, y) ? LUA_VTRUE : LUA_VFALSE);

@@ -1,5 +1,5 @@
-/* Copying, comparing and hashing bytes, a word at a time. Most strings are short, and for those the C library goes byte by
- * byte or calls into the engine. The last word of each overlaps the one before it. */
+/* Copying, comparing and hashing bytes, a word at a time. Most strings are short, and for those the C library goes byte
+ * by byte or calls into the engine. The last word overlaps the one before it. */
 #ifndef LUAR_BYTES_H
 #define LUAR_BYTES_H
 
@@ -29,7 +29,7 @@ INLINE void copy_bytes(char *to, const char *from, size_t size) {
     }
 }
 
-/* The last word of so many bytes. If they are fewer than a word, a number that tells them from any others of that size. */
+/* Of fewer bytes than a word has, it is a number that tells them from any others of that size. */
 INLINE uint64_t last_word(const char *bytes, size_t size) {
     if (size >= sizeof(Word)) return *(const Word *)(bytes + size - sizeof(Word));
     if (size >= sizeof(HalfWord))

@@ -73,7 +73,9 @@ uintptr_t luaR_get_element(lua_State *L, const Site *site) {
     const TValue *object = s2v(base + GETARG_B(i)), *key = s2v(base + GETARG_C(i));
     if (ttistable(object)) {
         Table *t = hvalue(object);
-        const TValue *slot = ttisshrstring(key) ? search(t, tsvalue(key), NULL) : luaH_get(t, key);
+        const TValue *slot = ttisshrstring(key) ? search(t, tsvalue(key), NULL)
+                             : ttisinteger(key) ? luaH_getint(t, ivalue(key))
+                                                : luaH_get(t, key);
         if (slot && !isempty(slot)) return return_value(result, slot), (uintptr_t)(base - 1);
         if (lacks_metamethod(t, TM_INDEX)) return setnilvalue(s2v(result)), (uintptr_t)(base - 1);
     }

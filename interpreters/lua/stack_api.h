@@ -1,5 +1,5 @@
-/* Included by ltablib.c. It redefines the calls of Lua's API that the library makes for each element, so that their common
- * cases are inline. An index is one of the library's own arguments, or counts back from the top. */
+/* Included by ltablib.c. It redefines the calls of Lua's API that the library makes for each element, so that their
+ * common cases are inline. An index is one of the library's own arguments, or counts back from the top. */
 #ifndef LUAR_STACK_API_H
 #define LUAR_STACK_API_H
 

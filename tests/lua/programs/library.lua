@@ -99,3 +99,18 @@ do
     check.try(function() return table.concat(list, 7) end)
   end
 end
+
+-- tostring, also once strings and numbers have a `__tostring`.
+do
+  local function as_text(value)
+    local text = tostring(value)
+    return type(value) ~= "table" and type(value) ~= "function" and text
+  end
+  check.unary { as_text }
+  getmetatable("").__tostring = function() return "a string" end
+  debug.setmetatable(0, { __tostring = function() return "a number" end })
+  local texts = { as_text "text", as_text(7), as_text(0.5) }
+  getmetatable("").__tostring = nil
+  debug.setmetatable(0, nil)
+  show(table.unpack(texts))
+end
