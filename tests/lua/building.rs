@@ -34,6 +34,21 @@ fn modules_are_taken_in_and_behave_as_files() {
 }
 
 #[test]
+fn constant_patterns_and_texts_are_compiled_and_prose_is_not() {
+    let app = r#"
+        local rules, line = { "^%s*(%w+)" }, "well - it is %d, or so."
+        print(line:match(rules[1]), line:find "so", load "for i = 1, 2 do print(i) end"())
+    "#;
+    let folder = Folder::with(&[("app.lua", app)]);
+    let code = folder.compile("lua.wasm", &["--emit", "ir"], &["app.lua"]).ok();
+    for request in ["(pattern ^%s*(%w+))", "(pattern so)", "(app.lua (load):0 main)"] {
+        assert!(code.contains(request), "{request}");
+    }
+    assert!(!code.contains("(pattern well"));
+    assert_eq!(folder.run(&[]).ok(), "1\n2\nwell\t21\n");
+}
+
+#[test]
 fn a_run_has_its_own_arguments_variables_folders_clock_seed_and_exit_code() {
     let app = r#"
         print(arg[0], #arg, ...)
