@@ -5,20 +5,10 @@
 
 #include "rufus.h"
 
-/* For each choice: where it is now, and for a greedy one where it began. */
-static const char *choices[2 * MAX_CHOICES];
-
-#define AT(step) (2 * (step)->index)
-#define LEAST(step) (2 * (step)->index + 1)
-
-INLINE const char *get(unsigned n) {
-    return rufus_in_specialized() ? (const char *)(uintptr_t)rufus_read_reg(n) : choices[n];
-}
-
-INLINE void put(unsigned n, const char *place) {
-    if (rufus_in_specialized()) rufus_write_reg(n, (uintptr_t)place);
-    else choices[n] = place;
-}
+/* Where a repetition ends now, and where a greedy one began. */
+typedef struct {
+    const char *at, *least;
+} Choice;
 
 INLINE int has(const ByteSet *set, unsigned char byte) {
     if (rufus_in_specialized() && (set->count == 1 || set->count >= 255))
@@ -39,16 +29,28 @@ OUTLINE static const char *end_of_balanced(const char *s, const char *end, char 
     return NULL;
 }
 
+/* No choice outlives a search. */
+INLINE const char *finish(const char *result) {
+    rufus_frame_live(0, 0);
+    rufus_pop_context();
+    return result;
+}
+
 const char *luaR_match(const Program *program, Search *search, const char *s) {
     const char *const end = search->end, *start = s;
     Capture *const captures = search->captures;
+    static Choice all_choices[MAX_CHOICES];
+    Choice *const choices = rufus_frame(all_choices, MAX_CHOICES, sizeof(Choice));
+    rufus_frame_private(1);
     const Step *step = program->steps + FIRST_STEP;
     for (rufus_push_context((uintptr_t)step);; rufus_update_context((uintptr_t)step)) {
         const ByteSet *set = set_at(program, step->set), *follow = set_at(program, step->follow);
+        rufus_frame_live(MAX_CHOICES, 0);
+        Choice *choice = &choices[step->index % MAX_CHOICES];
         Capture *capture = &captures[step->index % MAX_CAPTURES];
         switch ((StepKind)step->kind) {
-        case FAIL: return rufus_pop_context(), NULL;
-        case SUCCEED: return rufus_pop_context(), search->start = start, s;
+        case FAIL: return finish(NULL);
+        case SUCCEED: return search->start = start, finish(s);
         case START: start = s; break;
 
         case ONE:
@@ -61,34 +63,34 @@ const char *luaR_match(const Program *program, Search *search, const char *s) {
 
         case RUN:
         case OPTION:
-            put(LEAST(step), s);
+            choice->least = s;
             if (step->kind == OPTION) s += can_take(set, s, end);
             else while (can_take(set, s, end)) s++;
-            put(AT(step), s + 1);
+            choice->at = s + 1;
             break;
         case GIVE_BACK:
-            s = get(AT(step));
+            s = choice->at;
             do {
-                if (s == get(LEAST(step))) goto fail;
+                if (s == choice->least) goto fail;
             } while (!has(follow, *--s));
-            put(AT(step), s);
+            choice->at = s;
             break;
 
         case WAIT:
-            put(AT(step), s);
+            choice->at = s;
             step += has(follow, *s);
             break;
         case TAKE_MORE:
-            s = get(AT(step));
+            s = choice->at;
             do {
                 if (!can_take(set, s, end)) goto fail;
             } while (!has(follow, *++s));
-            put(AT(step), s);
+            choice->at = s;
             break;
         case SEEK:
-            s = get(AT(step));
+            s = choice->at;
             if (!(s = memchr(s + 1, follow->exception, end - s))) goto fail;
-            put(AT(step), s);
+            choice->at = s;
             break;
 
         case OPEN: capture->init = s; break;
