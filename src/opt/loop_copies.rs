@@ -33,33 +33,33 @@ impl LoopCopies {
             }
         }
         // In order, each value is copied before it is used.
-        let mut values = FxHashMap::default();
         for (&block, &copy) in &blocks {
             let BlockData { params, insts, .. } = function[block].clone();
-            let mut defined = Vec::new();
             for param in params {
                 let new = function.new_param(function[param].ty);
                 function[copy].params.push(new);
-                defined.push((param, new));
+                self.definitions.insert(param, Definitions { original: block, copy: (copy, new) });
             }
-            values.extend(defined.iter().copied());
             for inst in insts {
-                let args: Values = function.args(inst).iter().map(|arg| *values.get(arg).unwrap_or(arg)).collect();
+                let args: Values = function.args(inst).iter().map(|&arg| self.in_copy(body[0], arg)).collect();
                 let (data, types) = (function[inst], function.result_types(inst));
                 let new = function.append(copy, data.op, &args, &types, data.origin);
-                for pair @ (result, new) in function.results_of(inst).zip(function.results_of(new)) {
-                    values.insert(result, new);
-                    defined.push(pair);
+                for (result, new) in function.results_of(inst).zip(function.results_of(new)) {
+                    self.definitions.insert(result, Definitions { original: block, copy: (copy, new) });
                 }
             }
             let mut terminator = exit(block);
-            terminator.uses_mut().for_each(|value| *value = *values.get(value).unwrap_or(value));
+            terminator.uses_mut().for_each(|value| *value = self.in_copy(body[0], *value));
             terminator.edges.iter_mut().for_each(|edge| edge.to = *blocks.get(&edge.to).unwrap_or(&edge.to));
             function[copy].terminator = terminator;
-            let definitions = |(value, new)| (value, Definitions { original: block, copy: (copy, new) });
-            self.definitions.extend(defined.into_iter().map(definitions));
         }
         blocks.into_values().collect()
+    }
+
+    /// What stands for a value in the copy of the loop with this header.
+    fn in_copy(&self, header: Block, value: Value) -> Value {
+        let own = self.definitions.get(&value).filter(|it| self.headers[&it.original] == header);
+        own.map_or(value, |it| it.copy.1)
     }
 
     /// Once every new block has a way in.

@@ -11,6 +11,7 @@ pub struct LoopPlan {
     tight: Table<Block, bool>,
     /// The headers that are not cold, although every way back to them is.
     seldom_turn: Table<Block, bool>,
+    /// The headers that have the mark of a fallback.
     fallback: Table<Block, bool>,
 }
 
