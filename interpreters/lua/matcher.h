@@ -19,7 +19,7 @@
 
 enum { MAX_CAPTURES = 32, MAX_CHOICES = 32, POSITION_CAPTURE = -2 };
 
-/* As in lstrlib.c. */
+/* Also for the matcher of lstrlib.c, which names the members. */
 typedef struct {
     const char *init;
     ptrdiff_t len;
