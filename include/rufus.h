@@ -84,6 +84,22 @@ RUFUS_API int rufus_profile_trusted(void) RUFUS_INTRINSIC("profile.trusted", ret
 #define RUFUS_USUAL(key, expression) \
     (rufus_profile_recording() ? rufus_profile_count(key, expression) : (void)0, rufus_profile_usual(key))
 
+/* Keys name what a program meets only at run time, such as a pattern that it builds. A training run saves them in its
+ * profile. The init function of a build with that profile reads them back, and can request code for them. */
+RUFUS_API void rufus_profile_save_key(const void *key, uint32_t size)
+    RUFUS_INTRINSIC("profile.save.key", (void)key; (void)size)
+
+/* Returns the size of the list of keys, and copies the list to `buffer` if it fits. A profile may hold any bytes. */
+RUFUS_API uint32_t rufus_profile_saved_keys(void *buffer, uint32_t capacity)
+    RUFUS_INTRINSIC("profile.saved.keys", (void)buffer; (void)capacity; return 0)
+
+/* Returns the key at `*cursor` in such a list, sets `*size`, and moves the cursor to the next key or to the end. */
+static inline const char *rufus_next_key(const char **cursor, uint32_t *size) {
+    __builtin_memcpy(size, *cursor, sizeof *size);
+    *cursor += sizeof *size + *size;
+    return *cursor - *size;
+}
+
 /* The calls and loop iterations after which to request a function at run time. 0 if the host does not tier. */
 RUFUS_API uint32_t rufus_tier_threshold(void) RUFUS_INTRINSIC("tier.threshold", return 0)
 

@@ -72,6 +72,8 @@ intrinsics! {
     /// Returns `callee`, which is about to be called, and is likely to be what a request leaves in `slot`. rufus may
     /// then test for that, and inline it. `slot` is a constant, or null. It promises nothing.
     "expect.callee" => [pub] expect_callee(callee: *const (), slot: *const ()) -> *const () { callee }
+    "profile.save.key" => [pub(crate) unsafe] save_key_at(key: *const u8, size: usize) {}
+    "profile.saved.keys" => [pub(crate) unsafe] copy_saved_keys(buffer: *mut u8, capacity: usize) -> usize { 0 }
     /// The calls and loop iterations after which to request a function at run time. 0 if the host does not tier.
     "tier.threshold" => [pub] tier_threshold() -> u32 { 0 }
     /// The host takes the pending requests off the list, and fills the slots of those that are ready, now and only now.

@@ -34,12 +34,14 @@
 
 mod argument;
 mod intrinsics;
+mod keys;
 mod registers;
 mod request;
 mod warning;
 
 pub use argument::{Arg, Function, Scalar};
 pub use intrinsics::*;
+pub use keys::{profile_save_key, profile_saved_keys, profile_saved_keys_size};
 pub use registers::Registers;
 pub use request::{Specialized, processed};
 pub use warning::Warning;

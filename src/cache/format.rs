@@ -99,7 +99,7 @@ choice!(Signature { 0 Declared(index), 1 New(ty) });
 choice!(Symbol { 0 Function(index), 1 Shared(digest), 2 BlockType(ty), 3 Hint(taken), 4 TemplateCall(call, tail), 5 Hole(number, ty), 6 Added(added) });
 choice!(Added { 0 Specialized(slot), 1 Helper(helper) });
 field!(Helper, |this, out| out.push(*this as u8), |reader| *Helper::ALL.get(usize::from(reader.read_u8().ok()?))?);
-choice!(Dependency { 0 Function(index), 1 TableEntry(table, index), 2 Memory(start, len), 3 Effects(function), 4 Callee(slot) });
+choice!(Dependency { 0 Function(index), 1 TableEntry(table, index), 2 Memory(start, len), 3 Effects(function), 4 Callee(slot), 5 Recursion(slot) });
 choice!(Result<Compiled, Box<Fallback>> { 0 Ok(compiled), 1 Err(fallback) });
 
 record!(Body { signature, code });

@@ -45,12 +45,12 @@ impl<'a> Keys<'a> {
     pub fn get(&self, request: &Request) -> Option<Unit> {
         let key = self.key(request);
         let (unit, state) = format::decode(&key, &self.cache.get(&key)?)?;
-        (self.state(&unit.log.dependencies) == state).then_some(unit)
+        (self.state(request, &unit.log.dependencies) == state).then_some(unit)
     }
 
     pub fn put(&self, request: &Request, unit: &Unit) {
         let key = self.key(request);
-        self.cache.put(&key, &format::encode(&key, unit, &self.state(&unit.log.dependencies)));
+        self.cache.put(&key, &format::encode(&key, unit, &self.state(request, &unit.log.dependencies)));
     }
 
     fn key(&self, request: &Request) -> [u8; 32] {
@@ -68,7 +68,7 @@ impl<'a> Keys<'a> {
         }))
     }
 
-    fn state(&self, dependencies: &BTreeSet<Dependency>) -> [u8; 32] {
+    fn state(&self, request: &Request, dependencies: &BTreeSet<Dependency>) -> [u8; 32] {
         let Compiler { module, image, .. } = *self.compiler;
         let state = |&dependency: &Dependency| match dependency {
             Dependency::Function(function) => self.function(function),
@@ -79,6 +79,7 @@ impl<'a> Keys<'a> {
             Dependency::Callee(slot) => {
                 self.compiler.callees.get(slot).map(|(index, request)| digest(&(index, self.key(request))))
             }
+            Dependency::Recursion(slot) => Some(digest(&self.compiler.callees.holds(slot, request))),
             Dependency::Memory(start, len) => Some(digest(&image?.read(start, len))),
         };
         digest(&dependencies.iter().map(state).collect::<Vec<_>>())

@@ -48,7 +48,8 @@ pub fn main(args: Args) -> Result<()> {
     let mut sandbox = args.sandbox.sandbox(&args.input, &args.args);
     sandbox.stdout_to_stderr = true;
     let name = || files::input_name(&args.input);
-    let snapshot = pipeline::snapshot(wasm, args.init.init(sandbox).as_ref(), &cache, console).with_context(name)?;
+    let init = args.init.init(sandbox, &options);
+    let snapshot = pipeline::snapshot(wasm, init.as_ref(), &cache, console).with_context(name)?;
     let report =
         pipeline::specialize(&snapshot, options, FunctionCache::open(&cache), console).with_context(name)?.report;
 

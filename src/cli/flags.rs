@@ -171,12 +171,13 @@ impl InitFlags {
     }
 
     /// `None` without `-w`.
-    pub fn init(&self, sandbox: Sandbox) -> Option<Init> {
+    pub fn init(&self, sandbox: Sandbox, options: &Options) -> Option<Init> {
         let mut init = Init::default();
         init.function = self.init_func.clone();
         init.keep_function = self.keep_init_func;
         init.timeout = self.init_timeout;
         init.sandbox = sandbox;
+        init.profile = options.profile.clone();
         self.wizen.then_some(init)
     }
 }

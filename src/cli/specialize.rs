@@ -52,7 +52,7 @@ pub fn main(args: Args) -> Result<()> {
     let pipeline = Pipeline {
         input,
         output: args.output.as_deref(),
-        init: args.init.init(sandbox),
+        init: args.init.init(sandbox, &options),
         options,
         cache: args.cache.folder(),
         read_only_cache: CacheFolder::none(),

@@ -83,7 +83,7 @@ pub fn main(mut args: Args) -> Result<()> {
     let pipeline = Pipeline {
         input: &args.input,
         output: Some(&args.output),
-        init: args.init.init(args.sandbox()),
+        init: args.init.init(args.sandbox(), &options),
         options,
         cache: args.cache.folder(),
         read_only_cache: read_only.map_or_else(CacheFolder::none, CacheFolder::at),

@@ -37,6 +37,11 @@ impl<'a> KnownCallees<'a> {
         self.indices.get(&slot).map(|index| (*index, self.by_index[index].request))
     }
 
+    /// Whether the slot will hold the result of this request.
+    pub fn holds(&self, slot: u32, request: &Request) -> bool {
+        self.get(slot).is_some_and(|(_, callee)| callee == request)
+    }
+
     /// The function of a slot, if it can be called with this type.
     pub(super) fn target(&self, module: &Module, slot: u32, ty: u32) -> Option<Target> {
         let (index, request) = self.get(slot).filter(|(_, request)| module.has_type(request.function, ty))?;

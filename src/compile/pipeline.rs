@@ -314,12 +314,15 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     /// With no profile: promotes the calls whose callees the guest expects, and unless `depth` is 0, inlines them.
     fn use_expected_callees(&mut self, compiler: &Compiler, request: &Request, depth: usize) -> Attempt<()> {
         let (callees, slots) = (&compiler.callees, Vec::from_iter(opt::expected_slots(&self.function)));
-        let mut dependencies: BTreeSet<_> = slots.iter().map(|&slot| Dependency::Callee(slot)).collect();
+        let mut dependencies: BTreeSet<_> = slots.iter().map(|&slot| Dependency::Recursion(slot)).collect();
         // Recursion is a loop too, and code is inlined only where it is hot.
-        let is_recursive = slots.iter().any(|&slot| callees.get(slot).is_some_and(|(_, callee)| callee == request));
+        let is_recursive = slots.iter().any(|&slot| callees.holds(slot, request));
         let hot = if is_recursive || depth == 0 { HotCalls::All } else { HotCalls::InLoops };
-        let promote =
-            |it: &mut _| opt::promote_expected_calls(it, hot, |slot, ty| callees.target(compiler.module, slot, ty));
+        let target = |slot, ty| {
+            dependencies.insert(Dependency::Callee(slot));
+            callees.target(compiler.module, slot, ty)
+        };
+        let promote = |it: &mut _| opt::promote_expected_calls(it, hot, target);
         let has_promoted = self.apply("expected-calls", promote)?;
         self.narrow_call_effects(compiler)?;
         if has_promoted || depth == 0 {

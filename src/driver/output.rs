@@ -6,11 +6,24 @@ use super::jobs::Job;
 use super::options::Options;
 use super::{Destination, Task};
 use crate::diagnostics::Fallback;
-use crate::profile::{Key, Layout, PROBE_EXPORT, idle_probe};
+use crate::intrinsics::Intrinsic;
+use crate::profile::{Key, Layout, PROBE_EXPORT, SAVE_KEY_EXPORT, idle_probe, idle_saver};
 use crate::report::Report;
 use crate::wasm::{Added, Body, Code, Edits, Helper, Module, Signature, link};
 use anyhow::{Result, ensure};
 use rustc_hash::FxHashMap;
+
+/// The idle functions of an instrumented module, to which a recorder gives bodies.
+struct RecorderHooks {
+    probe: Body,
+    saver: Option<Body>,
+}
+
+impl RecorderHooks {
+    fn of(module: &Module) -> Self {
+        Self { probe: idle_probe(), saver: idle_saver(module) }
+    }
+}
 
 /// A function that does not validate makes its requests fall back, and the module is linked again without it.
 pub fn write<'a>(
@@ -21,8 +34,8 @@ pub fn write<'a>(
     options: &Options,
     report: &mut Report,
 ) -> Result<Vec<u8>> {
-    let probe = (options.instrument && !jobs.is_empty()).then(idle_probe);
-    ensure!(probe.is_none() || !module.has_export(PROBE_EXPORT), "the module is instrumented already");
+    let hooks = (options.instrument && !jobs.is_empty()).then(|| RecorderHooks::of(module));
+    ensure!(hooks.is_none() || !module.has_export(PROBE_EXPORT), "the module is instrumented already");
     let mut first_tasks = vec![None; jobs.len()];
     tasks.iter().rev().for_each(|task| task.job.into_iter().for_each(|job| first_tasks[job] = Some(task)));
     let first_tasks: Vec<&Task> = first_tasks.into_iter().flatten().collect();
@@ -36,7 +49,7 @@ pub fn write<'a>(
     let mut targets: Vec<_> = first_tasks.iter().enumerate().filter_map(target).collect();
     targets.sort_unstable_by_key(|&(slot, ..)| slot);
     loop {
-        let (edits, functions) = plan(module, guest, tasks, jobs, probe.as_ref(), &targets);
+        let (edits, functions) = plan(module, guest, tasks, jobs, hooks.as_ref(), &targets);
         let linked = link(module, &edits)?;
         let invalid: FxHashMap<u32, &String> =
             linked.invalid.iter().map(|(function, reason)| (*function, reason)).collect();
@@ -55,7 +68,7 @@ pub fn write<'a>(
             )?;
             report.note_dropped(&linked.dropped_sections);
             let mut wasm = linked.into_valid()?;
-            if probe.is_some() {
+            if hooks.is_some() {
                 layout(module, &first_tasks, jobs, &functions, &edits.table).append_to(&mut wasm);
             }
             return Ok(wasm);
@@ -80,6 +93,7 @@ fn layout(module: &Module, tasks: &[&Task], jobs: &[Job], functions: &[Option<u3
     let mut layout = Layout {
         functions: tasks.iter().zip(jobs).map(describe).collect(),
         table: slots.filter_map(|(&function, slot)| Some((slot as u32, *job_of.get(&Some(function))?))).collect(),
+        ..Layout::default()
     };
     layout.add_own_functions(module);
     layout
@@ -92,7 +106,7 @@ fn plan<'a>(
     guest: Option<&Guest>,
     tasks: &[Task<'a>],
     jobs: &'a [Job],
-    probe: Option<&'a Body>,
+    hooks: Option<&'a RecorderHooks>,
     targets: &'a [(u32, usize, &String, Body)],
 ) -> (Edits<'a>, Vec<Option<u32>>) {
     let mut edits = Edits { image: guest.map(Guest::retired_image), ..Edits::default() };
@@ -102,10 +116,15 @@ fn plan<'a>(
         added.push((body, name));
         module.function_count() + added.len() as u32 - 1
     };
-    if let Some(probe) = probe {
+    if let Some(RecorderHooks { probe, saver }) = hooks {
         let function = add(&mut edits.added, probe, PROBE_EXPORT.into());
         edits.exports.push((PROBE_EXPORT, function));
         edits.named.insert(Added::Helper(Helper::Record), function);
+        if let Some(saver) = saver {
+            let function = add(&mut edits.added, saver, SAVE_KEY_EXPORT.into());
+            edits.exports.push((SAVE_KEY_EXPORT, function));
+            edits.implemented.insert(Intrinsic::ProfileSaveKey, function);
+        }
     }
     let mut placed = vec![None; jobs.len()];
     for (slot, job, name, trap) in targets {

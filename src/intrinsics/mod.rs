@@ -85,7 +85,9 @@ intrinsics! {
     Deallocation "deallocation" [I32] -> [I32];
     Retain "retain" [I32 I32] -> [];
     Release "release" [I32 I32] -> [I32];
-    // The order matters: a new one goes above. From here on, calls to a host that tiers. They stay in specialized code.
+    // The order matters: a new one goes above. From here on, calls to a host. They stay calls in specialized code.
+    ProfileSaveKey "profile.save.key" [I32 I32] -> [];
+    ProfileSavedKeys "profile.saved.keys" [I32 I32] -> [I32];
     TierThreshold "tier.threshold" [] -> [I32];
     TierPoll "tier.poll" [] -> [];
     TierForget "tier.forget" [I32] -> [];
@@ -120,7 +122,7 @@ impl Intrinsic {
     }
 
     pub fn calls_host(self) -> bool {
-        self >= Self::TierThreshold
+        self >= Self::ProfileSaveKey
     }
 
     /// Whether it remains an import in the output. `tiering` says whether that is linked for tiering.

@@ -27,9 +27,8 @@ impl Intrinsic {
     pub fn polyfill(self) -> Polyfill {
         use Intrinsic::*;
         match self {
-            InSpecialized | IsConstant | ProfileRecording | ProfileUsual | ProfileTrusted | TierThreshold => {
-                Polyfill::Zero
-            }
+            InSpecialized | IsConstant | ProfileRecording | ProfileUsual | ProfileTrusted => Polyfill::Zero,
+            ProfileSavedKeys | TierThreshold => Polyfill::Zero,
             PopStack | ReadStack | ReadLocal => Polyfill::Load,
             PushStack | WriteStack | WriteLocal => Polyfill::Store,
             Retain => Polyfill::Count(1),

@@ -1,12 +1,12 @@
 //! The memory in which a recorded run counts: the probe that writes it, and how to read it.
 //!
 //! It starts with its own address and length, which is how a component hands out a list. Then comes the address of
-//! each function's first site, and then the sites. The samples of bytecode come last.
+//! each function's first site, and then the sites. The samples of bytecode and the keys come last.
 
 use super::layout::Layout;
 use super::probe::WANTS_SAMPLE;
 use super::site_counts::{self, SITE_SIZE, SiteCounts};
-use super::{Key, Kind, Profile, Record, Seen, samples};
+use super::{Key, Kind, Profile, Record, Seen, keys, samples};
 use crate::wasm::Code;
 use anyhow::{Context, Result};
 use wasm_encoder::{BlockType, Encode, ValType};
@@ -28,9 +28,18 @@ impl Layout {
         self.starts().last().filter(|_| sites.any(|site| site.kind == Kind::Bytecode))
     }
 
+    /// Where the area for keys starts, if the guest saves any.
+    pub fn keys(&self) -> Option<usize> {
+        self.end_of_counts().filter(|_| self.saves_keys)
+    }
+
+    fn end_of_counts(&self) -> Option<usize> {
+        self.samples().map(|start| start + samples::SIZE).or(self.starts().last())
+    }
+
     /// The bytes that the memory needs, and those that it must start with.
     pub fn memory(&self) -> Result<(u32, Vec<u8>)> {
-        let end = self.samples().map(|start| start + samples::SIZE).or(self.starts().last());
+        let end = self.keys().map(|start| start + keys::AREA_SIZE).or(self.end_of_counts());
         let size = end.and_then(|end| u32::try_from(end).ok()).context("there are too many sites")?;
         let starts = self.starts().take(self.functions.len()).map(|start| start as u32);
         Ok((size, [0, size].into_iter().chain(starts).flat_map(u32::to_le_bytes).collect()))
@@ -71,6 +80,9 @@ impl Layout {
         records.append(&mut bytecodes);
         let mut profile = Profile::default();
         profile.add(&without_unused(records));
+        if let Some(start) = self.keys() {
+            profile.keys = keys::saved(memory.get(start..)?)?;
+        }
         Some(profile)
     }
 }
@@ -87,7 +99,8 @@ fn without_unused(mut records: Vec<Record>) -> Profile {
     let numbers: Vec<u32> =
         used.iter().scan(0, |next, &used| Some(std::mem::replace(next, *next + u32::from(used)))).collect();
     targets(&mut records).for_each(|target| *target = numbers[*target as usize]);
-    Profile { records: records.into_iter().zip(used).filter_map(|(record, used)| used.then_some(record)).collect() }
+    let records = records.into_iter().zip(used).filter_map(|(record, used)| used.then_some(record)).collect();
+    Profile { records, ..Profile::default() }
 }
 
 /// The body of a probe that counts in this memory.

@@ -17,6 +17,8 @@ pub struct Layout {
     pub functions: Vec<(Key, Vec<Site>)>,
     /// Which of those each entry of table 0 holds.
     pub table: BTreeMap<u32, u32>,
+    /// Whether the module has a function for `profile.save.key`. Its exports say that, and not this section.
+    pub saves_keys: bool,
 }
 
 impl Layout {

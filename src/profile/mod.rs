@@ -3,11 +3,13 @@
 //! An instrumented module calls its `probe`, whose numbers the `layout` explains. `record` gives the probe a body that
 //! fills the `counters`, and reads a profile from those. A tiering host counts in a `counter_block` for each function
 //! instead. `matching` finds each request's record, and `function_profile` answers the passes' questions from it.
+//! Beside its counts, a profile has the `keys` that the guest saved.
 
 #[cfg_attr(not(feature = "host"), allow(dead_code))]
 pub(crate) mod counter_block;
 mod counters;
 mod function_profile;
+mod keys;
 mod layout;
 mod matching;
 mod probe;
@@ -17,6 +19,7 @@ mod site_counts;
 mod text;
 
 pub(crate) use function_profile::{FunctionProfile, RARE, Target};
+pub(crate) use keys::{SAVE_KEY_EXPORT, idle_saver};
 pub(crate) use layout::Layout;
 pub(crate) use matching::{Candidate, find_records};
 pub(crate) use probe::{PROBE_EXPORT, WANTS_SAMPLE, idle_probe};
@@ -28,12 +31,14 @@ use crate::ir::Origin;
 use crate::util::digest;
 use crate::wasm::Module;
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// What one or more runs of an instrumented module did. [`str::parse`] reads one, and `Display` writes it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Profile {
     pub(crate) records: Vec<Record>,
+    /// What the guest gave to `profile.save.key`.
+    pub(crate) keys: BTreeSet<Vec<u8>>,
 }
 
 /// A function that ran or was called. Only a specialized one has sites.
@@ -86,8 +91,9 @@ pub(crate) struct Seen {
 }
 
 impl Profile {
-    /// Adds the counts of another profile to these.
+    /// Adds the counts and keys of another profile to these.
     pub fn add(&mut self, other: &Self) {
+        self.keys.extend(other.keys.iter().cloned());
         let mut known: FxHashMap<Key, u32> = self.records.iter().map(|record| record.key.clone()).zip(0..).collect();
         let mut number = |record: &Record| {
             *known.entry(record.key.clone()).or_insert_with(|| {

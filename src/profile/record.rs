@@ -1,8 +1,8 @@
 //! Readies an instrumented module or component for recording: its probe gets a body, and a memory to count in.
 
-use super::Profile;
 use super::counters::counting_probe;
 use super::layout::{Layout, SECTION};
+use super::{Profile, keys};
 use crate::wasm::sections::{Section, Sections, walk};
 use crate::wasm::{Body, Code, Edits, Module, Signature, component, link};
 use anyhow::{Context, Result, ensure};
@@ -65,19 +65,21 @@ impl Recorder {
 fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
     let layout = walk(wasm)?.iter().filter_map(Section::as_custom).find(|&(name, _)| name == SECTION);
     let Some((_, layout)) = layout else { return Ok(None) };
-    let layout = Layout::read(layout).with_context(|| format!("cannot read the section `{SECTION}`"))?;
+    let mut layout = Layout::read(layout).with_context(|| format!("cannot read the section `{SECTION}`"))?;
 
     let module = Module::read(wasm)?;
     let memory = module.memory_count();
-    let probe = module.abi_exports(&["probe"]).next().map(|export| export.index);
-    let probe = probe.filter(|&probe| module.code(probe).is_some()).context("its probe is no longer exported")?;
+    let defined = |name| module.abi_exports(&[name]).map(|it| it.index).find(|&index| module.code(index).is_some());
+    let (probe, saver) = (defined("probe").context("its probe is no longer exported")?, defined("save.key"));
+    layout.saves_keys = saver.is_some();
     let mut locate = Body { signature: Signature::New(FuncType::new([], [ValType::I32])), code: Code::default() };
     locate.code.bytes.push(0);
     locate.code.sink().i32_const(0).end();
-    let code = counting_probe(memory, layout.samples());
-    let counting = Body { signature: Signature::Declared(module.type_index(probe)), code };
+    let counting = (probe, counting_probe(memory, layout.samples()));
+    let saving = saver.zip(layout.keys()).map(|(saver, area)| (saver, keys::saver(memory, area)));
+    let body = |(function, code)| (function, Body { signature: Signature::Declared(module.type_index(function)), code });
     let edits = Edits {
-        replaced: [(probe, counting)].into_iter().collect(),
+        replaced: saving.into_iter().chain([counting]).map(body).collect(),
         added: vec![(&locate, LOCATE.into())],
         exports: vec![(LOCATE, module.function_count())],
         ..Edits::default()

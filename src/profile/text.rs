@@ -6,25 +6,35 @@ use std::fmt::{self, Write};
 use std::str::FromStr;
 
 const MAGIC: &str = "rufus-profile";
-const VERSION: u32 = 1;
+/// It adds the `key` lines. A profile without any is written as version 1, which more releases read.
+const LATEST_VERSION: u32 = 2;
 
 fn checksum(text: &str) -> String {
     blake3::hash(text.as_bytes()).to_hex()[..16].to_owned()
 }
 
+/// A space and the bytes, escaped; or nothing if there are none.
+fn last_field(bytes: &[u8]) -> String {
+    let mut text = String::from(if bytes.is_empty() { "" } else { " " });
+    for (&byte, place) in bytes.iter().zip(1..) {
+        match byte {
+            // An editor may strip a space from the end of a line.
+            b' ' if place < bytes.len() => text.push(' '),
+            b'!'..=b'~' if byte != b'%' => text.push(byte.into()),
+            _ => text += &format!("%{byte:02x}"),
+        }
+    }
+    text
+}
+
 impl fmt::Display for Profile {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let mut text = format!("{MAGIC} {VERSION}\n");
+        let mut text = format!("{MAGIC} {}\n", if self.keys.is_empty() { 1 } else { LATEST_VERSION });
+        for key in &self.keys {
+            writeln!(text, "key{}", last_field(key))?;
+        }
         for Record { key, sites, bytecode } in &self.records {
-            write!(text, "function {:016x}{}", key.code, if key.name.is_empty() { "" } else { " " })?;
-            for (byte, place) in key.name.bytes().zip(1..) {
-                match byte {
-                    // An editor may strip a space from the end of a line.
-                    b' ' if place < key.name.len() => text.push(' '),
-                    b'!'..=b'~' if byte != b'%' => text.push(byte.into()),
-                    _ => write!(text, "%{byte:02x}")?,
-                }
-            }
+            write!(text, "function {:016x}{}", key.code, last_field(key.name.as_bytes()))?;
             text.push_str(if bytecode.is_empty() { "" } else { "\nbytecode" });
             bytecode.iter().try_for_each(|byte| write!(text, " {byte:02x}"))?;
             for (site, seen) in sites {
@@ -51,19 +61,23 @@ impl FromStr for Profile {
         let lines = lines(text.strip_prefix('\u{feff}').unwrap_or(text));
         let version = lines.first().and_then(|(_, line)| line.trim().strip_prefix(MAGIC)?.trim().parse::<u32>().ok());
         let version = version.context("it is not a profile; `rufus run --record` writes one")?;
-        ensure!(version == VERSION, "it is a profile of version {version}, and this rufus reads version {VERSION}");
+        ensure!(
+            (1..=LATEST_VERSION).contains(&version),
+            "it is a profile of version {version}, and this rufus reads versions 1 to {LATEST_VERSION}"
+        );
 
-        let mut records = Vec::new();
+        let mut read = Self::default();
         for (number, line) in verified_body(lines)?.into_iter().skip(1) {
-            parse_line(line, &mut records).with_context(|| format!("the profile is damaged, in line {number}"))?;
+            parse_line(line, &mut read).with_context(|| format!("the profile is damaged, in line {number}"))?;
         }
+        let records = &read.records;
         let calls = records.iter().flat_map(|record| &record.sites).filter(|(site, _)| site.kind.names_records());
         for &(target, _) in calls.flat_map(|(_, seen)| &seen.values) {
             ensure!((target as usize) < records.len(), "the profile is damaged: it has no function {target}");
         }
         // Functions with one key become one record.
         let mut profile = Self::default();
-        profile.add(&Self { records });
+        profile.add(&read);
         Ok(profile)
     }
 }
@@ -93,16 +107,21 @@ fn verified_body(mut lines: Vec<Line<'_>>) -> Result<Vec<Line<'_>>> {
 /// The record of one function, from the lines of its sites.
 #[cfg(test)]
 pub fn parse_sites(text: &str) -> Result<Record> {
-    let mut records = vec![Record::default()];
-    lines(text).into_iter().try_for_each(|(_, line)| parse_line(line, &mut records))?;
-    Ok(records.swap_remove(0))
+    let mut profile = Profile { records: vec![Record::default()], ..Profile::default() };
+    lines(text).into_iter().try_for_each(|(_, line)| parse_line(line, &mut profile))?;
+    Ok(profile.records.swap_remove(0))
 }
 
-fn parse_line(line: &str, records: &mut Vec<Record>) -> Result<()> {
+fn parse_line(line: &str, Profile { records, keys }: &mut Profile) -> Result<()> {
     let (first, rest) = line.split_once(' ').unwrap_or((line, ""));
+    if first == "key" {
+        keys.insert(unescape(rest).context("a bad key")?);
+        return Ok(());
+    }
     if first == "function" {
         let (code, name) = rest.split_once(' ').unwrap_or((rest, ""));
-        let key = Key { name: unescape(name).context("a bad name")?, code: u64::from_str_radix(code, 16)? };
+        let name = unescape(name).and_then(|name| String::from_utf8(name).ok()).context("a bad name")?;
+        let key = Key { name, code: u64::from_str_radix(code, 16)? };
         records.push(Record { key, ..Record::default() });
         return Ok(());
     }
@@ -125,13 +144,13 @@ fn parse_line(line: &str, records: &mut Vec<Record>) -> Result<()> {
     Ok(())
 }
 
-fn unescape(name: &str) -> Option<String> {
-    let mut parts = name.split('%');
+fn unescape(field: &str) -> Option<Vec<u8>> {
+    let mut parts = field.split('%');
     let mut bytes = parts.next()?.as_bytes().to_vec();
     for part in parts {
         let (digits, rest) = part.split_at_checked(2)?;
         bytes.push(u8::from_str_radix(digits, 16).ok()?);
         bytes.extend(rest.as_bytes());
     }
-    String::from_utf8(bytes).ok()
+    Some(bytes)
 }

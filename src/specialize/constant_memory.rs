@@ -99,7 +99,10 @@ impl ConstantMemory {
             meter.add(bytes.len() / 8);
             self.ranges.remove(&other);
         }
-        self.ranges.insert(start, bytes);
+        // An empty range overlaps nothing, and must not replace the one that starts where it lies.
+        if !bytes.is_empty() || !self.ranges.contains_key(&start) {
+            self.ranges.insert(start, bytes);
+        }
     }
 
     /// Folds a load if it can, and else evaluates it as any other.

@@ -79,6 +79,8 @@ pub enum Dependency {
     TableEntry(u32, u64),
     /// The request whose result goes to the slot at this address, and the table index that it gets.
     Callee(u32),
+    /// Whether that is the very request which is being compiled.
+    Recursion(u32),
     /// An address and a length.
     Memory(u32, u32),
 }

@@ -37,6 +37,8 @@ pub struct Edits<'a> {
     pub named: FxHashMap<Added, u32>,
     /// The function that each [`Symbol::Shared`] refers to.
     pub shared: FxHashMap<Digest, u32>,
+    /// The functions that take the place of these intrinsics, which must be calls to a host.
+    pub implemented: FxHashMap<Intrinsic, u32>,
     /// Functions to put at the end of table 0.
     pub table: Vec<u32>,
     pub exports: Vec<(&'a str, u32)>,
@@ -94,9 +96,10 @@ pub fn link(module: &Module, edits: &Edits) -> Result<Linked> {
 impl<'a> Linker<'a> {
     fn new(module: &'a Module<'a>, edits: &'a Edits<'a>) -> Result<Self> {
         let is_removed = |function| module.intrinsic(function).is_some_and(|intrinsic| !intrinsic.stays(edits.lends));
+        let is_polyfilled = |it: Intrinsic| !it.stays(edits.lends) && !edits.implemented.contains_key(&it);
         let annotated: Vec<u32> =
             module.defined_functions().filter(|&f| module.references(f).any(is_removed)).collect();
-        let polyfilled = annotated.into_par_iter().map(|f| Ok((f, polyfill::function(module, f, edits.lends)?)));
+        let polyfilled = annotated.into_par_iter().map(|f| Ok((f, polyfill::function(module, f, is_polyfilled)?)));
         let polyfilled: FxHashMap<_, _> = polyfilled.collect::<Result<_>>()?;
 
         let mut next = 0..;
@@ -106,6 +109,11 @@ impl<'a> Linker<'a> {
         let first_added = indices.iter().filter(|&&index| index != REMOVED).count() as u32;
         indices.extend(edits.added.iter().map(|_| take()));
         let mut added: Vec<_> = edits.added.iter().map(|(body, name)| (Cow::Borrowed(*body), name.clone())).collect();
+        for import in 0..module.defined_functions().start {
+            if let Some(&function) = module.intrinsic(import).and_then(|it| edits.implemented.get(&it)) {
+                indices[import as usize] = indices[function as usize];
+            }
+        }
 
         // A `ref.func` may only name a function that is also named outside the code, so this finds every reference.
         // New code also has its calls to the host.

@@ -7,8 +7,8 @@ use anyhow::Result;
 use wasm_encoder::{BlockType, Encode, MemArg, ValType};
 use wasmparser::Operator;
 
-/// The body of a defined function, with its calls to intrinsics replaced.
-pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
+/// The body of a defined function, with its calls to the chosen intrinsics replaced.
+pub fn function(module: &Module, index: u32, is_polyfilled: impl Fn(Intrinsic) -> bool) -> Result<Body> {
     let body = module.body(index);
     let mut locals = Vec::new();
     let mut count = module.function_type(index).params().len() as u32;
@@ -45,7 +45,7 @@ pub fn function(module: &Module, index: u32, tiering: bool) -> Result<Body> {
             writer.code.bytes.extend(&module.bytes[start..reader.original_position()]);
             continue;
         };
-        match module.intrinsic(function_index).filter(|intrinsic| !intrinsic.stays(tiering)) {
+        match module.intrinsic(function_index).filter(|&intrinsic| is_polyfilled(intrinsic)) {
             Some(intrinsic) if !matches!(operator, Operator::RefFunc { .. }) => {
                 writer.polyfill(intrinsic);
                 if intrinsic.polyfill() == Polyfill::Trap {

@@ -62,6 +62,19 @@ impl<'a> Sections<'a> {
         Ok(())
     }
 
+    /// Adds a passive data segment, and gives its index.
+    pub fn push_passive_data(&mut self, bytes: &[u8]) -> Result<u32> {
+        self.ensure(SectionId::Data, &[]);
+        self.ensure(SectionId::DataCount, &[SectionId::Code, SectionId::Data]);
+        let index = BinaryReader::new(self.get(SectionId::Data).unwrap_or_default(), 0).read_var_u32()?;
+        let (mut segment, mut count) = (vec![1], Vec::new());
+        bytes.encode(&mut segment);
+        self.push_entry(SectionId::Data, &segment)?;
+        (index + 1).encode(&mut count);
+        self.replace(SectionId::DataCount, count);
+        Ok(index)
+    }
+
     pub fn get(&self, id: SectionId) -> Option<&[u8]> {
         self.0.iter().find(|(other, _)| *other == u8::from(id)).map(|(_, contents)| &**contents)
     }

@@ -206,7 +206,7 @@ fn a_damaged_profile_is_an_error() {
     let good = text(&folder, "0.profile");
     for (bad, words) in [
         (String::new(), "is not a profile"),
-        (good.replace("profile 1", "profile 2"), "version 2"),
+        (good.replace("profile 1", "profile 3"), "version 3"),
         (good[..good.len() / 2].to_owned(), "its end is missing"),
         (good.replace(":100", ":101"), "checksum"),
     ] {

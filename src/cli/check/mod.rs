@@ -97,11 +97,12 @@ pub fn main(args: Args) -> Result<ExitCode> {
     let mut sandbox = args.sandbox.sandbox(&args.input, &args.args);
     sandbox.stdout_to_stderr = true;
     let name = || files::input_name(&args.input);
-    let snapshot = pipeline::snapshot(wasm, args.init.init(sandbox).as_ref(), &args.cache.folder(), args.console);
-    let snapshot = snapshot.with_context(name)?;
+    let options = args.options.options()?;
+    let init = args.init.init(sandbox, &options);
+    let snapshot = pipeline::snapshot(wasm, init.as_ref(), &args.cache.folder(), args.console).with_context(name)?;
 
     let spinner = args.console.spinner("running it both ways");
-    let verdict = rufus::host::check(&snapshot, &args.options.options()?, &mut |wasm| runner.run(wasm));
+    let verdict = rufus::host::check(&snapshot, &options, &mut |wasm| runner.run(wasm));
     spinner.finish_and_clear();
     let verdict = verdict.with_context(name)?;
     args.console.report(&verdict.output.report);

@@ -40,6 +40,7 @@ impl<'a> Guest<'a> {
         let wizer = init.wizer(call.name);
         let (context, instrumented) =
             wizer.instrument_component(wasm).map_err(anyhow::Error::from).context("cannot take a snapshot (-w)")?;
+        let instrumented = init.with_keys(&instrumented)?;
         let component = init.compile(|engine| CodeCache::new(engine, cache).component(&instrumented));
         let component = component.context("cannot compile it")?;
         let (function, call) = (call.name.to_owned(), call.in_component(&component)?);

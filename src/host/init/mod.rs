@@ -9,7 +9,10 @@ mod obstacles;
 mod split;
 
 use super::{CacheFolder, Sandbox, engine, failure};
+use crate::profile::Profile;
 use anyhow::{Result, anyhow};
+use std::borrow::Cow;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use wasmtime::{Engine, Trap};
@@ -30,6 +33,8 @@ pub struct Init {
     pub timeout: Option<Duration>,
     /// What it can reach.
     pub sandbox: Sandbox,
+    /// The profile whose keys it can read. Give it the one of [`Options::profile`](crate::Options::profile).
+    pub profile: Option<Arc<Profile>>,
 }
 
 /// A module or component that is checked and compiled, ready for its init function to run.
@@ -84,6 +89,11 @@ impl Init {
         let mut wizer = Wizer::new();
         wizer.init_func(function).keep_init_func(self.keep_function);
         wizer
+    }
+
+    /// The code to run for the init function.
+    fn with_keys<'a>(&self, wasm: &'a [u8]) -> Result<Cow<'a, [u8]>> {
+        self.profile.as_ref().map_or(Ok(wasm.into()), |profile| profile.supply_keys(wasm))
     }
 
     /// Tries the quickest compiler first.

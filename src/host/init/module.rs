@@ -41,6 +41,7 @@ impl<'a> Guest<'a> {
         obstacles::check_declarations(&hollow)?;
 
         let instrumented = with_code(&wizer.instrument(&hollow)?.1, &original)?.finish();
+        let instrumented = init.with_keys(&instrumented)?;
         let baseline = engine::baseline(init.timeout.is_some());
         let (code, uses_data) = match baseline.ok().and_then(|engine| Split::compile(&instrumented, &engine, cache)) {
             Some(split) => (Code::Split(split), false),

@@ -185,7 +185,7 @@ impl Worker<'_> {
                 records[number].sites = sites;
             }
         }
-        Some((Profile { records }, indices))
+        Some((Profile { records, ..Profile::default() }, indices))
     }
 
     /// A request that was forgotten meanwhile may have read anything, and earns no warning.

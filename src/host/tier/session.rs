@@ -66,6 +66,9 @@ impl Session {
         linker.func_wrap("rufus", Intrinsic::TierThreshold.name(), move || lock(&a).threshold())?;
         linker.func_wrap("rufus", Intrinsic::TierPoll.name(), move |caller: Caller<T>| lock(&b).poll(caller))?;
         linker.func_wrap("rufus", Intrinsic::TierForget.name(), move |slot: u32| lock(&c).forget(slot))?;
+        // Tiering finds by itself what a profile's keys would name.
+        linker.func_wrap("rufus", Intrinsic::ProfileSaveKey.name(), |_: u32, _: u32| {})?;
+        linker.func_wrap("rufus", Intrinsic::ProfileSavedKeys.name(), |_: u32, _: u32| 0)?;
         Ok((session, linker))
     }
 

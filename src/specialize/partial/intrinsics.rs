@@ -162,7 +162,8 @@ impl<'a> PartialEvaluator<'a> {
             Allocation | Deallocation | ExpectCallee => {}
             // Lifting has made globals, calls and operators of these.
             Retain | Release => {}
-            ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 | TierThreshold | TierPoll | TierForget => {}
+            ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 => {}
+            ProfileSaveKey | ProfileSavedKeys | TierThreshold | TierPoll | TierForget => {}
         }
         if !intrinsic.results().is_empty() {
             eval.set(inst, result);

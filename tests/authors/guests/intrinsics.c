@@ -83,6 +83,8 @@ void initialize(void) {
 
 EXPORT("run") uint64_t run(uint64_t x);
 uint64_t run(uint64_t x) {
+    rufus_profile_save_key(&x, sizeof x);
+    if (rufus_profile_saved_keys(NULL, 0)) return 0;
     if (rufus_tier_threshold()) rufus_tier_poll();
     return compiled(code, x) + (rufus_processed() ? 1000000 : 0);
 }

@@ -111,6 +111,10 @@ unsafe extern "C" fn initialize() {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn run(x: u64) -> u64 {
+    profile_save_key(&x.to_le_bytes());
+    if profile_saved_keys(&mut [0; 64]).next().is_some() {
+        return 0;
+    }
     unsafe {
         if tier_threshold() > 0 {
             tier_poll();
