@@ -14,6 +14,7 @@
 #include "lmem.h"
 #include "lualib.h"
 #include "patterns.h"
+#include "placement.h"
 #include "rufus.h"
 #include "texts.h"
 #include "unit.h"
@@ -219,20 +220,32 @@ static void gather_texts(lua_State *L) {
     }
 }
 
-static void request_chunks(lua_State *L) {
+static Proto *chunk_at(lua_State *L, int n) {
+    lua_rawgeti(L, CHUNKS, n);
+    Proto *chunk = proto_at(L, -1);
+    lua_pop(L, 1);
+    return chunk;
+}
+
+static void describe_chunks(lua_State *L) {
     int yields = 0;
-    for (int n = 1; n <= count(L, CHUNKS); n++, lua_pop(L, 1)) {
-        lua_rawgeti(L, CHUNKS, n);
-        yields |= luaR_uses_yield(proto_at(L, -1));
-    }
-    for (int n = 1; n <= count(L, CHUNKS); n++, lua_pop(L, 1)) {
-        lua_rawgeti(L, CHUNKS, n);
-        luaR_request(L, proto_at(L, -1), n == 1, yields);
-        luaR_request_patterns(L, proto_at(L, -1));
+    for (int n = 1; n <= count(L, CHUNKS); n++) yields |= luaR_uses_yield(chunk_at(L, n));
+    for (int n = 1; n <= count(L, CHUNKS); n++) luaR_describe(L, chunk_at(L, n), n == 1, yields);
+}
+
+/* The first units only tell how much room each function needs where it is placed. */
+static void request_chunks(lua_State *L) {
+    describe_chunks(L);
+    luaR_place_chunks(L, CHUNKS);
+    describe_chunks(L);
+    for (int n = 1; n <= count(L, CHUNKS); n++) {
+        luaR_request(L, chunk_at(L, n));
+        luaR_request_patterns(L, chunk_at(L, n));
     }
 }
 
 void luaR_load_program(lua_State *L, char **files) {
+    luaR_pin_strings(L);
     lua_settop(L, 0);
     luaL_checkstack(L, SCRIPT + 2 * LUA_MINSTACK, NULL);
     while (lua_gettop(L) < PACKAGE - 1) lua_newtable(L);

@@ -24,21 +24,42 @@ enum {
     MAX_RESUME_POINTS = 65520
 };
 
+/* A function's memory is a list of blocks from malloc, unless it was given room that lasts. */
 typedef struct Attached {
     struct Attached *next;
+    uint32_t size;
+    uint32_t room; /* The bytes that are still free, after `size`. */
     uint64_t bytes[];
 } Attached;
 
 void *luaR_attach(lua_State *L, Proto *p, size_t size) {
-    Attached *block = calloc(1, sizeof *block + size);
-    if (!block) luaM_error(L);
-    block->next = p->attached;
-    p->attached = block;
-    return block->bytes;
+    Attached *block = p->attached;
+    size = size_class_of(size) * GRAIN;
+    if (!block || block->room < size) {
+        if (!(block = calloc(1, sizeof *block + size))) luaM_error(L);
+        *block = (Attached){.next = p->attached, .room = size};
+        p->attached = block;
+    }
+    block->room -= size;
+    block->size += size;
+    return (char *)block->bytes + block->size - size;
+}
+
+size_t luaR_attached_size(const Proto *p) {
+    size_t size = sizeof(Attached);
+    for (const Attached *block = p->attached; block; block = block->next) size += block->size;
+    return size;
+}
+
+void luaR_attach_from(Proto *p, void *room, size_t size) {
+    p->attached = room;
+    p->attached->room = size - sizeof(Attached);
 }
 
 void luaR_free_attached(Proto *p) {
-    for (Attached *block; (block = p->attached); free(block)) p->attached = block->next;
+    for (Attached *block; (block = p->attached); free(memset(block, 0, sizeof *block + block->size)))
+        p->attached = block->next;
+    p->unit = NULL;
 }
 
 /* The sites of one function that use a key alike share its cache. */
@@ -197,6 +218,7 @@ static void request(lua_State *L, Proto *p, Entry *slot, Start start, int first,
 }
 
 static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
+    if (p->unit) luaR_free_attached(p);
     Unit *unit = luaR_attach(L, p, unit_size(p));
     *unit = (Unit){.code = p->code, .k = p->k, .code_size = p->sizecode, .k_size = p->sizek};
     memcpy(unit->event_keys, G(L)->tmname, sizeof unit->event_keys);
@@ -213,13 +235,6 @@ static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
     return unit;
 }
 
-static void compile(lua_State *L, Proto *p, const char *name, int with_coroutines) {
-    Unit *unit = add_unit(L, p, CALLED_ANY_TIMES);
-    /* What is left of a function without a loop is too short to be worth a way in. */
-    if (with_coroutines && (luaR_has_loop(p) || calls_yield(p))) find_resume_points(L, p, unit);
-    request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, name);
-}
-
 void luaR_request_function(lua_State *L, Proto *p) {
     if (!p->unit) add_unit(L, p, CALLED_ANY_TIMES);
     request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, p->linedefined ? "function" : "main");
@@ -232,24 +247,33 @@ void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
     request(L, p, slot, AT_LOOP, pc, last, "loop");
 }
 
-static void compile_children(lua_State *L, const Proto *p, int with_coroutines) {
-    for (int pc = 0; pc < p->sizecode; pc++) {
-        if (GET_OPCODE(p->code[pc]) != OP_CLOSURE) continue;
-        Proto *child = p->p[GETARG_Bx(p->code[pc])];
-        const char *name = luaR_closure_name(p, pc);
-        compile(L, child, *name ? name : "function", with_coroutines);
-        compile_children(L, child, with_coroutines);
+static void describe_children(lua_State *L, const Proto *p, int with_coroutines) {
+    for (int n = 0; n < p->sizep; n++) {
+        Proto *child = p->p[n];
+        Unit *unit = add_unit(L, child, CALLED_ANY_TIMES);
+        /* What is left of a function without a loop is too short to be worth a way in. */
+        if (with_coroutines && (luaR_has_loop(child) || calls_yield(child))) find_resume_points(L, child, unit);
+        describe_children(L, child, with_coroutines);
     }
 }
 
 /* A chunk is never resumed: it runs on the main thread, or under `require`, which cannot yield. */
-void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines) {
+void luaR_describe(lua_State *L, Proto *chunk, int is_script, int with_coroutines) {
     int loops = luaR_has_loop(chunk);
     if (loops || is_script) {
         const Unit *unit = add_unit(L, chunk, CALLED_ONCE);
-        if (loops || compiled_size(chunk, unit->sites) <= MAX_STRAIGHT_SCRIPT)
-            request(L, chunk, &chunk->entry, AT_CALL, 0, chunk->sizecode - 1, "main");
+        if (!loops && compiled_size(chunk, unit->sites) > MAX_STRAIGHT_SCRIPT) luaR_free_attached(chunk);
     }
-    compile_children(L, chunk, with_coroutines);
+    describe_children(L, chunk, with_coroutines);
+}
+
+static void request_tree(lua_State *L, Proto *p, const char *name) {
+    if (p->unit) request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, *name ? name : "function");
+    for (int pc = 0; pc < p->sizecode; pc++)
+        if (GET_OPCODE(p->code[pc]) == OP_CLOSURE) request_tree(L, p->p[GETARG_Bx(p->code[pc])], luaR_closure_name(p, pc));
+}
+
+void luaR_request(lua_State *L, Proto *chunk) {
     luaR_expect_callees(L, chunk);
+    request_tree(L, chunk, "main");
 }

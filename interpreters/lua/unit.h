@@ -54,12 +54,20 @@ enum { GLOBAL_UNIT, GLOBAL_START, GLOBAL_FIRST, GLOBAL_LAST, GLOBAL_PROVISIONAL,
 void *luaR_attach(lua_State *L, Proto *p, size_t size);
 void luaR_free_attached(Proto *p);
 
+/* The room that what is attached would take in one piece; and giving such room, zeroed, to a function that has nothing
+ * attached and is never freed. */
+size_t luaR_attached_size(const Proto *p);
+void luaR_attach_from(Proto *p, void *room, size_t size);
+
 /* Whether the function, or one inside it, reads the field `yield` of something named `coroutine`, or calls a `yield`. */
 int luaR_uses_yield(const Proto *p);
 
-/* Asks rufus to compile a chunk and the functions in it.
+/* Gives a unit to each function of a chunk that is worth compiling, in place of any that it has.
  * `is_script` says that it is not a module, and `with_coroutines` that the program may yield. */
-void luaR_request(lua_State *L, Proto *chunk, int is_script, int with_coroutines);
+void luaR_describe(lua_State *L, Proto *chunk, int is_script, int with_coroutines);
+
+/* Asks rufus to compile those functions. */
+void luaR_request(lua_State *L, Proto *chunk);
 
 /* At run time: ask for one function, and for the loop whose head is at `pc`. */
 void luaR_request_function(lua_State *L, Proto *p);
