@@ -55,14 +55,4 @@ INLINE uint32_t hash_bytes(const char *bytes, size_t size, uint32_t seed) {
     return stirred(stirred(hash ^ last_word(bytes, size)));
 }
 
-/* Writes a number in decimal, with a 0 after it, and gives its length. */
-INLINE int write_integer(char *to, int64_t number) {
-    uint64_t rest = number < 0 ? -(uint64_t)number : (uint64_t)number;
-    int length = 1 + (number < 0);
-    for (uint64_t digits = rest; digits >= 10; digits /= 10) length++;
-    to[0] = '-', to[length] = '\0';
-    for (char *digit = to + length; digit > to + (number < 0); rest /= 10) *--digit = '0' + rest % 10;
-    return length;
-}
-
 #endif

@@ -30,11 +30,11 @@ static int calls_own_function(const Proto *p, int pc) {
 static void expect_in(lua_State *L, const Proto *p) {
     for (int pc = 0; p->unit && pc < p->sizecode; pc++) {
         Site *site = (Site *)&p->unit->sites[pc];
-        if (site->starts_data || site->builtin || GET_OPCODE(p->code[pc]) != OP_CALL) continue;
+        if (site->starts_data || is_inline(site->builtin) || GET_OPCODE(p->code[pc]) != OP_CALL) continue;
         if (!calls_own_function(p, pc)) continue;
         lua_getfield(L, -1, luaR_name_in(p, pc, GETARG_A(p->code[pc])));
         const Proto *callee = lua_touserdata(L, -1);
-        if (callee) site->callee = &callee->entry;
+        if (callee) site->builtin = NO_BUILTIN, site->callee = &callee->entry;
         lua_pop(L, 1);
     }
     for (int n = 0; n < p->sizep; n++) expect_in(L, p->p[n]);

@@ -2,16 +2,14 @@
 #include "calls.h"
 
 #include "builtins.h"
+#include "lapi.h"
 #include "ldebug.h"
 #include "ldo.h"
 #include "lfunc.h"
 #include "lopcodes.h"
 #include "lvm.h"
 #include "unit.h"
-
-#define TAIL __attribute__((musttail))
-
-INLINE int nresults_of(unsigned want) { return (short)want; }
+#include "unwinding.h"
 
 /* What an Entry returns after Lua's own code has ended a call, whose results start at `first`. */
 INLINE int ended(lua_State *L, StkId first) { return L->hookmask || L->status != LUA_OK ? PENDING : L->top.p - first; }
@@ -60,57 +58,78 @@ int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room) {
     REENTER(ci);
 }
 
-int luaR_try_yield(lua_State *L, StkId func, int nresults) {
-    CallInfo *ci = L->ci->next;
-    if (!is_builtin(s2v(func), YIELD) || !yieldable(L) || L->nCcalls != L->resumeCcalls || L->hookmask) return 0;
-    if (!ci || L->stack_last.p - L->top.p <= LUA_MINSTACK) return 0;
-    L->ci = ci;
-    ci->func.p = func;
-    ci->top.p = L->top.p + LUA_MINSTACK;
-    ci->nresults = nresults;
-    ci->callstatus = CIST_C;
-    ci->u.c.k = NULL;
-    ci->u2.nyield = L->top.p - func - 1;
-    L->status = LUA_YIELD;
+/* Puts the `__call` of the value at `func` below it, if that is a function and there is room. */
+INLINE int insert_call_metamethod(lua_State *L, StkId func) {
+    const TValue *method = luaT_gettmbyobj(L, s2v(func), TM_CALL);
+    if (!ttisfunction(method) || L->top.p + 1 >= L->stack_last.p) return 0;
+    for (StkId to = L->top.p++; to > func; to--) setobjs2s(L, to, to - 1);
+    setobj2s(L, func, method);
     return 1;
 }
 
-OUTLINE static int call_with_frame(lua_State *L, StkId func, unsigned want, int room) {
-    if (luaR_try_yield(L, func, nresults_of(want))) return PENDING;
+INLINE int is_callable(lua_State *L, const TValue *value) {
+    return ttisfunction(value) || !ttisnil(luaT_gettmbyobj(L, value, TM_CALL));
+}
+
+/* For a callee that is no function, or a stack that must grow. */
+OUTLINE static int call_generally(lua_State *L, StkId func, unsigned want, int room) {
+    if (!ttisfunction(s2v(func)) && insert_call_metamethod(L, func)) TAIL return entry_of(s2v(func))(L, func, want, room);
+    if (!is_callable(L, s2v(func))) return luaR_raise_call_error(L, s2v(func)), PENDING;
+    ptrdiff_t results = savestack(L, func);
     CallInfo *ci = luaD_precall(L, func, nresults_of(want));
-    if (!ci) return ended(L, L->ci->next->func.p);
+    if (!ci) return ended(L, restorestack(L, results));
     REENTER(ci);
 }
 
+int luaR_call_c(lua_State *L, StkId func, unsigned want, int room) {
+    const TValue *callee = s2v(func);
+    CallInfo *ci = L->ci->next;
+    StkId top = L->top.p + LUA_MINSTACK;
+    if (!(ttislcf(callee) || ttisCclosure(callee)) || !ci || top >= L->stack_last.p)
+        TAIL return call_generally(L, func, want, room);
+    ci->func.p = func;
+    ci->top.p = top;
+    ci->nresults = nresults_of(want);
+    ci->callstatus = CIST_C;
+    ci->room = room;
+    L->ci = ci;
+    int count = (ttislcf(callee) ? fvalue(callee) : clCvalue(callee)->f)(L);
+    if (L->status != LUA_OK) return PENDING;
+    if (L->hookmask || hastocloseCfunc(ci->nresults)) return luaD_poscall(L, ci, count), ended(L, ci->func.p);
+    L->ci = ci->previous;
+    return padded(ci->func.p, move_values(ci->func.p, L->top.p - count, count), want);
+}
+
 int luaR_call_other(lua_State *L, StkId func, unsigned want, int room) {
-    int count = luaR_call_builtin(L, func);
-    if (count == DECLINED) TAIL return call_with_frame(L, func, want, room);
-    for (; count < nresults_of(want); count++) setnilvalue(s2v(func + count));
-    return count;
+    TAIL return luaR_builtin_entries[builtin_of(s2v(func))](L, func, want, room);
+}
+
+/* The frame of the caller stays until a C function returns. If that is PENDING, the OP_RETURN that follows ends it. */
+OUTLINE static int tail_call_other(lua_State *L, StkId func, unsigned instruction, int room) {
+    if (!ttisfunction(s2v(func)) && insert_call_metamethod(L, func)) TAIL return luaR_tail_call(L, func, instruction, room);
+    CallInfo *ci = L->ci;
+    int moved_by = GETARG_C(instruction) ? ci->u.l.nextraargs + GETARG_C(instruction) : 0, count;
+    ptrdiff_t results = savestack(L, func);
+    if (ttisfunction(s2v(func)) || !is_callable(L, s2v(func))) {
+        count = luaR_builtin_entries[builtin_of(s2v(func))](L, func, want_of(LUA_MULTRET, 0), room);
+        if (count == PENDING) return PENDING;
+    } else {
+        count = luaD_pretailcall(L, ci, func, L->top.p - func, moved_by);
+        if (count >= 0) return PENDING;
+        REENTER(ci);
+    }
+    L->ci = ci->previous;
+    return move_values(ci->func.p - moved_by, restorestack(L, results), count);
 }
 
 int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room) {
     CallInfo *ci = L->ci;
-    /* When it is resumed, the OP_RETURN that follows ends the frame. */
-    if (luaR_try_yield(L, func, LUA_MULTRET)) return PENDING;
-    int moved_by = GETARG_C(instruction) ? ci->u.l.nextraargs + GETARG_C(instruction) : 0;
     if (TESTARG_k(instruction)) luaF_closeupval(L, ci->func.p + 1);
-    if (ttisLclosure(s2v(func))) {
-        StkId first = ci->func.p - moved_by, to = first;
-        for (; func < L->top.p; func++, to++) setobjs2s(L, to, func);
-        L->top.p = to;
-        L->ci = ci->previous;
-        TAIL return getproto(s2v(first))->entry(L, first, want_of(ci->nresults, ci->callstatus | CIST_TAIL), room);
-    }
-    int count = luaR_call_builtin(L, func);
-    if (count != DECLINED) L->top.p = func + count;
-    else count = luaD_pretailcall(L, ci, func, L->top.p - func, moved_by);
-    if (count >= 0) {
-        ci->func.p -= moved_by;
-        luaD_poscall(L, ci, count);
-        return ended(L, ci->func.p);
-    }
-    REENTER(ci);
+    if (!ttisLclosure(s2v(func))) TAIL return tail_call_other(L, func, instruction, room);
+    StkId first = ci->func.p - (GETARG_C(instruction) ? ci->u.l.nextraargs + GETARG_C(instruction) : 0);
+    L->top.p = first + move_values(first, func, L->top.p - func);
+    L->ci = ci->previous;
+    TAIL return getproto(s2v(first))->entry(L, first, want_of(ci->nresults, ci->callstatus | CIST_TAIL), room);
 }
 
 int luaR_resume(lua_State *L, Entry entry, int room) {

@@ -2,8 +2,8 @@
  *
  * A call to an Entry has the function at `func` and its arguments from there up to L->top. The callee pushes its own
  * CallInfo, and returns the count of the results that it left from `func` on. Or it returns PENDING: then each caller
- * returns that too, up to the nearest interpreter, which goes on from L->ci. That is how a coroutine yields, how
- * running functions come to see a hook, and how the code of one loop ends. */
+ * returns that too, up to the nearest interpreter, which goes on from L->ci. That is how errors and yields unwind,
+ * how running functions come to see a hook, and how the code of one loop ends. */
 #ifndef LUAR_CALLS_H
 #define LUAR_CALLS_H
 
@@ -19,6 +19,21 @@ typedef int (*Entry)(lua_State *L, StkId func, unsigned want, int room);
 #define RESUME UINT_MAX
 
 INLINE unsigned want_of(int nresults, unsigned callstatus) { return (unsigned short)nresults | callstatus << 16; }
+INLINE int nresults_of(unsigned want) { return (short)want; }
+
+#define TAIL __attribute__((musttail))
+
+/* `to` is not above `from`. Gives the count. */
+INLINE int move_values(StkId to, StkId from, int count) {
+    for (int n = 0; n < count; n++) setobjs2s(cast(lua_State *, NULL), to + n, from + n);
+    return count;
+}
+
+/* Adds nil to the `count` results at `func` until there are as many as are wanted, and gives the new count. */
+INLINE int padded(StkId func, int count, unsigned want) {
+    for (; count < nresults_of(want); count++) setnilvalue(s2v(func + count));
+    return count;
+}
 
 /* A compiled call uses the engine's stack, which a program can neither measure nor outgrow and live. So each frame
  * takes its estimated size from a `room`, and where that is used up, the interpreter goes on: its calls use none.
@@ -28,8 +43,9 @@ enum { STACK_ROOM = 256 << 10, C_FRAMES = 512 };
 /* The entry of a function that is not compiled. */
 int luaR_interpret(lua_State *L, StkId func, unsigned want, int room);
 
-/* The entry of anything but a Lua function. */
+/* The entries of anything but a Lua function. The second tries no builtin's shortcut. */
 int luaR_call_other(lua_State *L, StkId func, unsigned want, int room);
+int luaR_call_c(lua_State *L, StkId func, unsigned want, int room);
 
 INLINE Entry entry_of(const TValue *callee) { return ttisLclosure(callee) ? getproto(callee)->entry : luaR_call_other; }
 
@@ -47,9 +63,6 @@ int luaR_enter(lua_State *L, int room);
 
 /* Runs the frame L->ci on from its middle, in `entry`, and leaves any results as Lua's own code expects them. */
 int luaR_resume(lua_State *L, Entry entry, int room);
-
-/* If `func` is coroutine.yield, with only Lua frames between here and the resume, yields without a throw. */
-int luaR_try_yield(lua_State *L, StkId func, int nresults);
 
 INLINE int luaR_can_enter(lua_State *L, const TValue *func) {
     return ttisLclosure(func) && getproto(func)->entry != luaR_interpret && !L->hookmask;

@@ -3,6 +3,7 @@
 #define LUAR_CONTROL_H
 
 #include "access.h"
+#include "iteration.h"
 
 /* Leaves `wanted` results from register `a` on, where there are `count`. */
 INLINE Outcome adjust_results(Run *r, int a, int count, int wanted) {
@@ -15,14 +16,28 @@ INLINE Entry entry_of_closure(const TValue *callee) {
     return OBJECT(Proto, OBJECT(LClosure, clLvalue(callee))->p)->entry;
 }
 
-/* Calls register `a`, with the arguments up to L->top. */
-INLINE Outcome call(Run *r, int a, int wanted) {
+/* The entry of the builtin that the site expects takes any callee. But a profile can do more for a Lua function. */
+INLINE int goes_to_builtin(const Run *r, const TValue *callee) {
+    return r->site->builtin > LAST_INLINE && r->site->entry && !RUFUS_USUAL(USUAL_CALLEE, ttisLclosure(callee)) &&
+           !rufus_profile_recording();
+}
+
+INLINE int call_entry(Run *r, int a, unsigned want) {
+    if (goes_to_builtin(r, reg(r, a))) return r->site->entry(r->L, slot_of(r, a), want, r->ci->room);
+    const Entry *expected = r->site->builtin ? NULL : r->site->callee;
     Entry entry = luaR_call_other;
     if (ttisLclosure(reg(r, a))) entry = entry_of_closure(reg(r, a));
-    else if (r->site->callee) rufus_cold();
+    else if (expected) rufus_cold();
+    /* A text that a training run interprets is compiled with its profile, so this call is not counted. */
+    if (rufus_profile_recording() && entry == luaR_interpret) return luaR_interpret(r->L, slot_of(r, a), want, r->ci->room);
+    return RUFUS_EXPECT(entry, expected)(r->L, slot_of(r, a), want, r->ci->room);
+}
+
+/* Calls register `a`, with the arguments up to L->top. */
+INLINE Outcome call(Run *r, int a, int wanted) {
     r->ci->u.l.savedpc = r->pc;
     ptrdiff_t saved_func = savestack(r->L, r->func);
-    int count = RUFUS_EXPECT(entry, r->site->callee)(r->L, slot_of(r, a), want_of(wanted, 0), r->ci->room);
+    int count = call_entry(r, a, want_of(wanted, 0));
     if (count < (wanted > 0 ? wanted : 0)) {
         if (count == PENDING) return exit_with(r, PENDING);
         luaR_pad_results(restorestack(r->L, saved_func) + 1 + a, count, wanted);
@@ -37,11 +52,16 @@ INLINE Outcome call(Run *r, int a, int wanted) {
 /* Does the call here, if it is to the builtin that the site expects. If not, the rest of the site is cold. */
 INLINE int call_builtin(Run *r, int wanted) {
     int a = GETARG_A(r->i), b = GETARG_B(r->i);
-    if (!r->site->builtin) return 0;
+    Builtin builtin = r->site->builtin;
+    if (!is_inline(builtin)) return 0;
     if (ttislcf(reg(r, a)) && fvalue(reg(r, a)) == r->site->function) {
         int nargs = b ? b - 1 : r->L->top.p - slot_of(r, a + 1);
-        if (inline_builtin(r->site->builtin, r->L, slot_of(r, a), nargs, wanted) != DECLINED)
+        if (builtin == IPAIRS || builtin == PAIRS) {
+            if (nargs && (builtin == IPAIRS || (ttistable(reg(r, a + 1)) && !table_in(reg(r, a + 1))->metatable)))
+                return adjust_results(r, a, start_loop(slot_of(r, a), r->site->iterator, builtin), wanted), 1;
+        } else if (inline_builtin(builtin, r->L, slot_of(r, a), nargs, wanted) != DECLINED) {
             return adjust_results(r, a, 1, wanted), 1;
+        }
     }
     rufus_cold();
     return 0;
@@ -119,13 +139,14 @@ INLINE Outcome start_iteration(Run *r) {
     return DONE;
 }
 
-/* One turn of `ipairs`, within the array part. */
+/* One turn of `ipairs`, within the array part or at its end. */
 INLINE int next_element(Run *r, int a) {
     if (!ttislcf(reg(r, a)) || fvalue(reg(r, a)) != r->site->function) return 0;
     if (!ttistable(reg(r, a + 1)) || !ttisinteger(reg(r, a + 2))) return 0;
-    const Table *t = table_in(reg(r, a + 1));
+    Table *t = table_in(reg(r, a + 1));
     lua_Integer index = intop(+, ivalue(reg(r, a + 2)), 1);
-    if (!in_array(t, index) || isempty(slot_at(t, index))) return 0;
+    if (!in_array(t, index) || isempty(slot_at(t, index)))
+        return PRIVATE(luaR_ends_sequence(t, index)) && return_nil(slot_of(r, a + 4));
     setobj(r->L, reg(r, a + 5), slot_at(t, index));
     setivalue(reg(r, a + 4), index);
     return 1;

@@ -14,7 +14,7 @@ enum { INTERPRETED, COUNTING, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
 #define vmhandover(enters) {                                                  \
     const CallInfo *last = ci->callstatus & CIST_FRESH ? ci->previous : NULL; \
     if (enters) {                                                             \
-        if (L->ci == last || L->status == LUA_YIELD) return;                  \
+        if (L->ci == last || L->status != LUA_OK) return;                     \
         ci = L->ci;                                                           \
         goto startfunc;                                                       \
     }                                                                         \
@@ -114,19 +114,21 @@ INLINE Outcome run_data(Run *run) {
     if (outcome == DONE) continue; \
 }
 
-INLINE int yields(lua_State *L, CallInfo *ci, StkId func, Instruction i, const Instruction *pc) {
-    if (!is_builtin(s2v(func), YIELD)) return 0;
-    if (GETARG_B(i)) L->top.p = func + GETARG_B(i);
-    savepc(L);
-    return luaR_try_yield(L, func, GET_OPCODE(i) == OP_CALL ? GETARG_C(i) - 1 : LUA_MULTRET);
+/* As `luaD_precall`, with the shortcuts of the builtins. */
+INLINE CallInfo *luaR_precall(lua_State *L, StkId func, int nresults) {
+    Builtin builtin = builtin_of(s2v(func));
+    if (!builtin || L->hookmask) return luaD_precall(L, func, nresults);
+    ptrdiff_t results = savestack(L, func);
+    int count = luaR_builtin_entries[builtin](L, func, want_of(nresults, 0), L->ci->room);
+    if (count != PENDING) L->top.p = restorestack(L, results) + count;
+    return NULL;
 }
 
 #undef vmcase
-#define vmcase(l)                                       \
-    case l:                                             \
-        op = l;                                         \
-        if (mode == COMPILED) vmtry(shortcut(run, op)); \
-        if (INTERPRETING && (op == OP_CALL || op == OP_TAILCALL) && yields(L, ci, RA(i), i, pc)) return;
+#define vmcase(l) \
+    case l:       \
+        op = l;   \
+        if (mode == COMPILED) vmtry(shortcut(run, op));
 
 /* Whatever Lua protects is a slow path of compiled code, which therefore never has to look for a trap. */
 #undef Protect

@@ -1,22 +1,23 @@
-/* Finds the program for a pattern's text, and its code. */
+/* Patterns as one of the little languages. */
 #ifndef LUAR_PATTERNS_H
 #define LUAR_PATTERNS_H
 
-#include "lobject.h"
 #include "matcher.h"
+#include "routines.h"
 
-typedef struct {
-    Matcher *match; /* `luaR_match`, or what rufus has made of it. */
-    Program *program;
-} Pattern;
+extern Language luaR_patterns;
 
-/* Counts the patterns that were dropped. While it stays the same, so does each Pattern that was found. */
-extern unsigned luaR_dropped_patterns;
+/* Prose and formats seldom have an anchor, or a repeated class. */
+int luaR_resembles_pattern(const char *text, size_t length);
 
-/* NULL if Lua's own matcher is to run: for an error, or for a short subject and a pattern that has not come before. */
-const Pattern *luaR_find_pattern(TString *text, size_t subject_length);
+INLINE const Routine *find_pattern(TString *text, size_t subject_length) {
+    return find_routine(&luaR_patterns, text, subject_length);
+}
 
-/* Asks rufus to compile the constants that seem to be patterns, in a chunk that is never freed. */
-void luaR_request_patterns(lua_State *L, const Proto *chunk);
+INLINE int captures_of(const Routine *pattern) { return ((const Program *)pattern->program)->captures; }
+
+INLINE const char *run_pattern(const Routine *pattern, Search *search, const char *from) {
+    return ((Matcher *)pattern->run)(pattern->program, search, from);
+}
 
 #endif

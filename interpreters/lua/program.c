@@ -13,8 +13,8 @@
 #include "lauxlib.h"
 #include "lmem.h"
 #include "lualib.h"
-#include "patterns.h"
 #include "placement.h"
+#include "routines.h"
 #include "rufus.h"
 #include "texts.h"
 #include "unit.h"
@@ -214,6 +214,7 @@ static void warn_of_missing_modules(lua_State *L) {
 
 /* A text that is found may hold further ones. */
 static void gather_texts(lua_State *L) {
+    luaR_find_saved_texts(L, TEXTS, CHUNKS);
     for (int n = 1; n <= count(L, CHUNKS); n++, lua_pop(L, 1)) {
         lua_rawgeti(L, CHUNKS, n);
         luaR_find_texts(L, proto_at(L, -1), TEXTS, CHUNKS);
@@ -240,8 +241,9 @@ static void request_chunks(lua_State *L) {
     describe_chunks(L);
     for (int n = 1; n <= count(L, CHUNKS); n++) {
         luaR_request(L, chunk_at(L, n));
-        luaR_request_patterns(L, chunk_at(L, n));
+        luaR_request_routines(L, chunk_at(L, n));
     }
+    luaR_request_saved_routines(L);
 }
 
 void luaR_load_program(lua_State *L, char **files) {

@@ -6,20 +6,20 @@ _Static_assert(MAX_CAPTURES == LUA_MAXCAPTURES && POSITION_CAPTURE == CAP_POSITI
 
 /* `p` is the pattern, past any anchor. To `gmatch`, which skips none, a `^` is a plain byte. */
 static void choose_matcher(MatchState *ms, const char *p, int anchor) {
-    ms->text = (TString *)(p - anchor - offsetof(TString, contents));
-    ms->pattern = *p == '^' && !anchor ? NULL : luaR_find_pattern(ms->text, ms->src_end - ms->src_init);
-    ms->dropped = luaR_dropped_patterns;
+    ms->text = string_with_bytes(p - anchor);
+    ms->pattern = *p == '^' && !anchor ? NULL : find_pattern(ms->text, ms->src_end - ms->src_init);
+    ms->dropped = luaR_dropped_routines;
 }
 
 /* Does what `match` does. It may first move `*s` past places where that fails, and to the end if it fails at all. */
-static const char *search(MatchState *ms, const char **s, const char *p) {
+INLINE const char *search(MatchState *ms, const char **s, const char *p) {
     /* The cache may have changed since the last match. */
-    if (ms->pattern && ms->dropped != luaR_dropped_patterns) choose_matcher(ms, p, p != getstr(ms->text));
+    if (ms->pattern && ms->dropped != luaR_dropped_routines) choose_matcher(ms, p, p != getstr(ms->text));
     if (!ms->pattern) return match(ms, *s, p);
     Search found = {.subject = ms->src_init, .end = ms->src_end, .captures = ms->capture};
-    const char *end = ms->pattern->match(ms->pattern->program, &found, *s);
+    const char *end = run_pattern(ms->pattern, &found, *s);
     *s = end ? found.start : ms->src_end;
-    ms->level = ms->pattern->program->captures;
+    ms->level = captures_of(ms->pattern);
     return end;
 }
 

@@ -110,7 +110,8 @@ INLINE Outcome shortcut(Run *r, OpCode op) {
     case OP_TFORPREP: return start_iteration(r);
     case OP_TFORCALL: return iterate(r);
 
-    case OP_CONCAT: case OP_CLOSE: case OP_TBC: case OP_CLOSURE: case OP_VARARG: case OP_VARARGPREP:
+    case OP_CONCAT: return delegate(r, op, luaR_concat);
+    case OP_CLOSE: case OP_TBC: case OP_CLOSURE: case OP_VARARG: case OP_VARARGPREP:
         return delegate(r, op, step_for(op));
     default: return UNHANDLED;
     }

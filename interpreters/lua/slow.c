@@ -4,6 +4,7 @@
 #include "ldebug.h"
 #include "lfunc.h"
 #include "lopcodes.h"
+#include "unwinding.h"
 
 INLINE StkId base_of(lua_State *L) { return L->ci->func.p + 1; }
 
@@ -11,9 +12,8 @@ INLINE const TValue *upvalue(lua_State *L, int index) { return ci_func(L->ci)->u
 
 /* The key's slot, or NULL. Remembers the place in `cache`, if there is one. */
 INLINE const TValue *search(const Table *t, const TString *key, Cache *cache) {
-    Node *node = gnode(t, lmod(key->hash, sizenode(t)));
-    for (; !holds_key(node, key); node += gnext(node))
-        if (!gnext(node)) return NULL;
+    Node *node = find_node(t, key);
+    if (!node) return NULL;
     size_t offset = (char *)node - (char *)t->node;
     if (cache && offset <= UINT16_MAX) *way(cache, t) = offset;
     return gval(node);
@@ -38,12 +38,20 @@ INLINE int follow(lua_State *L, const Site *site, const Table *t, StkId result, 
     return 0;
 }
 
+/* Has Lua's handler index `object`, unless that is an error. */
+static uintptr_t index_generally(lua_State *L, const Site *site, const TValue *object) {
+    if (ttistable(object) || !ttisnil(luaT_gettmbyobj(L, object, TM_INDEX))) return luaR_step(L, site);
+    L->ci->u.l.savedpc = site->pc + 1;
+    L->top.p = L->ci->top.p;
+    return luaR_raise_index_error(L, object), 0;
+}
+
 uintptr_t luaR_get_field(lua_State *L, const Site *site) {
     Instruction i = *site->pc;
     StkId base = base_of(L);
     const TValue *object = GET_OPCODE(i) == OP_GETTABUP ? upvalue(L, GETARG_B(i)) : s2v(base + GETARG_B(i));
     if (ttistable(object) && follow(L, site, hvalue(object), base + GETARG_A(i), 0)) return (uintptr_t)(base - 1);
-    return luaR_step(L, site);
+    return index_generally(L, site, object);
 }
 
 uintptr_t luaR_get_method(lua_State *L, const Site *site) {
@@ -54,7 +62,7 @@ uintptr_t luaR_get_method(lua_State *L, const Site *site) {
     const Table *strings = G(L)->mt[LUA_TSTRING];
     if (ttisstring(object) && strings) class = search(strings, G(L)->tmname[TM_INDEX], site->cache + 1);
     if (class && ttistable(class) && follow(L, site, hvalue(class), result, 1)) return (uintptr_t)(base - 1);
-    return luaR_step(L, site);
+    return index_generally(L, site, object);
 }
 
 uintptr_t luaR_set_field(lua_State *L, const Site *site) {

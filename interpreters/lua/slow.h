@@ -15,7 +15,7 @@ SlowPath luaR_step;
 
 /* The same for one opcode each, without the dispatch. */
 #define FREQUENT_STEPS(X)                                                   \
-    X(GETTABLE) X(GETI) X(SETTABLE) X(SETFIELD) X(MMBIN) X(CONCAT) X(CLOSE) \
+    X(GETTABLE) X(GETI) X(SETTABLE) X(SETFIELD) X(MMBIN) X(CLOSE)           \
     X(EQ) X(LT) X(LE) X(CLOSURE) X(VARARG) X(VARARGPREP)
 #define DECLARE_STEP(name) SlowPath luaR_step_##name;
 FREQUENT_STEPS(DECLARE_STEP)
@@ -23,7 +23,7 @@ FREQUENT_STEPS(DECLARE_STEP)
 /* These also fill the site's cache. */
 SlowPath luaR_get_field, luaR_get_method, luaR_set_field;
 
-SlowPath luaR_get_element, luaR_set_element, luaR_new_table;
+SlowPath luaR_get_element, luaR_set_element, luaR_new_table, luaR_concat;
 
 /* Does any OP_RETURN, and returns what an Entry does. */
 int luaR_return(lua_State *L, const Site *site);

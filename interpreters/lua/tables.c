@@ -77,7 +77,7 @@ Table *luaR_instantiate(lua_State *L, const Template *template) {
 }
 
 int luaR_append(lua_State *L, Table *t, const TValue *key, const TValue *value) {
-    unsigned size = isrealasize(t) ? t->alimit : luaH_realasize(t);
+    unsigned size = array_size_of(t);
     unsigned doubled = size ? 2 * size : 1;
     if (!ttisinteger(key) || ivalue(key) != size + 1 || (size & (size - 1))) return 0;
     if (doubled > MAX_SIZET / sizeof(TValue)) return 0;

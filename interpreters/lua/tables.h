@@ -54,6 +54,20 @@ INLINE int ends_at_limit(const Table *t) {
     return isrealasize(t) || ispow2(limit) ? isdummy(t) : isempty(element(t, limit + 1));
 }
 
+INLINE lua_Unsigned length_of(Table *t) { return ends_at_limit(t) ? t->alimit : luaH_getn(t); }
+
+INLINE unsigned array_size_of(const Table *t) {
+    return isrealasize(t) || ispow2(t->alimit) ? t->alimit : 2u << (31 - __builtin_clz(t->alimit));
+}
+
+/* The node of a short string, or NULL. */
+INLINE Node *find_node(const Table *t, const TString *key) {
+    Node *node = gnode(t, lmod(key->hash, sizenode(t)));
+    for (; !holds_key(node, key); node += gnext(node))
+        if (!gnext(node)) return NULL;
+    return node;
+}
+
 /* Whether `t` is known, without a search, to have no such metamethod. */
 INLINE int lacks_metamethod(const Table *t, TMS event) { return !t->metatable || t->metatable->flags & 1u << event; }
 
@@ -152,7 +166,7 @@ INLINE void luaR_set_integer(lua_State *L, Table *t, lua_Integer index, TValue *
 
 INLINE void luaR_free_table(lua_State *L, Table *t) {
     size_t node_bytes = allocsizenode(t) * sizeof(Node);
-    size_t array_bytes = (isrealasize(t) ? t->alimit : luaH_realasize(t)) * sizeof(TValue);
+    size_t array_bytes = array_size_of(t) * sizeof(TValue);
     if (node_bytes) luaR_free(t->node, node_bytes);
     if (array_bytes) luaR_free(t->array, array_bytes);
     luaR_free_small(t);

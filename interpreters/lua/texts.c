@@ -1,15 +1,21 @@
-/* Finds the string constants that are chunks, and serves them to `load`. */
+/* Finds the texts that are chunks, among the string constants and in the profile, and serves them to `load`. */
 #include "texts.h"
 
 #include <string.h>
 
 #include "bundle.h"
 #include "bytecode.h"
+#include "keys.h"
 #include "lauxlib.h"
 #include "lstring.h"
 
 #define ORIGINAL lua_upvalueindex(1)
 #define TEXTS lua_upvalueindex(2) /* It also maps the function of a text that has been loaded to true. */
+
+#define KIND_OF_KEY "chunk"
+
+/* A longer text is data rather than code. It is not saved, nor kept as a reader gives it. */
+enum { MAX_SAVED_LENGTH = 1 << 20 };
 
 static Proto *proto_on_top(lua_State *L) { return clLvalue(s2v(L->top.p - 1))->p; }
 
@@ -26,20 +32,37 @@ static int names_load(const Proto *p) {
 /* Any other text is no slower to interpret than to load. */
 static int is_worth_compiling(const Proto *p) { return p->sizep > 0 || luaR_has_loop(p); }
 
+/* Takes the text that is on top of the stack. It may leave other values there. */
+static void add_text(lua_State *L, const char *name, int texts, int chunks) {
+    size_t length;
+    const char *text = lua_tolstring(L, -1, &length);
+    lua_pushvalue(L, -1);
+    if (lua_rawget(L, texts) != LUA_TNIL) return;
+    lua_pop(L, 1);
+    if (luaL_loadbufferx(L, text, length, name, "t") || !is_worth_compiling(proto_on_top(L))) return;
+    lua_pushvalue(L, -1);
+    lua_rawseti(L, chunks, lua_rawlen(L, chunks) + 1);
+    lua_rawset(L, texts);
+}
+
 static void add_texts(lua_State *L, const Proto *p, const char *name, int texts, int chunks) {
     for (int n = 0, top = lua_gettop(L); n < p->sizek; n++, lua_settop(L, top)) {
         if (!ttisstring(&p->k[n])) continue;
-        const TString *constant = tsvalue(&p->k[n]);
-        const char *text = lua_pushlstring(L, getstr(constant), tsslen(constant));
-        lua_pushvalue(L, -1);
-        if (lua_rawget(L, texts) != LUA_TNIL) continue;
-        lua_pop(L, 1);
-        if (luaL_loadbufferx(L, text, tsslen(constant), name, "t") || !is_worth_compiling(proto_on_top(L))) continue;
-        lua_pushvalue(L, -1);
-        lua_rawseti(L, chunks, lua_rawlen(L, chunks) + 1);
-        lua_rawset(L, texts);
+        lua_pushlstring(L, getstr(tsvalue(&p->k[n])), tsslen(tsvalue(&p->k[n])));
+        add_text(L, name, texts, chunks);
     }
     for (int n = 0; n < p->sizep; n++) add_texts(L, p->p[n], name, texts, chunks);
+}
+
+void luaR_find_saved_texts(lua_State *L, int texts, int chunks) {
+    luaR_push_saved_keys(L, KIND_OF_KEY);
+    int list = lua_gettop(L);
+    for (int n = 1; lua_rawgeti(L, list, n) != LUA_TNIL; n++, lua_settop(L, list)) {
+        const char *name = lua_pushfstring(L, "=(load %d)", n);
+        lua_insert(L, -2);
+        add_text(L, name, texts, chunks);
+    }
+    lua_settop(L, list - 1);
 }
 
 void luaR_find_texts(lua_State *L, const Proto *chunk, int texts, int chunks) {
@@ -64,18 +87,71 @@ static int take_name(lua_State *L, const char *name) {
     return 1;
 }
 
-static int load(lua_State *L) {
-    int count = lua_gettop(L);
-    if (lua_type(L, 1) == LUA_TSTRING && strchr(luaL_optstring(L, 3, "t"), 't')) {
-        const char *name = luaL_optstring(L, 2, lua_tostring(L, 1));
-        lua_pushvalue(L, 1);
-        if (lua_rawget(L, TEXTS) == LUA_TFUNCTION && take_name(L, name)) {
-            luaR_renew_closure(L);
-            if (count >= 4) lua_pushvalue(L, 4), lua_setupvalue(L, -2, 1);
-            return 1;
-        }
-        lua_pop(L, 1);
+/* If the text at this index was compiled, pushes a new closure of it and returns 1. `env` is an index, or 0. */
+static int push_compiled(lua_State *L, int text, const char *name, int env) {
+    lua_pushvalue(L, text);
+    if (lua_rawget(L, TEXTS) != LUA_TFUNCTION || !take_name(L, name)) return lua_pop(L, 1), 0;
+    luaR_renew_closure(L);
+    if (env) lua_pushvalue(L, env), lua_setupvalue(L, -2, 1);
+    return 1;
+}
+
+/* The function on top was just parsed from the text at this index. */
+static void save_text(lua_State *L, int text) {
+    if (lua_rawlen(L, text) <= MAX_SAVED_LENGTH && *lua_tostring(L, text) != *LUA_SIGNATURE &&
+        is_worth_compiling(proto_on_top(L)))
+        luaR_save_key(KIND_OF_KEY, lua_tostring(L, text), lua_rawlen(L, text));
+}
+
+static int load_string(lua_State *L, int env) {
+    if (push_compiled(L, 1, luaL_optstring(L, 2, lua_tostring(L, 1)), env)) return 1;
+    int results = lua_tocfunction(L, ORIGINAL)(L);
+    if (results == 1) save_text(L, 1);
+    return results;
+}
+
+/* Calls the reader in its first upvalue, and keeps the pieces in the list in its second. The third is their length. */
+static int read_and_keep(lua_State *L) {
+    lua_pushvalue(L, lua_upvalueindex(1));
+    lua_call(L, 0, 1);
+    lua_Integer length = lua_tointeger(L, lua_upvalueindex(3));
+    size_t piece;
+    if (lua_tolstring(L, -1, &piece) && length <= MAX_SAVED_LENGTH) {
+        lua_pushinteger(L, length + piece);
+        lua_replace(L, lua_upvalueindex(3));
+        lua_pushvalue(L, -1);
+        lua_rawseti(L, lua_upvalueindex(2), lua_rawlen(L, lua_upvalueindex(2)) + 1);
     }
+    return 1;
+}
+
+/* Lua parses the text as it comes, since it stops reading at an error. Only then is it known. */
+static int load_from_reader(lua_State *L, int env) {
+    lua_pushvalue(L, 1);
+    lua_newtable(L);
+    lua_pushinteger(L, 0);
+    lua_pushcclosure(L, read_and_keep, 3);
+    lua_replace(L, 1);
+    int results = lua_tocfunction(L, ORIGINAL)(L), parsed = lua_gettop(L);
+    if (results != 1 || !is_worth_compiling(proto_on_top(L))) return results;
+
+    lua_getupvalue(L, 1, 3);
+    lua_getupvalue(L, 1, 2);
+    if (lua_tointeger(L, parsed + 1) > MAX_SAVED_LENGTH) return lua_settop(L, parsed), 1;
+    luaL_Buffer text;
+    luaL_buffinit(L, &text);
+    for (lua_Unsigned n = 1; n <= lua_rawlen(L, parsed + 2); n++) lua_rawgeti(L, parsed + 2, n), luaL_addvalue(&text);
+    luaL_pushresult(&text);
+    if (push_compiled(L, parsed + 3, luaL_optstring(L, 2, "=(load)"), env)) return 1;
+    lua_pushvalue(L, parsed);
+    save_text(L, parsed + 3);
+    return 1;
+}
+
+static int load(lua_State *L) {
+    int env = lua_isnone(L, 4) ? 0 : 4, takes_text = strchr(luaL_optstring(L, 3, "t"), 't') != NULL;
+    if (takes_text && lua_type(L, 1) == LUA_TSTRING) return load_string(L, env);
+    if (takes_text && lua_isfunction(L, 1)) return load_from_reader(L, env);
     return lua_tocfunction(L, ORIGINAL)(L);
 }
 

@@ -89,6 +89,15 @@ static void expect(Site *site, Builtin builtin) {
     site->function = luaR_builtins[builtin];
 }
 
+static void expect_builtin(const Proto *p, int pc, Site *site) {
+    Builtin builtin = luaR_callee(p, pc);
+    if (!builtin || (calls_method(p, pc) && !luaR_is_string_builtin(builtin))) return;
+    if (builtin > LAST_INLINE && GET_OPCODE(p->code[pc]) == OP_TAILCALL) return;
+    expect(site, builtin);
+    if (builtin > LAST_INLINE) site->entry = luaR_builtin_entries[builtin];
+    else site->iterator = luaR_builtins[builtin == PAIRS ? NEXT : IPAIRS_STEP];
+}
+
 /* What the generic `for` that is prepared at `pc` is likely to call. */
 static Builtin iterator(const Proto *p, int pc) {
     int at = luaR_last_write(p, pc, GETARG_A(p->code[pc]));
@@ -136,13 +145,7 @@ static void describe_sites(lua_State *L, Proto *p, Site *sites) {
             break;
         case OP_NEWTABLE: site->template = luaR_template_at(L, p, pc); break;
         case OP_CALL:
-        case OP_TAILCALL: {
-            Builtin builtin = luaR_callee(p, pc);
-            if (!builtin || builtin > LAST_INLINE) break;
-            /* Of the methods, only those of strings are builtins. */
-            if (builtin == BYTE || !calls_method(p, pc)) expect(site, builtin);
-            break;
-        }
+        case OP_TAILCALL: expect_builtin(p, pc, site); break;
         case OP_TFORPREP: expect(&sites[target], iterator(p, pc)); break;
         case OP_FORPREP:
             sites[target - 1].over_floats = holds_float(p, pc, GETARG_A(i)) || holds_float(p, pc, GETARG_A(i) + 2);
@@ -177,9 +180,7 @@ int luaR_uses_yield(const Proto *p) {
 
 /* A coroutine can be suspended in any call but that of a builtin. From other points, the interpreter goes on. */
 static int may_suspend(const Proto *p, const Site *sites, int pc) {
-    if (!is_call(p->code[pc]) || sites[pc].builtin || sites[pc].starts_data) return 0;
-    Builtin builtin = GET_OPCODE(p->code[pc]) == OP_CALL ? luaR_callee(p, pc) : NO_BUILTIN;
-    return !builtin || builtin == YIELD;
+    return is_call(p->code[pc]) && !sites[pc].starts_data && (!sites[pc].builtin || sites[pc].builtin == YIELD);
 }
 
 static void find_resume_points(lua_State *L, Proto *p, Unit *unit) {

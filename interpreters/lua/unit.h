@@ -17,6 +17,8 @@ typedef struct {
         Cache *cache; /* For the key. With OP_SELF, a second one for "__index" follows. */
         const Template *template;
         const Entry *callee;         /* Of OP_CALL: the entry of the Lua function that it is likely to call. */
+        Entry entry;                 /* In its place, that of a builtin which is not inline. */
+        lua_CFunction iterator;      /* Or what `pairs` or `ipairs` returns. */
         const Instruction *data_end; /* If `starts_data`. */
     };
     union {
