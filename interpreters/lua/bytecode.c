@@ -1,6 +1,8 @@
 /* Questions about a function's bytecode. The answers about registers are guesses. */
 #include "bytecode.h"
 
+#include <string.h>
+
 #include "lfunc.h"
 #include "lopcodes.h"
 
@@ -82,6 +84,12 @@ const char *luaR_closure_name(const Proto *p, int pc) {
     const char *name = luaF_getlocalname(p, GETARG_A(p->code[pc]) + 1, pc + 1);
     if (!name) name = luaR_assigned_at(p, pc + 1);
     return name ? name : "";
+}
+
+const char *luaR_preloaded_name(const Proto *p, int pc) {
+    OpCode next = GET_OPCODE(p->code[pc + 1]);
+    int is_stored = next == OP_SETFIELD || next == OP_SETTABLE;
+    return is_stored && !strcmp(luaR_table_at(p, pc + 1), "preload") ? luaR_field_at(p, pc + 1) : NULL;
 }
 
 static const char *name_read_by(const Proto *p, int pc) {

@@ -37,6 +37,9 @@ const char *luaR_assigned_at(const Proto *p, int pc);
 /* The name of the variable or field that receives the closure made at `pc`, or "". */
 const char *luaR_closure_name(const Proto *p, int pc);
 
+/* If that closure goes into package.preload, the name of its module. Else NULL. */
+const char *luaR_preloaded_name(const Proto *p, int pc);
+
 /* The builtin that the call at `pc` seems to call, by its name. */
 Builtin luaR_callee(const Proto *p, int pc);
 

@@ -14,6 +14,7 @@
 #include "lmem.h"
 #include "lualib.h"
 #include "placement.h"
+#include "preload.h"
 #include "routines.h"
 #include "rufus.h"
 #include "texts.h"
@@ -25,7 +26,7 @@ enum { MAX_NAMES_OF_FILE = 8 };
 
 /* The values at these indices, while the program is loaded. */
 enum {
-    CHUNKS = 1, /* Every function loaded, in order. It keeps them alive. */
+    CHUNKS = 1, /* The functions to compile, in order. It keeps them alive. */
     FILES,      /* By its normal path, each file's function or the error of loading it. */
     ALIASES,    /* By a name that the build's path does not lead to it, a further file. */
     TEXTS,      /* By a string constant that is a chunk, its function. */
@@ -264,6 +265,7 @@ void luaR_load_program(lua_State *L, char **files) {
     for (char **file = files + 1; *file; file++) add_further_file(L, *file);
     gather(L, files + 1);
     warn_of_missing_modules(L);
+    luaR_drop_preloaded(L, CHUNKS, FILES, NAMES_OF);
     gather_texts(L);
     lua_gc(L, LUA_GCCOLLECT);
     lua_gc(L, LUA_GCSTOP);

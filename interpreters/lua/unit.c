@@ -249,8 +249,13 @@ void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
 }
 
 static void describe_children(lua_State *L, const Proto *p, int with_coroutines) {
-    for (int n = 0; n < p->sizep; n++) {
-        Proto *child = p->p[n];
+    for (int pc = 0; pc < p->sizecode; pc++) {
+        if (GET_OPCODE(p->code[pc]) != OP_CLOSURE) continue;
+        Proto *child = p->p[GETARG_Bx(p->code[pc])];
+        if (luaR_preloaded_name(p, pc)) {
+            luaR_describe(L, child, 0, with_coroutines);
+            continue;
+        }
         Unit *unit = add_unit(L, child, CALLED_ANY_TIMES);
         /* What is left of a function without a loop is too short to be worth a way in. */
         if (with_coroutines && (luaR_has_loop(child) || calls_yield(child))) find_resume_points(L, child, unit);
