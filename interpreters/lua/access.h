@@ -19,18 +19,27 @@ INLINE Outcome get_element(Run *r, OpCode op, int is_index, lua_Integer index) {
         rufus_cold();
         if (AS_PROFILED(!table_in(object)->metatable)) return load_nil(r);
     }
-    return slowly(r, op, op == OP_GETTABLE ? luaR_get_element : step_for(op));
+    if (op != OP_GETTABLE) return step_slowly(r, op);
+    if (r->site->by_number) rufus_cold();
+    if (ttistable(object) && (!r->site->by_number || RUFUS_USUAL(USUAL_LOOKUP, 1))) {
+        const TValue *key = reg(r, GETARG_C(r->i));
+        const TValue *slot = PRIVATE(luaR_look_up(hvalue(object), rawtt(key), val_(key).i));
+        if (slot) return load(r, slot);
+    }
+    return slowly(r, op, luaR_get_element);
 }
 
 INLINE Outcome set_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     const TValue *object = reg_a(r);
     if (is_index && ttistable(object)) {
-        const Table *t = table_in(object);
+        Table *t = table_in(object);
+        if (r->site->appends) extend_limit(t, index);
         if (in_array(t, index) && may_store(r, t, isempty(slot_at(t, index)))) {
             setobj(r->L, slot_at(t, index), reg_or_constant_c(r));
             return DONE;
         }
     }
+    if (op == OP_SETTABLE && !r->site->by_number && !is_index) return delegate(r, op, luaR_set_element);
     return slowly(r, op, luaR_set_element);
 }
 

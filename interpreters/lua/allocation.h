@@ -68,7 +68,7 @@ INLINE Outcome new_table(Run *r) {
 INLINE Outcome set_list(Run *r) {
     int count = GETARG_B(r->i);
     if (count == 0 || count > MAX_UNROLLED_ELEMENTS || GETARG_C(r->i) || TESTARG_k(r->i))
-        return delegate(r, OP_SETLIST, luaR_step);
+        return delegate(r, OP_SETLIST, luaR_step_SETLIST);
     const Table *t = table_in(reg_a(r));
     if (t->alimit < (unsigned)count || isblack(HEADER(t))) return step_slowly(r, OP_SETLIST);
     TValue *array = t->array;

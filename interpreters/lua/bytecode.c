@@ -47,6 +47,48 @@ const char *luaR_string_in(const Proto *p, int pc, int reg) {
     return GET_OPCODE(p->code[at]) == OP_LOADKX ? string_constant(p, GETARG_Ax(p->code[at + 1])) : NULL;
 }
 
+/* Whether the instruction gives the register a number, or takes it for one. */
+static int is_numeric_use(Instruction i, int reg) {
+    OpCode op = GET_OPCODE(i);
+    if (op == OP_FORPREP || op == OP_FORLOOP) return GETARG_A(i) + 3 == reg;
+    if (op >= OP_ADD && op <= OP_SHR && GETARG_C(i) == reg) return 1;
+    if ((op >= OP_ADDI && op <= OP_SHR) || op == OP_LT || op == OP_LE) return GETARG_A(i) == reg || GETARG_B(i) == reg;
+    return (op == OP_LOADI || op == OP_LEN || (op >= OP_EQI && op <= OP_GEI)) && GETARG_A(i) == reg;
+}
+
+/* The variable that the register is at `pc`, or NULL. */
+static const LocVar *variable_in(const Proto *p, int pc, int reg) {
+    for (const LocVar *variable = p->locvars; variable < p->locvars + p->sizelocvars && variable->startpc <= pc; variable++)
+        if (pc < variable->endpc && reg-- == 0) return variable;
+    return NULL;
+}
+
+int luaR_holds_number(const Proto *p, int pc, int reg) {
+    const LocVar *variable = variable_in(p, pc, reg);
+    int written = luaR_last_write(p, variable ? variable->startpc : pc, reg);
+    if (written >= 0 && is_numeric_use(p->code[written], reg)) return 1;
+    if (!variable) return 0;
+    int first = variable->startpc > pc - HORIZON ? variable->startpc - (variable->startpc > 0) : pc - HORIZON;
+    for (int at = first; at < variable->endpc && at < pc + HORIZON; at++)
+        if (is_numeric_use(p->code[at], reg)) return 1;
+    return 0;
+}
+
+int luaR_holds_next_index(const Proto *p, int pc, int reg) {
+    int at = luaR_last_write(p, pc, reg);
+    return at > 0 && GET_OPCODE(p->code[at]) == OP_ADDI && GET_OPCODE(p->code[at - 1]) == OP_LEN;
+}
+
+int luaR_tests_presence(const Proto *p, int pc, int reg) {
+    Instruction i = p->code[pc];
+    switch (GET_OPCODE(i)) {
+    case OP_TEST: return GETARG_A(i) == reg;
+    case OP_TESTSET: case OP_NOT: return GETARG_B(i) == reg;
+    case OP_EQK: return GETARG_A(i) == reg && ttisnil(&p->k[GETARG_B(i)]);
+    default: return 0;
+    }
+}
+
 static const char *upvalue_name(const Proto *p, int index) {
     return p->upvalues[index].name ? getstr(p->upvalues[index].name) : NULL;
 }

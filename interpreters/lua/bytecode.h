@@ -25,6 +25,13 @@ const char *luaR_name_in(const Proto *p, int pc, int reg);
 /* The string constant that the register seems to hold at `pc`, or NULL. */
 const char *luaR_string_in(const Proto *p, int pc, int reg);
 
+/* Whether the register seems to hold a number at `pc`; and one that is a length plus something. */
+int luaR_holds_number(const Proto *p, int pc, int reg);
+int luaR_holds_next_index(const Proto *p, int pc, int reg);
+
+/* Whether the instruction at `pc` asks if the register is true, or is nil. */
+int luaR_tests_presence(const Proto *p, int pc, int reg);
+
 /* The name of the field that the instruction at `pc` reads or writes, or NULL. A global is a field of _ENV. */
 const char *luaR_field_at(const Proto *p, int pc);
 

@@ -5,8 +5,6 @@
 #include "lapi.h"
 #include "ldebug.h"
 #include "ldo.h"
-#include "lfunc.h"
-#include "lopcodes.h"
 #include "lvm.h"
 #include "unit.h"
 #include "unwinding.h"
@@ -41,7 +39,7 @@ INLINE int interpret(lua_State *L, CallInfo *ci, int room) {
     TAIL return ci_func(ci)->p->entry(L, ci->func.p, want_of(ci->nresults, ci->callstatus), room)
 
 int luaR_interpret(lua_State *L, StkId func, unsigned want, int room) {
-    CallInfo *ci = luaD_precall(L, func, nresults_of(want));
+    CallInfo *ci = push_lua_frame(L, func, nresults_of(want));
     ci->callstatus = want >> 16;
     return interpret(L, ci, room);
 }
@@ -105,28 +103,27 @@ int luaR_call_other(lua_State *L, StkId func, unsigned want, int room) {
 }
 
 /* The frame of the caller stays until a C function returns. If that is PENDING, the OP_RETURN that follows ends it. */
-OUTLINE static int tail_call_other(lua_State *L, StkId func, unsigned instruction, int room) {
-    if (!ttisfunction(s2v(func)) && insert_call_metamethod(L, func)) TAIL return luaR_tail_call(L, func, instruction, room);
+OUTLINE static int tail_call_generally(lua_State *L, StkId func, unsigned instruction, int room) {
     CallInfo *ci = L->ci;
-    int moved_by = GETARG_C(instruction) ? ci->u.l.nextraargs + GETARG_C(instruction) : 0, count;
-    ptrdiff_t results = savestack(L, func);
-    if (ttisfunction(s2v(func)) || !is_callable(L, s2v(func))) {
-        count = luaR_builtin_entries[builtin_of(s2v(func))](L, func, want_of(LUA_MULTRET, 0), room);
-        if (count == PENDING) return PENDING;
-    } else {
-        count = luaD_pretailcall(L, ci, func, L->top.p - func, moved_by);
-        if (count >= 0) return PENDING;
+    if (TESTARG_k(instruction)) luaF_closeupval(L, ci->func.p + 1);
+    if (!ttisfunction(s2v(func))) insert_call_metamethod(L, func);
+    if (ttisLclosure(s2v(func))) TAIL return luaR_tail_call(L, func, instruction, room);
+    if (!ttisfunction(s2v(func)) && is_callable(L, s2v(func))) {
+        if (luaD_pretailcall(L, ci, func, L->top.p - func, ci->func.p - results_of(ci, instruction)) >= 0) return PENDING;
         REENTER(ci);
     }
+    ptrdiff_t results = savestack(L, func);
+    int count = luaR_builtin_entries[builtin_of(s2v(func))](L, func, want_of(LUA_MULTRET, 0), room);
+    if (count == PENDING) return PENDING;
     L->ci = ci->previous;
-    return move_values(ci->func.p - moved_by, restorestack(L, results), count);
+    return move_values(results_of(ci, instruction), restorestack(L, results), count);
 }
 
 int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room) {
-    CallInfo *ci = L->ci;
-    if (TESTARG_k(instruction)) luaF_closeupval(L, ci->func.p + 1);
-    if (!ttisLclosure(s2v(func))) TAIL return tail_call_other(L, func, instruction, room);
-    StkId first = ci->func.p - (GETARG_C(instruction) ? ci->u.l.nextraargs + GETARG_C(instruction) : 0);
+    const CallInfo *ci = L->ci;
+    if (!ttisLclosure(s2v(func)) || (TESTARG_k(instruction) && has_open_upvalues(L, ci->func.p + 1)))
+        TAIL return tail_call_generally(L, func, instruction, room);
+    StkId first = results_of(ci, instruction);
     L->top.p = first + move_values(first, func, L->top.p - func);
     L->ci = ci->previous;
     TAIL return getproto(s2v(first))->entry(L, first, want_of(ci->nresults, ci->callstatus | CIST_TAIL), room);

@@ -8,6 +8,9 @@
 #define LUAR_CALLS_H
 
 #include "inline.h"
+#include "ldo.h"
+#include "lfunc.h"
+#include "lopcodes.h"
 #include "lstate.h"
 
 enum { PENDING = -1 };
@@ -23,7 +26,7 @@ INLINE int nresults_of(unsigned want) { return (short)want; }
 
 #define TAIL __attribute__((musttail))
 
-/* `to` is not above `from`. Gives the count. */
+/* Copies upwards from the first, and gives the count. */
 INLINE int move_values(StkId to, StkId from, int count) {
     for (int n = 0; n < count; n++) setobjs2s(cast(lua_State *, NULL), to + n, from + n);
     return count;
@@ -35,10 +38,31 @@ INLINE int padded(StkId func, int count, unsigned want) {
     return count;
 }
 
+/* Where the results go of the frame that this OP_RETURN or OP_TAILCALL ends. Varargs have moved the frame up. */
+INLINE StkId results_of(const CallInfo *ci, Instruction i) {
+    return ci->func.p - (GETARG_C(i) ? ci->u.l.nextraargs + GETARG_C(i) : 0);
+}
+
+INLINE int has_open_upvalues(const lua_State *L, StkId level) { return L->openupval && uplevel(L->openupval) >= level; }
+
 /* A compiled call uses the engine's stack, which a program can neither measure nor outgrow and live. So each frame
  * takes its estimated size from a `room`, and where that is used up, the interpreter goes on: its calls use none.
  * The rest of wasmtime's 512 KiB is for the 200 nested C calls that Lua allows. */
 enum { STACK_ROOM = 256 << 10, C_FRAMES = 512 };
+
+/* Does what `luaD_precall` does for a Lua function, with the common case inline. */
+INLINE CallInfo *push_lua_frame(lua_State *L, StkId func, int nresults) {
+    const Proto *p = getproto(s2v(func));
+    CallInfo *ci = L->ci->next;
+    StkId top = func + 1 + p->maxstacksize;
+    if (!ci || top >= L->stack_last.p || L->top.p <= func + p->numparams) return luaD_precall(L, func, nresults);
+    ci->func.p = func;
+    ci->top.p = top;
+    ci->u.l.savedpc = p->code;
+    ci->nresults = nresults;
+    ci->callstatus = 0;
+    return L->ci = ci;
+}
 
 /* The entry of a function that is not compiled. */
 int luaR_interpret(lua_State *L, StkId func, unsigned want, int room);

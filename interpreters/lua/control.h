@@ -16,33 +16,35 @@ INLINE Entry entry_of_closure(const TValue *callee) {
     return OBJECT(Proto, OBJECT(LClosure, clLvalue(callee))->p)->entry;
 }
 
-/* The entry of the builtin that the site expects takes any callee. But a profile can do more for a Lua function. */
-INLINE int goes_to_builtin(const Run *r, const TValue *callee) {
-    return r->site->builtin > LAST_INLINE && r->site->entry && !RUFUS_USUAL(USUAL_CALLEE, ttisLclosure(callee)) &&
-           !rufus_profile_recording();
-}
+INLINE const Entry *expected_callee(const Run *r) { return r->site->builtin ? NULL : r->site->callee; }
 
-INLINE int call_entry(Run *r, int a, unsigned want) {
-    if (goes_to_builtin(r, reg(r, a))) return r->site->entry(r->L, slot_of(r, a), want, r->ci->room);
-    const Entry *expected = r->site->builtin ? NULL : r->site->callee;
+INLINE int call_entry(Run *r, int a, unsigned want, int is_usually_lua) {
+    /* The entry of the builtin that the site expects takes any callee. But a profile can do more for a Lua function. */
+    if (r->site->builtin > LAST_INLINE && r->site->entry && !is_usually_lua && !rufus_profile_recording())
+        return r->site->entry(r->L, slot_of(r, a), want, r->ci->room);
     Entry entry = luaR_call_other;
     if (ttisLclosure(reg(r, a))) entry = entry_of_closure(reg(r, a));
-    else if (expected) rufus_cold();
+    else if (expected_callee(r)) rufus_cold();
     /* A text that a training run interprets is compiled with its profile, so this call is not counted. */
     if (rufus_profile_recording() && entry == luaR_interpret) return luaR_interpret(r->L, slot_of(r, a), want, r->ci->room);
-    return RUFUS_EXPECT(entry, expected)(r->L, slot_of(r, a), want, r->ci->room);
+    return RUFUS_EXPECT(entry, expected_callee(r))(r->L, slot_of(r, a), want, r->ci->room);
 }
 
 /* Calls register `a`, with the arguments up to L->top. */
 INLINE Outcome call(Run *r, int a, int wanted) {
+    int is_usually_lua = RUFUS_USUAL(USUAL_CALLEE, ttisLclosure(reg(r, a)));
     r->ci->u.l.savedpc = r->pc;
     ptrdiff_t saved_func = savestack(r->L, r->func);
-    int count = call_entry(r, a, want_of(wanted, 0));
+    int count = call_entry(r, a, want_of(wanted, 0), is_usually_lua);
+    /* The first way is longer, but shows that an inlined callee has not moved the stack. */
+    int may_inline = expected_callee(r) || rufus_profile_trusted();
+    StkId func = may_inline ? restorestack(r->L, saved_func) : r->ci->func.p;
     if (count < (wanted > 0 ? wanted : 0)) {
-        if (count == PENDING) return exit_with(r, PENDING);
-        luaR_pad_results(restorestack(r->L, saved_func) + 1 + a, count, wanted);
+        if (wanted <= 0 || count < 0) return exit_with(r, PENDING);
+        if (wanted == 1) setnilvalue(s2v(func + 1 + a));
+        else luaR_pad_results(func + 1 + a, count, wanted);
     }
-    set_frame(r, restorestack(r->L, saved_func));
+    set_frame(r, func);
     DISCARD(r->ci->u.l.savedpc);
     if (wanted == LUA_MULTRET) r->L->top.p = slot_of(r, a + count);
     else DISCARD(r->L->top);

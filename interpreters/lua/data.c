@@ -3,6 +3,7 @@
 
 #include "bytecode.h"
 #include "lopcodes.h"
+#include "slow.h"
 
 /* A stretch is data if the weights of its instructions add up to MIN_WEIGHT, and ends where the sum has fallen by MAX_FALL.
  * It takes 250 instructions of weight SURE, which would be about 25 KB of code. */
@@ -109,25 +110,11 @@ void luaR_find_data(lua_State *L, const Proto *p, Calls calls, Site *sites) {
     mark_jump_targets(p, sites);
 }
 
-/* Does the OP_CALL at the saved pc. Returns 0 if it is PENDING. */
-static int call(lua_State *L, CallInfo *ci) {
-    Instruction i = *ci->u.l.savedpc++;
-    StkId func = ci->func.p + 1 + GETARG_A(i);
-    int wanted = GETARG_C(i) - 1;
-    if (GETARG_B(i)) L->top.p = func + GETARG_B(i);
-    Entry entry = entry_of(s2v(func));
-    int count = entry(L, func, want_of(wanted, 0), ci->room - C_FRAMES);
-    if (count == PENDING) return 0;
-    if (count < wanted) luaR_pad_results(ci->func.p + 1 + GETARG_A(i), count, wanted);
-    if (wanted == LUA_MULTRET) L->top.p = ci->func.p + 1 + GETARG_A(i) + count;
-    return 1;
-}
-
 uintptr_t luaR_run_data(lua_State *L, const Site *site) {
     CallInfo *ci = L->ci;
     for (ci->u.l.savedpc = site->pc; ci->u.l.savedpc < site->data_end;) {
         Site rest = {.pc = ci->u.l.savedpc, .data_end = site->data_end, .starts_data = 1};
-        if (!(GET_OPCODE(*rest.pc) == OP_CALL ? call(L, ci) : luaR_step(L, &rest))) return 0;
+        if (!(GET_OPCODE(*rest.pc) == OP_CALL ? luaR_call : luaR_step)(L, &rest)) return 0;
     }
     return (uintptr_t)ci->func.p;
 }

@@ -118,6 +118,7 @@ INLINE Outcome get_field(Run *r, OpCode op, const TValue *object) {
         int is_found = find_own_node(r, guess, t, &node);
         node = node_for(node, r->site->key);
         if (is_found && !is_empty_tag(*head_of(node))) return load_node(r, node, *head_of(node));
+        if (r->site->is_tested && (is_found | surely_lacks(t, r->site->filter_bits)) && !t->metatable) return load_nil(r);
         rufus_cold();
         if (AS_PROFILED(is_found | surely_lacks(t, r->site->filter_bits)) && inherits_nothing(r, t)) return load_nil(r);
     }

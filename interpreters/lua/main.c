@@ -80,7 +80,8 @@ __attribute__((export_name("wizer-initialize"))) void initialize(void) {
         fprintf(stderr, "lua: %s\n", lua_tostring(L, -1));
         exit(EXIT_FAILURE);
     }
-    lua_gc(L, LUA_GCCOLLECT);
+    /* This is a full collection, which each run would otherwise start with. */
+    lua_gc(L, LUA_GCGEN, 0, 0);
     /* libc has cached the variables and folders of the build. */
     __wasilibc_deinitialize_environ();
     __wasilibc_reset_preopens();

@@ -1,4 +1,4 @@
-/* Included by the files that make closures, upvalues and strings. It has the common case of `luaC_newobj` inline. */
+/* Included by the files that make and free closures, upvalues and strings. It has the common cases inline. */
 #ifndef LUAR_OBJECTS_H
 #define LUAR_OBJECTS_H
 
@@ -15,6 +15,12 @@ INLINE GCObject *new_object(lua_State *L, int tag, size_t size) {
     return object;
 }
 
-#define luaC_newobj new_object
+INLINE void free_block(lua_State *L, void *block, size_t size) {
+    if (block) luaR_free(block, size);
+    G(L)->GCdebt -= size;
+}
+
+#define luaC_newobj(L, tag, size) new_object(L, tag, size)
+#define luaM_free_ free_block
 
 #endif

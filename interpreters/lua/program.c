@@ -15,6 +15,7 @@
 #include "lualib.h"
 #include "placement.h"
 #include "preload.h"
+#include "rarity.h"
 #include "routines.h"
 #include "rufus.h"
 #include "texts.h"
@@ -229,17 +230,19 @@ static Proto *chunk_at(lua_State *L, int n) {
     return chunk;
 }
 
-static void describe_chunks(lua_State *L) {
-    int yields = 0;
-    for (int n = 1; n <= count(L, CHUNKS); n++) yields |= luaR_uses_yield(chunk_at(L, n));
-    for (int n = 1; n <= count(L, CHUNKS); n++) luaR_describe(L, chunk_at(L, n), n == 1, yields);
+static int describe_chunks(lua_State *L, Traits traits) {
+    int size = 0;
+    for (int n = 1; n <= count(L, CHUNKS); n++) size += luaR_describe(L, chunk_at(L, n), n == 1, traits);
+    return size;
 }
 
-/* The first units only tell how much room each function needs where it is placed. */
+/* The first units only tell how large the program is, and how much room each function needs where it is placed. */
 static void request_chunks(lua_State *L) {
-    describe_chunks(L);
+    Traits traits = {0};
+    for (int n = 1; n <= count(L, CHUNKS); n++) traits.may_yield |= luaR_uses_yield(chunk_at(L, n));
+    traits.rare_below = luaR_rarity_for(describe_chunks(L, traits));
     luaR_place_chunks(L, CHUNKS);
-    describe_chunks(L);
+    describe_chunks(L, traits);
     for (int n = 1; n <= count(L, CHUNKS); n++) {
         luaR_request(L, chunk_at(L, n));
         luaR_request_routines(L, chunk_at(L, n));

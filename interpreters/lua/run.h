@@ -60,7 +60,8 @@ enum { SPARE_SLOTS = 3 };
     for (int n = (rufus_push_context(0), 0); n < (count) || (rufus_pop_context(), 0); rufus_update_context(++n))
 
 /* What a profile counts at an instruction. */
-enum { USUAL_ROUTE, USUAL_TAG, USUAL_ABSENCE, USUAL_ALLOCATION, USUAL_METAMETHOD, USUAL_COUNT, USUAL_CALLEE };
+enum { USUAL_ROUTE, USUAL_TAG, USUAL_ABSENCE, USUAL_ALLOCATION, USUAL_METAMETHOD, USUAL_COUNT, USUAL_CALLEE,
+       USUAL_LOOKUP, USUAL_VISIT };
 
 /* Whether `condition` holds, and always did here while the profile was recorded. Elsewhere the code behind it goes. */
 #define AS_PROFILED(condition) (RUFUS_USUAL(USUAL_ABSENCE, condition) && (condition))

@@ -61,7 +61,24 @@ INLINE Outcome set_upvalue(Run *r) {
     return DONE;
 }
 
+/* The slow path that does all of a rare instruction, or NULL if its own code is small. */
+INLINE SlowPath *small_code_for(const Run *r, OpCode op) {
+    switch (op) {
+    case OP_GETTABUP: case OP_GETFIELD: return luaR_get_field;
+    case OP_SELF: return r->site->key ? luaR_get_method : luaR_step;
+    case OP_SETTABUP: case OP_SETFIELD: return luaR_set_field;
+    case OP_GETTABLE: return luaR_get_element;
+    case OP_SETI: case OP_SETTABLE: return luaR_set_element;
+    case OP_GETI: case OP_LEN: case OP_EQ: case OP_SETLIST: return step_for(op);
+    case OP_NEWTABLE: return r->site->template ? luaR_new_table : luaR_step;
+    case OP_CALL: return luaR_call;
+    default: return NULL;
+    }
+}
+
 INLINE Outcome shortcut(Run *r, OpCode op) {
+    if (small_code_for(r, op) && r->site->is_rare && !RUFUS_USUAL(USUAL_VISIT, 1) && !rufus_profile_recording())
+        return delegate(r, op, small_code_for(r, op));
     Instruction i = r->i;
     int a = GETARG_A(i), b = getarg(i, POS_B, SIZE_B), c = getarg(i, POS_C, SIZE_C);
     const TValue *k = r->unit->k;
@@ -111,8 +128,9 @@ INLINE Outcome shortcut(Run *r, OpCode op) {
     case OP_TFORCALL: return iterate(r);
 
     case OP_CONCAT: return delegate(r, op, luaR_concat);
-    case OP_CLOSE: case OP_TBC: case OP_CLOSURE: case OP_VARARG: case OP_VARARGPREP:
-        return delegate(r, op, step_for(op));
+    case OP_VARARGPREP: return delegate(r, op, luaR_prepare_varargs);
+    case OP_VARARG: return delegate(r, op, luaR_get_varargs);
+    case OP_CLOSE: case OP_TBC: case OP_CLOSURE: return delegate(r, op, step_for(op));
     default: return UNHANDLED;
     }
 }

@@ -1,8 +1,7 @@
-/* The slow paths that do better than Lua's own handler, or do more. */
+/* The slow paths for tables. They do better than Lua's own handler, or do more. */
 #include "slow.h"
 
 #include "ldebug.h"
-#include "lfunc.h"
 #include "lopcodes.h"
 #include "unwinding.h"
 
@@ -74,36 +73,47 @@ uintptr_t luaR_set_field(lua_State *L, const Site *site) {
     return is_global ? luaR_step(L, site) : luaR_step_SETFIELD(L, site);
 }
 
+static const TValue NIL = {{NULL}, LUA_VNIL};
+
+OUTLINE static const TValue *look_up_generally(Table *t, lu_byte key_tag, lua_Integer key_bits) {
+    const TValue *slot = luaH_get(t, &(TValue){{.i = key_bits}, key_tag});
+    return !isempty(slot) ? slot : lacks_metamethod(t, TM_INDEX) ? &NIL : NULL;
+}
+
+const TValue *luaR_look_up(Table *t, lu_byte key_tag, lua_Integer key_bits) {
+    if (key_tag != ctb(LUA_VSHRSTR)) TAIL return look_up_generally(t, key_tag, key_bits);
+    const Node *node = find_node(t, (const TString *)(uintptr_t)key_bits);
+    return node && !isempty(gval(node)) ? gval(node) : lacks_metamethod(t, TM_INDEX) ? &NIL : NULL;
+}
+
 /* Of OP_GETTABLE. */
 uintptr_t luaR_get_element(lua_State *L, const Site *site) {
     Instruction i = *site->pc;
-    StkId base = base_of(L), result = base + GETARG_A(i);
+    StkId base = base_of(L);
     const TValue *object = s2v(base + GETARG_B(i)), *key = s2v(base + GETARG_C(i));
-    if (ttistable(object)) {
-        Table *t = hvalue(object);
-        const TValue *slot = ttisshrstring(key) ? search(t, tsvalue(key), NULL)
-                             : ttisinteger(key) ? luaH_getint(t, ivalue(key))
-                                                : luaH_get(t, key);
-        if (slot && !isempty(slot)) return return_value(result, slot), (uintptr_t)(base - 1);
-        if (lacks_metamethod(t, TM_INDEX)) return setnilvalue(s2v(result)), (uintptr_t)(base - 1);
-    }
-    return luaR_step_GETTABLE(L, site);
+    const TValue *slot = !ttistable(object) ? NULL : luaR_look_up(hvalue(object), rawtt(key), val_(key).i);
+    if (!slot) TAIL return luaR_step_GETTABLE(L, site);
+    return return_value(base + GETARG_A(i), slot), (uintptr_t)(base - 1);
 }
 
 uintptr_t luaR_set_element(lua_State *L, const Site *site) {
     Instruction i = *site->pc;
     CallInfo *ci = L->ci;
     StkId base = base_of(L);
-    const TValue *object = s2v(base + GETARG_A(i));
-    int is_constant = GET_OPCODE(i) == OP_SETI;
-    if (!ttistable(object) || !lacks_metamethod(hvalue(object), TM_NEWINDEX) ||
-        !(is_constant || ttisinteger(s2v(base + GETARG_B(i)))))
-        return is_constant ? luaR_step(L, site) : luaR_step_SETTABLE(L, site);
+    const TValue *object = s2v(base + GETARG_A(i)), *key = s2v(base + GETARG_B(i));
+    if (!ttistable(object) || !lacks_metamethod(hvalue(object), TM_NEWINDEX)) TAIL return luaR_step(L, site);
 
+    Table *t = hvalue(object);
     TValue *value = TESTARG_k(i) ? &ci_func(ci)->p->k[GETARG_C(i)] : s2v(base + GETARG_C(i));
     ci->u.l.savedpc = site->pc + 1;
     L->top.p = ci->top.p;
-    luaR_set_integer(L, hvalue(object), is_constant ? GETARG_B(i) : ivalue(s2v(base + GETARG_B(i))), value);
+    if (GET_OPCODE(i) == OP_SETI || ttisinteger(key)) {
+        luaR_set_integer(L, t, GET_OPCODE(i) == OP_SETI ? GETARG_B(i) : ivalue(key), value);
+    } else {
+        luaH_set(L, t, key, value);
+        invalidateTMcache(t);
+        luaC_barrierback(L, obj2gco(t), value);
+    }
     return (uintptr_t)ci->func.p;
 }
 
@@ -117,21 +127,4 @@ uintptr_t luaR_new_table(lua_State *L, const Site *site) {
     if (!t) return luaR_step(L, site);
     sethvalue2s(L, base_of(L) + a, t);
     return L->hookmask ? 0 : (uintptr_t)L->ci->func.p;
-}
-
-int luaR_return(lua_State *L, const Site *site) {
-    Instruction i = *site->pc;
-    CallInfo *ci = L->ci;
-    StkId base = base_of(L), first = base + GETARG_A(i);
-    if (L->tbclist.p >= base) {
-        ci->callstatus |= CIST_FRESH;
-        luaR_step(L, site);
-        return L->hookmask ? PENDING : L->top.p - ci->func.p;
-    }
-    int count = GETARG_B(i) ? GETARG_B(i) - 1 : L->top.p - first;
-    if (TESTARG_k(i)) luaF_closeupval(L, base);
-    if (GETARG_C(i)) ci->func.p -= ci->u.l.nextraargs + GETARG_C(i);
-    for (int n = 0; n < count; n++) setobjs2s(L, ci->func.p + n, first + n);
-    L->ci = ci->previous;
-    return count;
 }

@@ -14,9 +14,7 @@ typedef uintptr_t SlowPath(lua_State *L, const Site *site);
 SlowPath luaR_step;
 
 /* The same for one opcode each, without the dispatch. */
-#define FREQUENT_STEPS(X)                                                   \
-    X(GETTABLE) X(GETI) X(SETTABLE) X(SETFIELD) X(MMBIN) X(CLOSE)           \
-    X(EQ) X(LT) X(LE) X(CLOSURE) X(VARARG) X(VARARGPREP)
+#define FREQUENT_STEPS(X) X(GETTABLE) X(GETI) X(SETFIELD) X(MMBIN) X(CLOSE) X(EQ) X(LT) X(LE) X(CLOSURE) X(SETLIST)
 #define DECLARE_STEP(name) SlowPath luaR_step_##name;
 FREQUENT_STEPS(DECLARE_STEP)
 
@@ -24,6 +22,10 @@ FREQUENT_STEPS(DECLARE_STEP)
 SlowPath luaR_get_field, luaR_get_method, luaR_set_field;
 
 SlowPath luaR_get_element, luaR_set_element, luaR_new_table, luaR_concat;
+SlowPath luaR_call, luaR_prepare_varargs, luaR_get_varargs;
+
+/* What `t` has for this key, or NULL if `__index` may have a say. It takes the key in parts, to leave the frame alone. */
+const TValue *luaR_look_up(Table *t, lu_byte key_tag, lua_Integer key_bits);
 
 /* Does any OP_RETURN, and returns what an Entry does. */
 int luaR_return(lua_State *L, const Site *site);

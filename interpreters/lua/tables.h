@@ -135,6 +135,27 @@ INLINE int luaR_revive_key(lua_State *L, Table *t, Node *node, const TValue *key
     return 1;
 }
 
+/* Rehashing. */
+
+/* The number of keys, if the table has no array and none of them is an integer. Else -1. */
+INLINE int luaR_count_unindexed(const Table *t) {
+    int count = 0;
+    for (const Node *node = t->node; !t->array && node < t->node + sizenode(t); node++) {
+        if (keyisinteger(node)) return -1;
+        count += !isempty(gval(node));
+    }
+    return t->array ? -1 : count;
+}
+
+/* Moves a short string key and its value to new nodes, if its main position there is free. Else returns 0. */
+INLINE int luaR_take_free_node(Table *t, const TValue *key, const TValue *value) {
+    Node *node = gnode(t, lmod(tsvalue(key)->hash, sizenode(t)));
+    if (!keyisnil(node)) return 0;
+    setnodekey(cast(lua_State *, NULL), node, key);
+    setobj2t(cast(lua_State *, NULL), gval(node), value);
+    return luaR_note_key(t, tsvalue(key)), 1;
+}
+
 /* A table as a constructor leaves it, but with no values: a Table, then its nodes, then its array. */
 typedef struct {
     uint32_t size;
@@ -153,14 +174,19 @@ const Template *luaR_new_template(lua_State *L, Proto *p, const Table *t);
 /* Neither collects nor throws: returns NULL if the collector is due or memory is out. */
 Table *luaR_instantiate(lua_State *L, const Template *template);
 
-/* Where a rehash for this new key would only double the array, does that and stores the value. Else returns 0. */
-int luaR_append(lua_State *L, Table *t, const TValue *key, const TValue *value);
+/* Where a rehash for this new index would only double the array, does that and stores the value. Else returns 0. */
+int luaR_append(lua_State *L, Table *t, lua_Integer index, const TValue *value);
+
+/* After `#t`, `alimit` is the border, and the array may go on. As `luaH_getint` does, this takes in the next element. */
+INLINE void extend_limit(Table *t, lua_Integer index) {
+    if (index == t->alimit + 1 && !isrealasize(t) && !ispow2(t->alimit)) t->alimit++;
+}
 
 /* A raw store, which is quickest where it extends the array part. */
 INLINE void luaR_set_integer(lua_State *L, Table *t, lua_Integer index, TValue *value) {
-    if (index == t->alimit + 1 && !isrealasize(t) && !ispow2(t->alimit)) t->alimit++;
+    extend_limit(t, index);
     if (in_array(t, index)) setobj2t(L, element(t, index), value)
-    else luaH_setint(L, t, index, value);
+    else if (!isdummy(t) || ttisnil(value) || !luaR_append(L, t, index, value)) luaH_setint(L, t, index, value);
     luaC_barrierback(L, obj2gco(t), value);
 }
 

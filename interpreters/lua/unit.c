@@ -12,6 +12,7 @@
 #include "lfunc.h"
 #include "liveness.h"
 #include "lopcodes.h"
+#include "rarity.h"
 
 #define RUFUS_IMPLEMENTATION
 #include "rufus.h"
@@ -135,7 +136,15 @@ static void describe_sites(lua_State *L, Proto *p, Site *sites) {
         if (target >= 0 && target <= pc) sites[target].is_loop_head = 1;
         switch (GET_OPCODE(i)) {
         case OP_GETTABUP:
-        case OP_GETFIELD: add_cache(L, p, site, &p->k[GETARG_C(i)], &fields[GETARG_C(i)], 1); break;
+        case OP_GETFIELD:
+            add_cache(L, p, site, &p->k[GETARG_C(i)], &fields[GETARG_C(i)], 1);
+            site->is_tested = luaR_tests_presence(p, pc + 1, GETARG_A(i));
+            break;
+        case OP_GETTABLE: site->by_number = luaR_holds_number(p, pc, GETARG_C(i)); break;
+        case OP_SETTABLE:
+            site->by_number = luaR_holds_number(p, pc, GETARG_B(i));
+            site->appends = luaR_holds_next_index(p, pc, GETARG_B(i));
+            break;
         case OP_SETTABUP:
         case OP_SETFIELD: add_cache(L, p, site, &p->k[GETARG_B(i)], &fields[GETARG_B(i)], 1); break;
         case OP_SELF:
@@ -248,29 +257,32 @@ void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
     request(L, p, slot, AT_LOOP, pc, last, "loop");
 }
 
-static void describe_children(lua_State *L, const Proto *p, int with_coroutines) {
+static int describe_tree(lua_State *L, Proto *p, Traits traits) {
+    int size = p->unit ? compiled_size(p, p->unit->sites) : 0;
+    if (p->unit) luaR_find_rare_sites(L, p, traits.rare_below, (Site *)p->unit->sites);
     for (int pc = 0; pc < p->sizecode; pc++) {
         if (GET_OPCODE(p->code[pc]) != OP_CLOSURE) continue;
         Proto *child = p->p[GETARG_Bx(p->code[pc])];
         if (luaR_preloaded_name(p, pc)) {
-            luaR_describe(L, child, 0, with_coroutines);
+            size += luaR_describe(L, child, 0, traits);
             continue;
         }
         Unit *unit = add_unit(L, child, CALLED_ANY_TIMES);
         /* What is left of a function without a loop is too short to be worth a way in. */
-        if (with_coroutines && (luaR_has_loop(child) || calls_yield(child))) find_resume_points(L, child, unit);
-        describe_children(L, child, with_coroutines);
+        if (traits.may_yield && (luaR_has_loop(child) || calls_yield(child))) find_resume_points(L, child, unit);
+        size += describe_tree(L, child, traits);
     }
+    return size;
 }
 
 /* A chunk is never resumed: it runs on the main thread, or under `require`, which cannot yield. */
-void luaR_describe(lua_State *L, Proto *chunk, int is_script, int with_coroutines) {
+int luaR_describe(lua_State *L, Proto *chunk, int is_script, Traits traits) {
     int loops = luaR_has_loop(chunk);
     if (loops || is_script) {
         const Unit *unit = add_unit(L, chunk, CALLED_ONCE);
         if (!loops && compiled_size(chunk, unit->sites) > MAX_STRAIGHT_SCRIPT) luaR_free_attached(chunk);
     }
-    describe_children(L, chunk, with_coroutines);
+    return describe_tree(L, chunk, traits);
 }
 
 static void request_tree(lua_State *L, Proto *p, const char *name) {

@@ -28,6 +28,10 @@ typedef struct {
         lu_byte over_floats; /* Of OP_FORLOOP: whether it is likely to count in floats. */
     };
     lu_byte is_loop_head : 1;
+    lu_byte is_rare : 1;     /* It gets small code, unless a profile has seen it run. */
+    lu_byte is_tested : 1;   /* Of a field that is read: the next instruction asks whether it is there. */
+    lu_byte by_number : 1;   /* Of an element: its key is likely an integer, */
+    lu_byte appends : 1;     /* or even a length plus one. */
     lu_byte starts_data : 1; /* From here up to `data_end`, the instructions are data, and are not compiled. */
     uint16_t resume_point; /* Its index in `resume_points`, or 0. */
 } Site;
@@ -64,9 +68,15 @@ void luaR_attach_from(Proto *p, void *room, size_t size);
 /* Whether the function, or one inside it, reads the field `yield` of something named `coroutine`, or calls a `yield`. */
 int luaR_uses_yield(const Proto *p);
 
-/* Gives a unit to each function of a chunk that is worth compiling, in place of any that it has.
- * `is_script` says that it is not a module, and `with_coroutines` that the program may yield. */
-void luaR_describe(lua_State *L, Proto *chunk, int is_script, int with_coroutines);
+/* What holds for all of a program's functions. */
+typedef struct {
+    int may_yield;
+    float rare_below; /* See rarity.h. */
+} Traits;
+
+/* Gives a unit to each function of a chunk that is worth compiling, in place of any that it has, and returns how many
+ * instructions those have. `is_script` says that it is not a module. */
+int luaR_describe(lua_State *L, Proto *chunk, int is_script, Traits traits);
 
 /* Asks rufus to compile those functions. */
 void luaR_request(lua_State *L, Proto *chunk);
