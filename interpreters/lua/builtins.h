@@ -13,12 +13,12 @@
 
 enum { DECLINED = -1 };
 
-/* Those up to LAST_INLINE have a case that is copied into compiled code. IPAIRS_STEP is what `ipairs` returns. */
+/* Those up to LAST_INLINE have a case that is copied into compiled code. IPAIRS_STEP is what `ipairs` returns, and
+ * SUB_ONE is a call such as `s:sub(i, i)`. */
 #define EACH_BUILTIN(X)                                                                                              \
     X(ABS, math, abs) X(ASSERT, _G, assert) X(BYTE, string, byte) X(FLOOR, math, floor) X(IPAIRS, _G, ipairs)        \
     X(MAX, math, max) X(MIN, math, min) X(PAIRS, _G, pairs) X(SETMETATABLE, _G, setmetatable) X(SQRT, math, sqrt)    \
-    X(TYPE, _G, type)                                                                                                \
-    X(INSERT, table, insert) X(SUB, string, sub)                                                                     \
+    X(SUB_ONE, string, sub) X(TYPE, _G, type) X(INSERT, table, insert) X(SUB, string, sub)                           \
     X(CEIL, math, ceil) X(CHAR, string, char) X(CONCAT, table, concat) X(COS, math, cos) X(EXP, math, exp)           \
     X(FIND, string, find) X(FORMAT, string, format) X(GETMETATABLE, _G, getmetatable) X(GSUB, string, gsub)          \
     X(IPAIRS_STEP, _G, ipairs) X(LEN, string, len) X(MATCH, string, match) X(MATH_TYPE, math, type) X(NEXT, _G, next) \
@@ -145,6 +145,11 @@ INLINE int string_byte(StkId func, const TValue *string, lua_Integer index) {
     return return_integer(func, (unsigned char)getstr(tsvalue(string))[(size_t)index - 1]);
 }
 
+INLINE int one_character(StkId func, const TValue *string, lua_Integer index, const TValue *last) {
+    if (!ttisinteger(last) || ivalue(last) != index || string_byte(func, string, index) == DECLINED) return DECLINED;
+    return return_short_string(func, luaR_characters[ivalue(s2v(func))]);
+}
+
 INLINE int set_metatable(lua_State *L, StkId func, const TValue *object, const TValue *metatable) {
     if (!ttistable(object) || !ttistable(metatable)) return DECLINED;
     Table *t = hvalue(object), *mt = hvalue(metatable);
@@ -176,6 +181,7 @@ INLINE int inline_builtin(Builtin builtin, lua_State *L, StkId func, int nargs, 
     case MIN: return nargs == 2 ? return_if_less(func, y, x, y, x) : DECLINED;
     case SETMETATABLE: return nargs == 2 ? set_metatable(L, func, x, y) : DECLINED;
     case SQRT: return nargs == 1 && ttisnumber(x) ? return_float(func, sqrt(nvalue(x))) : DECLINED;
+    case SUB_ONE: return nargs == 3 && ttisinteger(y) ? one_character(func, x, ivalue(y), s2v(func + 3)) : DECLINED;
     case TYPE: return nargs == 1 ? return_short_string(func, luaR_type_names[ttype(x)]) : DECLINED;
     default: return DECLINED;
     }

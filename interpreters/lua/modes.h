@@ -80,26 +80,33 @@ INLINE Outcome run_data(Run *run) {
     return DONE;
 }
 
+/* Moves are the commonest instructions, and come in rows. A branch for them is easier to predict than the dispatch. */
+INLINE const Instruction *after_moves(StkId base, const Instruction *pc) {
+    for (; GET_OPCODE(*pc) == OP_MOVE; pc++) setobjs2s(cast(lua_State *, NULL), base + GETARG_A(*pc), base + GETARG_B(*pc));
+    return pc;
+}
+
 #undef vmfetch
-#define vmfetch() {                                \
-    if (INTERPRETING && l_unlikely(trap)) {        \
-        trap = luaG_traceexec(L, pc);              \
-        updatebase(ci);                            \
-    }                                              \
-    if (mode == COUNTING) run->pc = pc;            \
-    if (mode == COMPILED) {                        \
-        run->site = site_at(run->unit, pc);        \
-        keep_live_registers(run, pc);              \
-        if (hands_back(run, pc)) return;           \
-        if (run->site->starts_data) {              \
-            if (run_data(run) == EXIT) return;     \
-            pc = run->pc;                          \
-            continue;                              \
-        }                                          \
-        base = run->func + 1;                      \
-        cl = clLvalue(s2v(run->func));             \
-    }                                              \
-    i = *pc++;                                     \
+#define vmfetch() {                                         \
+    if (INTERPRETING && l_unlikely(trap)) {                 \
+        trap = luaG_traceexec(L, pc);                       \
+        updatebase(ci);                                     \
+    }                                                       \
+    if (INTERPRETING && !trap) pc = after_moves(base, pc);  \
+    if (mode == COUNTING) run->pc = pc;                     \
+    if (mode == COMPILED) {                                 \
+        run->site = site_at(run->unit, pc);                 \
+        keep_live_registers(run, pc);                       \
+        if (hands_back(run, pc)) return;                    \
+        if (run->site->starts_data) {                       \
+            if (run_data(run) == EXIT) return;              \
+            pc = run->pc;                                   \
+            continue;                                       \
+        }                                                   \
+        base = run->func + 1;                               \
+        cl = clLvalue(s2v(run->func));                      \
+    }                                                       \
+    i = *pc++;                                              \
 }
 
 #undef vmdispatch

@@ -90,9 +90,19 @@ static void expect(Site *site, Builtin builtin) {
     site->function = luaR_builtins[builtin];
 }
 
+/* Whether the call has three arguments, and the last two are made in the same way. */
+static int ends_in_equal_arguments(const Proto *p, int pc) {
+    int a = GETARG_A(p->code[pc]), second = luaR_last_write(p, pc, a + 2), third = luaR_last_write(p, pc, a + 3);
+    if (GETARG_B(p->code[pc]) != 4 || second < 0 || third < 0) return 0;
+    Instruction last = p->code[third];
+    SETARG_A(last, a + 2);
+    return last == p->code[second];
+}
+
 static void expect_builtin(const Proto *p, int pc, Site *site) {
     Builtin builtin = luaR_callee(p, pc);
     if (!builtin || (calls_method(p, pc) && !luaR_is_string_builtin(builtin))) return;
+    if (builtin == SUB && ends_in_equal_arguments(p, pc)) builtin = SUB_ONE;
     if (builtin > LAST_INLINE && GET_OPCODE(p->code[pc]) == OP_TAILCALL) return;
     expect(site, builtin);
     if (builtin > LAST_INLINE) site->entry = luaR_builtin_entries[builtin];
