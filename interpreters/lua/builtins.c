@@ -2,6 +2,7 @@
 #include "builtins.h"
 
 #include <string.h>
+#include <strings.h>
 
 #include "lauxlib.h"
 
@@ -52,7 +53,7 @@ Builtin luaR_guess_builtin(const char *name) {
     size_t length = strlen(name);
     for (int builtin = NO_BUILTIN + 1; builtin < BUILTINS; builtin++) {
         const char *own = NAMES[builtin].name, *library = NAMES[builtin].library;
-        if (builtin == SUB_ONE || strlen(own) > length || strcmp(name + length - strlen(own), own)) continue;
+        if (builtin == SUB_ONE || strlen(own) > length || strcasecmp(name + length - strlen(own), own)) continue;
         size_t prefix = length - strlen(own);
         if (prefix && name[prefix - 1] == '_') prefix--;
         if (!strncmp(name, library, prefix)) return builtin;

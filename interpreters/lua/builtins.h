@@ -48,7 +48,7 @@ extern struct Names {
 /* Takes the functions from the libraries of a new state. */
 void luaR_find_builtins(lua_State *L);
 
-/* The builtin that a variable or field of this name is likely to hold: `floor`, `mfloor` or `math_floor`. */
+/* The builtin that a variable or field of this name is likely to hold: `floor`, `mfloor`, `math_floor` or `mathFloor`. */
 Builtin luaR_guess_builtin(const char *name);
 
 int luaR_is_string_builtin(Builtin builtin);

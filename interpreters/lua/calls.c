@@ -45,12 +45,6 @@ int luaR_interpret(lua_State *L, StkId func, unsigned want, int room) {
 }
 
 int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room) {
-    const Proto *p = getproto(s2v(func));
-    StkId end = func + 1 + p->numparams;
-    if (L->top.p < end && end < L->stack_last.p) {
-        while (L->top.p < end) setnilvalue(s2v(L->top.p++));
-        TAIL return p->entry(L, func, want, room);
-    }
     CallInfo *ci = luaD_precall(L, func, nresults_of(want));
     ci->callstatus = want >> 16;
     REENTER(ci);

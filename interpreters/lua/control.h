@@ -103,8 +103,9 @@ INLINE Outcome tail_call_closure(Run *r, int count) {
 
 INLINE Outcome tail_call(Run *r) {
     int count = GETARG_B(r->i);
-    /* The OP_RETURN that follows a tail call passes on a builtin's result. */
+    /* The OP_RETURN that follows a tail call passes on a builtin's results. */
     if (call_builtin(r, LUA_MULTRET)) return DONE;
+    if (r->site->builtin > LAST_INLINE && ttislcf(reg_a(r))) return end_arguments(r), call(r, GETARG_A(r->i), LUA_MULTRET);
     if (!must_tidy(r) && !r->site->builtin && ttisLclosure(reg_a(r))) {
         StkId first = slot_of(r, GETARG_A(r->i));
         unsigned most = r->unit->registers - GETARG_A(r->i);

@@ -4,6 +4,9 @@
 #include "hot.h"
 #include "shortcuts.h"
 
+/* Last, since it redefines functions. */
+#include "handlers.h"
+
 /* COUNTING interprets too, and looks for what is hot.
  * A mode from STEP on does one instruction, with the opcode `mode - STEP`, or with any if it is ANY_STEP. */
 enum { INTERPRETED, COUNTING, COMPILED, STEP, ANY_STEP = STEP + NUM_OPCODES };
@@ -120,43 +123,6 @@ INLINE const Instruction *after_moves(StkId base, const Instruction *pc) {
     if (outcome == EXIT) return;   \
     if (outcome == DONE) continue; \
 }
-
-/* As `luaD_precall`, with the shortcuts of the builtins. */
-INLINE CallInfo *luaR_precall(lua_State *L, StkId func, int nresults) {
-    if (ttisLclosure(s2v(func))) return push_lua_frame(L, func, nresults);
-    Builtin builtin = builtin_of(s2v(func));
-    if (!builtin || L->hookmask) return luaD_precall(L, func, nresults);
-    ptrdiff_t results = savestack(L, func);
-    int count = luaR_builtin_entries[builtin](L, func, want_of(nresults, 0), L->ci->room);
-    if (count != PENDING) L->top.p = restorestack(L, results) + count;
-    return NULL;
-}
-
-/* The common cases of three more functions that the interpreter calls. */
-INLINE void finish_call(lua_State *L, CallInfo *ci, int count) {
-    if (L->hookmask) return luaD_poscall(L, ci, count);
-    int wanted = ci->nresults == LUA_MULTRET ? count : ci->nresults;
-    padded(ci->func.p, move_values(ci->func.p, L->top.p - count, count), want_of(wanted, 0));
-    L->top.p = ci->func.p + wanted;
-    L->ci = ci->previous;
-}
-
-INLINE const TValue *get_short_string(Table *t, TString *key) {
-    static const TValue ABSENT = {ABSTKEYCONSTANT};
-    const Node *node = find_node(t, key);
-    return node ? gval(node) : &ABSENT;
-}
-
-INLINE void finish_set(lua_State *L, const TValue *object, TValue *key, TValue *value, const TValue *slot) {
-    if (!slot || !checktag(slot, LUA_VEMPTY) || hvalue(object)->metatable) return luaV_finishset(L, object, key, value, slot);
-    setobj2t(L, (TValue *)slot, value);
-    invalidateTMcache(hvalue(object));
-    luaC_barrierback(L, gcvalue(object), value);
-}
-
-#define luaD_poscall finish_call
-#define luaH_getshortstr get_short_string
-#define luaV_finishset finish_set
 
 #undef vmcase
 #define vmcase(l) \

@@ -6,7 +6,8 @@ int luaR_resembles_pattern(const char *text, size_t length) {
         int follows_class = text[n - 1] == ']' || text[n - 1] == '.' || (n > 1 && text[n - 2] == '%');
         if (follows_class && (text[n] == '*' || text[n] == '+' || text[n] == '-')) return 1;
     }
-    return length > 1 && *text == '^';
+    int is_set = length > 2 && text[0] == '[' && text[length - 1] == ']';
+    return is_set || (length > 1 && *text == '^');
 }
 
 static void *parse(const char *text, size_t length) { return luaR_parse_pattern(text, length); }

@@ -7,7 +7,7 @@
 
 extern Language luaR_patterns;
 
-/* Prose and formats seldom have an anchor, or a repeated class. */
+/* Prose and formats seldom have an anchor or a repeated class, or are all in brackets. */
 int luaR_resembles_pattern(const char *text, size_t length);
 
 INLINE const Routine *find_pattern(TString *text, size_t subject_length) {

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "bytecode.h"
 #include "bytes.h"
@@ -108,7 +109,7 @@ static void request(lua_State *L, Language *language, TString *text) {
 }
 
 static int ends_with(const char *name, const char *end) {
-    return strlen(name) >= strlen(end) && !strcmp(name + strlen(name) - strlen(end), end);
+    return strlen(name) >= strlen(end) && !strcasecmp(name + strlen(name) - strlen(end), end);
 }
 
 /* The constant that the call at `pc` seems to pass as a text of this grammar, or NULL. */

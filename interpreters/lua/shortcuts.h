@@ -41,7 +41,7 @@ INLINE Outcome equality(Run *r, OpCode op, const TValue *a, const TValue *b) {
         return end_comparison(r, ivalue(a) == ivalue(b));
     } else if (iscollectable(b)) {
         int same = gcvalue(a) == gcvalue(b);
-        if (ttisshrstring(b) || same) return end_comparison(r, same);
+        if (ttisshrstring(b) || same || ttisLclosure(b)) return end_comparison(r, same);
         if (ttistable(b) && has_no_metamethod(table_in(a), TM_EQ) && has_no_metamethod(table_in(b), TM_EQ))
             return end_comparison(r, 0);
         if (op == OP_EQ && ttistable(b)) return rufus_cold(), compare_by_metamethod(r, op, a, b);

@@ -75,15 +75,20 @@ uintptr_t luaR_set_field(lua_State *L, const Site *site) {
 
 static const TValue NIL = {{NULL}, LUA_VNIL};
 
+INLINE const TValue *unless_inherited(const Table *t, const TValue *slot) {
+    return slot && !isempty(slot) ? slot : lacks_metamethod(t, TM_INDEX) ? &NIL : NULL;
+}
+
 OUTLINE static const TValue *look_up_generally(Table *t, lu_byte key_tag, lua_Integer key_bits) {
-    const TValue *slot = luaH_get(t, &(TValue){{.i = key_bits}, key_tag});
-    return !isempty(slot) ? slot : lacks_metamethod(t, TM_INDEX) ? &NIL : NULL;
+    if (key_tag == LUA_VNUMINT) return unless_inherited(t, luaH_getint(t, key_bits));
+    return unless_inherited(t, luaH_get(t, &(TValue){{.i = key_bits}, key_tag}));
 }
 
 const TValue *luaR_look_up(Table *t, lu_byte key_tag, lua_Integer key_bits) {
-    if (key_tag != ctb(LUA_VSHRSTR)) TAIL return look_up_generally(t, key_tag, key_bits);
-    const Node *node = find_node(t, (const TString *)(uintptr_t)key_bits);
-    return node && !isempty(gval(node)) ? gval(node) : lacks_metamethod(t, TM_INDEX) ? &NIL : NULL;
+    GCObject *key = (GCObject *)(uintptr_t)key_bits;
+    if (key_tag == ctb(LUA_VSHRSTR)) return unless_inherited(t, (const TValue *)find_node(t, gco2ts(key)));
+    if (key_tag == ctb(LUA_VTABLE)) return unless_inherited(t, (const TValue *)find_table_node(t, key));
+    TAIL return look_up_generally(t, key_tag, key_bits);
 }
 
 /* Of OP_GETTABLE. */

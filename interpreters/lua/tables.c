@@ -1,4 +1,4 @@
-/* Building tables: by a plan, from a template, and by appending. */
+/* Building tables: by a plan, and from a template. */
 #include "tables.h"
 
 #include <string.h>
@@ -74,32 +74,4 @@ Table *luaR_instantiate(lua_State *L, const Template *template) {
     g->allgc = obj2gco(t);
     g->GCdebt += size;
     return t;
-}
-
-/* As `luaM_saferealloc_`, with a small block's case inline. */
-INLINE void *grow_array(lua_State *L, void *old, size_t old_size, size_t size) {
-    if (size > MAX_SMALL || !luaR_ready[size_class_of(size)]) return luaM_saferealloc_(L, old, old_size, size);
-    void *array = allocate_in_class(size_class_of(size));
-    if (old) copy_grains(array, old, old_size), luaR_free(old, old_size);
-    G(L)->GCdebt += size - old_size;
-    return array;
-}
-
-int luaR_append(lua_State *L, Table *t, lua_Integer index, const TValue *value) {
-    unsigned size = array_size_of(t);
-    unsigned doubled = size ? 2 * size : 1;
-    if (index != size + 1 || (size & (size - 1))) return 0;
-    if (doubled > MAX_SIZET / sizeof(TValue)) return 0;
-    for (int i = 0; i < allocsizenode(t); i++)
-        if (!keyisshrstr(gnode(t, i)) || isempty(gval(gnode(t, i)))) return 0;
-    for (unsigned i = 0; i < size; i++)
-        if (isempty(&t->array[i])) return 0;
-
-    TValue *array = grow_array(L, t->array, size * sizeof *array, doubled * sizeof *array);
-    setobj2t(L, &array[size], value);
-    for (unsigned i = size + 1; i < doubled; i++) setempty(&array[i]);
-    t->array = array;
-    t->alimit = doubled;
-    setrealasize(t);
-    return 1;
 }

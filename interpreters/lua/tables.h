@@ -6,6 +6,7 @@
 #ifndef LUAR_TABLES_H
 #define LUAR_TABLES_H
 
+#include "bytes.h"
 #include "heap.h"
 #include "lgc.h"
 #include "ltable.h"
@@ -68,6 +69,16 @@ INLINE Node *find_node(const Table *t, const TString *key) {
     return node;
 }
 
+INLINE unsigned hash_address(uintptr_t address) { return stirred(address); }
+
+/* The same for a key that is a table. */
+INLINE Node *find_table_node(const Table *t, const GCObject *key) {
+    Node *node = gnode(t, lmod(hash_address((uintptr_t)key), sizenode(t)));
+    for (; gckey(node) != key || keytt(node) != ctb(LUA_VTABLE); node += gnext(node))
+        if (!gnext(node)) return NULL;
+    return node;
+}
+
 /* Whether `t` is known, without a search, to have no such metamethod. */
 INLINE int lacks_metamethod(const Table *t, TMS event) { return !t->metatable || t->metatable->flags & 1u << event; }
 
@@ -76,7 +87,8 @@ INLINE int lacks_metamethod(const Table *t, TMS event) { return !t->metatable ||
  * A new table already has the keys that it is about to be assigned, so those stores are as quick as any other. Until
  * one gets a value that is not nil, its slot is a variant of nil whose payload is the hash size that the constructor
  * declared. Where a border lies depends on when the nodes run out, so before a reservation could change that, the table
- * gets the nodes that it would have in Lua: when they are full, or when a key comes that is not a string. */
+ * gets the nodes that it would have in Lua: when they are full, or when a key comes that is a number.
+ * A table that gets its first nodes as it grows has some to spare. They are reserved too, for no key. */
 #define LUA_VRESERVED makevariant(LUA_TNIL, 3)
 
 enum {
@@ -135,27 +147,6 @@ INLINE int luaR_revive_key(lua_State *L, Table *t, Node *node, const TValue *key
     return 1;
 }
 
-/* Rehashing. */
-
-/* The number of keys, if the table has no array and none of them is an integer. Else -1. */
-INLINE int luaR_count_unindexed(const Table *t) {
-    int count = 0;
-    for (const Node *node = t->node; !t->array && node < t->node + sizenode(t); node++) {
-        if (keyisinteger(node)) return -1;
-        count += !isempty(gval(node));
-    }
-    return t->array ? -1 : count;
-}
-
-/* Moves a short string key and its value to new nodes, if its main position there is free. Else returns 0. */
-INLINE int luaR_take_free_node(Table *t, const TValue *key, const TValue *value) {
-    Node *node = gnode(t, lmod(tsvalue(key)->hash, sizenode(t)));
-    if (!keyisnil(node)) return 0;
-    setnodekey(cast(lua_State *, NULL), node, key);
-    setobj2t(cast(lua_State *, NULL), gval(node), value);
-    return luaR_note_key(t, tsvalue(key)), 1;
-}
-
 /* A table as a constructor leaves it, but with no values: a Table, then its nodes, then its array. */
 typedef struct {
     uint32_t size;
@@ -176,6 +167,9 @@ Table *luaR_instantiate(lua_State *L, const Template *template);
 
 /* Where a rehash for this new index would only double the array, does that and stores the value. Else returns 0. */
 int luaR_append(lua_State *L, Table *t, lua_Integer index, const TValue *value);
+
+/* The same where it would only make more nodes, for a key that is no number. The caller then stores that. */
+int luaR_grow_nodes(lua_State *L, Table *t);
 
 /* After `#t`, `alimit` is the border, and the array may go on. As `luaH_getint` does, this takes in the next element. */
 INLINE void extend_limit(Table *t, lua_Integer index) {

@@ -103,7 +103,6 @@ static void expect_builtin(const Proto *p, int pc, Site *site) {
     Builtin builtin = luaR_callee(p, pc);
     if (!builtin || (calls_method(p, pc) && !luaR_is_string_builtin(builtin))) return;
     if (builtin == SUB && ends_in_equal_arguments(p, pc)) builtin = SUB_ONE;
-    if (builtin > LAST_INLINE && GET_OPCODE(p->code[pc]) == OP_TAILCALL) return;
     expect(site, builtin);
     if (builtin > LAST_INLINE) site->entry = luaR_builtin_entries[builtin];
     else site->iterator = luaR_builtins[builtin == PAIRS ? NEXT : IPAIRS_STEP];
