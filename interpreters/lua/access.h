@@ -20,8 +20,8 @@ INLINE Outcome get_element(Run *r, OpCode op, int is_index, lua_Integer index) {
         if (AS_PROFILED(!table_in(object)->metatable)) return load_nil(r);
     }
     if (op != OP_GETTABLE) return step_slowly(r, op);
-    if (r->site->by_number) rufus_cold();
-    if (ttistable(object) && (!r->site->by_number || RUFUS_USUAL(USUAL_LOOKUP, 1))) {
+    if (r->site->key_guess != OTHER_KEY) rufus_cold();
+    if (ttistable(object) && (r->site->key_guess < INDEX || RUFUS_USUAL(USUAL_LOOKUP, 1))) {
         const TValue *key = reg(r, GETARG_C(r->i));
         const TValue *slot = PRIVATE(luaR_look_up(hvalue(object), rawtt(key), val_(key).i));
         if (slot) return load(r, slot);
@@ -33,13 +33,13 @@ INLINE Outcome set_element(Run *r, OpCode op, int is_index, lua_Integer index) {
     const TValue *object = reg_a(r);
     if (is_index && ttistable(object)) {
         Table *t = table_in(object);
-        if (r->site->appends) extend_limit(t, index);
+        if (op == OP_SETTABLE && r->site->key_guess == NEXT_INDEX) extend_limit(t, index);
         if (in_array(t, index) && may_store(r, t, isempty(slot_at(t, index)))) {
             setobj(r->L, slot_at(t, index), reg_or_constant_c(r));
             return DONE;
         }
     }
-    if (op == OP_SETTABLE && !r->site->by_number && !is_index) return delegate(r, op, luaR_set_element);
+    if (op == OP_SETTABLE && r->site->key_guess == OTHER_KEY && !is_index) return delegate(r, op, luaR_set_element);
     return slowly(r, op, luaR_set_element);
 }
 

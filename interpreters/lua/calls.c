@@ -44,10 +44,19 @@ int luaR_interpret(lua_State *L, StkId func, unsigned want, int room) {
     return interpret(L, ci, room);
 }
 
-int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room) {
+OUTLINE static int make_room(lua_State *L, StkId func, unsigned want, int room) {
     CallInfo *ci = luaD_precall(L, func, nresults_of(want));
     ci->callstatus = want >> 16;
     REENTER(ci);
+}
+
+int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room) {
+    const Proto *p = getproto(s2v(func));
+    StkId top = L->top.p, end = func + 1 + p->numparams;
+    if (top >= end || end >= L->stack_last.p) TAIL return make_room(L, func, want, room);
+    _Pragma("nounroll") for (; top < end; top++) setnilvalue(s2v(top));
+    L->top.p = end;
+    TAIL return p->entry(L, func, want, room);
 }
 
 /* Puts the `__call` of the value at `func` below it, if that is a function and there is room. */

@@ -73,7 +73,7 @@ int luaR_call_c(lua_State *L, StkId func, unsigned want, int room);
 
 INLINE Entry entry_of(const TValue *callee) { return ttisLclosure(callee) ? getproto(callee)->entry : luaR_call_other; }
 
-/* Where a compiled function goes when it lacks stack, a CallInfo or room. */
+/* Where a compiled function goes when it lacks arguments, stack, a CallInfo or room. */
 int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room);
 
 /* Does a tail call from L->ci, to anything. `instruction` is the OP_TAILCALL. */

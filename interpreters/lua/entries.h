@@ -34,7 +34,7 @@ INLINE int push_frame(Run *r, StkId func, unsigned want) {
     StkId top = func + 1 + r->unit->registers;
     if (!ci || r->room < 0 || top >= L->stack_last.p) return 0;
     if (r->unit->numparams && (char *)L->top.p - (char *)func <= r->unit->numparams * (int)sizeof *func) {
-        rufus_cold();
+        if (!r->unit->has_optional_parameter) return 0;
         _Pragma("nounroll") do setnilvalue(s2v(L->top.p++)); while (L->top.p <= func + r->unit->numparams);
     }
     ci->func.p = func;

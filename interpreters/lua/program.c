@@ -18,6 +18,7 @@
 #include "rarity.h"
 #include "routines.h"
 #include "rufus.h"
+#include "sites.h"
 #include "texts.h"
 #include "unit.h"
 

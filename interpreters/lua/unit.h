@@ -5,6 +5,9 @@
 #include "builtins.h"
 #include "calls.h"
 
+/* What the key of an element seems to be. A parameter may well be an index, and NEXT_INDEX is as in `t[#t + 1]`. */
+typedef enum { OTHER_KEY, PARAMETER_KEY, INDEX, NEXT_INDEX } KeyGuess;
+
 /* What is known about one instruction. */
 typedef struct {
     const Instruction *pc;
@@ -25,13 +28,12 @@ typedef struct {
         lu_byte builtin;     /* The Builtin of `function`. */
         lu_byte event_bit;   /* Of a store to a field: the bit of a table's `flags` that its key may falsify. */
         lu_byte of_strings;  /* Of OP_SELF: whether strings have such a method. */
+        lu_byte key_guess;   /* Of OP_GETTABLE and OP_SETTABLE: a KeyGuess. */
         lu_byte over_floats; /* Of OP_FORLOOP: whether it is likely to count in floats. */
     };
     lu_byte is_loop_head : 1;
     lu_byte is_rare : 1;     /* It gets small code, unless a profile has seen it run. */
     lu_byte is_tested : 1;   /* Of a field that is read: the next instruction asks whether it is there. */
-    lu_byte by_number : 1;   /* Of an element: its key is likely an integer, */
-    lu_byte appends : 1;     /* or even a length plus one. */
     lu_byte starts_data : 1; /* From here up to `data_end`, the instructions are data, and are not compiled. */
     uint16_t resume_point; /* Its index in `resume_points`, or 0. */
 } Site;
@@ -43,6 +45,7 @@ typedef struct Unit {
     int code_size, k_size;
     const lu_byte *live; /* For each instruction: see liveness.h. */
     int numparams, registers, captured;
+    int has_optional_parameter; /* Whether it asks if its last one is there, and so is likely to be called without. */
     int frame_bytes; /* An estimate of what a compiled call takes of the engine's stack. */
     int resume_count;
     const Instruction **resume_points; /* From index 1 to `resume_count`. */
@@ -64,9 +67,6 @@ void luaR_free_attached(Proto *p);
  * attached and is never freed. */
 size_t luaR_attached_size(const Proto *p);
 void luaR_attach_from(Proto *p, void *room, size_t size);
-
-/* Whether the function, or one inside it, reads the field `yield` of something named `coroutine`, or calls a `yield`. */
-int luaR_uses_yield(const Proto *p);
 
 /* What holds for all of a program's functions. */
 typedef struct {
