@@ -77,7 +77,8 @@ fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
     locate.code.sink().i32_const(0).end();
     let counting = (probe, counting_probe(memory, layout.samples()));
     let saving = saver.zip(layout.keys()).map(|(saver, area)| (saver, keys::saver(memory, area)));
-    let body = |(function, code)| (function, Body { signature: Signature::Declared(module.type_index(function)), code });
+    let body =
+        |(function, code)| (function, Body { signature: Signature::Declared(module.type_index(function)), code });
     let edits = Edits {
         replaced: saving.into_iter().chain([counting]).map(body).collect(),
         added: vec![(&locate, LOCATE.into())],

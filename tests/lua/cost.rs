@@ -1,13 +1,13 @@
 //! The code that large programs get stays in proportion to what compiling them can gain.
 
 use crate::shapes::{plain_arms, records, with_data, yielding_arms};
-use crate::support::Folder;
+use crate::support::{Folder, interpreter};
 
 /// The bytes of each function's code, and what the program prints.
 fn compile(program: &str, flags: &[&str]) -> (Vec<u64>, String) {
     let folder = Folder::with(&[("app.lua", program)]);
     folder.compile("lua.wasm", &[flags, &["--stats", "stats.json"]].concat(), &["app.lua"]).ok();
-    let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(folder.path("stats.json")).unwrap()).unwrap();
+    let stats = folder.stats();
     let sizes = stats["functions"].as_array().unwrap().iter().map(|function| function["code_size"].as_u64().unwrap());
     (sizes.collect(), folder.run(&[]).ok())
 }
@@ -134,4 +134,54 @@ fn a_local_function_is_inlined_in_a_loop_and_nowhere_else() {
     };
     let ([looped, called], [once, plain]) = (sizes("for _ = 1, 9 do x = twice(x) end"), sizes("x = twice(x)"));
     assert!(looped > called && once == plain, "{looped} against {called}, and {once} against {plain}");
+}
+
+/// So many functions, whose innermost branches are rare by any estimate. The first is called with each argument.
+fn branchy(functions: u32) -> String {
+    let function = |number| {
+        format!(
+            "F{number} = function(t, k) if t.a then if t.b then if t.c then if t.d then
+               t.e = {{ k, x = t[k] }} t[k] = #t.e t[1] = t.e[1] == k
+               return select(2, t.s:find(k)), tostring(t.e.x), t:m(t[1], G{number})
+             end end end end end\n"
+        )
+    };
+    let calls = "local t = { a = 1, b = 1, c = 1, d = 1, s = 'xyz', m = coroutine.yield }
+        local resume = coroutine.wrap(function() for _, k in ipairs { 'y', 'z', 'y', {} } do print(pcall(F0, t, k)) end end)
+        for n = 1, 4 do print(select('#', resume(n, n))) end";
+    (0..functions).map(function).collect::<String>() + calls
+}
+
+#[test]
+fn rare_code_is_small_in_a_large_program_only() {
+    let ((small, expected), (large, printed)) = (compile(&branchy(1), &[]), compile(&branchy(700), &[]));
+    assert_eq!(printed, expected);
+    let [small, large] = [small, large].map(|sizes| sizes.into_iter().find(|&size| size > 1000).unwrap());
+    assert!(large * 3 < small * 2, "{large} against {small}");
+}
+
+#[test]
+fn a_file_is_not_compiled_if_its_module_is_preloaded() {
+    let module = "return function() return 'from the file' end";
+    let all = "package.preload['part'] = function() return function() return 'preloaded' end end";
+    let main = "if arg[1] then require 'all' end print(require 'part'())";
+    let folder = Folder::with(&[("app.lua", main), ("all.lua", all), ("part.lua", module)]);
+    folder.compile("lua.wasm", &["--stats", "stats.json"], &["app.lua"]).ok();
+    let stats = folder.stats().to_string();
+    assert!(stats.contains("all.lua") && !stats.contains("part.lua"), "{stats}");
+    assert_eq!([folder.run(&["all"]).ok(), folder.run(&[]).ok()], ["preloaded\n", "from the file\n"]);
+}
+
+#[test]
+fn an_edit_of_the_script_keeps_the_cache() {
+    let function = |number| format!("function M.f{number}(t) return t.key{number} .. ('x'):find '^%s*{number}' end\n");
+    let module = format!("local M = {{}} {} return M", (0..100).map(function).collect::<String>());
+    let folder = Folder::with(&[("module.lua", &module)]);
+    let lua = interpreter("lua.wasm");
+    for edit in ["", "local names = { 'some', 'new', 'strings' } function Added() return names.first end\n"] {
+        std::fs::write(folder.path("app.lua"), format!("{edit}print(require 'module')")).unwrap();
+        let flags = ["--dir", ".", "--cache", "cache", "--stats", "stats.json", "-o", "app.wasm", "--", "app.lua"];
+        folder.rufus(&[&["-w", &lua][..], &flags].concat()).ok();
+    }
+    assert!(folder.stats()["cached"].as_u64().unwrap() >= 195, "{}", folder.stats());
 }

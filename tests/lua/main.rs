@@ -4,6 +4,7 @@ mod building;
 mod cost;
 mod front_end;
 mod heap;
+mod little_languages;
 mod programs;
 mod require;
 #[path = "../support/lua_shapes.rs"]

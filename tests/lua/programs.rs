@@ -57,4 +57,5 @@ macro_rules! programs {
     };
 }
 
-programs!(aliases borders calls collector coroutines debugging exits guesses integers library operators patterns tables texts);
+programs!(aliases borders builtins calls collector coroutines debugging exits formats guesses integers library operators);
+programs!(patterns tables texts unwinding);

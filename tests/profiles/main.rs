@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "the other tests of the command line use the rest of that module")]
 
 mod inlined_sites;
+mod keys;
 #[path = "../cli/support.rs"]
 mod support;
 mod unrequested;

@@ -94,7 +94,6 @@ pub struct Script {
     folder: tempfile::TempDir,
     settings: Settings,
     interpreted: OnceCell<String>,
-    snapshot: OnceCell<Vec<u8>>,
     recorder: OnceCell<Recorder>,
 }
 
@@ -115,14 +114,7 @@ impl Script {
         let folder = tempfile::tempdir()?;
         std::fs::write(folder.path().join(SCRIPT), &source)?;
         std::fs::write(folder.path().join("prelude.lua"), include_str!("prelude.lua"))?;
-        Ok(Self {
-            source,
-            folder,
-            settings,
-            interpreted: OnceCell::new(),
-            snapshot: OnceCell::new(),
-            recorder: OnceCell::new(),
-        })
+        Ok(Self { source, folder, settings, interpreted: OnceCell::new(), recorder: OnceCell::new() })
     }
 
     pub fn native(&self) -> Result<String> {
@@ -147,19 +139,20 @@ impl Script {
         Ok(self.run_compiled(&wasm)?.output)
     }
 
-    fn snapshot(&self) -> Result<&Vec<u8>> {
-        once(&self.snapshot, || {
-            let mut init = Init::default();
-            init.sandbox.args = vec!["lua".into(), SCRIPT.into()];
-            init.sandbox.dirs = vec![(self.folder.path().into(), ".".into())];
-            Initializer::new(&LUA, &init, &cache())?.run()
-        })
+    /// With a profile, it also requests the patterns that the profile has saved.
+    fn snapshot(&self, profile: Option<Arc<Profile>>) -> Result<Vec<u8>> {
+        let mut init = Init::default();
+        init.sandbox.args = vec!["lua".into(), SCRIPT.into()];
+        init.sandbox.dirs = vec![(self.folder.path().into(), ".".into())];
+        init.profile = profile;
+        Initializer::new(&LUA, &init, &cache())?.run()
     }
 
     fn compile(&self, adjust: impl FnOnce(&mut Options)) -> Result<Vec<u8>> {
         let mut options = self.settings.options.clone();
         adjust(&mut options);
-        let output = Specializer::new(options).run(self.snapshot()?)?;
+        let snapshot = self.snapshot(options.profile.clone())?;
+        let output = Specializer::new(options).run(&snapshot)?;
         only_warns_of(&output.report, &WrongProfile::WARNINGS)?;
         Ok(output.wasm)
     }

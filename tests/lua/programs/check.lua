@@ -12,6 +12,8 @@ local check = {}
 function check.text(value)
   if type(value) == "string" then return ("%q"):format(value) end
   if value ~= value then return "nan" end
+  -- C libraries write subnormal floats in different hex forms.
+  if math.type(value) == "float" and value ~= 0 and math.abs(value) < 0x1p-1022 then return ("%.17g"):format(value) end
   if type(value) == "number" then return ("%q"):format(value) end
   return (value == nil or type(value) == "boolean") and tostring(value) or type(value)
 end
