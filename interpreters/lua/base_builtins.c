@@ -98,7 +98,8 @@ INLINE unsigned find_entry(const Table *t, unsigned array_size, unsigned positio
         return_integer(to, position + 1), return_value(to + 1, &t->array[position]);
         return position + 1;
     }
-    for (const Node *node = gnode(t, position - array_size), *end = gnode(t, sizenode(t)); node < end; node++, position++) {
+    for (const Node *node = gnode(t, position - array_size), *end = gnode(t, sizenode(t)); node < end;
+         node++, position++) {
         if (isempty(gval(node))) continue;
         getnodekey(cast(lua_State *, NULL), s2v(to), node);
         return_value(to + 1, gval(node));

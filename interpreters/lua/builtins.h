@@ -48,7 +48,7 @@ extern struct Names {
 /* Takes the functions from the libraries of a new state. */
 void luaR_find_builtins(lua_State *L);
 
-/* The builtin that a variable or field of this name is likely to hold: `floor`, `mfloor`, `math_floor` or `mathFloor`. */
+/* The builtin that a variable or field of this name is likely to hold: `floor`, `mfloor` or `math_floor`. */
 Builtin luaR_guess_builtin(const char *name);
 
 int luaR_is_string_builtin(Builtin builtin);
@@ -58,23 +58,26 @@ enum { MAX_BUILTIN_ADDRESS = 511 };
 extern lu_byte luaR_builtin_at[MAX_BUILTIN_ADDRESS + 1];
 
 INLINE Builtin builtin_of(const TValue *f) {
-    return ttislcf(f) && (uintptr_t)fvalue(f) <= MAX_BUILTIN_ADDRESS ? luaR_builtin_at[(uintptr_t)fvalue(f)] : NO_BUILTIN;
+    return ttislcf(f) && (uintptr_t)fvalue(f) <= MAX_BUILTIN_ADDRESS ? luaR_builtin_at[(uintptr_t)fvalue(f)]
+                                                                     : NO_BUILTIN;
 }
 
-/* Starts the body of a shortcut, and defines its Entry. It has at least one argument; the first three are x, y and z. */
 #define MAYBE_UNUSED __attribute__((unused))
-#define SHORTCUT_PARAMETERS                                                                          \
+#define SHORTCUT_PARAMETERS                                                                             \
     MAYBE_UNUSED lua_State *L, MAYBE_UNUSED StkId func, MAYBE_UNUSED int nargs, MAYBE_UNUSED TValue *x, \
         MAYBE_UNUSED TValue *y, MAYBE_UNUSED TValue *z
-#define SHORTCUT(builtin)                                                                                     \
-    INLINE int shortcut_##builtin(SHORTCUT_PARAMETERS);                                                       \
-    int luaR_builtin_##builtin(lua_State *L, StkId func, unsigned want, int room) {                           \
-        if (!is_builtin(s2v(func), builtin)) TAIL return entry_of(s2v(func))(L, func, want, room);            \
-        int nargs = L->top.p - func - 1;                                                                      \
-        int count = nargs ? shortcut_##builtin(L, func, nargs, s2v(func + 1), s2v(func + 2), s2v(func + 3)) : DECLINED; \
-        if (count == DECLINED) TAIL return luaR_call_c(L, func, want, room);                                  \
-        return padded(func, count, want);                                                                     \
-    }                                                                                                         \
+
+/* Defines a builtin's Entry, and starts the body of its shortcut. That has at least one argument; x, y and z are the
+ * first three. */
+#define SHORTCUT(builtin)                                                                                   \
+    INLINE int shortcut_##builtin(SHORTCUT_PARAMETERS);                                                     \
+    int luaR_builtin_##builtin(lua_State *L, StkId func, unsigned want, int room) {                         \
+        if (!is_builtin(s2v(func), builtin)) TAIL return entry_of(s2v(func))(L, func, want, room);          \
+        int nargs = L->top.p - func - 1, count = DECLINED;                                                  \
+        if (nargs) count = shortcut_##builtin(L, func, nargs, s2v(func + 1), s2v(func + 2), s2v(func + 3)); \
+        if (count == DECLINED) TAIL return luaR_call_c(L, func, want, room);                                \
+        return padded(func, count, want);                                                                   \
+    }                                                                                                       \
     INLINE int shortcut_##builtin(SHORTCUT_PARAMETERS)
 
 INLINE int is_collector_due(const lua_State *L) { return G(L)->GCdebt > 0; }
@@ -118,7 +121,9 @@ INLINE int return_nil(StkId func) {
 }
 
 /* What a table's slot holds, which may be a variant of nil that must not get out. */
-INLINE int return_slot(StkId func, const TValue *slot) { return isempty(slot) ? return_nil(func) : return_value(func, slot); }
+INLINE int return_slot(StkId func, const TValue *slot) {
+    return isempty(slot) ? return_nil(func) : return_value(func, slot);
+}
 
 /* The table is in its place already. */
 INLINE int start_loop(StkId func, lua_CFunction step, Builtin builtin) {

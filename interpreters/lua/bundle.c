@@ -108,7 +108,8 @@ static int load_bundled(lua_State *L, const char *file) {
     if (is_function) {
         /* A precompiled file has a source of its own. */
         Proto *p = clLvalue(s2v(L->top.p - 1))->p;
-        if (p->source && *getstr(p->source) == '@' && is_bundled(L, getstr(p->source) + 1)) luaR_set_source(L, p, source);
+        if (p->source && *getstr(p->source) == '@' && is_bundled(L, getstr(p->source) + 1))
+            luaR_set_source(L, p, source);
         luaR_renew_closure(L);
     } else if (*lua_tostring(L, -1) == ':') {
         char name[LUA_IDSIZE];

@@ -58,7 +58,8 @@ static int is_numeric_use(Instruction i, int reg) {
 
 /* The variable that the register is at `pc`, or NULL. */
 static const LocVar *variable_in(const Proto *p, int pc, int reg) {
-    for (const LocVar *variable = p->locvars; variable < p->locvars + p->sizelocvars && variable->startpc <= pc; variable++)
+    for (const LocVar *variable = p->locvars; variable < p->locvars + p->sizelocvars && variable->startpc <= pc;
+         variable++)
         if (pc < variable->endpc && reg-- == 0) return variable;
     return NULL;
 }

@@ -51,7 +51,8 @@ INLINE uint64_t stirred(uint64_t word) {
 
 INLINE uint32_t hash_bytes(const char *bytes, size_t size, uint32_t seed) {
     uint64_t hash = stirred(seed ^ size);
-    for (size_t at = 0; at + sizeof(Word) < size; at += sizeof(Word)) hash = stirred(hash ^ *(const Word *)(bytes + at));
+    for (size_t at = 0; at + sizeof(Word) < size; at += sizeof(Word))
+        hash = stirred(hash ^ *(const Word *)(bytes + at));
     return stirred(stirred(hash ^ last_word(bytes, size)));
 }
 

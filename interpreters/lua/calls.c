@@ -74,7 +74,8 @@ INLINE int is_callable(lua_State *L, const TValue *value) {
 
 /* For a callee that is no function, or a stack that must grow. */
 OUTLINE static int call_generally(lua_State *L, StkId func, unsigned want, int room) {
-    if (!ttisfunction(s2v(func)) && insert_call_metamethod(L, func)) TAIL return entry_of(s2v(func))(L, func, want, room);
+    if (!ttisfunction(s2v(func)) && insert_call_metamethod(L, func))
+        TAIL return entry_of(s2v(func))(L, func, want, room);
     if (!is_callable(L, s2v(func))) return luaR_raise_call_error(L, s2v(func)), PENDING;
     ptrdiff_t results = savestack(L, func);
     CallInfo *ci = luaD_precall(L, func, nresults_of(want));
@@ -112,7 +113,8 @@ OUTLINE static int tail_call_generally(lua_State *L, StkId func, unsigned instru
     if (!ttisfunction(s2v(func))) insert_call_metamethod(L, func);
     if (ttisLclosure(s2v(func))) TAIL return luaR_tail_call(L, func, instruction, room);
     if (!ttisfunction(s2v(func)) && is_callable(L, s2v(func))) {
-        if (luaD_pretailcall(L, ci, func, L->top.p - func, ci->func.p - results_of(ci, instruction)) >= 0) return PENDING;
+        if (luaD_pretailcall(L, ci, func, L->top.p - func, ci->func.p - results_of(ci, instruction)) >= 0)
+            return PENDING;
         REENTER(ci);
     }
     ptrdiff_t results = savestack(L, func);

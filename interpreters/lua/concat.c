@@ -29,7 +29,9 @@ OUTLINE static TString *join_long(lua_State *L, const TValue *values, size_t cou
     char digits[MAX_NUMBER_TEXT];
     uint64_t length = (uint64_t)(count - 1) * tsslen(separator);
     for (const TValue *value = values; value < values + count; value++) {
-        size_t part = ttisstring(value) ? tsslen(tsvalue(value)) : ttisnumber(value) ? luaR_write_number(digits, value) : 0;
+        size_t part = ttisstring(value)   ? tsslen(tsvalue(value))
+                      : ttisnumber(value) ? luaR_write_number(digits, value)
+                                          : 0;
         if (!part && !ttisstring(value)) return NULL;
         length += part;
     }

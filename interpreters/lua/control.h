@@ -26,7 +26,8 @@ INLINE int call_entry(Run *r, int a, unsigned want, int is_usually_lua) {
     if (ttisLclosure(reg(r, a))) entry = entry_of_closure(reg(r, a));
     else if (expected_callee(r)) rufus_cold();
     /* A text that a training run interprets is compiled with its profile, so this call is not counted. */
-    if (rufus_profile_recording() && entry == luaR_interpret) return luaR_interpret(r->L, slot_of(r, a), want, r->ci->room);
+    if (rufus_profile_recording() && entry == luaR_interpret)
+        return luaR_interpret(r->L, slot_of(r, a), want, r->ci->room);
     return RUFUS_EXPECT(entry, expected_callee(r))(r->L, slot_of(r, a), want, r->ci->room);
 }
 
@@ -105,7 +106,8 @@ INLINE Outcome tail_call(Run *r) {
     int count = GETARG_B(r->i);
     /* The OP_RETURN that follows a tail call passes on a builtin's results. */
     if (call_builtin(r, LUA_MULTRET)) return DONE;
-    if (r->site->builtin > LAST_INLINE && ttislcf(reg_a(r))) return end_arguments(r), call(r, GETARG_A(r->i), LUA_MULTRET);
+    if (r->site->builtin > LAST_INLINE && ttislcf(reg_a(r)))
+        return end_arguments(r), call(r, GETARG_A(r->i), LUA_MULTRET);
     if (!must_tidy(r) && !r->site->builtin && ttisLclosure(reg_a(r))) {
         StkId first = slot_of(r, GETARG_A(r->i));
         unsigned most = r->unit->registers - GETARG_A(r->i);

@@ -5,8 +5,8 @@
 #include "lopcodes.h"
 #include "slow.h"
 
-/* A stretch is data if the weights of its instructions add up to MIN_WEIGHT, and ends where the sum has fallen by MAX_FALL.
- * It takes 250 instructions of weight SURE, which would be about 25 KB of code. */
+/* A stretch is data if the weights of its instructions add up to MIN_WEIGHT, and ends where the sum has fallen by
+ * MAX_FALL. It takes 250 instructions of weight SURE, which would be about 25 KB of code. */
 enum { SURE = 16, MIN_WEIGHT = 250 * SURE, MAX_FALL = 25 * SURE };
 
 /* Data may hold jumps that go forward by at most this, as `and`, `or` and comparisons make them. */

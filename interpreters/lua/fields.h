@@ -66,7 +66,8 @@ INLINE int hop(const Run *r, Route route, int number, const Table **t) {
     if (!surely_lacks(*t, r->site->filter_bits) || !(*t)->metatable) return 0;
     const Table *metatable = metatable_of(*t);
     unsigned index = hop_node_of(route, number);
-    return has_node(metatable, index) && take_class(r, node_for(&metatable->node[index], r->unit->event_keys[TM_INDEX]), t);
+    return has_node(metatable, index) &&
+           take_class(r, node_for(&metatable->node[index], r->unit->event_keys[TM_INDEX]), t);
 }
 
 /* What a profile expects of a field. */
@@ -118,7 +119,8 @@ INLINE Outcome get_field(Run *r, OpCode op, const TValue *object) {
         int is_found = find_own_node(r, guess, t, &node);
         node = node_for(node, r->site->key);
         if (is_found && !is_empty_tag(*head_of(node))) return load_node(r, node, *head_of(node));
-        if (r->site->is_tested && (is_found | surely_lacks(t, r->site->filter_bits)) && !t->metatable) return load_nil(r);
+        if (r->site->is_tested && (is_found | surely_lacks(t, r->site->filter_bits)) && !t->metatable)
+            return load_nil(r);
         rufus_cold();
         if (AS_PROFILED(is_found | surely_lacks(t, r->site->filter_bits)) && inherits_nothing(r, t)) return load_nil(r);
     }

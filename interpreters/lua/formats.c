@@ -17,7 +17,9 @@ enum { MAX_CONVERSIONS = 32, MAX_FLOAT_TEXT = 420, ROOM_FOR_STRINGS = SCRATCH_SI
 
 /* ---- The conversions. Each gives the end of what it wrote, or NULL. ---- */
 
-INLINE int has_room(const char *to, size_t length) { return (uint64_t)(to - luaR_scratch) + length <= ROOM_FOR_STRINGS; }
+INLINE int has_room(const char *to, size_t length) {
+    return (uint64_t)(to - luaR_scratch) + length <= ROOM_FOR_STRINGS;
+}
 
 OUTLINE static char *write_text(char *to, const TValue *value) {
     if (ttisnumber(value)) {
@@ -51,8 +53,10 @@ OUTLINE static char *write_hex(char *to, uint64_t number, char ten) {
 OUTLINE static char *write_float(char *to, const TValue *value, char conversion, int precision) {
     if (!ttisnumber(value) || !isfinite(nvalue(value))) return NULL;
     double number = nvalue(value);
-    int length = conversion == 'f' ? luaR_write_fixed(to, number, precision) : luaR_write_general(to, number, precision);
-    return to + (length ? length : snprintf(to, MAX_FLOAT_TEXT, conversion == 'f' ? "%.*f" : "%.*g", precision, number));
+    int length =
+        conversion == 'f' ? luaR_write_fixed(to, number, precision) : luaR_write_general(to, number, precision);
+    if (!length) length = snprintf(to, MAX_FLOAT_TEXT, conversion == 'f' ? "%.*f" : "%.*g", precision, number);
+    return to + length;
 }
 
 /* Zeros go after a sign. */
@@ -83,7 +87,8 @@ INLINE char *convert(const Piece *piece, char *to, const TValue *value) {
 static char *run_format(const Format *format, const TValue *argument) {
     char *to = luaR_scratch;
     const Piece *piece = format->pieces;
-    for (rufus_push_context((uintptr_t)piece); piece->conversion != END_OF_FORMAT; rufus_update_context((uintptr_t)++piece)) {
+    for (rufus_push_context((uintptr_t)piece); piece->conversion != END_OF_FORMAT;
+         rufus_update_context((uintptr_t)++piece)) {
         if (piece->conversion == LITERAL) {
             *(Word *)to = *(const Word *)piece->literal;
             to += piece->width;
@@ -145,6 +150,7 @@ static int resembles(const char *text, size_t length) {
     return spaces < 3 && memchr(text, '%', length) && !luaR_resembles_pattern(text, length);
 }
 
-static const Grammar GRAMMAR = {"format", (void (*)(void))(Formatter *)run_format, parse, resembles, {"format", "fmt"}, 1};
+static const Grammar GRAMMAR = {
+    "format", (void (*)(void))(Formatter *)run_format, parse, resembles, {"format", "fmt"}, 1};
 
 Language luaR_formats = {.grammar = &GRAMMAR};

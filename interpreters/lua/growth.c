@@ -47,7 +47,8 @@ INLINE int count_keys(const Table *t) {
 }
 
 INLINE Node *main_position(const Table *t, const Node *node) {
-    return gnode(t, lmod(keyisshrstr(node) ? keystrval(node)->hash : hash_address((uintptr_t)gckey(node)), sizenode(t)));
+    unsigned hash = keyisshrstr(node) ? keystrval(node)->hash : hash_address((uintptr_t)gckey(node));
+    return gnode(t, lmod(hash, sizenode(t)));
 }
 
 INLINE void move_node(Table *t, Node *to, const Node *from, int next) {

@@ -30,7 +30,8 @@ INLINE const TValue *get_short_string(Table *t, TString *key) {
 }
 
 INLINE void finish_set(lua_State *L, const TValue *object, TValue *key, TValue *value, const TValue *slot) {
-    if (!slot || !checktag(slot, LUA_VEMPTY) || hvalue(object)->metatable) return luaV_finishset(L, object, key, value, slot);
+    if (!slot || !checktag(slot, LUA_VEMPTY) || hvalue(object)->metatable)
+        return luaV_finishset(L, object, key, value, slot);
     setobj2t(L, (TValue *)slot, value);
     invalidateTMcache(hvalue(object));
     luaC_barrierback(L, gcvalue(object), value);

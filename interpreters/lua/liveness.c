@@ -27,7 +27,9 @@ static int closable_registers(const Proto *p) {
 }
 
 /* What is live before `count` registers from `first` on are written, if `after` is live afterwards. */
-static int before_write(int first, int count, int after) { return after > first && after <= first + count ? first : after; }
+static int before_write(int first, int count, int after) {
+    return after > first && after <= first + count ? first : after;
+}
 
 /* What is live before the instruction at `pc`. `next` is live at the one that follows, and `taken` where it jumps. */
 static int live_before(const Proto *p, int pc, int next, int taken, int closable) {

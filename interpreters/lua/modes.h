@@ -85,7 +85,8 @@ INLINE Outcome run_data(Run *run) {
 
 /* Moves are the commonest instructions, and come in rows. A branch for them is easier to predict than the dispatch. */
 INLINE const Instruction *after_moves(StkId base, const Instruction *pc) {
-    for (; GET_OPCODE(*pc) == OP_MOVE; pc++) setobjs2s(cast(lua_State *, NULL), base + GETARG_A(*pc), base + GETARG_B(*pc));
+    for (; GET_OPCODE(*pc) == OP_MOVE; pc++)
+        setobjs2s(cast(lua_State *, NULL), base + GETARG_A(*pc), base + GETARG_B(*pc));
     return pc;
 }
 

@@ -10,8 +10,8 @@ enum { MAX_NUMBER_TEXT = 44 };
 /* LUA_NUMBER_FMT has this precision. */
 enum { FLOAT_DIGITS = 14 };
 
-/* Each writes what `printf` does for "%lld", "%.*f" or "%.*g", with a 0 after it, and gives its length. Those for floats
- * give 0 if the number is very large or small. */
+/* Each writes what `printf` does for "%lld", "%.*f" or "%.*g", with a 0 after it, and gives its length. Those for
+ * floats give 0 if the number is very large or small. */
 int luaR_write_integer(char *to, int64_t number);
 int luaR_write_fixed(char *to, double number, int decimals);
 int luaR_write_general(char *to, double number, int digits);

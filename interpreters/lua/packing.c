@@ -41,7 +41,8 @@ static char *pack(const Layout *layout, const TValue *value) {
         uint64_t bits;
         if (field->kind == FLOAT) {
             if (!ttisnumber(value)) FINISH(NULL);
-            bits = field->size == sizeof(float) ? (uint32_t)(Float){.narrow = nvalue(value)}.bits : (Float){.wide = nvalue(value)}.bits;
+            bits = field->size == sizeof(float) ? (uint32_t)(Float){.narrow = nvalue(value)}.bits
+                                                : (Float){.wide = nvalue(value)}.bits;
         } else {
             if (field->kind == COUNTED_STRING ? !ttisstring(value) : !ttisinteger(value)) FINISH(NULL);
             bits = field->kind == COUNTED_STRING ? tsslen(tsvalue(value)) : l_castS2U(ivalue(value));

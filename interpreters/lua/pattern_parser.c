@@ -1,8 +1,8 @@
 /* From the text of a pattern to its program.
  *
  * The text is first split into items. A pass from the last item to the first then finds the bytes that may follow each,
- * which a retry looks ahead for. A repetition needs no retry if none of its own bytes may follow it, or if nothing after
- * it can fail. */
+ * which a retry looks ahead for. A repetition needs no retry if none of its own bytes may follow it, or if nothing
+ * after it can fail. */
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
@@ -169,7 +169,8 @@ static int parse_item(Parser *p) {
         return parse_brackets(p, &set) && parse_suffix(p, set);
     }
     case '.': return parse_suffix(p, any_byte());
-    default: return byte == '$' && p->next == p->end ? add_item(p, (Item){.kind = AT_END}) : parse_suffix(p, just(byte));
+    default:
+        return byte == '$' && p->next == p->end ? add_item(p, (Item){.kind = AT_END}) : parse_suffix(p, just(byte));
     }
 }
 

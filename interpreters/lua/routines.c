@@ -118,14 +118,16 @@ static TString *text_at(const Grammar *grammar, const Proto *p, int pc, const ch
     for (const char *const *name = grammar->callees; *name; name++) takes_text |= ends_with(callee, *name);
     if (!takes_text || (b && b <= grammar->argument)) return NULL;
     int at = luaR_last_write(p, pc, a), is_self = grammar->argument == 1 && GET_OPCODE(p->code[at]) == OP_SELF;
-    const char *bytes = is_self ? luaR_string_in(p, at, GETARG_B(p->code[at])) : luaR_string_in(p, pc, a + grammar->argument);
+    const char *bytes =
+        is_self ? luaR_string_in(p, at, GETARG_B(p->code[at])) : luaR_string_in(p, pc, a + grammar->argument);
     return bytes ? string_with_bytes(bytes) : NULL;
 }
 
 void luaR_request_routines(lua_State *L, const Proto *p) {
     for (const TValue *k = p->k; k < p->k + p->sizek; k++)
         for (Language *const *language = LANGUAGES; ttisstring(k) && *language; language++)
-            if ((*language)->grammar->resembles(getstr(tsvalue(k)), tsslen(tsvalue(k)))) request(L, *language, tsvalue(k));
+            if ((*language)->grammar->resembles(getstr(tsvalue(k)), tsslen(tsvalue(k))))
+                request(L, *language, tsvalue(k));
     for (int pc = 0; pc < p->sizecode; pc++) {
         const char *callee = is_call_instruction(p->code[pc]) ? luaR_name_in(p, pc, GETARG_A(p->code[pc])) : "";
         for (Language *const *language = LANGUAGES; *callee && *language; language++) {

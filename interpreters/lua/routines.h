@@ -8,7 +8,7 @@
 
 typedef struct Routine {
     void (*run)(void); /* The language's interpreter, or what rufus has made of it. */
-    void *program;     /* It starts with its size as a uint32_t, and holds no address, so equal ones share their code. */
+    void *program;     /* It starts with its size as a uint32_t. It holds no address, so equal ones share code. */
     const TString *constant; /* Its text, if the build knew that. */
     struct Routine *next;
 } Routine;
@@ -44,7 +44,7 @@ extern unsigned luaR_dropped_routines;
 
 const Routine *luaR_find_routine(Language *language, TString *text, size_t work);
 
-/* NULL if Lua's own code is to run: for an error, or for a text that has not come before and little `work`, in bytes. */
+/* NULL if Lua's own code is to run: for an error, or for a new text with little `work`, in bytes. */
 INLINE const Routine *find_routine(Language *language, TString *text, size_t work) {
     const Routine *routine = language->constants[text->hash % ROUTINE_BUCKETS];
     return routine && routine->constant == text ? routine : luaR_find_routine(language, text, work);

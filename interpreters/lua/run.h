@@ -83,10 +83,13 @@ INLINE TValue *slot_at(const Table *t, lua_Integer index) { return OBJECT(Elemen
 INLINE Table *metatable_of(const Table *t) { return OBJECT(Table, t->metatable); }
 
 /* As `lacks_metamethod`, with kinds. */
-INLINE int has_no_metamethod(const Table *t, TMS event) { return !t->metatable || metatable_of(t)->flags & 1u << event; }
+INLINE int has_no_metamethod(const Table *t, TMS event) {
+    return !t->metatable || metatable_of(t)->flags & 1u << event;
+}
 
 /* Whether to store `value` in the object takes the collector's barrier. */
-#define NEEDS_BARRIER(object, value) (iscollectable(value) && isblack(HEADER(object)) && iswhite(HEADER(gcvalue(value))))
+#define NEEDS_BARRIER(object, value) \
+    (iscollectable(value) && isblack(HEADER(object)) && iswhite(HEADER(gcvalue(value))))
 
 INLINE UpVal *upvalue_at(const Run *r, int index) {
     return OBJECT(UpVal, OBJECT(LClosure, clLvalue(reg(r, -1)))->upvals[index]);
@@ -98,7 +101,9 @@ INLINE void set_frame(Run *r, StkId func) {
 }
 
 /* Only so many slots of the frame are live. */
-INLINE void keep_slots(const Run *r, int count) { rufus_frame_live(count, r->unit->captured ? 1 + r->unit->captured : 0); }
+INLINE void keep_slots(const Run *r, int count) {
+    rufus_frame_live(count, r->unit->captured ? 1 + r->unit->captured : 0);
+}
 
 /* Before the instruction at `pc`. */
 INLINE void keep_live_registers(const Run *r, const Instruction *pc) {

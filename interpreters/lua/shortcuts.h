@@ -16,7 +16,7 @@ INLINE Outcome end_comparison(Run *r, int holds) { return end_test(r, holds == G
 
 INLINE int is_exact_in_float(const TValue *value) { return ttisinteger(value) && l_intfitsf(ivalue(value)); }
 
-/* Whether the instruction before this one loads a number. Programs compare a float with `1000` as they do with `1e3`. */
+/* Whether the instruction before this one loads a number. Programs compare a float with `1000` as with `1e3`. */
 INLINE int follows_number(const Run *r) {
     if (r->pc - r->unit->code < 2) return 0;
     OpCode op = GET_OPCODE(r->pc[-2]);

@@ -9,7 +9,7 @@ void luaR_describe_sites(lua_State *L, Proto *p, Site *sites);
 /* The number of instructions that are not data. */
 int luaR_compiled_size(const Proto *p, const Site *sites);
 
-/* Whether the function, or one inside it, reads the field `yield` of something named `coroutine`, or calls a `yield`. */
+/* Whether the function, or one inside it, reads `coroutine.yield` or calls a `yield`. */
 int luaR_uses_yield(const Proto *p);
 
 /* Lets a coroutine go on in compiled code after the calls in which it may be suspended. */

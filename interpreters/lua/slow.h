@@ -24,7 +24,7 @@ SlowPath luaR_get_field, luaR_get_method, luaR_set_field;
 SlowPath luaR_get_element, luaR_set_element, luaR_new_table, luaR_concat;
 SlowPath luaR_call, luaR_prepare_varargs, luaR_get_varargs;
 
-/* What `t` has for this key, or NULL if `__index` may have a say. It takes the key in parts, to leave the frame alone. */
+/* What `t` has for this key, or NULL if `__index` may have a say. The key comes in parts, so the frame is left alone. */
 const TValue *luaR_look_up(Table *t, lu_byte key_tag, lua_Integer key_bits);
 
 /* Does any OP_RETURN, and returns what an Entry does. */

@@ -146,7 +146,8 @@ SHORTCUT(MATCH) {
 
 /* What `gsub` puts in the place of a match, if that is a text with no `%`, or in a table with no `__index`. Else its
  * start is NULL. */
-INLINE Slice replacement_for(lua_State *L, const TValue *replacement, const Search *search, Slice match, int has_capture) {
+INLINE Slice replacement_for(lua_State *L, const TValue *replacement, const Search *search, Slice match,
+                             int has_capture) {
     const TValue *value = replacement;
     if (ttistable(replacement)) {
         set_to_capture(L, L->top.p, search, has_capture ? captures[0] : (Capture){match.start, match.length});
@@ -167,7 +168,8 @@ INLINE char *append(char *to, Slice part) {
 OUTLINE static int replace_all(lua_State *L, StkId func, const Routine *pattern, Search search, const char *end) {
     const TValue *replacement = s2v(func + 3);
     if (ttisfunction(replacement) || is_collector_due(L)) return DECLINED;
-    if (ttisstring(replacement) && memchr(getstr(tsvalue(replacement)), '%', tsslen(tsvalue(replacement)))) return DECLINED;
+    if (ttisstring(replacement) && memchr(getstr(tsvalue(replacement)), '%', tsslen(tsvalue(replacement))))
+        return DECLINED;
     int is_anchored = *getstr(tsvalue(s2v(func + 2))) == '^', count = 0, is_changed = 0;
     const char *from = search.subject;
     char *to = luaR_scratch;

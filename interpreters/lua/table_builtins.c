@@ -80,6 +80,7 @@ SHORTCUT(CONCAT) {
     if (!is_plain_table(L, x) || (nargs > 1 && !ttisstring(y)) || is_collector_due(L)) return DECLINED;
     if (!take_range(func, nargs, 3, hvalue(x), &first, &last)) return DECLINED;
     if (first > last) return return_short_string(func, luaR_names.empty);
-    TString *joined = luaR_join(L, element(hvalue(x), first), last - first + 1, nargs > 1 ? tsvalue(y) : luaR_names.empty);
+    TString *joined =
+        luaR_join(L, element(hvalue(x), first), last - first + 1, nargs > 1 ? tsvalue(y) : luaR_names.empty);
     return joined ? return_string(func, joined) : DECLINED;
 }

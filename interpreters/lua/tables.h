@@ -120,8 +120,8 @@ INLINE int luaR_release_reserved(lua_State *L, Table *t) {
 /* Dead keys.
  *
  * The collector kills the key of an empty node. If Lua then assigns that key again it may pick another node, or rehash,
- * so the order of `next` would depend on when the collector ran, and that differs between compiled and interpreted code.
- * Here a dead string keeps its hash, in the half of the key that its address leaves free, and gets its node back. */
+ * so the order of `next` would depend on when the collector ran, and that differs between compiled and interpreted
+ * code. Here a dead string keeps its hash, in the half of the key that its address leaves free, and regains its node. */
 INLINE lua_Integer dead_key_bits(GCObject *key) {
     uint64_t hash = novariant(key->tt) == LUA_TSTRING ? gco2ts(key)->hash : 0;
     return hash << 32 | (uintptr_t)key;
@@ -132,8 +132,8 @@ INLINE void luaR_kill_key(Node *node) {
     setdeadkey(node);
 }
 
-/* Whether `key` is that of a dead node, for `next`. Lua compares only addresses, since it puts a new key before the dead
- * ones of its chain. A revived key may come after a dead one whose address it has taken over. */
+/* Whether `key` is that of a dead node, for `next`. Lua compares only addresses, since it puts a new key before the
+ * dead ones of its chain. A revived key may come after a dead one whose address it has taken over. */
 INLINE int luaR_had_key(const Node *node, const TValue *key) { return keyival(node) == dead_key_bits(gcvalue(key)); }
 
 /* Stores a new string key and its value if the chain from its main position `node` has it dead. Else returns 0. */
@@ -171,7 +171,7 @@ int luaR_append(lua_State *L, Table *t, lua_Integer index, const TValue *value);
 /* The same where it would only make more nodes, for a key that is no number. The caller then stores that. */
 int luaR_grow_nodes(lua_State *L, Table *t);
 
-/* After `#t`, `alimit` is the border, and the array may go on. As `luaH_getint` does, this takes in the next element. */
+/* After `#t`, `alimit` is the border, and the array may go on. This takes in the next element, as Lua would. */
 INLINE void extend_limit(Table *t, lua_Integer index) {
     if (index == t->alimit + 1 && !isrealasize(t) && !ispow2(t->alimit)) t->alimit++;
 }

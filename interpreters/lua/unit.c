@@ -91,7 +91,8 @@ static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
     *unit = (Unit){.code = p->code, .k = p->k, .code_size = p->sizecode, .k_size = p->sizek};
     memcpy(unit->event_keys, G(L)->tmname, sizeof unit->event_keys);
     unit->numparams = p->numparams;
-    for (int pc = 0; pc < p->sizecode; pc++) unit->has_optional_parameter |= luaR_tests_presence(p, pc, p->numparams - 1);
+    for (int pc = 0; pc < p->sizecode; pc++)
+        unit->has_optional_parameter |= luaR_tests_presence(p, pc, p->numparams - 1);
     unit->registers = p->maxstacksize;
     unit->captured = luaR_captured_registers(p);
     lu_byte *live = luaR_attach(L, p, p->sizecode);
@@ -146,7 +147,8 @@ int luaR_describe(lua_State *L, Proto *chunk, int is_script, Traits traits) {
 static void request_tree(lua_State *L, Proto *p, const char *name) {
     if (p->unit) request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, *name ? name : "function");
     for (int pc = 0; pc < p->sizecode; pc++)
-        if (GET_OPCODE(p->code[pc]) == OP_CLOSURE) request_tree(L, p->p[GETARG_Bx(p->code[pc])], luaR_closure_name(p, pc));
+        if (GET_OPCODE(p->code[pc]) == OP_CLOSURE)
+            request_tree(L, p->p[GETARG_Bx(p->code[pc])], luaR_closure_name(p, pc));
 }
 
 void luaR_request(lua_State *L, Proto *chunk) {

@@ -1,8 +1,8 @@
 /* Errors and yields that return through the frames, where Lua would throw. A Wasm exception costs microseconds.
  *
- * The thread's `status` is set, and each frame that finds it so returns at once, up to the `pcall` or `resume` that would
- * have caught the throw. Compiled frames, the interpreter and `pcall` do so. Any other C frame has called Lua through
- * `luaD_call`, which counts in `nCcalls`; so there is none if that still equals the thread's `plainCcalls`. */
+ * The thread's `status` is set, and each frame that finds it so returns at once, up to the `pcall` or `resume` that
+ * would have caught the throw. Compiled frames, the interpreter and `pcall` do so. Any other C frame has called Lua
+ * through `luaD_call`, which counts in `nCcalls`; so there is none if that still equals the thread's `plainCcalls`. */
 #ifndef LUAR_UNWINDING_H
 #define LUAR_UNWINDING_H
 
