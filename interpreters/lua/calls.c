@@ -12,12 +12,10 @@
 /* What an Entry returns after Lua's own code has ended a call, whose results start at `first`. */
 INLINE int ended(lua_State *L, StkId first) { return L->hookmask || L->status != LUA_OK ? PENDING : L->top.p - first; }
 
-void luaR_pad_results(StkId first, int count, int wanted) {
-    for (; count < wanted; count++) setnilvalue(s2v(first + count));
-}
+void luaR_pad_results(StkId first, int count, int wanted) { padded(first, count, want_of(wanted, 0)); }
 
 /* Leaves the results of an Entry as Lua's own code expects them. They start at this offset in the stack. */
-INLINE void adjust_results(lua_State *L, ptrdiff_t results, int count, int wanted) {
+INLINE void leave_results(lua_State *L, ptrdiff_t results, int count, int wanted) {
     StkId first = restorestack(L, results);
     luaR_pad_results(first, count, wanted);
     L->top.p = first + (wanted == LUA_MULTRET ? count : wanted);
@@ -139,7 +137,7 @@ int luaR_resume(lua_State *L, Entry entry, int room) {
     const Proto *p = ci_func(ci)->p;
     ptrdiff_t results = savestack(L, ci->func.p - (p->is_vararg ? ci->u.l.nextraargs + p->numparams + 1 : 0));
     int wanted = ci->nresults, count = entry(L, NULL, RESUME, room);
-    if (count != PENDING) adjust_results(L, results, count, wanted);
+    if (count != PENDING) leave_results(L, results, count, wanted);
     return count;
 }
 
@@ -154,7 +152,7 @@ int luaR_enter(lua_State *L, int room) {
     L->ci = ci->previous;
     ptrdiff_t results = savestack(L, ci->func.p);
     int wanted = ci->nresults, count = p->entry(L, ci->func.p, want_of(wanted, ci->callstatus), room);
-    if (count != PENDING) adjust_results(L, results, count, wanted);
+    if (count != PENDING) leave_results(L, results, count, wanted);
     return 1;
 }
 
@@ -164,7 +162,7 @@ void luaR_call_from_c(lua_State *L, StkId func, int nresults) {
     ptrdiff_t results = savestack(L, func);
     int count = getproto(s2v(func))->entry(L, func, want_of(nresults, CIST_FRESH), room);
     if (count != PENDING) {
-        adjust_results(L, results, count, nresults);
+        leave_results(L, results, count, nresults);
     } else if (L->status == LUA_OK && L->ci != caller) {
         L->ci->room = room;
         luaV_execute(L, L->ci);

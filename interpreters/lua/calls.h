@@ -47,8 +47,14 @@ INLINE int has_open_upvalues(const lua_State *L, StkId level) { return L->openup
 
 /* A compiled call uses the engine's stack, which a program can neither measure nor outgrow and live. So each frame
  * takes its estimated size from a `room`, and where that is used up, the interpreter goes on: its calls use none.
- * The rest of wasmtime's 512 KiB is for the 200 nested C calls that Lua allows. */
-enum { STACK_ROOM = 256 << 10, C_FRAMES = 512 };
+ * To start the interpreter, or to call from C, takes C_FRAMES of it. */
+enum { STACK_ROOM = 272 << 10, C_FRAMES = 512 };
+
+/* Whether one more nested C call could overflow wasmtime's 512 KiB. It then fails as Lua's 200th does. */
+INLINE int luaR_is_out_of_stack(const lua_State *L) {
+    enum { USABLE = 490 << 10, MORE_FOR_EACH_C_CALL = 1100 };
+    return STACK_ROOM - L->ci->room + (int)getCcalls(L) * MORE_FOR_EACH_C_CALL > USABLE;
+}
 
 /* Does what `luaD_precall` does for a Lua function, with the common case inline. */
 INLINE CallInfo *push_lua_frame(lua_State *L, StkId func, int nresults) {
@@ -79,7 +85,7 @@ int luaR_prepare_call(lua_State *L, StkId func, unsigned want, int room);
 /* Does a tail call from L->ci, to anything. `instruction` is the OP_TAILCALL. */
 int luaR_tail_call(lua_State *L, StkId func, unsigned instruction, int room);
 
-/* Fills in with nil the results that a call did not give. */
+/* `padded`, out of line. */
 void luaR_pad_results(StkId first, int count, int wanted);
 
 /* Runs the frame L->ci in compiled code, if it can. Returns whether it did; then the frame is gone or PENDING. */

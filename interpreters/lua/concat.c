@@ -49,6 +49,10 @@ OUTLINE static TString *join_long(lua_State *L, const TValue *values, size_t cou
 INLINE TString *join(lua_State *L, const TValue *values, size_t count, const TString *separator) {
     char *to = luaR_scratch;
     size_t gap = separator ? tsslen(separator) : 0;
+    /* As in Lua, the operator does not copy a string to add an empty one. */
+    for (int n = 0; n < 2 && !separator && count == 2; n++)
+        if (ttislngstring(&values[n]) && ttisshrstring(&values[!n]) && tsvalue(&values[!n]) == luaR_names.empty)
+            return tsvalue(&values[n]);
     for (const TValue *value = values;;) {
         size_t length = ttisstring(value) ? tsslen(tsvalue(value)) : 0;
         int is_last = value == values + count - 1;

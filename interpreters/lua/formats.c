@@ -11,9 +11,8 @@
 #include "patterns.h"
 #include "rufus.h"
 
-/* Only strings are checked for room. This many numbers, each as long as "%99.99f" can be, and the literals fit in what
- * strings leave of the scratch buffer. */
-enum { MAX_CONVERSIONS = 32, MAX_FLOAT_TEXT = 420, ROOM_FOR_STRINGS = SCRATCH_SIZE - (16 << 10) };
+/* So many numbers, each as long as "%99.99f" can be, fit with the literals in what ROOM_FOR_STRINGS leaves. */
+enum { MAX_CONVERSIONS = 32, MAX_FLOAT_TEXT = 420 };
 
 /* ---- The conversions. Each gives the end of what it wrote, or NULL. ---- */
 

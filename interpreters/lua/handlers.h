@@ -43,7 +43,7 @@ INLINE void get_length(lua_State *L, StkId result, const TValue *object) {
 }
 
 INLINE void concatenate(lua_State *L, int count) {
-    TString *joined = luaR_join(L, s2v(L->top.p - count), count, luaR_names.empty);
+    TString *joined = luaR_join(L, s2v(L->top.p - count), count, NULL);
     if (joined) return_string((L->top.p -= count - 1) - 1, joined);
     else luaV_concat(L, count);
 }

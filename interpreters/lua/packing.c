@@ -7,9 +7,6 @@
 #include "concat.h"
 #include "rufus.h"
 
-/* Only strings are checked for room. A text has at most 1,000 fields. */
-enum { ROOM_FOR_STRINGS = SCRATCH_SIZE - (16 << 10) };
-
 #define EACH_FIELD(field, layout)                                                     \
     for (const Field *field = (rufus_push_context((uintptr_t)layout->fields), layout->fields); \
          field->kind != END_OF_LAYOUT; rufus_update_context((uintptr_t)++field))

@@ -20,13 +20,13 @@ INLINE TValue *stored_element(lua_State *L, int index, lua_Integer n) {
     return element(hvalue(object), n);
 }
 
-INLINE void get_element(lua_State *L, int index, lua_Integer n) {
+INLINE void push_element(lua_State *L, int index, lua_Integer n) {
     const TValue *slot = stored_element(L, index, n);
     if (slot) push_copy(L, slot);
     else lua_geti(L, index, n);
 }
 
-INLINE void set_element(lua_State *L, int index, lua_Integer n) {
+INLINE void pop_to_element(lua_State *L, int index, lua_Integer n) {
     TValue *slot = stored_element(L, index, n);
     if (slot) {
         setobj2t(L, slot, value_at(L, -1));
@@ -41,11 +41,11 @@ INLINE void set_element(lua_State *L, int index, lua_Integer n) {
 #undef lua_isnil
 #undef lua_pop
 #define lua_call(L, arguments, results) luaD_callnoyield(L, L->top.p - ((arguments) + 1), results)
-#define lua_geti get_element
+#define lua_geti push_element
 #define lua_isnil(L, index) ttisnil(value_at(L, index))
 #define lua_pop(L, count) (L->top.p -= (count))
 #define lua_pushvalue(L, index) push_copy(L, value_at(L, index))
-#define lua_seti set_element
+#define lua_seti pop_to_element
 #define lua_toboolean(L, index) !l_isfalse(value_at(L, index))
 
 #endif

@@ -159,7 +159,7 @@ INLINE Slice replacement_for(lua_State *L, const TValue *replacement, const Sear
 }
 
 /* Adds to the scratch buffer. Gives the new end, or NULL if it is full. */
-INLINE char *append(char *to, Slice part) {
+INLINE char *add_slice(char *to, Slice part) {
     if (!to || part.length > (size_t)(luaR_scratch + SCRATCH_SIZE - to)) return NULL;
     return copy_bytes(to, part.start, part.length), to + part.length;
 }
@@ -178,9 +178,9 @@ OUTLINE static int replace_all(lua_State *L, StkId func, const Routine *pattern,
         Slice text = replacement_for(L, replacement, &search, match, captures_of(pattern));
         if (!match.length || !text.start) return DECLINED;
         is_changed |= text.start != match.start || text.length != match.length;
-        if (!(to = append(append(to, (Slice){from, match.start - from}), text))) return DECLINED;
+        if (!(to = add_slice(add_slice(to, (Slice){from, match.start - from}), text))) return DECLINED;
     }
-    if (!(to = append(to, (Slice){from, search.end - from}))) return DECLINED;
+    if (!(to = add_slice(to, (Slice){from, search.end - from}))) return DECLINED;
     if (is_changed) return_scratch(L, func, to);
     else return_value(func, s2v(func + 1));
     return 1 + return_integer(func + 1, count);

@@ -15,9 +15,10 @@ INLINE int is_plain_table(const lua_State *L, const TValue *value) {
     return !fasttm(L, metatable, TM_LEN) && !fasttm(L, metatable, TM_NEWINDEX);
 }
 
-/* Whether the elements from `first` to `last` are all in the array, and none is left to a metamethod. */
+/* Whether the elements from `first` to `last` are all in the array, and none is left to a metamethod. To read past
+ * `alimit`, Lua would move it, and with it the border. */
 INLINE int has_elements(const Table *t, lua_Integer first, lua_Integer last) {
-    if (first < 1 || last > array_size_of(t)) return 0;
+    if (first < 1 || last > t->alimit) return 0;
     for (lua_Integer index = first; t->metatable && index <= last; index++)
         if (isempty(element(t, index))) return 0;
     return 1;

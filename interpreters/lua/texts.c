@@ -110,41 +110,41 @@ static int load_string(lua_State *L, int env) {
     return results;
 }
 
-/* Calls the reader in its first upvalue, and keeps the pieces in the list in its second. The third is their length. */
-static int read_and_keep(lua_State *L) {
-    lua_pushvalue(L, lua_upvalueindex(1));
+/* The values that follow `load`'s own arguments while a reader runs. */
+enum { LAST_PIECE = 5, PIECES, PARSED, WHOLE_TEXT };
+
+/* Calls the reader, and keeps its pieces for as long as `total` is short enough. */
+static const char *read_and_keep(lua_State *L, void *total, size_t *size) {
+    luaL_checkstack(L, 2, "too many nested functions");
+    lua_pushvalue(L, 1);
     lua_call(L, 0, 1);
-    lua_Integer length = lua_tointeger(L, lua_upvalueindex(3));
-    size_t piece;
-    if (lua_tolstring(L, -1, &piece) && length <= MAX_SAVED_LENGTH) {
-        lua_pushinteger(L, length + piece);
-        lua_replace(L, lua_upvalueindex(3));
-        lua_pushvalue(L, -1);
-        lua_rawseti(L, lua_upvalueindex(2), lua_rawlen(L, lua_upvalueindex(2)) + 1);
+    lua_replace(L, LAST_PIECE);
+    const char *piece = lua_tolstring(L, LAST_PIECE, size);
+    if (!piece && !lua_isnil(L, LAST_PIECE)) luaL_error(L, "reader function must return a string");
+    if (piece && (*(uint64_t *)total += *size) <= MAX_SAVED_LENGTH) {
+        lua_pushvalue(L, LAST_PIECE);
+        lua_rawseti(L, PIECES, lua_rawlen(L, PIECES) + 1);
     }
-    return 1;
+    return piece;
 }
 
 /* Lua parses the text as it comes, since it stops reading at an error. Only then is it known. */
 static int load_from_reader(lua_State *L, int env) {
-    lua_pushvalue(L, 1);
+    const char *name = luaL_optstring(L, 2, "=(load)"), *mode = luaL_optstring(L, 3, "bt");
+    uint64_t length = 0;
+    lua_settop(L, LAST_PIECE);
     lua_newtable(L);
-    lua_pushinteger(L, 0);
-    lua_pushcclosure(L, read_and_keep, 3);
-    lua_replace(L, 1);
-    int results = lua_tocfunction(L, ORIGINAL)(L), parsed = lua_gettop(L);
-    if (results != 1 || !is_worth_compiling(proto_on_top(L))) return results;
+    if (lua_load(L, read_and_keep, &length, name, mode) != LUA_OK) return luaL_pushfail(L), lua_insert(L, -2), 2;
+    if (env) lua_pushvalue(L, env), lua_setupvalue(L, PARSED, 1), lua_settop(L, PARSED);
+    if (length > MAX_SAVED_LENGTH || !is_worth_compiling(proto_on_top(L))) return 1;
 
-    lua_getupvalue(L, 1, 3);
-    lua_getupvalue(L, 1, 2);
-    if (lua_tointeger(L, parsed + 1) > MAX_SAVED_LENGTH) return lua_settop(L, parsed), 1;
     luaL_Buffer text;
     luaL_buffinit(L, &text);
-    for (lua_Unsigned n = 1; n <= lua_rawlen(L, parsed + 2); n++) lua_rawgeti(L, parsed + 2, n), luaL_addvalue(&text);
+    for (lua_Unsigned n = 1; n <= lua_rawlen(L, PIECES); n++) lua_rawgeti(L, PIECES, n), luaL_addvalue(&text);
     luaL_pushresult(&text);
-    if (push_compiled(L, parsed + 3, luaL_optstring(L, 2, "=(load)"), env)) return 1;
-    lua_pushvalue(L, parsed);
-    save_text(L, parsed + 3);
+    if (push_compiled(L, WHOLE_TEXT, name, env)) return 1;
+    lua_pushvalue(L, PARSED);
+    save_text(L, WHOLE_TEXT);
     return 1;
 }
 

@@ -100,7 +100,7 @@ static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
     unit->live = live;
     luaR_find_data(L, p, calls, unit->sites);
     luaR_describe_sites(L, p, unit->sites);
-    unit->frame_bytes = 96 + 24 * p->maxstacksize + luaR_compiled_size(p, unit->sites);
+    unit->frame_bytes = 176 + 32 * p->maxstacksize + luaR_compiled_size(p, unit->sites);
     p->unit = unit;
     return unit;
 }

@@ -5,10 +5,15 @@
 #include "ldo.h"
 #include "lgc.h"
 
+/* In a coroutine, a throw goes back to `resume`, and so ends all nested C calls. A program may rely on that to stay
+ * under their limit. */
+enum { MAX_KEPT_C_CALLS = 32 };
+
 int luaR_raise(lua_State *L) {
     const TValue *error = s2v(L->top.p - 1);
     int is_out_of_memory = ttisshrstring(error) && tsvalue(error) == G(L)->memerrmsg;
-    if (!can_unwind(L) || is_out_of_memory) return lua_error(L);
+    int is_deep = yieldable(L) && getCcalls(L) > MAX_KEPT_C_CALLS;
+    if (!can_unwind(L) || is_deep || is_out_of_memory) return lua_error(L);
     if (L->errfunc) {
         /* The handler goes below the message. The stack has EXTRA_STACK slots to spare. */
         StkId message = L->top.p++ - 1;

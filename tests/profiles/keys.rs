@@ -48,7 +48,7 @@ fn the_keys_of_several_runs_reach_the_init_function_once_each() {
         let list =
             list_given(&folder, "--profile 0.profile --profile 1.profile --profile 2.profile --profile 3.profile");
         assert_eq!(list, b"\0\0\0\0\x01\0\0\0a\x06\0\0\0b%\0\xff\n ");
-        assert_eq!(list_given(&folder, ""), []);
+        assert_eq!(list_given(&folder, ""), b"");
     }
 }
 

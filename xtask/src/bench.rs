@@ -74,8 +74,13 @@ pub fn rufus_run(label: &str, folder: &Path, module: &Path, args: &[&str]) -> Ru
 }
 
 pub fn rufus_run_with(flags: &[&str], label: &str, folder: &Path, module: &Path, args: &[&str]) -> Runner {
+    tuned_run(&[&["--engine-defaults"], flags].concat(), label, folder, module, args)
+}
+
+/// With the engine's settings that `rufus run` chooses by itself.
+fn tuned_run(flags: &[&str], label: &str, folder: &Path, module: &Path, args: &[&str]) -> Runner {
     let mut command = Command::new(shell::rufus());
-    command.current_dir(folder).args(["run", "--engine-defaults", "--dir", "."]).args(flags).arg(module).args(args);
+    command.current_dir(folder).args(["run", "--dir", "."]).args(flags).arg(module).args(args);
     Runner { label: label.to_owned(), command, is_optional: false }
 }
 
@@ -121,7 +126,9 @@ fn lua_runners(folder: &Path, script: &str, options: &Options) -> Result<Vec<Run
         anyhow::Ok(rufus_run(label, folder, &profiled(folder, training, script, &[], &[])?, &[]))
     };
     let stock = rufus_run("stock", folder, &interpreter("lua-stock.wasm"), &[script]);
-    let mut runners = vec![stock, compiled("rufus", &[])?, trained("profile", folder)?];
+    let module = compile(&interpreter("lua.wasm"), folder, script, &["-q"])?;
+    let mut runners = vec![stock, rufus_run("rufus", folder, &module, &[]), trained("profile", folder)?];
+    runners.push(tuned_run(&[], "tuned engine", folder, &module, &[]));
     if let Some(training) = options.training {
         runners.push(trained("other input", Path::new(training))?);
     }

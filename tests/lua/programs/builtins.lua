@@ -70,3 +70,10 @@ end
 -- A string that `gsub` does not change is not copied.
 local long = ("a"):rep(100)
 show(("%p"):format(long) == ("%p"):format((long:gsub("a", {}))))
+show(("%p"):format(long) == ("%p"):format(long .. ""))
+
+-- To read past the border moves the hint for it.
+local holes = { 1, 2, 3, 4, 5, nil, nil, nil }
+show(#holes, table.unpack(holes, 1, 8))
+holes[4] = nil
+show(#holes)

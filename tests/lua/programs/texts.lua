@@ -34,3 +34,12 @@ local nested = load [=[ return load [[ for i = 1, 3 do coroutine.yield(i) end ]]
 local next_value = coroutine.wrap(nested())
 show(next_value(), next_value(), next_value(), next_value())
 show(load(string.dump(load "for _ = 1, 2 do end return 5"))())
+
+-- A reader may give a text that was compiled, and sees the frames that it does in Lua.
+local function reader_of(...)
+  local pieces = { ... }
+  return function() return table.remove(pieces, 1) end
+end
+show(load(reader_of(COUNTER:sub(1, 9), COUNTER:sub(10)), "=counter", "t", {})(3)(4))
+show(load(reader_of("return ", 1, 2))(), load(reader_of("return", {})) == nil, load(reader_of "for"))
+show((select(2, load(function() error("level 3", 3) end)):match "[^\n]*"))

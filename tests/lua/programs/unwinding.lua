@@ -65,3 +65,19 @@ for _ = 1, 2 do
   show(nest(0):match "stack overflow", coroutine.wrap(nest)(0):match "stack overflow")
   show(select(2, pcall(recurse)):match "stack overflow")
 end
+
+-- In a coroutine, an error that is caught starts the count of C calls anew.
+local function retry(left)
+  pcall(error)
+  if left == 0 then return "done" end
+  return select(2, pcall(retry, left - 1))
+end
+show(coroutine.wrap(retry)(300))
+
+-- The engine's stack holds the deepest compiled calls and then the deepest C calls.
+local function deep(n, f) if n == 0 then return f() end return (deep(n - 1, f)) end
+for _, frame in ipairs { pcall, FRAMES[7], FRAMES[8], FRAMES[10], function(f) table.sort({ 1, 2 }, f) end, load } do
+  local function again() frame(again) end
+  local function mixed() deep(30, function() frame(mixed) end) end
+  show(deep(3000, function() return pcall(again) and 1 or 1 end), pcall(mixed) and 1 or 1)
+end
