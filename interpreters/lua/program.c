@@ -215,13 +215,20 @@ static void warn_of_missing_modules(lua_State *L) {
     }
 }
 
-/* A text that is found may hold further ones. */
-static void gather_texts(lua_State *L) {
-    luaR_find_saved_texts(L, TEXTS, CHUNKS);
-    for (int n = 1; n <= count(L, CHUNKS); n++, lua_pop(L, 1)) {
+/* A text that is found may hold further ones. Returns the number of the next chunk. */
+static int gather_texts_from(lua_State *L, int n) {
+    for (; n <= count(L, CHUNKS); n++, lua_pop(L, 1)) {
         lua_rawgeti(L, CHUNKS, n);
         luaR_find_texts(L, proto_at(L, -1), TEXTS, CHUNKS);
     }
+    return n;
+}
+
+/* The constants come first, so that they keep the names under which a profile has counted them. */
+static void gather_texts(lua_State *L) {
+    int first_saved = gather_texts_from(L, 1);
+    luaR_find_saved_texts(L, TEXTS, CHUNKS);
+    gather_texts_from(L, first_saved);
 }
 
 static Proto *chunk_at(lua_State *L, int n) {

@@ -34,7 +34,8 @@ pub fn write<'a>(
     options: &Options,
     report: &mut Report,
 ) -> Result<Vec<u8>> {
-    let hooks = (options.instrument && !jobs.is_empty()).then(|| RecorderHooks::of(module));
+    let hooks = options.instrument.then(|| RecorderHooks::of(module));
+    let hooks = hooks.filter(|hooks| !jobs.is_empty() || hooks.saver.is_some());
     ensure!(hooks.is_none() || !module.has_export(PROBE_EXPORT), "the module is instrumented already");
     let mut first_tasks = vec![None; jobs.len()];
     tasks.iter().rev().for_each(|task| task.job.into_iter().for_each(|job| first_tasks[job] = Some(task)));

@@ -74,16 +74,17 @@ pub fn saver(memory: u32, area: usize) -> Code {
     code
 }
 
-/// The keys in a recorder's area. `None` if it is not one.
+/// The whole keys in a recorder's area. `None` if it is too short to be one.
 pub fn saved(area: &[u8]) -> Option<BTreeSet<Vec<u8>>> {
     let size = u32::from_le_bytes(*area.first_chunk()?) as usize;
-    let (mut list, mut keys) = (area.get(LIST..)?.get(..size)?, BTreeSet::new());
-    while let Some((len, rest)) = list.split_first_chunk() {
+    let mut list = area.get(LIST..)?.get(..size)?;
+    let next_key = || {
+        let (len, rest) = list.split_first_chunk()?;
         let key;
         (key, list) = rest.split_at_checked(u32::from_le_bytes(*len) as usize)?;
-        keys.insert(key.to_vec());
-    }
-    Some(keys)
+        Some(key.to_vec())
+    };
+    Some(std::iter::from_fn(next_key).collect())
 }
 
 impl Profile {

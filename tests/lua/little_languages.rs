@@ -34,7 +34,8 @@ fn a_profile_brings_the_texts_that_the_program_built() {
     folder.rufus(&["run", "--record", "app.profile", "app.wasm", "two"]).ok();
     let mut added = requests(&folder, &["--profile", "app.profile"]);
     added.retain(|name| !plain.contains(name));
-    assert_eq!(added, ["(load 1):1 function", "pattern two?", "format two%d"]);
+    added.sort();
+    assert_eq!(added, ["(load 1):1 function", "format two%d", "pattern two?"]);
     for word in ["two", "one"] {
         assert_eq!(folder.run(&[word]).ok(), folder.interpret("lua-stock.wasm", &["app.lua", word]).ok());
     }
