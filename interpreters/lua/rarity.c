@@ -8,7 +8,7 @@
 
 enum { TURNS_OF_LOOP = 8, LARGE_PROGRAM = 24000 /* About 2.4 MiB of code. */ };
 
-float luaR_rarity_for(int size) { return size < LARGE_PROGRAM ? 0 : size < 2 * LARGE_PROGRAM ? 0.1f : 0.25f; }
+float luaR_rarity_for(int size) { return size < LARGE_PROGRAM ? 0 : size < LARGE_PROGRAM * 3 / 2 ? 0.1f : 0.4f; }
 
 typedef struct {
     float chance; /* That a call, or a turn of the loops around it, gets here. */

@@ -238,9 +238,19 @@ static void add_stored(Query *q, const Function *function, int pc) {
     else add_register(q, &frame, pc, GETARG_C(i));
 }
 
+/* Whether the function has such a string or upvalue. That is far quicker to tell than what each instruction assigns. */
+static int mentions(const Proto *p, const char *name) {
+    for (const TValue *k = p->k; k < p->k + p->sizek; k++)
+        if (ttisstring(k) && !strcmp(getstr(tsvalue(k)), name)) return 1;
+    for (const Upvaldesc *upvalue = p->upvalues; upvalue < p->upvalues + p->sizeupvalues; upvalue++)
+        if (upvalue->name && !strcmp(getstr(upvalue->name), name)) return 1;
+    return 0;
+}
+
 /* What the chunk assigns to any field or upvalue of this name. */
 static void add_assigned(Query *q, const char *name) {
     for (const Function *function = q->analysis->functions; function; function = function->next) {
+        if (!spend(q, 1 + function->p->sizek) || !mentions(function->p, name)) continue;
         for (int pc = 0; pc < function->p->sizecode && spend(q, 1); pc++) {
             const char *assigned = luaR_assigned_at(function->p, pc);
             if (assigned && !strcmp(assigned, name)) add_stored(q, function, pc);
