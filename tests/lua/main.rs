@@ -11,3 +11,10 @@ mod require;
 mod shapes;
 #[path = "../support/interpreters.rs"]
 mod support;
+
+impl support::Folder {
+    /// What `--stats stats.json` wrote.
+    fn stats(&self) -> serde_json::Value {
+        serde_json::from_slice(&std::fs::read(self.path("stats.json")).unwrap()).unwrap()
+    }
+}

@@ -73,11 +73,6 @@ impl Folder {
         self.rufus(&[&command, flags, &["--"], files].concat())
     }
 
-    /// What `--stats stats.json` wrote.
-    pub fn stats(&self) -> serde_json::Value {
-        serde_json::from_slice(&std::fs::read(self.path("stats.json")).unwrap()).unwrap()
-    }
-
     /// Runs `app.wasm`, with no folder open to it.
     pub fn run(&self, args: &[&str]) -> Ran {
         self.rufus(&[&["run", "app.wasm"], args].concat())
