@@ -5,6 +5,9 @@
 #include "builtins.h"
 #include "lopcodes.h"
 
+/* Of the Lua function at this index of the stack. */
+INLINE Proto *proto_at(lua_State *L, int index) { return ((const LClosure *)lua_topointer(L, index))->p; }
+
 static inline int is_call_instruction(Instruction i) {
     return GET_OPCODE(i) == OP_CALL || GET_OPCODE(i) == OP_TAILCALL;
 }

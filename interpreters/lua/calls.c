@@ -116,7 +116,7 @@ OUTLINE static int tail_call_generally(lua_State *L, StkId func, unsigned instru
         REENTER(ci);
     }
     ptrdiff_t results = savestack(L, func);
-    int count = luaR_builtin_entries[builtin_of(s2v(func))](L, func, want_of(LUA_MULTRET, 0), room);
+    int count = luaR_call_other(L, func, want_of(LUA_MULTRET, 0), room);
     if (count == PENDING) return PENDING;
     L->ci = ci->previous;
     return move_values(results_of(ci, instruction), restorestack(L, results), count);

@@ -17,7 +17,7 @@ INLINE void *grow_block(lua_State *L, void *old, size_t old_size, size_t size) {
 int luaR_append(lua_State *L, Table *t, lua_Integer index, const TValue *value) {
     unsigned size = array_size_of(t);
     unsigned doubled = size ? 2 * size : 1;
-    if (index != size + 1 || (size & (size - 1))) return 0;
+    if (index != size + 1 || !ispow2(size)) return 0;
     if (doubled > MAX_SIZET / sizeof(TValue)) return 0;
     for (int i = 0; i < allocsizenode(t); i++)
         if (!keyisshrstr(gnode(t, i)) || isempty(gval(gnode(t, i)))) return 0;

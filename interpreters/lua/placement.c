@@ -200,7 +200,7 @@ void luaR_place_chunks(lua_State *L, int chunks) {
     /* The script is the first chunk. */
     for (int n = lua_rawlen(L, chunks); n > 0; n--, lua_pop(L, 1)) {
         lua_rawgeti(L, chunks, n);
-        Proto *p = getproto(s2v(L->top.p - 1));
+        Proto *p = proto_at(L, -1);
         add_function(L, &areas, p, "main", p->source ? hash_bytes(getstr(p->source), tsslen(p->source), 0) : 0);
     }
     qsort(areas.others.items, areas.others.count, sizeof(Item), compare);

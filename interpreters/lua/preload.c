@@ -3,8 +3,6 @@
 
 #include "bytecode.h"
 
-static const Proto *proto_at(lua_State *L, int index) { return ((const LClosure *)lua_topointer(L, index))->p; }
-
 /* Pushes a table of the chunk that preloads each module in its top-level code. */
 static void push_providers(lua_State *L, int chunks) {
     lua_newtable(L);

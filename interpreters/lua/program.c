@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "bundle.h"
+#include "bytecode.h"
 #include "imports.h"
 #include "lauxlib.h"
 #include "lmem.h"
@@ -42,8 +43,6 @@ enum {
     BUILD_PATH, /* package.path */
     SCRIPT      /* The script's name. */
 };
-
-static Proto *proto_at(lua_State *L, int index) { return ((const LClosure *)lua_topointer(L, index))->p; }
 
 static int count(lua_State *L, int list) { return lua_rawlen(L, list); }
 

@@ -17,8 +17,6 @@
 /* A longer text is data rather than code. It is not saved, nor kept as a reader gives it. */
 enum { MAX_SAVED_LENGTH = 1 << 20 };
 
-static Proto *proto_on_top(lua_State *L) { return clLvalue(s2v(L->top.p - 1))->p; }
-
 static int names_load(const Proto *p) {
     for (int pc = 0; pc < p->sizecode; pc++) {
         const char *field = luaR_field_at(p, pc);
@@ -39,7 +37,7 @@ static void add_text(lua_State *L, const char *name, int texts, int chunks) {
     lua_pushvalue(L, -1);
     if (lua_rawget(L, texts) != LUA_TNIL) return;
     lua_pop(L, 1);
-    if (luaL_loadbufferx(L, text, length, name, "t") || !is_worth_compiling(proto_on_top(L))) return;
+    if (luaL_loadbufferx(L, text, length, name, "t") || !is_worth_compiling(proto_at(L, -1))) return;
     lua_pushvalue(L, -1);
     lua_rawseti(L, chunks, lua_rawlen(L, chunks) + 1);
     lua_rawset(L, texts);
@@ -75,7 +73,7 @@ void luaR_find_texts(lua_State *L, const Proto *chunk, int texts, int chunks) {
 
 /* Gives the function on top this name, unless it has been loaded under another: its closures would see the change. */
 static int take_name(lua_State *L, const char *name) {
-    Proto *p = proto_on_top(L);
+    Proto *p = proto_at(L, -1);
     lua_pushvalue(L, -1);
     int is_in_use = lua_rawget(L, TEXTS) != LUA_TNIL;
     lua_pop(L, 1);
@@ -99,7 +97,7 @@ static int push_compiled(lua_State *L, int text, const char *name, int env) {
 /* The function on top was just parsed from the text at this index. */
 static void save_text(lua_State *L, int text) {
     if (lua_rawlen(L, text) <= MAX_SAVED_LENGTH && *lua_tostring(L, text) != *LUA_SIGNATURE &&
-        is_worth_compiling(proto_on_top(L)))
+        is_worth_compiling(proto_at(L, -1)))
         luaR_save_key(KIND_OF_KEY, lua_tostring(L, text), lua_rawlen(L, text));
 }
 
@@ -136,7 +134,7 @@ static int load_from_reader(lua_State *L, int env) {
     lua_newtable(L);
     if (lua_load(L, read_and_keep, &length, name, mode) != LUA_OK) return luaL_pushfail(L), lua_insert(L, -2), 2;
     if (env) lua_pushvalue(L, env), lua_setupvalue(L, PARSED, 1), lua_settop(L, PARSED);
-    if (length > MAX_SAVED_LENGTH || !is_worth_compiling(proto_on_top(L))) return 1;
+    if (length > MAX_SAVED_LENGTH || !is_worth_compiling(proto_at(L, -1))) return 1;
 
     luaL_Buffer text;
     luaL_buffinit(L, &text);

@@ -119,7 +119,7 @@ void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
 
 static int describe_tree(lua_State *L, Proto *p, Traits traits) {
     int size = p->unit ? luaR_compiled_size(p, p->unit->sites) : 0;
-    if (p->unit) luaR_find_rare_sites(L, p, traits.rare_below, (Site *)p->unit->sites);
+    if (p->unit && traits.rare_below) luaR_find_rare_sites(L, p, traits.rare_below, (Site *)p->unit->sites);
     for (int pc = 0; pc < p->sizecode; pc++) {
         if (GET_OPCODE(p->code[pc]) != OP_CLOSURE) continue;
         Proto *child = p->p[GETARG_Bx(p->code[pc])];
