@@ -6,7 +6,7 @@
 
 mod format;
 
-use crate::compile::{Compiler, Unit};
+use crate::compile::{Compiler, PgoPlan, Unit};
 use crate::intrinsics::Request;
 use crate::specialize::{Dependency, Generics};
 use crate::util::digest;
@@ -38,7 +38,8 @@ impl<'a> Keys<'a> {
         let memory: Vec<_> = (0..).map_while(|m| module.memory(m)).map(|m| (m.memory64, m.shared)).collect();
         let findings = (module.stack_pointer(), module.has_helper_that_reads_globals());
         let environment = (globals, findings, memory, declarations, compiler.image.is_some());
-        let common = digest(&(build, compiler.config, environment));
+        let guidance = compiler.plan.filter(|_| !module.marks_slow_paths()).map(PgoPlan::handlers_and_callees);
+        let common = digest(&(build, compiler.config, environment, guidance));
         Self { cache, compiler, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
     }
 

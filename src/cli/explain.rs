@@ -2,6 +2,7 @@
 
 use crate::console::{self, Console, counted};
 use crate::flags::{CacheFlags, InitFlags, OptionFlags, SandboxFlags};
+use crate::pipeline::Recipe;
 use crate::snippet::Painter;
 use crate::{files, findings, pipeline};
 use anyhow::{Context, Result};
@@ -43,15 +44,15 @@ pub struct Args {
 pub fn main(args: Args) -> Result<()> {
     args.init.check_usage(&args.sandbox, &args.args);
     args.options.start_threads()?;
-    let (console, cache, options) = (args.console, args.cache.folder(), args.options.options()?);
+    let (console, cache) = (args.console, args.cache.folder());
     let wasm = files::read_wasm(&args.input)?;
     let mut sandbox = args.sandbox.sandbox(&args.input, &args.args);
     sandbox.stdout_to_stderr = true;
     let name = || files::input_name(&args.input);
-    let init = args.init.init(sandbox, &options);
-    let snapshot = pipeline::snapshot(wasm, init.as_ref(), &cache, console).with_context(name)?;
-    let report =
-        pipeline::specialize(&snapshot, options, FunctionCache::open(&cache), console).with_context(name)?.report;
+    let mut recipe = Recipe::new(&args.options, &args.init, sandbox)?;
+    let snapshot = recipe.snapshot(wasm, &cache, console).with_context(name)?;
+    let output = pipeline::specialize(&snapshot, recipe.options, FunctionCache::open(&cache), console);
+    let report = output.with_context(name)?.report;
 
     console.notes(&report);
     let (findings, mut painter) = (findings::group(&report), Painter::for_stdout());

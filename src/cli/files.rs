@@ -136,3 +136,8 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     file.write_all(bytes)?;
     fs::rename(temporary, path)
 }
+
+pub fn read_profile(path: &Path) -> Result<rufus::Profile> {
+    let read = || String::from_utf8_lossy(&std::fs::read(path)?).parse();
+    read().with_context(|| format!("cannot read {}", path.display()))
+}

@@ -1,10 +1,11 @@
 //! The flags that several commands share.
 
+use crate::files;
 use anyhow::{Context, Result, ensure};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgMatches, Command};
-use rufus::host::{CacheFolder, Init, Sandbox};
-use rufus::{Limit, Limits, Mechanism, Options, Profile, Selector};
+use rufus::host::{CacheFolder, Init, RunSettings, Sandbox};
+use rufus::{Limit, Limits, Mechanism, Options, Selector};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -27,12 +28,21 @@ pub struct OptionFlags {
     /// Optimize by this profile; several add up
     #[arg(long, value_name = "FILE")]
     profile: Vec<PathBuf>,
+    /// Optimize what --profile does not cover by this profile of the interpreter, from `rufus distill`
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    engine_profile: Option<PathBuf>,
     /// Specialize only these requests: 7, 0-99, or part of a name
     #[arg(long, value_name = "WHICH", value_delimiter = ',')]
     only: Vec<Selector>,
     /// Leave these requests generic
     #[arg(long, value_name = "WHICH", value_delimiter = ',', hide_short_help = true)]
     skip: Vec<Selector>,
+    /// Move the guest's shadow stack to BYTES of new memory, for deep recursion (8M)
+    #[arg(long, value_name = "BYTES", value_parser = parse_stack, hide_short_help = true)]
+    shadow_stack: Option<usize>,
+    /// Use nothing that rufus knows of SpiderMonkey
+    #[arg(long, hide_short_help = true)]
+    pub no_preset: bool,
     /// Keep the traps of unused loads, the order of stores at a trap, and the shadow stack
     #[arg(long, hide_short_help = true)]
     strict: bool,
@@ -59,6 +69,7 @@ impl OptionFlags {
         options.size_budget = self.size_budget;
         options.only = self.only.clone();
         options.skip = self.skip.clone();
+        options.shadow_stack = self.shadow_stack;
         options.strict = self.strict;
         options.rebuild_all = self.rebuild_all;
         options.disabled = self.disable.clone();
@@ -66,10 +77,9 @@ impl OptionFlags {
         options.limits = self.limits.0.clone();
         options.instrument = self.instrument;
         for path in &self.profile {
-            let read = || String::from_utf8_lossy(&std::fs::read(path)?).parse::<Profile>();
-            let profile = read().with_context(|| format!("cannot read {}", path.display()))?;
-            Arc::make_mut(options.profile.get_or_insert_default()).add(&profile);
+            Arc::make_mut(options.profile.get_or_insert_default()).add(&files::read_profile(path)?);
         }
+        options.engine_profile = self.engine_profile.as_deref().map(files::read_profile).transpose()?.map(Arc::new);
         Ok(options)
     }
 
@@ -150,7 +160,10 @@ pub struct InitFlags {
     /// Keep the init function's export
     #[arg(long, hide_short_help = true)]
     pub keep_init_func: bool,
-    /// Time limit for the init function (30, 500ms, 2m)
+    /// Make this call after it, and keep its effects: 'NAME(1, "two")'
+    #[arg(long, value_name = "CALL")]
+    warm_up: Vec<String>,
+    /// Time limit for the init function and each warm-up call (30, 500ms, 2m)
     #[arg(long, value_name = "TIME", value_parser = parse_time, hide_short_help = true)]
     init_timeout: Option<Duration>,
 }
@@ -161,6 +174,7 @@ impl InitFlags {
         let for_init = [
             (self.init_func.is_some(), "--init-func"),
             (self.keep_init_func, "--keep-init-func"),
+            (!self.warm_up.is_empty(), "--warm-up"),
             (!sandbox.dir.is_empty(), "--dir"),
             (!sandbox.env.is_empty(), "--env"),
             (!args.is_empty(), "what follows `--`"),
@@ -175,10 +189,33 @@ impl InitFlags {
         let mut init = Init::default();
         init.function = self.init_func.clone();
         init.keep_function = self.keep_init_func;
+        init.warm_up = self.warm_up.clone();
         init.timeout = self.init_timeout;
         init.sandbox = sandbox;
         init.profile = options.profile.clone();
         self.wizen.then_some(init)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct EngineFlags {
+    /// The guest's native stack [default: 512K, as in wasmtime]
+    #[arg(long, value_name = "BYTES", value_parser = parse_stack)]
+    max_stack: Option<usize>,
+    /// Write /tmp/perf-PID.map, so that `perf` can name the guest's functions
+    #[arg(long)]
+    perf_map: bool,
+    /// Compile as `wasmtime run` does: ignore branch hints, and fill tables lazily
+    #[arg(long)]
+    engine_defaults: bool,
+}
+
+impl EngineFlags {
+    pub fn settings(&self) -> RunSettings {
+        let mut settings = RunSettings::default();
+        settings.max_stack = self.max_stack.unwrap_or(settings.max_stack);
+        (settings.perf_map, settings.engine_defaults) = (self.perf_map, self.engine_defaults);
+        settings
     }
 }
 
@@ -227,6 +264,12 @@ pub fn parse_size(text: &str) -> Result<usize> {
     let unit = unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(&unit);
     let power = ["", "k", "m", "g"].iter().position(|known| *known == unit).context("the units are K, M and G")?;
     Ok((value * 1024f64.powi(power as i32)) as usize)
+}
+
+fn parse_stack(text: &str) -> Result<usize> {
+    let size = parse_size(text)?;
+    ensure!((16 << 10..=2 << 30).contains(&size), "it must lie between 16K and 2G");
+    Ok(size)
 }
 
 pub fn parse_time(text: &str) -> Result<Duration> {

@@ -1,7 +1,9 @@
 //! The `rufus` command.
 
+mod arguments;
 mod check;
 mod console;
+mod distill;
 mod explain;
 mod files;
 mod findings;
@@ -9,8 +11,10 @@ mod flags;
 mod pipeline;
 mod report;
 mod run;
+mod serve;
 mod snippet;
 mod specialize;
+mod spidermonkey;
 mod stats;
 mod tiering;
 mod weval;
@@ -18,8 +22,11 @@ mod weval;
 use anyhow::Result;
 use clap::error::ErrorKind;
 use clap::{ArgAction, CommandFactory, Parser, Subcommand};
-use std::ffi::OsString;
 use std::process::ExitCode;
+
+/// The specializer makes many small allocations, and the system's allocator takes a sixth of its time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -48,9 +55,11 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Args),
+    Serve(serve::Args),
     Check(check::Args),
     Explain(explain::Args),
     Weval(weval::Args),
+    Distill(distill::Args),
     /// Print rufus.h
     #[command(after_help = "Example:\n  rufus header > rufus.h")]
     Header,
@@ -66,29 +75,15 @@ fn usage_error(message: impl std::fmt::Display) -> ! {
     Cli::command().error(ErrorKind::InvalidValue, message).exit()
 }
 
-/// The process's arguments, with `RUFUS_FLAGS` put first for the commands that specialize.
-fn arguments() -> Vec<OsString> {
-    let mut arguments: Vec<_> = std::env::args_os().collect();
-    let at = match arguments.get(1).map(|first| first.to_str()) {
-        None | Some(Some("run" | "header" | "completions")) => return arguments,
-        Some(Some("weval" | "check" | "explain")) => 2,
-        Some(_) => 1,
-    };
-    if let Some(flags) = std::env::var_os("RUFUS_FLAGS") {
-        let flags = flags.to_str().and_then(shlex::split);
-        let flags = flags.unwrap_or_else(|| usage_error("RUFUS_FLAGS has an open quote, or is not UTF-8"));
-        arguments.splice(at..at, flags.into_iter().map(OsString::from));
-    }
-    arguments
-}
-
 fn dispatch(cli: Cli) -> Result<ExitCode> {
     match cli.command {
         Some(Command::Run(args)) => return run::main(args),
         Some(Command::Check(args)) => return check::main(args),
         None => specialize::main(cli.specialize)?,
+        Some(Command::Serve(args)) => serve::main(args)?,
         Some(Command::Explain(args)) => explain::main(args)?,
         Some(Command::Weval(args)) => weval::main(args)?,
+        Some(Command::Distill(args)) => distill::main(args)?,
         Some(Command::Header) => console::print(include_bytes!("../../include/rufus.h"))?,
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
@@ -100,7 +95,7 @@ fn dispatch(cli: Cli) -> Result<ExitCode> {
 }
 
 fn main() -> ExitCode {
-    dispatch(Cli::parse_from(arguments())).unwrap_or_else(|error| {
+    dispatch(Cli::parse_from(arguments::all())).unwrap_or_else(|error| {
         console::error(&format!("{error:#}"));
         ExitCode::FAILURE
     })

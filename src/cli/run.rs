@@ -2,10 +2,10 @@
 
 use crate::console::{self, Console};
 use crate::files::{self, Destination};
-use crate::flags::{CacheFlags, SandboxFlags, parse_size};
+use crate::flags::{CacheFlags, EngineFlags, SandboxFlags};
 use crate::tiering::{self, TierFlags};
-use anyhow::{Context, Result, ensure};
-use rufus::host::{Ending, Program, RunSettings};
+use anyhow::{Context, Result};
+use rufus::host::{Ending, Program};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -30,15 +30,8 @@ pub struct Args {
     /// Write a profile to this file; the module must be built with --instrument
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
-    /// The guest's native stack [default: 512K, as in wasmtime]
-    #[arg(long, value_name = "BYTES", value_parser = parse_stack)]
-    max_stack: Option<usize>,
-    /// Write /tmp/perf-PID.map, so that `perf` can name the guest's functions
-    #[arg(long)]
-    perf_map: bool,
-    /// Compile as `wasmtime run` does: ignore branch hints, and fill tables lazily
-    #[arg(long)]
-    engine_defaults: bool,
+    #[command(flatten)]
+    engine: EngineFlags,
     #[command(flatten)]
     cache: CacheFlags,
     /// A module or component, and its arguments
@@ -48,18 +41,9 @@ pub struct Args {
     tiering: TierFlags,
 }
 
-fn parse_stack(text: &str) -> Result<usize> {
-    let size = parse_size(text)?;
-    ensure!((16 << 10..=2 << 30).contains(&size), "it must lie between 16K and 2G");
-    Ok(size)
-}
-
 pub fn main(args: Args) -> Result<ExitCode> {
     let (path, guest_args) = args.command.split_first().expect("it is required");
-    let path = Path::new(path);
-    let mut settings = RunSettings::default();
-    settings.max_stack = args.max_stack.unwrap_or(settings.max_stack);
-    (settings.perf_map, settings.engine_defaults) = (args.perf_map, args.engine_defaults);
+    let (path, settings) = (Path::new(path), args.engine.settings());
 
     let wasm = files::read_wasm(path)?;
     let destination = args.record.as_deref().map(Destination::new).transpose()?;

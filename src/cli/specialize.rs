@@ -2,7 +2,7 @@
 
 use crate::console::{self, escape};
 use crate::flags::{CacheFlags, InitFlags, OptionFlags, SandboxFlags};
-use crate::pipeline::{OutputFlags, Pipeline};
+use crate::pipeline::{OutputFlags, Pipeline, Recipe};
 use anyhow::{Result, ensure};
 use rufus::host::CacheFolder;
 use rufus::{Outcome, Report, RequestReport};
@@ -46,14 +46,13 @@ pub fn main(args: Args) -> Result<()> {
     args.options.start_threads()?;
     let input = args.input.as_deref().expect("it is required");
     let sandbox = args.sandbox.sandbox(input, &args.args);
-    let mut options = args.options.options()?;
-    (options.keep_ir, options.keep_wat) = (args.emit == Some(Form::Ir), args.emit == Some(Form::Wat));
+    let mut recipe = Recipe::new(&args.options, &args.init, sandbox)?;
+    (recipe.options.keep_ir, recipe.options.keep_wat) = (args.emit == Some(Form::Ir), args.emit == Some(Form::Wat));
 
     let pipeline = Pipeline {
         input,
         output: args.output.as_deref(),
-        init: args.init.init(sandbox, &options),
-        options,
+        recipe,
         cache: args.cache.folder(),
         read_only_cache: CacheFolder::none(),
         flags: &args.flags,

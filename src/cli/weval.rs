@@ -2,7 +2,7 @@
 
 use crate::files::Destination;
 use crate::flags::{CacheFlags, InitFlags, OptionFlags};
-use crate::pipeline::{OutputFlags, Pipeline};
+use crate::pipeline::{OutputFlags, Pipeline, Recipe};
 use crate::{console, stats};
 use anyhow::{Context, Result};
 use rufus::Report;
@@ -10,7 +10,8 @@ use rufus::host::{CacheFolder, Interfaces, Sandbox};
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
-The init function inherits all variables. RUFUS_FLAGS adds flags where a tool's command line is fixed.
+The init function inherits all variables. Where a tool's command line is fixed, more flags
+come from the file rufus.flags in the current folder, and from RUFUS_FLAGS.
 
 Examples:
   rufus weval -w --dir . -i engine.wasm -o app.wasm
@@ -74,8 +75,8 @@ pub fn main(mut args: Args) -> Result<()> {
     args.options.start_threads()?;
     args.cache.cache.take_if(|path| path.is_file());
     let read_only = args.cache_ro.as_ref().filter(|path| path.is_dir() && !args.cache.no_cache);
-    let mut options = args.options.options()?;
-    options.keep_ir = args.output_ir.is_some();
+    let mut recipe = Recipe::new(&args.options, &args.init, args.sandbox())?;
+    recipe.options.keep_ir = args.output_ir.is_some();
     if let Some(folder) = &args.output_ir {
         std::fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;
     }
@@ -83,8 +84,7 @@ pub fn main(mut args: Args) -> Result<()> {
     let pipeline = Pipeline {
         input: &args.input,
         output: Some(&args.output),
-        init: args.init.init(args.sandbox(), &options),
-        options,
+        recipe,
         cache: args.cache.folder(),
         read_only_cache: read_only.map_or_else(CacheFolder::none, CacheFolder::at),
         flags: &args.flags,

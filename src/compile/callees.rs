@@ -4,7 +4,7 @@ use super::inline_policy::{self, ByExpectation};
 use super::{Compiler, pipeline};
 use crate::diagnostics::contained;
 use crate::intrinsics::Request;
-use crate::ir::{Callee, ExternName, Function, Origin};
+use crate::ir::{Callee, ExternName, Function, Value};
 use crate::profile::Target;
 use crate::specialize::{Dependency, Log};
 use crate::wasm::{Added, Module};
@@ -53,7 +53,7 @@ impl<'a> KnownCallees<'a> {
         &self,
         compiler: &Compiler,
         dependencies: &mut BTreeSet<Dependency>,
-    ) -> impl FnMut(&Function, Callee, Origin) -> Option<Arc<Function>> {
+    ) -> impl FnMut(&Function, Callee, Value) -> Option<Arc<Function>> {
         let mut policy = ByExpectation::default();
         move |caller, callee, _| {
             let Some(ExternName::Added(Added::Specialized(index))) = callee.extern_name(caller) else { return None };

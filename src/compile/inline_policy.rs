@@ -6,9 +6,9 @@
 
 use crate::config::{Config, Limit};
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, Function, Op, Value};
+use crate::ir::{Block, BlockData, Effect, ExternName, Function, Op, SideExit, TerminatorKind, Value};
 use crate::specialize::{ContextSource, Generic, InlineCandidate, InlinePolicy, Profiling, is_helper};
-use crate::wasm::Module;
+use crate::wasm::{Added, Module};
 use std::sync::Arc;
 
 /// The most bytes of code in a callee that is inlined for its constant arguments alone.
@@ -81,17 +81,25 @@ impl InlinePolicy for WhileSpecializing<'_> {
     }
 }
 
-/// How deeply calls that a profile has inlined nest.
-pub const MAX_PROFILED_DEPTH: usize = 2;
+/// How deeply calls that a profile has inlined nest. The last level is for stubs and the runtime.
+pub const MAX_PROFILED_DEPTH: usize = 3;
 /// The most instructions in a callee: on its likely paths, and in all.
 const MAX_LIKELY_INSTS: usize = 480;
 const MAX_INSTS: usize = 1500;
 /// A call's count must exceed the hot threshold times the callee's likely size divided by this.
 const INSTS_PER_THRESHOLD: usize = 40;
+/// The same for the whole size of a function of the runtime.
+const RUNTIME_INSTS_PER_THRESHOLD: usize = 10;
 /// The most instructions that inlining adds to one function.
 const MAX_GROWTH: usize = 20_000;
 /// A call or a function is hot if it has more than one in this many of all the profile's counts.
 const HOT_SHARE: u64 = 50_000;
+
+/// Whether a request may be inlined where `depth` levels are left below it. A *stub* is a request on another interpreter
+/// than its caller's, such as an inline cache.
+pub fn has_room_at(depth: usize, is_stub: bool) -> bool {
+    is_stub || depth > 0
+}
 
 pub fn hot_threshold(total_count: u64) -> u64 {
     total_count / HOT_SHARE
@@ -127,6 +135,31 @@ impl ByProfile {
         self.room = self.room.checked_sub(size(&body, |_| true)).filter(|_| count > needed)?;
         Some(body)
     }
+
+    /// The same for a function of the runtime. Its compiler has seen the call already, and constants will not fold it,
+    /// so it must repay all its size.
+    pub fn choose_runtime(&mut self, count: u64, body: impl FnOnce() -> Option<Arc<Function>>) -> Option<Arc<Function>> {
+        let body = (count > self.hot_threshold).then(body)??;
+        let size = size(&body, |_| true);
+        let needed = self.hot_threshold.saturating_mul((size / crate::util::knob("RI", RUNTIME_INSTS_PER_THRESHOLD as u64) as usize) as u64);
+        self.room = self.room.checked_sub(size).filter(|_| count > needed)?;
+        Some(body)
+    }
+}
+
+/// For a call with no counts of its own: the share of the handlers' votes that a callee needs, in percent, and the most
+/// instructions in its fast path.
+pub const LIKELY_PERCENT: u64 = 50;
+const MAX_FAST_PATH_INSTS: usize = 24;
+
+/// Whether the code of the request at this slot is short, and leaves only by a return or by a retry.
+pub fn is_short_leaf(body: &Function, slot: u32) -> bool {
+    let is_retry = |exit: SideExit| exit.callee.extern_name(body) == Some(ExternName::Added(Added::Specialized(slot)));
+    let leaves_otherwise = |it: &BlockData| matches!(it.terminator.kind, TerminatorKind::SideExit(it) if !is_retry(it));
+    let is_plain = |inst: Value| matches!(body[inst].op, Op::Store(_)) || body.effect(inst) <= Effect::Reads;
+    size(body, |_| true) <= crate::util::knob("FP", MAX_FAST_PATH_INSTS as u64) as usize
+        && body.insts().all(|inst| is_plain(inst) && body[inst].op != Op::IsLikely)
+        && !body.blocks.values().any(leaves_otherwise)
 }
 
 /// With no profile, the most instructions on a callee's likely paths, and the most that inlining adds to one function.

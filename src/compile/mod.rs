@@ -5,6 +5,7 @@
 
 mod callees;
 pub mod inline_policy;
+mod inlinees;
 mod pgo;
 mod pipeline;
 mod share;
@@ -15,13 +16,13 @@ pub use callees::KnownCallees;
 pub use pgo::PgoPlan;
 pub use share::fill_templates;
 
-use crate::config::{Config, Limit};
+use crate::config::{Config, Limit, Mechanism};
 use crate::diagnostics::{Attempt, contained};
 use crate::emit::Sizes;
 use crate::intrinsics::Request;
 use crate::ir::{Block, Effects, Function, Origin, Terminator, TerminatorKind, ValType};
 use crate::opt::Counters;
-use crate::profile::Site;
+use crate::profile::{FunctionProfile, Site};
 use crate::specialize::census::Census;
 use crate::specialize::{Compilation, Generic, Generics, Log, ModRef};
 use crate::wasm::{Body, Image, Module};
@@ -36,6 +37,8 @@ pub struct Compiler<'a> {
     pub image: Option<&'a Image>,
     pub config: &'a Config,
     pub callees: KnownCallees<'a>,
+    /// What it says of the handlers guides every request.
+    pub plan: Option<&'a PgoPlan<'a>>,
     keep: Keep,
     generics: Vec<OnceLock<Attempt<Box<Generic>>>>,
     mod_ref: ModRef<'a>,
@@ -120,7 +123,7 @@ impl<'a> Compiler<'a> {
         let generics = (0..module.function_count()).map(|_| OnceLock::new()).collect();
         let (callees, interpreters, templates) = Default::default();
         let mod_ref = ModRef::new(module, config);
-        Self { module, image, config, callees, keep: Keep::Nothing, generics, mod_ref, interpreters, templates }
+        Self { module, image, config, callees, plan: None, keep: Keep::Nothing, generics, mod_ref, interpreters, templates }
     }
 
     pub fn keeping(self, keep: Keep) -> Self {
@@ -131,10 +134,14 @@ impl<'a> Compiler<'a> {
         Self { callees, ..self }
     }
 
+    pub fn guided_by(self, plan: Option<&'a PgoPlan<'a>>) -> Self {
+        Self { plan, ..self }
+    }
+
     /// Never fails or panics: whatever goes wrong is in the unit's result.
     pub fn compile(&self, request: &Request, strategy: Strategy) -> Unit {
         match strategy {
-            Strategy::Guided(plan, number) if plan.weight(number) > 0 => self.with_profile(request, strategy),
+            Strategy::Guided(plan, number) if plan.has_counts(number) => self.with_profile(request, strategy),
             Strategy::Guided(..) => self.without_profile(request, Strategy::Static),
             _ => self.without_profile(request, strategy),
         }
@@ -175,6 +182,12 @@ impl<'a> Compiler<'a> {
         Unit { result, steps: compilation.meter.steps(), log: compilation.log }
     }
 
+    /// A function of the runtime, optimized by its record in the plan.
+    pub fn optimize_runtime(&self, plan: &PgoPlan, function: u32) -> Option<Attempt<Body>> {
+        let profile = plan.profile_of_runtime(self.module, function)?;
+        Some(contained(|| pipeline::runtime(self, plan, function, profile, &mut self.begin())))
+    }
+
     /// The self-test: a function with no intrinsics goes through lift, optimize and emit.
     pub fn rebuild(&self, function: u32) -> Attempt<Body> {
         contained(|| pipeline::rebuild(self, function, &mut self.begin()))
@@ -197,6 +210,10 @@ impl<'a> Compiler<'a> {
         Compilation::new(self.module, self.config)
     }
 
+    fn profile_of_handlers(&self, generic: u32) -> Option<FunctionProfile<'a>> {
+        self.plan.filter(|_| self.config.uses(Mechanism::Handlers))?.profile_of_handlers(self.module, generic)
+    }
+
     fn interpreters(&self) -> &Interpreters {
         self.interpreters.get_or_init(|| Interpreters::find(self.module, self.config))
     }
@@ -204,7 +221,7 @@ impl<'a> Compiler<'a> {
 
 impl Generics for Compiler<'_> {
     fn generic(&self, function: u32) -> Attempt<&Generic> {
-        let analyze = || pipeline::generic(function, &mut self.begin()).map(Box::new);
+        let analyze = || pipeline::generic(function, self.profile_of_handlers(function), &mut self.begin()).map(Box::new);
         self.generics[function as usize].get_or_init(analyze).as_deref().map_err(Clone::clone)
     }
 

@@ -11,22 +11,24 @@
 //!
 //! The functions of this file put the stages together for each kind of code that rufus makes.
 
-use super::inline_policy::{MAX_PROFILED_DEPTH, WhileSpecializing};
+use super::inline_policy::{LIKELY_PERCENT, MAX_PROFILED_DEPTH, WhileSpecializing};
+use super::inlinees::{Caller, likely_callee};
 use super::templates::SharedCallees;
 use super::{Approach, Compiled, Compiler, Keep, Listing, PgoPlan, ProfileInfo, Strategy, Survey};
 use crate::config::{Limit, Limits, Mechanism, Meter, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::emit::{Role, Sizes, TemplateCalls, emit};
-use crate::intrinsics::{Argument, Intrinsic, Intrinsics, Request};
-use crate::ir::{Callee, Continuation, ExternName, Function, Loops, Op, Origin, lift, verify};
+use crate::intrinsics::{Argument, Intrinsics, Request};
+use crate::ir::{Callee, Continuation, ExternName, Function, Loops, Op, Origin, Value, lift, verify};
 use crate::opt::Pass::*;
 use crate::opt::{self, Counters, HotCalls, Interpreter, Outlined, Pass, Scope};
+use crate::profile::{FunctionProfile, handlers};
 use crate::specialize;
 use crate::specialize::census::Census;
 use crate::specialize::{
-    Compilation, ContextSource, Dependency, FoldedLoad, Generic, Generics, Profiling, Residual, Setup,
+    BytecodeMap, Compilation, ContextSource, Dependency, FoldedLoad, Generic, Generics, Profiling, Residual, Setup,
 };
-use crate::wasm::Body;
+use crate::wasm::{Added, Body, Module};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -35,8 +37,8 @@ use std::sync::Arc;
 const MAX_SPECULATION_STEPS: u64 = 200_000;
 
 /// A function as the partial evaluator takes it.
-pub fn generic(index: u32, compilation: &mut Compilation) -> Attempt<Generic> {
-    Pipeline::lift(index, compilation)?.prepare(index)
+pub fn generic(index: u32, handlers: Option<FunctionProfile>, compilation: &mut Compilation) -> Attempt<Generic> {
+    Pipeline::lift(index, compilation)?.prepare(index, handlers)
 }
 
 /// The same with the address of its bytecode as a parameter, if it is an interpreter that can be given one.
@@ -45,7 +47,7 @@ pub fn interpreter(index: u32, slot: u32, compilation: &mut Compilation) -> Atte
     let found = pipeline.apply("expose-bytecode", |function| Interpreter::expose_bytecode(function, index, slot))?;
     let Some(interpreter) = found else { return Ok(None) };
     pipeline.clean_up()?;
-    Ok(Some((interpreter, pipeline.prepare(index)?)))
+    Ok(Some((interpreter, pipeline.prepare(index, None)?)))
 }
 
 /// A function as mod/ref analysis takes it.
@@ -63,8 +65,9 @@ pub(super) fn request(
     approach: Approach,
     compilation: &mut Compilation,
 ) -> Attempt<Compiled> {
+    let feedback = Feedback::of(strategy, compiler.module);
     let (mut pipeline, profiling, census) =
-        with_calls_inlined(compiler, request, strategy, approach, MAX_PROFILED_DEPTH, compilation)?;
+        with_calls_inlined(compiler, request, feedback, approach, MAX_PROFILED_DEPTH, compilation)?;
     pipeline.promote(strategy, &profiling)?;
     pipeline.run_all(&[DropDiscards, LowerGuards])?;
     let loop_depth = loop_depth(&pipeline.function);
@@ -79,8 +82,8 @@ pub(super) fn request(
         let template = compiler.templates.continuation(compiler, continuation, &mut pipeline.compilation.log)?;
         callees.add(ExternName::Continuation(continuation), template, Vec::new());
     }
-    let is_hot = matches!(strategy, Strategy::Guided(plan, number) if plan.is_hot(number));
-    for (number, Outlined { template, constants }) in (0..).zip(pipeline.outline(is_hot)?) {
+    let scope = outlining_scope(compiler, request, strategy);
+    for (number, Outlined { template, constants }) in (0..).zip(pipeline.outline(scope)?) {
         callees.add(ExternName::Template(number), compiler.templates.outlined(compiler, template)?, constants);
     }
     pipeline.shrink()?;
@@ -90,22 +93,73 @@ pub(super) fn request(
     Ok(Compiled { body, shared: callees.templates, loop_depth, profiling, listing })
 }
 
-/// The code of the request with this number in the plan, to be inlined. Inlined calls nest in it to `depth`.
+/// The code of a request that has this slot in the table, to be inlined. Inlined calls nest in it to `depth`.
 pub fn inlinee(
     compiler: &Compiler,
     request: &Request,
     plan: &PgoPlan,
-    number: usize,
+    profile: FunctionProfile,
+    (slot, depth): (u32, usize),
+    compilation: &mut Compilation,
+) -> Attempt<Function> {
+    let feedback = Feedback::Guided(plan, profile);
+    let (mut pipeline, ..) = with_calls_inlined(compiler, request, feedback, Approach::Heuristic, depth, compilation)?;
+    let signature = compiler.module.function_type(request.function).clone();
+    let whole = pipeline.function.declare(ExternName::Added(Added::Specialized(slot)), signature);
+    pipeline.keep_fast_path(whole)?;
+    Ok(pipeline.function)
+}
+
+/// A function of the runtime, optimized by its profile.
+pub fn runtime(
+    compiler: &Compiler,
+    plan: &PgoPlan,
+    index: u32,
+    profile: FunctionProfile,
+    compilation: &mut Compilation,
+) -> Attempt<Body> {
+    let mut pipeline = runtime_with_calls_inlined(compiler, plan, index, profile, MAX_PROFILED_DEPTH, compilation)?;
+    pipeline.optimize()?;
+    pipeline.shrink()?;
+    pipeline.emit(Role::Typed(compiler.module.type_index(index)), &TemplateCalls::default(), None)
+}
+
+/// The same, to be inlined. Inlined calls nest in it to `depth`.
+pub fn runtime_inlinee(
+    compiler: &Compiler,
+    plan: &PgoPlan,
+    index: u32,
+    profile: FunctionProfile,
     depth: usize,
     compilation: &mut Compilation,
 ) -> Attempt<Function> {
-    let strategy = Strategy::Guided(plan, number);
-    Ok(with_calls_inlined(compiler, request, strategy, Approach::Heuristic, depth, compilation)?.0.function)
+    let mut pipeline = runtime_with_calls_inlined(compiler, plan, index, profile, depth, compilation)?;
+    pipeline.keep_fast_path(Callee::Direct(index))?;
+    Ok(pipeline.function)
+}
+
+fn runtime_with_calls_inlined<'c, 'a>(
+    compiler: &Compiler,
+    plan: &PgoPlan,
+    index: u32,
+    profile: FunctionProfile,
+    depth: usize,
+    compilation: &'c mut Compilation<'a>,
+) -> Attempt<Pipeline<'c, 'a>> {
+    let (mut pipeline, positions) = (Pipeline::lift(index, compilation)?, &[Some(0)][..]);
+    pipeline.run(RareEdges)?;
+    let direct_calls = pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?;
+    if let Some(depth) = depth.checked_sub(1) {
+        let caller = Caller { compiler, plan, profile, positions, direct_calls, generic: None, depth };
+        pipeline.inline(caller.inliner(&pipeline.function))?;
+    }
+    pipeline.rewrite(Simplify)?;
+    Ok(pipeline)
 }
 
 /// The code of a request with no profile, to be inlined where the guest expects it.
 pub fn expected_inlinee(compiler: &Compiler, request: &Request, compilation: &mut Compilation) -> Attempt<Function> {
-    Ok(with_calls_inlined(compiler, request, Strategy::Static, Approach::Heuristic, 0, compilation)?.0.function)
+    Ok(with_calls_inlined(compiler, request, Feedback::None, Approach::Heuristic, 0, compilation)?.0.function)
 }
 
 /// A request's function just after specialization, to look at.
@@ -169,44 +223,67 @@ pub fn rebuild(compiler: &Compiler, index: u32, compilation: &mut Compilation) -
     pipeline.emit(role, &TemplateCalls::default(), None)
 }
 
+/// What a [`Strategy`] comes to for one copy of a request's code.
+#[derive(Clone, Copy)]
+enum Feedback<'a> {
+    None,
+    Recording(Counters),
+    Guided(&'a PgoPlan<'a>, FunctionProfile<'a>),
+}
+
+impl<'a> Feedback<'a> {
+    fn of(strategy: Strategy<'a>, module: &'a Module) -> Self {
+        match strategy {
+            Strategy::Static => Self::None,
+            Strategy::Instrumented(counters) => Self::Recording(counters),
+            Strategy::Guided(plan, it) => plan.profile_of(module, it).map_or(Self::None, |it| Self::Guided(plan, it)),
+        }
+    }
+}
+
 /// A request, up to where it can be inlined: its frames are not yet promoted, and no block is copied. The last caller
 /// does both, for all the code together. Inlined calls nest in it to `depth`.
 fn with_calls_inlined<'c, 'a>(
     compiler: &Compiler,
     request: &Request,
-    strategy: Strategy,
+    feedback: Feedback,
     approach: Approach,
     depth: usize,
     compilation: &'c mut Compilation<'a>,
 ) -> Attempt<(Pipeline<'c, 'a>, ProfileInfo, Census)> {
     let module = compiler.module;
-    let profiling = match strategy {
-        Strategy::Static => Profiling::Off,
-        Strategy::Instrumented(_) => Profiling::Recording,
-        Strategy::Guided(plan, number) => plan.profile_of(module, number).map_or(Profiling::Off, Profiling::Guided),
+    let profiling = match feedback {
+        Feedback::None => Profiling::Off,
+        Feedback::Recording(_) => Profiling::Recording,
+        Feedback::Guided(_, profile) => Profiling::Guided(profile),
     };
     let Residual { function, bytecode, census } = residual(compiler, request, profiling, approach, compilation)?;
     let (mut pipeline, positions) = (Pipeline::from_residual(function, compilation)?, &bytecode.positions[..]);
 
     // Probes and profiles name their sites by origins, so both go in before any pass copies or moves code.
     let mut sites = Vec::new();
-    match (strategy, profiling) {
-        (Strategy::Instrumented(counters), _) => {
+    match feedback {
+        Feedback::Recording(counters) => {
             // Only a recorder samples bytecode.
             let interpreters =
                 if let Counters::Recorder(_) = counters { &compiler.interpreters().all[..] } else { &[] };
             sites = pipeline.apply("instrument", |it| opt::instrument(it, positions, module, interpreters))?;
             pipeline.narrow_call_effects(compiler)?;
         }
-        (Strategy::Guided(plan, _), Profiling::Guided(profile)) => {
-            pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?;
+        Feedback::Guided(plan, profile) => {
+            let direct_calls = pipeline.apply("apply-profile", |it| opt::apply_profile(it, profile, positions))?;
             pipeline.narrow_call_effects(compiler)?;
             pipeline.optimize()?;
             if let Some(depth) = depth.checked_sub(1) {
-                pipeline.inline(plan.inliner(compiler, profile, positions, depth))?;
+                let generic = Some(request.function);
+                let caller = Caller { compiler, plan, profile, positions, direct_calls, generic, depth };
+                pipeline.inline(caller.inliner(&pipeline.function))?;
             }
         }
-        _ => pipeline.use_expected_callees(compiler, request, depth)?,
+        Feedback::None => {
+            pipeline.use_expected_callees(compiler, request, depth)?;
+            pipeline.use_likely_callees(compiler, request, &bytecode)?;
+        }
     }
     let is_guided = matches!(profiling, Profiling::Guided(_));
     let profiling = ProfileInfo { sites, buffer: bytecode.buffer, bytecodes: bytecode.reached, is_guided };
@@ -279,12 +356,18 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     fn from_residual(function: Function, compilation: &'c mut Compilation<'a>) -> Attempt<Self> {
         let mut pipeline = Self::new(function, compilation)?;
         pipeline.clean_up()?;
+        if pipeline.run_if(pipeline.uses(Mechanism::Unrolling), Unroll)? {
+            pipeline.clean_up()?;
+        }
         pipeline.run_all(&[SymbolicBases, ResidualFields, ColdMarks, LoopEntries])?;
         Ok(pipeline)
     }
 
-    fn prepare(mut self, index: u32) -> Attempt<Generic> {
+    fn prepare(mut self, index: u32, handlers: Option<FunctionProfile>) -> Attempt<Generic> {
         self.run_if(self.uses(Mechanism::SlowPaths), RareEdges)?;
+        if let Some(handlers) = handlers {
+            self.apply("apply-handlers", |function| opt::apply_handlers(function, handlers))?;
+        }
         let config = self.compilation.config;
         self.run_if(!config.cancels_counts(), LowerObjects)?;
         self.run_if(config.marks_allocations(), Allocations)?;
@@ -335,7 +418,43 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         Ok(())
     }
 
-    fn inline(&mut self, body: impl FnMut(&Function, Callee, Origin) -> Option<Arc<Function>>) -> Attempt<()> {
+    /// With a profile of the handlers only: inlines the fast path of the usual callee of each call's opcode.
+    fn use_likely_callees(&mut self, compiler: &Compiler, request: &Request, map: &BytecodeMap) -> Attempt<()> {
+        let wanted = self.uses(Mechanism::LikelyCallees) && self.uses(Mechanism::Inlining);
+        let found = compiler.plan.zip(compiler.profile_of_handlers(request.function)).filter(|_| wanted);
+        let Some((plan, handlers)) = found else { return Ok(()) };
+        let bytecode = map.buffer.and_then(|buffer| request.buffers().nth(buffer)).unwrap_or_default();
+        let mut dependencies = BTreeSet::new();
+        let mode = crate::util::knob("LC", 1);
+        let loops = Loops::new(&self.function);
+        let guess = |block, origin: Origin, ty| {
+            (mode == 2 || loops.depth(block) > 0).then_some(())?;
+            let opcode = handlers::opcode(bytecode, (*map.positions.get(origin.context as usize)?)?);
+            let target = handlers.usual_target(origin, opcode, ty, crate::util::knob("LP", LIKELY_PERCENT))?;
+            likely_callee(compiler, plan, target, &mut dependencies)
+        };
+        if self.apply("likely-callees", |function| opt::inline_fast_paths(function, guess))? {
+            self.clean_up()?;
+            if crate::util::knob("LS", 1) == 1 { self.rewrite(Simplify)?; }
+        }
+        self.compilation.log.dependencies.append(&mut dependencies);
+        Ok(())
+    }
+
+    /// For a callee: cuts off the rare paths that can call the whole function instead.
+    fn keep_fast_path(&mut self, whole: Callee) -> Attempt<()> {
+        // A retry would leave the frame's declaration behind, and a tail call its promise of a flat stack.
+        if !opt::declares_frame(&self.function) && !self.function.has_tail_calls() {
+            let stack_pointer = self.compilation.module.stack_pointer();
+            let stack_pointer = stack_pointer.filter(|_| !self.compilation.config.preserves.shadow_stack);
+            self.apply("fast-path", |function| opt::keep_fast_path(function, whole, stack_pointer))?;
+            self.clean_up()?;
+            self.optimize()?;
+        }
+        Ok(())
+    }
+
+    fn inline(&mut self, body: impl FnMut(&Function, Callee, Value) -> Option<Arc<Function>>) -> Attempt<()> {
         if self.uses(Mechanism::Inlining) && self.apply("inline", |function| opt::inline_calls(function, body))? {
             self.activations = Activations::Several;
             self.clean_up()?;
@@ -402,23 +521,17 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         Ok(())
     }
 
-    /// `is_hot` says that a profile has marked the function's rare edges.
-    fn outline(&mut self, is_hot: bool) -> Attempt<Vec<Outlined>> {
-        let module = self.compilation.module;
-        if !self.uses(Mechanism::Sharing) {
-            return Ok(Vec::new());
-        }
-        // A profile, or a guest that marks its slow paths, knows better than any estimate.
-        let has_marks = module.imported_intrinsics().contains(Intrinsic::Cold);
-        let scope = match (is_hot, has_marks) {
-            (true, _) => Scope::ColdByProfile,
-            (false, true) => Scope::Cold,
-            (false, false) => Scope::Anywhere,
-        };
-        self.apply("outline", |function| opt::outline(function, module.first_scratch_global(), scope))
+    fn outline(&mut self, scope: Scope) -> Attempt<Vec<Outlined>> {
+        let (scratch, is_wanted) = (self.compilation.module.first_scratch_global(), self.uses(Mechanism::Sharing));
+        self.apply("outline", |function| if is_wanted { opt::outline(function, scratch, scope) } else { Vec::new() })
     }
 
     fn shrink(&mut self) -> Attempt<()> {
+        let Compilation { module, config, .. } = *self.compilation;
+        let is_c = module.stack_pointer().is_some() && !config.preserves.low_memory;
+        if self.run_if(is_c && self.uses(Mechanism::AddressModes), AddressModes)? {
+            self.run(DeadCode)?;
+        }
         self.run_all(&[LowerSwitches, ShareOffsets])?;
         self.run_if(self.uses(Mechanism::Sharing), SinkTails).map(drop)
     }
@@ -463,6 +576,15 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         let verdict =
             if self.compilation.config.verify { verify(&self.function, self.compilation.module) } else { Ok(()) };
         verdict.map_err(|error| Fallback::internal(format_args!("after {after}: {error:#}")))
+    }
+}
+
+/// A profile, or a guest that marks its slow paths, knows better than any estimate.
+fn outlining_scope(compiler: &Compiler, request: &Request, strategy: Strategy) -> Scope {
+    match strategy {
+        Strategy::Guided(plan, number) if plan.is_hot(number) => Scope::ColdByProfile,
+        _ if compiler.module.marks_slow_paths() || (compiler.profile_of_handlers(request.function).is_some() && crate::util::knob("SC", 1) == 1) => Scope::Cold,
+        _ => Scope::Anywhere,
     }
 }
 

@@ -54,11 +54,13 @@ pub struct Preserved {
     pub stores_at_traps: bool,
     /// Frames on the shadow stack stay where they are.
     pub shadow_stack: bool,
+    /// In a module with a shadow stack, an address may wrap around to the first kilobyte of memory.
+    pub low_memory: bool,
 }
 
 impl Preserved {
     /// What `--strict` asks for.
-    pub const ALL: Self = Self { load_traps: true, stores_at_traps: true, shadow_stack: true };
+    pub const ALL: Self = Self { load_traps: true, stores_at_traps: true, shadow_stack: true, low_memory: true };
 }
 
 impl Config {
@@ -115,6 +117,12 @@ named_enum! {
         EscapeAnalysis = "escape-analysis", "Allocate an object only on the paths where it escapes";
         CancelCounts = "cancel-counts", "Remove a retain together with its release";
         CallEffects = "call-effects", "Keep what is known of memory across a call that cannot change it";
+        Unrolling = "unrolling", "Unroll short loops that turn a constant number of times";
+        AddressModes = "address-modes", "Move the constant part of an address into the instruction";
+        Handlers = "handlers", "With a profile, treat code that has no counts as the same handlers usually ran";
+        LikelyCallees = "likely-callees", "In such code, inline the fast path of each opcode's usual callee";
+        CallSites = "call-sites", "With a profile, specialize a stub for each site that inlines it";
+        HotRuntime = "hot-runtime", "With a profile, optimize and inline the hot functions that no request covers";
     }
 }
 

@@ -1,5 +1,6 @@
 //! Finds the guest's side of the ABI in a module: its memory, its requests and its flag.
 
+use super::inspect;
 use super::options::Options;
 use crate::compile::Compiler;
 use crate::config::Config;
@@ -40,11 +41,11 @@ impl Guest {
             ensure!(image.contains(flag, 1), "`{}` gives an address outside the memory, {flag:#x}", export.name);
             flags.push(flag);
         }
-        Ok(Some(Self {
-            list: RequestList::parse(&image, heads, |request| resolve_request(module, request))?,
-            image,
-            flags,
-        }))
+        let mut list = RequestList::parse(&image, heads, |request| resolve_request(module, request))?;
+        if let Some(inspector) = options.inspector {
+            inspect::apply(inspector, &image, &mut list, report);
+        }
+        Ok(Some(Self { image, list, flags }))
     }
 
     /// The output's memory: the requests are unlinked, their arguments take no room, and the flags are set.

@@ -1,6 +1,7 @@
 //! Compiles the distinct requests of a module in parallel, or takes them from the cache.
 
 use super::guest::Guest;
+use super::runtime::Runtime;
 use super::{Destination, Specializer, Task};
 use crate::cache::Keys;
 use crate::compile::{Compiled, Compiler, Keep, KnownCallees, Listing, PgoPlan, Strategy, Unit, fill_templates};
@@ -75,18 +76,19 @@ impl<'a> Distinct<'a> {
 }
 
 impl Specializer<'_> {
-    /// Compiles each distinct request that is wanted, and points the tasks to the results.
+    /// Compiles each distinct request that is wanted, and points the tasks to the results. With a profile, it
+    /// compiles the hot part of the runtime too.
     pub(super) fn compile(
         &self,
         module: &Module,
         guest: Option<&Guest>,
         tasks: &mut [Task],
         report: &mut Report,
-    ) -> Vec<Job> {
+    ) -> (Vec<Job>, Runtime) {
         let distinct = Distinct::of(tasks);
         let count = distinct.wanted.len();
         if count == 0 {
-            return Vec::new();
+            return Default::default();
         }
         let own_image = if guest.is_none() { image_for_exports(module, report) } else { None };
         let (image, config) = (guest.map(|guest| &guest.image).or(own_image.as_ref()), self.options.config());
@@ -108,19 +110,21 @@ impl Specializer<'_> {
                 callees.add(slot, index, task.request);
             }
         }
-        let plan = self.options.profile.as_deref().map(|profile| {
+        let profile = self.options.profile_for(module);
+        let plan = profile.as_deref().map(|profile| {
             PgoPlan::new(module, profile, &distinct.all, |number| place(*distinct.job_of.get(&number)?))
         });
-        let compiler = Compiler::new(module, image, &config).keeping(self.options.keep()).calling(callees);
+        let compiler =
+            Compiler::new(module, image, &config).keeping(self.options.keep()).calling(callees).guided_by(plan.as_ref());
         let cache =
             self.cache.filter(|_| self.options.keep() == Keep::Nothing).map(|cache| Keys::new(cache, &compiler));
-        report.module_warnings.extend(plan.as_ref().and_then(PgoPlan::mismatch));
+        report.module_warnings.extend(plan.as_ref().filter(|_| self.options.profile.is_some()).and_then(PgoPlan::mismatch));
 
         let done = AtomicUsize::new(0);
         let run = |job: usize| {
             let weight = plan.as_ref().map_or(0, |plan| plan.weight(distinct.wanted[job]));
             let strategy = match &plan {
-                Some(plan) if weight > 0 => Strategy::Guided(plan, distinct.wanted[job]),
+                Some(plan) if plan.has_counts(distinct.wanted[job]) => Strategy::Guided(plan, distinct.wanted[job]),
                 _ if self.options.instrument => Strategy::Instrumented(Counters::Recorder(job as u32)),
                 _ => Strategy::Static,
             };
@@ -135,7 +139,7 @@ impl Specializer<'_> {
         order.sort_by_key(|&job| std::cmp::Reverse(distinct.request(job).size()));
         let mut jobs: Vec<_> = order.into_iter().par_bridge().map(run).collect();
         jobs.sort_unstable_by_key(|&(job, _)| job);
-        jobs.into_iter().map(|(_, job)| job).collect()
+        (jobs.into_iter().map(|(_, job)| job).collect(), Runtime::optimize(&compiler, &self.options, report))
     }
 
     fn job(&self, compiler: &Compiler, cache: Option<&Keys>, request: &Request, strategy: Strategy) -> Job {

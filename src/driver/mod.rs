@@ -3,10 +3,12 @@
 mod budget;
 mod describe;
 mod guest;
+pub(crate) mod inspect;
 mod jobs;
 pub(crate) mod options;
 mod output;
 mod rebuild;
+mod runtime;
 
 use crate::cache::Cache;
 use crate::diagnostics::Warning;
@@ -86,7 +88,7 @@ impl<'a> Specializer<'a> {
         if tasks.is_empty() && silence.is_none() && !self.options.no_specialize {
             *silence = no_requests::explain(&module, guest.as_ref().is_some_and(Guest::is_output));
         }
-        let mut jobs = self.compile(&module, guest.as_ref(), &mut tasks, report);
+        let (mut jobs, runtime) = self.compile(&module, guest.as_ref(), &mut tasks, report);
         for task in &tasks {
             if let Some(Err(fallback)) = task.job.map(|job| &jobs[job].unit.result)
                 && fallback.fatal
@@ -96,9 +98,9 @@ impl<'a> Specializer<'a> {
         }
         jobs::share(&mut jobs, &self.options.limits);
         if let Some(budget) = self.options.size_budget {
-            budget::apply(budget.saturating_sub(report.code_size), &mut jobs, report);
+            budget::apply(budget.saturating_sub(report.code_size + runtime.growth(&module)), &mut jobs, report);
         }
-        let wasm = output::write(&module, guest.as_ref(), &tasks, &mut jobs, &self.options, report)?;
+        let wasm = output::write(&module, guest.as_ref(), &tasks, &mut jobs, runtime, &self.options, report)?;
         if self.options.rebuild_all { rebuild::all(&wasm, &self.options, report) } else { Ok(wasm) }
     }
 

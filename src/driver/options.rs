@@ -1,8 +1,11 @@
 //! What the caller can choose: the mode, the limits, and which mechanisms and requests take part.
 
+use super::inspect::Inspector;
 use crate::compile::Keep;
 use crate::config::{Config, Limits, Mechanism, Preserved, Promise};
 use crate::profile::Profile;
+use crate::wasm::Module;
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -39,6 +42,14 @@ pub struct Options {
     pub instrument: bool,
     /// Optimize by this profile. Each speculation has a guard, so a wrong one changes speed only.
     pub profile: Option<Arc<Profile>>,
+    /// A profile that [`Profile::of_engine`] made. It guides the code that `profile` does not cover, or all code if there
+    /// is none. It is ignored for a module with another interpreter, and with `instrument`.
+    pub engine_profile: Option<Arc<Profile>>,
+    /// Names requests and drops useless ones, for a guest that cannot be changed to do so.
+    pub inspector: Option<Inspector>,
+    /// Give the guest a new shadow stack of this many bytes, at the end of its memory. An overflow traps. The guest must
+    /// take memory only by `memory.grow`, and must not rely on where its stack is.
+    pub shadow_stack: Option<usize>,
     /// Do not rely on this promise. If a wrong result then goes away, the guest breaks it.
     pub distrust: Option<Promise>,
     /// Trap where the guest breaks this promise.
@@ -61,15 +72,27 @@ impl Options {
             only: _,
             skip: _,
             size_budget: _,
+            inspector: _,
+            shadow_stack: _,
             keep_ir: _,
             keep_wat: _,
             keep_details: _,
-            // These choose a request's strategy, and only the static one is cached.
+            // These choose a request's strategy. Only the static one is cached, under a key that covers its part of the plan.
             instrument: _,
             profile: _,
+            engine_profile: _,
         } = *self;
         let preserves = if strict { Preserved::ALL } else { Preserved::default() };
         Config { preserves, verify, limits: limits.clone(), disabled: disabled.clone(), distrust, audit }
+    }
+
+    /// The program's profile and the engine's, as far as they are for this module.
+    pub(crate) fn profile_for(&self, module: &Module) -> Option<Cow<'_, Profile>> {
+        let engine = self.engine_profile.as_deref().filter(|engine| !self.instrument && engine.fits(module));
+        match (self.profile.as_deref(), engine) {
+            (program, Some(engine)) => Some(Cow::Owned(program.unwrap_or(&Profile::default()).backed_by(engine))),
+            (program, None) => program.map(Cow::Borrowed),
+        }
     }
 
     pub(crate) fn keep(&self) -> Keep {

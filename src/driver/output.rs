@@ -4,13 +4,14 @@ use super::describe::{self, Built};
 use super::guest::Guest;
 use super::jobs::Job;
 use super::options::Options;
+use super::runtime::Runtime;
 use super::{Destination, Task};
 use crate::diagnostics::Fallback;
 use crate::intrinsics::Intrinsic;
-use crate::profile::{Key, Layout, PROBE_EXPORT, SAVE_KEY_EXPORT, idle_probe, idle_saver};
+use crate::profile::{Layout, PROBE_EXPORT, Probed, SAVE_KEY_EXPORT, idle_probe, idle_saver};
 use crate::report::Report;
-use crate::wasm::{Added, Body, Code, Edits, Helper, Module, Signature, link};
-use anyhow::{Result, ensure};
+use crate::wasm::{Added, Body, Code, Edits, Helper, Module, NewStack, Signature, link};
+use anyhow::{Context, Result, ensure};
 use rustc_hash::FxHashMap;
 
 /// The idle functions of an instrumented module, to which a recorder gives bodies.
@@ -31,6 +32,7 @@ pub fn write<'a>(
     guest: Option<&Guest>,
     tasks: &'a [Task],
     jobs: &mut [Job],
+    mut runtime: Runtime,
     options: &Options,
     report: &mut Report,
 ) -> Result<Vec<u8>> {
@@ -49,8 +51,16 @@ pub fn write<'a>(
     let target = |(job, task): (usize, &&'a Task)| Some((jobs[job].target_slot?, job, &task.name, trap(task)));
     let mut targets: Vec<_> = first_tasks.iter().enumerate().filter_map(target).collect();
     targets.sort_unstable_by_key(|&(slot, ..)| slot);
+    let size = options.shadow_stack.filter(|_| guest.is_some() || !tasks.is_empty());
+    let stack = size.map(|size| NewStack::place(module, size)).transpose().context("cannot move the shadow stack")?;
+    let overflow = NewStack::overflow();
     loop {
-        let (edits, functions) = plan(module, guest, tasks, jobs, hooks.as_ref(), &targets);
+        let (mut edits, functions) = plan(module, guest, tasks, jobs, hooks.as_ref(), &targets);
+        edits.replaced = runtime.bodies.clone();
+        if let Some(stack) = stack {
+            edits.stack = Some((stack, module.function_count() + edits.added.len() as u32));
+            edits.added.push((&overflow, NewStack::OVERFLOW.into()));
+        }
         let linked = link(module, &edits)?;
         let invalid: FxHashMap<u32, &String> =
             linked.invalid.iter().map(|(function, reason)| (*function, reason)).collect();
@@ -59,7 +69,9 @@ pub fn write<'a>(
             function.iter().chain(shared).find_map(|function| invalid.get(function)).map(Fallback::internal)
         };
         let faults: Vec<_> = jobs.iter().zip(&functions).map(fault).collect();
-        if faults.iter().all(Option::is_none) {
+        if !runtime.drop_invalid(module, &linked.invalid, report) && faults.iter().all(Option::is_none) {
+            report.optimized += runtime.bodies.len();
+            report.code_size += runtime.growth(module);
             describe::all(
                 Built { module, edits: &edits, linked: &linked, functions: &functions },
                 tasks,
@@ -84,20 +96,15 @@ pub fn write<'a>(
 
 /// What the probes stand for. `tasks` and `functions` are by job, and `table` has the new entries of table 0.
 fn layout(module: &Module, tasks: &[&Task], jobs: &[Job], functions: &[Option<u32>], table: &[u32]) -> Layout {
-    let describe = |(task, job): (&&Task, &Job)| {
-        let (buffer, sites) =
-            job.compiled().map(|it| (it.profiling.buffer, it.profiling.sites.clone())).unwrap_or_default();
-        (Key::of_request(task.own_name, task.request, buffer), sites)
-    };
+    let mut probed = Vec::new();
+    for (task, job) in tasks.iter().zip(jobs) {
+        let (buffer, sites) = job.compiled().map(|it| (it.profiling.buffer, &it.profiling.sites[..])).unwrap_or_default();
+        probed.push(Probed { name: task.own_name, request: task.request, buffer, sites });
+    }
     let job_of: FxHashMap<Option<u32>, u32> = functions.iter().copied().zip(0..).collect();
     let slots = table.iter().zip(module.first_free_slot()..);
-    let mut layout = Layout {
-        functions: tasks.iter().zip(jobs).map(describe).collect(),
-        table: slots.filter_map(|(&function, slot)| Some((slot as u32, *job_of.get(&Some(function))?))).collect(),
-        ..Layout::default()
-    };
-    layout.add_own_functions(module);
-    layout
+    let table = slots.filter_map(|(&function, slot)| Some((slot as u32, *job_of.get(&Some(function))?)));
+    Layout::new(module, &probed, table.collect())
 }
 
 /// The changes to make, and the function that each job gets. Equal bodies become one function. The
@@ -187,10 +194,10 @@ mod tests {
         };
         let (specializer, mut report) = ((0..3).fold(Specializer::new(Options::default()), request), Report::default());
         let mut tasks = specializer.tasks(&module, None, 0).unwrap();
-        let mut jobs = specializer.compile(&module, None, &mut tasks, &mut report);
+        let (mut jobs, runtime) = specializer.compile(&module, None, &mut tasks, &mut report);
         damage(jobs[1].unit.result.as_mut().unwrap());
 
-        let output = write(&module, None, &tasks, &mut jobs, &specializer.options, &mut report).unwrap();
+        let output = write(&module, None, &tasks, &mut jobs, runtime, &specializer.options, &mut report).unwrap();
         wasmparser::validate(&output).unwrap();
         let exports = Parser::new(0).parse_all(&output).find_map(|payload| match payload.unwrap() {
             Payload::ExportSection(exports) => Some(exports.into_iter().map(|export| export.unwrap().index).collect()),

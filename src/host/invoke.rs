@@ -29,6 +29,11 @@ impl<'a> Call<'a> {
         ty.params().zip(words).map(parse).collect()
     }
 
+    /// The arguments in WAVE, with commas between them.
+    pub fn arguments(&self) -> &str {
+        &self.arguments
+    }
+
     /// Finds the function, at the top or in an exported interface. `interface#name` tells two of one name apart.
     pub fn in_component(&self, component: &Component) -> Result<ComponentCall> {
         let mut functions = component_functions(component);
@@ -92,7 +97,7 @@ pub(super) fn component_functions(component: &Component) -> Vec<(String, Compone
     functions
 }
 
-fn parse_core(ty: &ValType, word: &str) -> Option<Val> {
+pub(super) fn parse_core(ty: &ValType, word: &str) -> Option<Val> {
     // An integer may be signed or unsigned, and in hexadecimal.
     let integer = |bits: u32| {
         let value = word.strip_prefix("0x").map_or_else(|| word.parse(), |digits| i128::from_str_radix(digits, 16));

@@ -19,6 +19,7 @@ mod init;
 mod invoke;
 mod run;
 mod scratch;
+mod serve;
 mod stdio;
 mod stubs;
 mod tier;
@@ -31,6 +32,7 @@ pub use run::{Ending, Program, RunSettings};
 // Public only because the `rufus` binary is a separate crate.
 #[doc(hidden)]
 pub use scratch::ScratchFolder;
+pub use serve::Server;
 pub use tier::{TierReport, TierSettings, TieredModule, Tiers};
 pub use wasi::{Interfaces, Sandbox};
 /// The engine, in the version that rufus is built with.

@@ -2,6 +2,7 @@
 
 use super::cache::CodeCache;
 use super::invoke::{self, Call};
+use super::serve::Server;
 use super::stdio::PipeSignal;
 use super::{CacheFolder, Sandbox, TierReport, TierSettings, TieredModule, Tiers, engine, failure, wasi};
 use crate::profile::{Profile, Recorder};
@@ -95,6 +96,12 @@ impl Program {
         let mut findings = Findings::default();
         let ending = self.run_with(sandbox, invoke, &mut findings)?;
         Ok((ending, findings.tiers.as_ref().map(Tiers::report).unwrap_or_default()))
+    }
+
+    /// It must be a component that exports `wasi:http/incoming-handler`.
+    pub fn into_server(self, sandbox: &Sandbox) -> Result<Server> {
+        let Code::Component(component) = &self.code else { bail!("it is a core module, and only a component can serve") };
+        Server::new(component, sandbox, self.recorder)
     }
 
     fn run_with(&self, sandbox: &Sandbox, invoke: Option<&str>, findings: &mut Findings) -> Result<Ending> {
@@ -191,16 +198,23 @@ async fn run_component(
     let run = async {
         let instance = linked.instantiate_async(&mut store).await?;
         let results = call.make(&mut store, &instance).await?;
-        if let Ok(function) = instance.get_typed_func::<(), (Vec<u8>,)>(&mut store, Recorder::EXPORT) {
-            store.set_hostcall_fuel(usize::MAX);
-            findings.counts = Some(function.call_async(&mut store, ()).await?.0);
-        }
+        findings.counts = counts_of_component(&mut store, &instance).await?;
         Ok(match results.as_slice() {
             [component::Val::Result(result)] if is_command => Ending::Exited(result.is_err().into()),
             results => Ending::Returned(results.iter().map(invoke::show_component).collect()),
         })
     };
     Ok(sigpipe.interrupt(run).await)
+}
+
+/// What a [`Recorder`] has counted, if the component has one.
+pub(super) async fn counts_of_component(
+    store: &mut Store<wasi::ComponentState>,
+    instance: &component::Instance,
+) -> wasmtime::Result<Option<Vec<u8>>> {
+    let Ok(function) = instance.get_typed_func::<(), (Vec<u8>,)>(&mut *store, Recorder::EXPORT) else { return Ok(None) };
+    store.set_hostcall_fuel(usize::MAX);
+    Ok(Some(function.call_async(store, ()).await?.0))
 }
 
 fn context(sandbox: &Sandbox) -> Result<(WasiCtxBuilder, PipeSignal)> {

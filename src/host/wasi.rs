@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use wasmtime::component::{self, Component, ResourceTable};
 use wasmtime::{Engine, Linker, Store};
 use wasmtime_wasi::p1::WasiP1Ctx;
+use wasmtime_wasi::p2::pipe::MemoryInputPipe;
 use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxBuilder, WasiCtxView, WasiView};
 use wasmtime_wasi_http::{RequestOptions, WasiBody, WasiHttpCtx, WasiHttpCtxView, WasiHttpHooks, WasiHttpView};
 
@@ -19,6 +20,8 @@ pub struct Sandbox {
     pub env: Vec<(String, String)>,
     /// Its folders: where each is on the host, and what the guest calls it.
     pub dirs: Vec<(PathBuf, String)>,
+    /// What it reads from standard input, in place of the host's.
+    pub stdin: Option<Vec<u8>>,
     /// Send its standard output to standard error.
     pub stdout_to_stderr: bool,
     /// The WASI that a component gets. A core module gets preview 1. Any other import traps when it is called.
@@ -48,6 +51,9 @@ impl Sandbox {
         let mut wasi = WasiCtxBuilder::new();
         wasi.inherit_stdio().args(&self.args).envs(&self.env).allow_blocking_current_thread(may_block);
         wasi.allow_tcp(false).allow_udp(false).allow_ip_name_lookup(false);
+        if let Some(bytes) = &self.stdin {
+            wasi.stdin(MemoryInputPipe::new(bytes.clone()));
+        }
         if self.stdout_to_stderr {
             wasi.stdout(std::io::stderr());
         }

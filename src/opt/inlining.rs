@@ -20,18 +20,16 @@ use std::ops::Deref;
 /// Inlines the calls outside cold blocks for which `body` gives the callee. Says whether there was one.
 pub fn inline_calls<F: Deref<Target = Function>>(
     function: &mut Function,
-    mut body: impl FnMut(&Function, Callee, Origin) -> Option<F>,
+    mut body: impl FnMut(&Function, Callee, Value) -> Option<F>,
 ) -> bool {
     let (cold, frames) = (function.cold_blocks(), frames_at_calls(function));
     let choose = |function: &Function, block, inst: Value| match function[inst].op {
-        Op::Call(Call { callee, .. }) if !cold[block] && !callee.is_dynamic() => {
-            body(function, callee, function[inst].origin)
-        }
+        Op::Call(Call { callee, .. }) if !cold[block] && !callee.is_dynamic() => body(function, callee, inst),
         _ => None,
     };
     replace_calls(function, choose, |function, callee, inst, block, next| {
         let origin = function[inst].origin;
-        let entry = Inliner::new(function, &callee, origin.context, next).copy();
+        let entry = copy_callee(function, &callee, inst, next);
         if let Some(next) = next {
             guards::lower_from(function, entry, Some(next));
             if declares_frame(&callee) {
@@ -46,6 +44,12 @@ pub fn inline_calls<F: Deref<Target = Function>>(
         let edges = [Edge { args, ..Edge::to(entry) }, Edge::to(kept).rare()];
         function[block].terminator = Terminator::new(TerminatorKind::Branch, &[is_likely], edges).from(origin);
     })
+}
+
+/// Copies a callee that is to stand for this call, and gives the copy of its entry. Its returns lead to `next`.
+pub(super) fn copy_callee(caller: &mut Function, callee: &Function, call: Value, next: Option<Block>) -> Block {
+    let context = caller[call].origin.context;
+    Inliner::new(caller, callee, context, next).copy()
 }
 
 /// The frame that is declared at each call, and its base, where no merge lies between the two.

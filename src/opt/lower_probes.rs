@@ -3,7 +3,7 @@
 use crate::ir::ValType::I32;
 use crate::ir::Width::W32;
 use crate::ir::{Block, Call, Effect, Effects, ExternName, Function, IntOp, Op, Origin, Value, ValueData};
-use crate::profile::{Kind, Site, WANTS_SAMPLE, counter_block};
+use crate::profile::{IS_CALL, Kind, Site, WANTS_SAMPLE, counter_block};
 use crate::wasm::{Added, Helper, Module};
 
 /// Where probes count.
@@ -50,7 +50,12 @@ fn replace_probes(function: &mut Function, mut lower: impl FnMut(&mut Function, 
 
 fn call_recorder(function: &mut Function, sites: &[Site], number: u32) {
     replace_probes(function, |function, block, site, value, origin| {
-        let site = site as u32 | if sites[site].kind == Kind::Bytecode { WANTS_SAMPLE } else { 0 };
+        let flag = match sites[site].kind {
+            Kind::Bytecode => WANTS_SAMPLE,
+            Kind::Call => IS_CALL,
+            _ => 0,
+        };
+        let site = site as u32 | flag;
         let [number, site] = [number, site].map(|number| function.constant(I32, number.into()));
         let record = call(function, Helper::Record);
         function.append(block, record, &[number, site, value], &[], origin);

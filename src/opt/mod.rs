@@ -7,6 +7,7 @@
 //! exported here. Only `compile/pipeline.rs` puts them in order. Each has its tests in `tests/filetests/`, under its
 //! name.
 
+mod address_modes;
 mod alias_classes;
 mod apply_profile;
 mod blocks;
@@ -17,6 +18,7 @@ mod dead_code;
 mod dead_stores;
 mod expected_calls;
 mod fallback_loops;
+mod fast_paths;
 mod fields;
 #[cfg(test)]
 mod filetests;
@@ -46,12 +48,14 @@ mod symbolic_bases;
 mod tags;
 mod threading;
 mod unrequested;
+mod unrolling;
 mod versions;
 
-pub use apply_profile::apply_profile;
+pub use apply_profile::{CallCounts, apply_handlers, apply_profile};
 pub use bytecode_guards::guard_bytecode;
 pub use call_effects::narrow_call_effects;
 pub use expected_calls::{HotCalls, expected_slots, promote_expected_calls};
+pub use fast_paths::{inline_fast_paths, keep_fast_path};
 pub use frames::declares_frame;
 pub use inlining::inline_calls;
 pub use instrument::instrument;
@@ -111,6 +115,7 @@ passes! { |function, compilation|
 
     // Optimizing.
     RareCalls "rare-calls" => rare::mark_calls_rare(function);
+    Unroll "unroll" => unrolling::unroll(function);
     LoopEntries "loop-entries" => loop_entries::route_side_entries(function, &mut compilation.meter);
     FallbackLoops "fallback-loops" => fallback_loops::add_fallbacks(function, &mut compilation.meter);
     Simplify "simplify" => rewrite::run(function, compilation, &[]);
@@ -133,6 +138,7 @@ passes! { |function, compilation|
     LowerObjects "lower-objects" => objects::lower::lower(function);
     LowerGuards "lower-guards" => guards::lower(function);
     LowerSwitches "lower-switches" => switches::lower_small(function);
+    AddressModes "address-modes" => address_modes::fold_offsets(function);
     ShareOffsets "share-offsets" => offsets::share(function);
     SinkTails "sink-tails" => sinking::sink_common_tails(function);
 }

@@ -2,22 +2,22 @@
 //! simplest form: an edge is rare if it cannot avoid a `cold` mark or a trap, and another edge of its block can.
 
 use crate::intrinsics::Intrinsic;
-use crate::ir::{Function, Likelihood, Op, TerminatorKind, Value};
+use crate::ir::{Function, Likelihood, Op, TerminatorKind, Value, ValueData};
 
 pub fn mark_rare_edges(function: &mut Function) {
-    mark_edges_to(function, |op| matches!(op, Op::Intrinsic(Intrinsic::Cold | Intrinsic::Leave)));
+    mark_edges_to(function, |inst| matches!(inst.op, Op::Intrinsic(Intrinsic::Cold | Intrinsic::Leave)));
 }
 
 /// A heuristic for code that no profile has seen: a path that needs no call is the fast one.
 pub fn mark_calls_rare(function: &mut Function) {
-    mark_edges_to(function, |op| matches!(op, Op::Call(_)));
+    mark_edges_to(function, |inst| matches!(inst.op, Op::Call(_)));
 }
 
-fn mark_edges_to(function: &mut Function, is_rare: impl Fn(Op) -> bool) {
+pub fn mark_edges_to(function: &mut Function, is_rare: impl Fn(&ValueData) -> bool) {
     let mut doomed = function.block_table(false);
     for block in function.blocks.keys().rev() {
         let data = &function[block];
-        let is_mark = |&inst: &Value| is_rare(function[inst].op);
+        let is_mark = |&inst: &Value| is_rare(&function[inst]);
         let mut likely = data.terminator.edges.iter().filter(|edge| !edge.is_rare()).peekable();
         let all_doomed = likely.peek().is_some() && likely.all(|edge| doomed[edge.to]);
         doomed[block] = all_doomed || data.terminator.kind == TerminatorKind::Trap || data.insts.iter().any(is_mark);

@@ -32,9 +32,7 @@ pub fn increment(module: &Module) -> Vec<u8> {
 }
 
 pub fn count_helper(module: &Module) -> Body {
-    let mut code = Code { bytes: vec![0], ..Code::default() };
-    site_counts::count_value(&mut code.sink(), module.memory_count(), 0, 1);
-    Body { signature: Signature::New(Helper::Count.signature()), code }
+    site_counts::count_helper(module.memory_count())
 }
 
 pub fn tick_helper(module: &Module) -> Body {

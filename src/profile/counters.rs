@@ -1,124 +1,186 @@
 //! The memory in which a recorded run counts: the probe that writes it, and how to read it.
 //!
-//! It starts with its own address and length, which is how a component hands out a list. Then comes the address of
-//! each function's first site, and then the sites. The samples of bytecode and the keys come last.
+//! | Part | Has |
+//! |---|---|
+//! | Header | The memory's own address and length, which is how a component hands out a list; and the probe's state |
+//! | Starts | The address of each function's first site |
+//! | Sites | Those of the specialized functions, then those of the runtime |
+//! | Nested sites | One for each site of a specialized function. Only those of calls are used. |
+//! | Samples, keys | If the module has any |
 
 use super::layout::Layout;
-use super::probe::WANTS_SAMPLE;
+use super::probe::{IS_CALL, WANTS_SAMPLE};
 use super::site_counts::{self, SITE_SIZE, SiteCounts};
-use super::{Key, Kind, Profile, Record, Seen, keys, samples};
+use super::{Key, Kind, Profile, Record, Seen, Site, Subject, keys, samples};
 use crate::wasm::Code;
 use anyhow::{Context, Result};
+use std::collections::BTreeMap;
 use wasm_encoder::{BlockType, Encode, ValType};
 
-const HEADER: usize = 8;
+/// The nested site of the call that was made last, until its callee is entered.
+const CALLING: usize = 8;
+/// Then that site and the callee's number, until the callee makes a call itself.
+const CALLED: usize = 12;
+const CALLEE: usize = 16;
+const HEADER: usize = 20;
 
 impl Layout {
     /// Where each function's sites start, and then where all end.
-    fn starts(&self) -> impl Iterator<Item = usize> {
+    pub fn starts(&self) -> impl Iterator<Item = usize> {
         let sizes = self.functions.iter().map(|(_, sites)| sites.len() * SITE_SIZE).chain([0]);
         sizes.scan((HEADER + 4 * self.functions.len()).next_multiple_of(8), |next, size| {
             Some(std::mem::replace(next, *next + size))
         })
     }
 
+    fn size_of_sites(&self, chosen: impl Fn(&Key) -> bool) -> usize {
+        self.functions.iter().filter(|(key, _)| chosen(key)).map(|(_, sites)| sites.len() * SITE_SIZE).sum()
+    }
+
+    /// From a site to its nested one.
+    fn nesting(&self) -> usize {
+        self.size_of_sites(|_| true)
+    }
+
+    fn end_of_sites(&self) -> usize {
+        self.starts().last().unwrap_or_default() + self.size_of_sites(|key| key.subject == Subject::Function)
+    }
+
     /// Where the samples start, if any site takes them.
-    pub fn samples(&self) -> Option<usize> {
+    fn samples(&self) -> Option<usize> {
         let mut sites = self.functions.iter().flat_map(|(_, sites)| sites);
-        self.starts().last().filter(|_| sites.any(|site| site.kind == Kind::Bytecode))
+        sites.any(|site| site.kind == Kind::Bytecode).then(|| self.end_of_sites())
     }
 
     /// Where the area for keys starts, if the guest saves any.
     pub fn keys(&self) -> Option<usize> {
-        self.end_of_counts().filter(|_| self.saves_keys)
+        self.saves_keys.then(|| self.end_of_counts())
     }
 
-    fn end_of_counts(&self) -> Option<usize> {
-        self.samples().map(|start| start + samples::SIZE).or(self.starts().last())
+    fn end_of_counts(&self) -> usize {
+        self.samples().map_or_else(|| self.end_of_sites(), |start| start + samples::SIZE)
     }
 
     /// The bytes that the memory needs, and those that it must start with.
     pub fn memory(&self) -> Result<(u32, Vec<u8>)> {
-        let end = self.keys().map(|start| start + keys::AREA_SIZE).or(self.end_of_counts());
-        let size = end.and_then(|end| u32::try_from(end).ok()).context("there are too many sites")?;
+        let end = self.keys().map_or_else(|| self.end_of_counts(), |start| start + keys::AREA_SIZE);
+        let size = u32::try_from(end).ok().context("there are too many sites")?;
         let starts = self.starts().take(self.functions.len()).map(|start| start as u32);
-        Ok((size, [0, size].into_iter().chain(starts).flat_map(u32::to_le_bytes).collect()))
+        Ok((size, [0, size, 0, 0, 0].into_iter().chain(starts).flat_map(u32::to_le_bytes).collect()))
     }
 
     /// What the memory says. `None` if it is too short.
     pub fn profile(&self, memory: &[u8]) -> Option<Profile> {
-        let (mut records, mut bytecodes) = (Vec::new(), Vec::new());
         let samples = self.samples().map_or(Some(&[][..]), |start| memory.get(start..start + samples::SIZE))?;
-        let mut sampled = |address: u32| {
-            let bytecode = samples::find(samples, address)?.to_vec();
-            let key = Key { name: String::new(), code: Key::digest(&bytecode) };
-            bytecodes.push(Record { key, bytecode, ..Record::default() });
-            Some((self.functions.len() + bytecodes.len() - 1) as u32)
-        };
-        for ((key, sites), start) in self.functions.iter().zip(self.starts()) {
-            let mut record = Record { key: key.clone(), ..Record::default() };
-            let counts = memory.get(start..start + sites.len() * SITE_SIZE)?.as_chunks().0.iter().map(SiteCounts);
-            for (&site, counts) in sites.iter().zip(counts) {
-                let mut seen = Seen { others: counts.others(), ..Seen::default() };
-                for (_, value, count) in counts.slots() {
-                    let value = match site.kind {
-                        Kind::Call => self.table.get(&value).copied(),
-                        Kind::Bytecode => sampled(value),
-                        _ => Some(value),
-                    };
-                    match value {
-                        Some(value) => seen.add(value, count),
-                        None => seen.others = seen.others.saturating_add(count),
-                    }
-                }
-                if seen.total() > 0 {
-                    record.sites.insert(site, seen);
-                }
-            }
-            records.push(record);
-        }
-        records.append(&mut bytecodes);
+        let mut reader = Reader { layout: self, memory, samples, bytecodes: Vec::new(), nesting: self.nesting() };
+        let records = self.functions.iter().zip(self.starts()).map(|((key, sites), at)| reader.record(key, sites, at));
+        let mut records: Vec<Record> = records.collect::<Option<_>>()?;
+        let handlers = self.handlers(&records);
+        records.extend(reader.bytecodes.into_iter().chain(handlers));
+
+        let mut all = Profile { records, ..Profile::default() };
+        let mut is_named = all.named_records().into_iter();
+        all.retain(|record| is_named.next() == Some(true) || !record.sites.is_empty());
         let mut profile = Profile::default();
-        profile.add(&without_unused(records));
+        profile.add(&all);
         if let Some(start) = self.keys() {
             profile.keys = keys::saved(memory.get(start..)?)?;
         }
         Some(profile)
     }
+
+    /// The votes of the specialized functions.
+    fn handlers(&self, records: &[Record]) -> impl Iterator<Item = Record> + use<> {
+        let mut handlers = BTreeMap::new();
+        for (((_, sites), &(code, ref votes)), record) in self.functions.iter().zip(&self.votes).zip(records) {
+            let key = Key { subject: Subject::Handlers, name: String::new(), code };
+            let handlers = handlers.entry(code).or_insert(Record { key, ..Record::default() });
+            let votes = sites.iter().zip(votes).filter_map(|(site, &vote)| vote.zip(record.sites.get(site)));
+            votes.for_each(|(vote, seen)| handlers.vote(vote, seen));
+        }
+        handlers.into_values()
+    }
+
+    /// The body of the probe. It counts in this memory, by a call of `count(site, value)`.
+    pub fn counting_probe(&self, memory_index: u32, count: u32) -> Code {
+        let (function, site, value, at) = (0, 1, 2, 3);
+        let field = |offset| site_counts::field(memory_index, offset);
+        let mut code = Code::default();
+        code.bytes.extend([1, 1]);
+        ValType::I32.encode(&mut code.bytes);
+        let mut sink = code.sink();
+        if let Some(start) = self.samples() {
+            sink.local_get(site).i32_const(WANTS_SAMPLE as i32).i32_and().if_(BlockType::Empty);
+            samples::take(&mut sink, field(start), value, at);
+            sink.end();
+        }
+        sink.local_get(function).i32_const(2).i32_shl().i32_load(field(HEADER));
+        sink.local_get(site).i32_const(!(WANTS_SAMPLE | IS_CALL) as i32).i32_and();
+        sink.i32_const(SITE_SIZE as i32).i32_mul().i32_add().local_tee(at).local_get(value).call(count);
+
+        // The first site is the entry.
+        sink.local_get(site).i32_eqz().if_(BlockType::Empty);
+        sink.i32_const(0).i32_const(0).i32_load(field(CALLING)).i32_store(field(CALLED));
+        sink.i32_const(0).local_get(function).i32_store(field(CALLEE));
+        sink.i32_const(0).i32_const(0).i32_store(field(CALLING)).end();
+
+        sink.local_get(site).i32_const(IS_CALL as i32).i32_and().i32_eqz().br_if(0);
+        sink.i32_const(0).local_get(at).i32_const(self.nesting() as i32).i32_add().i32_store(field(CALLING));
+        sink.i32_const(0).i32_load(field(CALLED)).local_tee(at).i32_eqz().br_if(0);
+        sink.i32_const(0).i32_const(0).i32_store(field(CALLED));
+        sink.i32_const(0).i32_load(field(CALLEE)).local_get(function).i32_ne().br_if(0);
+        sink.local_get(at).local_get(value).call(count).end();
+        code
+    }
 }
 
-/// Keeps the functions that ran or were called.
-fn without_unused(mut records: Vec<Record>) -> Profile {
-    fn targets(records: &mut [Record]) -> impl Iterator<Item = &mut u32> {
-        let calls =
-            records.iter_mut().flat_map(|record| &mut record.sites).filter(|(site, _)| site.kind.names_records());
-        calls.flat_map(|(_, seen)| &mut seen.values).map(|(target, _)| target)
-    }
-    let mut used: Vec<bool> = records.iter().map(|record| !record.sites.is_empty()).collect();
-    targets(&mut records).for_each(|target| used[*target as usize] = true);
-    let numbers: Vec<u32> =
-        used.iter().scan(0, |next, &used| Some(std::mem::replace(next, *next + u32::from(used)))).collect();
-    targets(&mut records).for_each(|target| *target = numbers[*target as usize]);
-    let records = records.into_iter().zip(used).filter_map(|(record, used)| used.then_some(record)).collect();
-    Profile { records, ..Profile::default() }
+struct Reader<'a> {
+    layout: &'a Layout,
+    memory: &'a [u8],
+    samples: &'a [u8],
+    /// The records of the samples. They are numbered after the functions.
+    bytecodes: Vec<Record>,
+    nesting: usize,
 }
 
-/// The body of a probe that counts in this memory.
-pub fn counting_probe(memory_index: u32, samples: Option<usize>) -> Code {
-    let (function, site, value, at) = (0, 1, 2, 3);
-    let field = |offset| site_counts::field(memory_index, offset);
-    let mut code = Code::default();
-    code.bytes.extend([1, 1]);
-    ValType::I32.encode(&mut code.bytes);
-    let mut sink = code.sink();
-    if let Some(start) = samples {
-        sink.local_get(site).i32_const(WANTS_SAMPLE as i32).i32_and().if_(BlockType::Empty);
-        sink.local_get(site).i32_const(WANTS_SAMPLE as i32).i32_xor().local_set(site);
-        samples::take(&mut sink, field(start), value, at);
-        sink.end();
+impl Reader<'_> {
+    fn record(&mut self, key: &Key, sites: &[Site], start: usize) -> Option<Record> {
+        let mut record = Record { key: key.clone(), ..Record::default() };
+        for (&site, at) in sites.iter().zip((start..).step_by(SITE_SIZE)) {
+            let has_nested = site.kind == Kind::Call && key.subject == Subject::Function;
+            let nested = has_nested.then_some((Site { kind: Kind::Nested, ..site }, at + self.nesting));
+            for (site, at) in [(site, at)].into_iter().chain(nested) {
+                let seen = self.seen(key.subject, site.kind, SiteCounts(self.memory.get(at..)?.first_chunk()?));
+                if seen.total() > 0 {
+                    record.sites.insert(site, seen);
+                }
+            }
+        }
+        Some(record)
     }
-    sink.local_get(function).i32_const(2).i32_shl().i32_load(field(HEADER));
-    sink.local_get(site).i32_const(SITE_SIZE as i32).i32_mul().i32_add().local_set(at);
-    site_counts::count_value(&mut sink, memory_index, at, value);
-    code
+
+    fn seen(&mut self, subject: Subject, kind: Kind, counts: SiteCounts) -> Seen {
+        let mut seen = Seen { others: counts.others(), ..Seen::default() };
+        for (slot, value, count) in counts.slots() {
+            let value = match kind {
+                Kind::Branch if subject == Subject::Runtime => Some(slot),
+                Kind::Call | Kind::Nested => self.layout.table.get(&value).copied(),
+                Kind::Bytecode => self.sample(value),
+                _ => Some(value),
+            };
+            match value {
+                Some(value) => seen.add(value, count),
+                None => seen.others = seen.others.saturating_add(count),
+            }
+        }
+        seen
+    }
+
+    /// Makes a record of the bytecode at an address, and gives its number.
+    fn sample(&mut self, address: u32) -> Option<u32> {
+        let bytecode = samples::find(self.samples, address)?.to_vec();
+        let key = Key { code: Key::digest(&bytecode), ..Key::default() };
+        self.bytecodes.push(Record { key, bytecode, ..Record::default() });
+        Some((self.layout.functions.len() + self.bytecodes.len() - 1) as u32)
+    }
 }

@@ -1,6 +1,6 @@
 //! Finds each function's record in a profile, which may be of an earlier version of the program.
 
-use super::{Key, Profile};
+use super::{Key, Profile, Subject};
 use crate::intrinsics::Request;
 use rustc_hash::FxHashMap;
 use std::hash::Hash;
@@ -28,7 +28,7 @@ impl Key {
             Some(bytes) => Self::digest(bytes),
             None => Self::digest(&request.buffers().collect::<Vec<_>>().concat()),
         };
-        Self { name: name.to_owned(), code }
+        Self { subject: Subject::Function, name: name.to_owned(), code }
     }
 }
 
@@ -37,7 +37,8 @@ impl Key {
 /// A name often holds a line number, which an edit further up changes. So those that are left are paired in order
 /// with the records that are left and whose names differ only in digits, if there are as many.
 pub fn find_records(profile: &Profile, candidates: &[Candidate]) -> Vec<Option<u32>> {
-    let keys = || profile.records.iter().map(|record| &record.key).zip(0..);
+    let all = || profile.records.iter().map(|record| &record.key).zip(0..);
+    let keys = || all().filter(|(key, _)| key.subject == Subject::Function);
     let by_key = groups(keys().map(|(key, number)| ((key.name.as_str(), key.code), number)));
     let by_name = groups(keys().filter(|(key, _)| !key.name.is_empty()).map(|(key, number)| (&*key.name, number)));
     let by_code = groups(keys().map(|(key, number)| (key.code, number)));

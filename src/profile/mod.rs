@@ -4,26 +4,34 @@
 //! fills the `counters`, and reads a profile from those. A tiering host counts in a `counter_block` for each function
 //! instead. `matching` finds each request's record, and `function_profile` answers the passes' questions from it.
 //! Beside its counts, a profile has the `keys` that the guest saved.
+//!
+//! Two kinds of record hold for every program: those of the `runtime`, which `runtime_probes` counts, and those of the
+//! `handlers`. The profile of an `engine` is made of these.
 
 #[cfg_attr(not(feature = "host"), allow(dead_code))]
 pub(crate) mod counter_block;
 mod counters;
+mod engine;
 mod function_profile;
+pub(crate) mod handlers;
 mod keys;
 mod layout;
 mod matching;
 mod probe;
 mod record;
+mod runtime;
+mod runtime_probes;
 mod samples;
 mod site_counts;
 mod text;
 
 pub(crate) use function_profile::{FunctionProfile, RARE, Target};
 pub(crate) use keys::{SAVE_KEY_EXPORT, idle_saver};
-pub(crate) use layout::Layout;
+pub(crate) use layout::{Layout, Probed};
 pub(crate) use matching::{Candidate, find_records};
-pub(crate) use probe::{PROBE_EXPORT, WANTS_SAMPLE, idle_probe};
+pub(crate) use probe::{IS_CALL, PROBE_EXPORT, WANTS_SAMPLE, idle_probe};
 pub use record::Recorder;
+pub(crate) use runtime::{StableOffsets, find_runtime};
 #[cfg(test)]
 pub(crate) use text::parse_sites;
 
@@ -41,25 +49,40 @@ pub struct Profile {
     pub(crate) keys: BTreeSet<Vec<u8>>,
 }
 
-/// A function that ran or was called. Only a specialized one has sites.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// The counts of a function that ran or was called.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Record {
     pub key: Key,
     pub sites: BTreeMap<Site, Seen>,
     /// The start of bytecode that no request named. Such a record stands for no function.
     pub bytecode: Vec<u8>,
+    /// Whether it was taken from the engine's profile, whose counts are on another scale than the program's.
+    pub is_of_engine: bool,
 }
 
 /// Says which function, with no address or index.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Key {
+    pub subject: Subject,
     /// The guest's name for a request, or the module's for a function of its own. It may be empty.
     pub name: String,
     /// A digest of a request's bytecode, or of a function's code.
     pub code: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// What a record is about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Subject {
+    /// A request's function. With no sites, it may also be a function of the input that was called.
+    #[default]
+    Function,
+    /// A function of the input.
+    Runtime,
+    /// An interpreter, in all its specializations.
+    Handlers,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Site {
     /// Which bytecode.
     pub position: u32,
@@ -71,7 +94,7 @@ pub(crate) struct Site {
 
 /// Every site sees values: 0 on entry, whether a branch was taken, a switch's selector, a call's target, what the
 /// guest marked, or the bytecode on which an interpreter was called.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Kind {
     Entry,
     Branch,
@@ -79,10 +102,12 @@ pub(crate) enum Kind {
     Call,
     Value,
     Bytecode,
+    /// Beside a call: the target of the first indirect call that its callee made.
+    Nested,
 }
 
 /// The commonest values at a site.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Seen {
     /// Each with its count, the commonest first.
     pub values: Vec<(u32, u64)>,
@@ -94,6 +119,11 @@ impl Profile {
     /// Adds the counts and keys of another profile to these.
     pub fn add(&mut self, other: &Self) {
         self.keys.extend(other.keys.iter().cloned());
+        self.add_where(other, |_, _| true);
+    }
+
+    /// Adds the counts of the chosen records. `is_chosen` is given each with the number that it has here.
+    fn add_where(&mut self, other: &Self, is_chosen: impl Fn(usize, &Record) -> bool) {
         let mut known: FxHashMap<Key, u32> = self.records.iter().map(|record| record.key.clone()).zip(0..).collect();
         let mut number = |record: &Record| {
             *known.entry(record.key.clone()).or_insert_with(|| {
@@ -106,7 +136,7 @@ impl Profile {
             })
         };
         let numbers: Vec<u32> = other.records.iter().map(&mut number).collect();
-        for (record, &number) in other.records.iter().zip(&numbers) {
+        for (record, &number) in other.records.iter().zip(&numbers).filter(|&(it, &n)| is_chosen(n as usize, it)) {
             for (&site, seen) in &record.sites {
                 let sum = self.records[number as usize].sites.entry(site).or_default();
                 sum.others = sum.others.saturating_add(seen.others);
@@ -116,12 +146,41 @@ impl Profile {
             }
         }
     }
+
+    /// Drops the records that are not to be kept. Calls to them count as calls to others.
+    fn retain(&mut self, keep: impl FnMut(&Record) -> bool) {
+        let (kept, mut next): (Vec<bool>, _) = (self.records.iter().map(keep).collect(), 0..);
+        let numbers: Vec<Option<u32>> = kept.iter().map(|&kept| kept.then(|| next.next()).flatten()).collect();
+        let mut kept = kept.into_iter();
+        self.records.retain(|_| kept.next() == Some(true));
+        let sites = self.records.iter_mut().flat_map(|record| &mut record.sites);
+        for (_, Seen { values, others }) in sites.filter(|(site, _)| site.kind.names_records()) {
+            values.retain_mut(|(target, count)| {
+                let number = numbers[*target as usize];
+                *others = others.saturating_add(if number.is_none() { *count } else { 0 });
+                number.map(|number| *target = number).is_some()
+            });
+        }
+    }
+
+    /// For each record, whether a site names it.
+    pub(crate) fn named_records(&self) -> Vec<bool> {
+        let mut is_named = vec![false; self.records.len()];
+        let sites = self.records.iter().flat_map(|record| &record.sites).filter(|(site, _)| site.kind.names_records());
+        sites.flat_map(|(_, seen)| &seen.values).for_each(|&(record, _)| is_named[record as usize] = true);
+        is_named
+    }
 }
 
 impl Record {
+    pub fn entries(&self) -> u64 {
+        self.sites.get(&Site::ENTRY).map_or(0, Seen::total)
+    }
+
     /// How many probes it passed: a measure of the time that it took.
     pub fn weight(&self) -> u64 {
-        self.sites.values().map(Seen::total).fold(0, u64::saturating_add)
+        let probes = self.sites.iter().filter(|(site, _)| site.kind != Kind::Nested);
+        probes.map(|(_, seen)| seen.total()).fold(0, u64::saturating_add)
     }
 }
 
@@ -132,24 +191,30 @@ impl Key {
 
     /// Of a function that the module has already. `None` for an import.
     pub fn of_function(module: &Module, function: u32) -> Option<Self> {
-        let name = Some(module.function_name(function)).filter(|name| *name != format!("function {function}"));
-        Some(Self { name: name.unwrap_or_default(), code: Self::digest(module.code(function)?) })
+        let name = module.own_name(function).unwrap_or_default().to_owned();
+        Some(Self { subject: Subject::Function, name, code: Self::digest(module.code(function)?) })
     }
 }
 
+impl Subject {
+    const ALL: [(Self, &str); 3] =
+        [(Self::Function, "function"), (Self::Runtime, "runtime"), (Self::Handlers, "handlers")];
+}
+
 impl Kind {
-    const ALL: [(Self, &str); 6] = [
+    const ALL: [(Self, &str); 7] = [
         (Self::Entry, "entry"),
         (Self::Branch, "branch"),
         (Self::Switch, "switch"),
         (Self::Call, "call"),
         (Self::Value, "value"),
         (Self::Bytecode, "interpret"),
+        (Self::Nested, "nested"),
     ];
 
     /// Whether its values, in a profile, are the numbers of records.
     pub fn names_records(self) -> bool {
-        matches!(self, Self::Call | Self::Bytecode)
+        matches!(self, Self::Call | Self::Bytecode | Self::Nested)
     }
 }
 

@@ -8,6 +8,8 @@ use crate::wasm::{Body, Code, Helper, Signature};
 pub const PROBE_EXPORT: &str = "rufus.probe";
 /// Set in the number of a site whose value is the address of bytecode.
 pub const WANTS_SAMPLE: u32 = 1 << 31;
+/// Set in the number of a call's site.
+pub const IS_CALL: u32 = 1 << 30;
 
 pub fn idle_probe() -> Body {
     let mut code = Code { bytes: vec![0], ..Code::default() };

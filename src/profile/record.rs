@@ -1,11 +1,14 @@
-//! Readies an instrumented module or component for recording: its probe gets a body, and a memory to count in.
+//! Readies an instrumented module or component for recording: its probe gets a body, its runtime gets probes, and both
+//! get a memory to count in.
 
-use super::counters::counting_probe;
-use super::layout::{Layout, SECTION};
-use super::{Profile, keys};
+use super::layout::{ENGINE_SECTION, Layout, SECTION};
+use super::runtime_probes::Probes;
+use super::{Profile, keys, site_counts};
 use crate::wasm::sections::{Section, Sections, walk};
 use crate::wasm::{Body, Code, Edits, Module, Signature, component, link};
 use anyhow::{Context, Result, ensure};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 use wasm_encoder::{
     Alias, CanonicalFunctionSection, CanonicalOption, ComponentAliasSection, ComponentExportKind,
     ComponentExportSection, ComponentSection, ComponentTypeSection, ComponentValType, ConstExpr, Encode, ExportKind,
@@ -63,9 +66,13 @@ impl Recorder {
 
 /// `None` if the module is not instrumented.
 fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
-    let layout = walk(wasm)?.iter().filter_map(Section::as_custom).find(|&(name, _)| name == SECTION);
-    let Some((_, layout)) = layout else { return Ok(None) };
+    let sections = walk(wasm)?;
+    let section = |wanted| sections.iter().filter_map(Section::as_custom).find(|&(name, _)| name == wanted);
+    let Some((_, layout)) = section(SECTION) else { return Ok(None) };
     let mut layout = Layout::read(layout).with_context(|| format!("cannot read the section `{SECTION}`"))?;
+    if let Some((name, engine)) = section(ENGINE_SECTION) {
+        layout.read_engine(engine).with_context(|| format!("cannot read the section `{name}`"))?;
+    }
 
     let module = Module::read(wasm)?;
     let memory = module.memory_count();
@@ -75,18 +82,37 @@ fn arm(wasm: &[u8]) -> Result<Option<(Vec<u8>, Layout)>> {
     let mut locate = Body { signature: Signature::New(FuncType::new([], [ValType::I32])), code: Code::default() };
     locate.code.bytes.push(0);
     locate.code.sink().i32_const(0).end();
-    let counting = (probe, counting_probe(memory, layout.samples()));
+    let (count, count_index) = (site_counts::count_helper(memory), module.function_count() + 1);
+    let runtime = probe_runtime(&module, &mut layout, count_index)?;
+    let counting = (probe, layout.counting_probe(memory, count_index));
     let saving = saver.zip(layout.keys()).map(|(saver, area)| (saver, keys::saver(memory, area)));
     let body =
         |(function, code)| (function, Body { signature: Signature::Declared(module.type_index(function)), code });
     let edits = Edits {
-        replaced: saving.into_iter().chain([counting]).map(body).collect(),
-        added: vec![(&locate, LOCATE.into())],
+        replaced: saving.into_iter().chain([counting]).chain(runtime).map(body).collect(),
+        added: vec![(&locate, LOCATE.into()), (&count, "rufus.count".into())],
         exports: vec![(LOCATE, module.function_count())],
         ..Edits::default()
     };
     let wasm = with_memory(wasm, memory, &layout)?;
     Ok(Some((link(&Module::read(&wasm)?, &edits)?.into_valid()?, layout)))
+}
+
+/// Adds the runtime's functions to the layout, and gives their code with probes. `count` is the helper's index.
+fn probe_runtime(module: &Module, layout: &mut Layout, count: u32) -> Result<Vec<(u32, Code)>> {
+    let (runtime, first) = (layout.runtime_in(module), layout.functions.len());
+    let probes: Vec<Probes> = runtime.par_iter().map(|&(it, _)| Probes::find(module, it)).collect::<Result<_, _>>()?;
+    let (mut probed, mut numbers) = (Vec::new(), FxHashMap::default());
+    for ((function, key), probes) in runtime.into_iter().zip(probes).filter(|(_, probes)| probes.fit()) {
+        numbers.insert(function, layout.functions.len() as u32);
+        layout.functions.push((key, probes.sites(module)));
+        probed.push((function, probes));
+    }
+    layout.table.extend(module.table_entries().filter_map(|(slot, function)| Some((slot, *numbers.get(&function)?))));
+    let insert = |((function, probes), start): ((u32, Probes), usize)| {
+        Ok((function, probes.insert(module, module.memory_count(), start, count)?))
+    };
+    probed.into_iter().zip(layout.starts().skip(first)).map(insert).collect()
 }
 
 /// The module, with one more memory, exported and filled for this layout.

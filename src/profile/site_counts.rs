@@ -5,6 +5,7 @@
 //! the slots. The last slot loses a count to each value that finds none, so that a common value that comes late still
 //! wins it: the majority vote of Boyer and Moore.
 
+use crate::wasm::{Body, Code, Helper, Signature};
 use wasm_encoder::{BlockType, InstructionSink, MemArg};
 
 const SLOTS: usize = 4;
@@ -23,8 +24,10 @@ pub fn add(sink: &mut InstructionSink, count: MemArg, amount: i64) {
     sink.i64_load(count).i64_const(amount).i64_add().i64_store(count);
 }
 
-/// The rest of a function that counts the local `value` in the site whose address the local `site` has.
-pub fn count_value(sink: &mut InstructionSink, memory: u32, site: u32, value: u32) {
+/// The function `count(site, value)`, which is given the site's address in this memory.
+pub fn count_helper(memory: u32) -> Body {
+    let (site, value, mut code) = (0, 1, Code { bytes: vec![0], ..Code::default() });
+    let mut sink = code.sink();
     let count = |slot: usize| field(memory, slot * COUNT_SIZE);
     for slot in 0..SLOTS {
         let held = field(memory, VALUES + 4 * slot);
@@ -37,6 +40,7 @@ pub fn count_value(sink: &mut InstructionSink, memory: u32, site: u32, value: u3
     add(sink.local_get(site).local_get(site), count(SLOTS - 1), -1);
     add(sink.local_get(site).local_get(site), field(memory, OTHERS), 2);
     sink.end();
+    Body { signature: Signature::New(Helper::Count.signature()), code }
 }
 
 pub struct SiteCounts<'a>(pub &'a [u8; SITE_SIZE]);

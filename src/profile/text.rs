@@ -1,13 +1,18 @@
 //! A profile as text. `docs/profiles.md` describes the format.
 
-use super::{Key, Kind, Profile, Record, Seen, Site, samples};
+use super::{Key, Kind, Profile, Record, Seen, Site, Subject, samples};
 use anyhow::{Context, Error, Result, bail, ensure};
 use std::fmt::{self, Write};
 use std::str::FromStr;
 
 const MAGIC: &str = "rufus-profile";
-/// It adds the `key` lines. A profile without any is written as version 1, which more releases read.
-const LATEST_VERSION: u32 = 2;
+const LATEST_VERSION: u32 = 3;
+
+/// The first version that can hold a profile, which is the one that most releases read.
+fn version(Profile { records, keys }: &Profile) -> u32 {
+    let is_new = |it: &Record| it.key.subject != Subject::Function || it.sites.keys().any(|it| it.kind == Kind::Nested);
+    if records.iter().any(is_new) { 3 } else { 1 + u32::from(!keys.is_empty()) }
+}
 
 fn checksum(text: &str) -> String {
     blake3::hash(text.as_bytes()).to_hex()[..16].to_owned()
@@ -29,12 +34,12 @@ fn last_field(bytes: &[u8]) -> String {
 
 impl fmt::Display for Profile {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let mut text = format!("{MAGIC} {}\n", if self.keys.is_empty() { 1 } else { LATEST_VERSION });
+        let mut text = format!("{MAGIC} {}\n", version(self));
         for key in &self.keys {
             writeln!(text, "key{}", last_field(key))?;
         }
-        for Record { key, sites, bytecode } in &self.records {
-            write!(text, "function {:016x}{}", key.code, last_field(key.name.as_bytes()))?;
+        for Record { key, sites, bytecode, .. } in &self.records {
+            write!(text, "{} {:016x}{}", Subject::ALL[key.subject as usize].1, key.code, last_field(key.name.as_bytes()))?;
             text.push_str(if bytecode.is_empty() { "" } else { "\nbytecode" });
             bytecode.iter().try_for_each(|byte| write!(text, " {byte:02x}"))?;
             for (site, seen) in sites {
@@ -118,10 +123,10 @@ fn parse_line(line: &str, Profile { records, keys }: &mut Profile) -> Result<()>
         keys.insert(unescape(rest).context("a bad key")?);
         return Ok(());
     }
-    if first == "function" {
+    if let Some(&(subject, _)) = Subject::ALL.iter().find(|(_, name)| *name == first) {
         let (code, name) = rest.split_once(' ').unwrap_or((rest, ""));
         let name = unescape(name).and_then(|name| String::from_utf8(name).ok()).context("a bad name")?;
-        let key = Key { name, code: u64::from_str_radix(code, 16)? };
+        let key = Key { subject, name, code: u64::from_str_radix(code, 16)? };
         records.push(Record { key, ..Record::default() });
         return Ok(());
     }

@@ -29,6 +29,8 @@ pub struct Report {
     pub shared_wat: Vec<String>,
     /// How many functions [`Options::rebuild_all`](crate::Options::rebuild_all) rebuilt. Each failure is a warning.
     pub rebuilt: usize,
+    /// How many functions that no request covers were optimized by a profile. Their growth counts in `code_size`.
+    pub optimized: usize,
 }
 
 impl Report {

@@ -125,7 +125,7 @@ pub struct Residual {
 /// How the residual code relates to the guest's bytecode.
 #[derive(Default)]
 pub struct BytecodeMap {
-    /// With profiling on: for each context by number, where in the bytecode it is.
+    /// For each context by number, where in the bytecode it is.
     pub positions: Vec<Option<u32>>,
     /// Which of the request's buffers that is.
     pub buffer: Option<usize>,

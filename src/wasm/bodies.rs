@@ -21,6 +21,16 @@ impl Linker<'_> {
             self.module.defined_functions().map(changed).chain(self.added.iter().map(|(body, _)| Some(&**body)));
         let mut bodies: Vec<Option<Finished>> =
             bodies.collect::<Vec<_>>().into_par_iter().map(|body| Some(self.resolve(body?))).collect();
+        if let Some((stack, overflow)) = self.edits.stack {
+            bodies.par_iter_mut().enumerate().for_each(|(number, body)| {
+                let copy = || {
+                    let mut bytes = Vec::new();
+                    self.renumber(self.module.defined_functions().start + number as u32, &mut bytes);
+                    Finished { bytes, hints: Vec::new() }
+                };
+                stack.check(body.get_or_insert_with(copy), self.indices[overflow as usize]);
+            });
+        }
 
         let mut hints = BranchHints::new();
         for (function, body) in (first..).zip(&mut bodies) {
@@ -38,8 +48,8 @@ impl Linker<'_> {
             out.extend([SectionId::Code.into(), 0, 0, 0, 0, 0]);
             let (start, mut copy) = (out.len(), Vec::new());
             bodies.len().encode(out);
-            for (index, body) in bodies.into_iter().enumerate() {
-                body.as_ref().map_or_else(|| self.renumber(index, &mut copy), |body| &body.bytes).encode(out);
+            for (function, body) in (self.module.defined_functions().start..).zip(bodies) {
+                body.as_ref().map_or_else(|| self.renumber(function, &mut copy), |body| &body.bytes).encode(out);
             }
             let size = out.len() - start;
             (0..5).for_each(|n| out[start - 5 + n] = (size >> (7 * n)) as u8 & 0x7f | if n < 4 { 0x80 } else { 0 });
@@ -47,16 +57,15 @@ impl Linker<'_> {
         sizes
     }
 
-    /// Copies the input's `index`th body into `bytes`, with its function indices renumbered.
-    fn renumber<'b>(&self, index: usize, bytes: &'b mut Vec<u8>) -> &'b [u8] {
-        let body = &self.module.bodies[index];
-        let (old, mut done) = (&self.module.bytes[body.range.clone()], 0);
+    /// Copies a body of the input into `bytes`, with its function indices renumbered.
+    fn renumber<'b>(&self, function: u32, bytes: &'b mut Vec<u8>) -> &'b [u8] {
+        let (module, mut done) = (self.module, 0);
+        let old = module.code(function).unwrap_or_default();
         bytes.clear();
-        for &(at, callee) in &body.references {
-            let index = at as usize + 1;
-            bytes.extend_from_slice(&old[done..index]);
+        for (range, callee) in module.reference_ranges(function).zip(module.references(function)) {
+            bytes.extend_from_slice(&old[done..range.start]);
             self.indices[callee as usize].encode(bytes);
-            done = index + 1 + old[index..].iter().take_while(|&&byte| byte >= 0x80).count();
+            done = range.end;
         }
         bytes.extend_from_slice(&old[done..]);
         bytes

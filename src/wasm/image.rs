@@ -83,6 +83,12 @@ impl Image {
         Some(bytes)
     }
 
+    /// All of it, up to the last page that has data.
+    pub fn to_vec(&self) -> Vec<u8> {
+        let end = self.pages.iter().rposition(Option::is_some).map_or(0, |last| (last as u64 + 1) * PAGE as u64);
+        self.read(0, end.min(self.size).min(u32::MAX.into()) as u32).unwrap_or_default()
+    }
+
     /// The range must lie in the memory.
     pub fn write(&mut self, address: u32, bytes: &[u8]) {
         for (page, to, from) in parts(address, bytes.len()) {

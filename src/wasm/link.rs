@@ -3,7 +3,7 @@
 
 use super::image::is_in_image;
 use super::side::{LENT_SLOTS, grown};
-use super::{Added, Body, FEATURES, Image, Module, SCRATCH_PER_TYPE, SCRATCH_TYPES, Signature, Symbol, polyfill};
+use super::{Added, Body, FEATURES, Image, Module, NewStack, SCRATCH_PER_TYPE, SCRATCH_TYPES, Signature, Symbol, polyfill};
 use crate::intrinsics::{Intrinsic, Intrinsics, PREFIXES};
 use crate::util::Digest;
 use anyhow::{Result, anyhow};
@@ -44,6 +44,8 @@ pub struct Edits<'a> {
     pub exports: Vec<(&'a str, u32)>,
     /// New contents for memory 0.
     pub image: Option<Image>,
+    /// Where the shadow stack moves to, and the added function that its overflow calls.
+    pub stack: Option<(NewStack, u32)>,
     /// Prepares the module for side modules: exports everything, reserves entries in table 0, and keeps the intrinsics
     /// that call the host.
     pub lends: bool,
@@ -274,9 +276,24 @@ impl<'a> Linker<'a> {
                 }
                 put(&section, section.len());
             }
+            (SectionId::Memory, _) if let Some((stack, _)) = self.edits.stack => {
+                let (mut section, mut pages) = (wasm_encoder::MemorySection::new(), Some(stack.pages));
+                for memory in wasmparser::MemorySectionReader::new(old)? {
+                    let memory = self.memory_type(memory?)?;
+                    section.memory(wasm_encoder::MemoryType { minimum: pages.take().unwrap_or(memory.minimum), ..memory });
+                }
+                put(&section, section.len());
+            }
             (SectionId::Global, _) => {
-                let mut section = GlobalSection::new();
-                self.parse_global_section(&mut section, SectionLimited::new(old)?)?;
+                let (mut section, globals) = (GlobalSection::new(), wasmparser::GlobalSectionReader::new(old)?);
+                for (index, global) in (self.module.global_count() - globals.count()..).zip(globals) {
+                    match self.edits.stack.filter(|(stack, _)| stack.global == index) {
+                        Some((stack, _)) => {
+                            section.global(self.global_type(global?.ty)?, &ConstExpr::i32_const(stack.top as i32));
+                        }
+                        None => self.parse_global(&mut section, global?)?,
+                    }
+                }
                 let shares = !self.edits.shared.is_empty();
                 if shares || self.edits.lends || self.module.imported_intrinsics().meets(Intrinsics::GLOBALS) {
                     let scratch = scratch_types().filter(|_| shares);

@@ -7,6 +7,7 @@ mod image;
 mod input;
 mod link;
 mod names;
+mod new_stack;
 mod polyfill;
 mod read;
 mod registers;
@@ -22,6 +23,7 @@ pub use code::{Added, Body, Code, Helper, REF_FUNC, Signature, Span, Symbol, enc
 pub use image::Image;
 pub use input::read_input;
 pub use link::{Edits, Linked, link};
+pub use new_stack::NewStack;
 pub use registers::{DIRECT_REGISTERS, RegisterFile, SEARCHED_REGISTERS};
 pub use requests::{check_request, resolve_request};
 pub use stack_pointer::FRAME_ALIGNMENT;
@@ -201,7 +203,12 @@ impl<'a> Module<'a> {
     }
 
     pub fn function_name(&self, function: u32) -> String {
-        self.function_names.get(&function).map_or_else(|| format!("function {function}"), |name| name.to_string())
+        self.own_name(function).map_or_else(|| format!("function {function}"), str::to_owned)
+    }
+
+    /// What the name section calls a function.
+    pub fn own_name(&self, function: u32) -> Option<&'a str> {
+        self.function_names.get(&function).copied()
     }
 
     pub fn intrinsic(&self, function: u32) -> Option<Intrinsic> {
@@ -215,6 +222,15 @@ impl<'a> Module<'a> {
     /// The intrinsics that a function calls itself. Those that call the host count as ordinary imports.
     pub fn intrinsics_in(&self, function: u32) -> Intrinsics {
         self.defined(function).map_or_else(Intrinsics::default, |body| body.intrinsics)
+    }
+
+    /// Whether a function names no intrinsic at all, so that linking changes only its indices.
+    pub fn is_plain(&self, function: u32) -> bool {
+        self.references(function).all(|callee| self.intrinsic(callee).is_none())
+    }
+
+    pub fn marks_slow_paths(&self) -> bool {
+        self.imports.contains(&Some(Intrinsic::Cold))
     }
 
     /// The intrinsics that a function calls, itself or through direct calls.
@@ -231,6 +247,15 @@ impl<'a> Module<'a> {
     /// The functions that one calls or takes a reference to.
     pub fn references(&self, function: u32) -> impl Iterator<Item = u32> {
         self.defined(function).into_iter().flat_map(|body| &body.references).map(|&(_, callee)| callee)
+    }
+
+    /// Where in its code it has their indices.
+    pub fn reference_ranges(&self, function: u32) -> impl Iterator<Item = Range<usize>> {
+        let code = self.code(function).unwrap_or_default();
+        self.defined(function).into_iter().flat_map(|body| &body.references).map(move |&(at, _)| {
+            let start = at as usize + 1;
+            start..start + 1 + code[start..].iter().take_while(|&&byte| byte >= 0x80).count()
+        })
     }
 
     pub fn memory(&self, index: u32) -> Option<MemoryType> {

@@ -4,7 +4,8 @@ mod runner;
 
 use crate::console::{self, Console, counted, escape};
 use crate::flags::{CacheFlags, InitFlags, OptionFlags, SandboxFlags, parse_time};
-use crate::{files, pipeline};
+use crate::files;
+use crate::pipeline::Recipe;
 use anyhow::{Context, Result};
 use rufus::host::{Behaviour, Verdict};
 use rufus::{Outcome, Promise};
@@ -97,12 +98,11 @@ pub fn main(args: Args) -> Result<ExitCode> {
     let mut sandbox = args.sandbox.sandbox(&args.input, &args.args);
     sandbox.stdout_to_stderr = true;
     let name = || files::input_name(&args.input);
-    let options = args.options.options()?;
-    let init = args.init.init(sandbox, &options);
-    let snapshot = pipeline::snapshot(wasm, init.as_ref(), &args.cache.folder(), args.console).with_context(name)?;
+    let mut recipe = Recipe::new(&args.options, &args.init, sandbox)?;
+    let snapshot = recipe.snapshot(wasm, &args.cache.folder(), args.console).with_context(name)?;
 
     let spinner = args.console.spinner("running it both ways");
-    let verdict = rufus::host::check(&snapshot, &options, &mut |wasm| runner.run(wasm));
+    let verdict = rufus::host::check(&snapshot, &recipe.options, &mut |wasm| runner.run(wasm));
     spinner.finish_and_clear();
     let verdict = verdict.with_context(name)?;
     args.console.report(&verdict.output.report);

@@ -18,6 +18,7 @@ pub(super) struct Guest<'a> {
     original: &'a [u8],
     function: String,
     call: ComponentCall,
+    warm_up: Vec<ComponentCall>,
     wizer: Wizer,
     context: ComponentContext<'a>,
     component: Component,
@@ -44,7 +45,8 @@ impl<'a> Guest<'a> {
         let component = init.compile(|engine| CodeCache::new(engine, cache).component(&instrumented));
         let component = component.context("cannot compile it")?;
         let (function, call) = (call.name.to_owned(), call.in_component(&component)?);
-        Ok(Self { original: wasm, function, call, wizer, context, component, uses_data })
+        let warm_up = init.warm_up_calls(&component)?;
+        Ok(Self { original: wasm, function, call, warm_up, wizer, context, component, uses_data })
     }
 
     pub async fn snapshot(self, init: &Init, wasi: WasiCtxBuilder) -> Result<Vec<u8>> {
@@ -56,10 +58,12 @@ impl<'a> Guest<'a> {
             let instance = linked.instantiate_async(&mut store).await?;
             Ok((instance, self.call.make(&mut store, &instance).await?))
         };
-        let (instance, results) = init.supervise(engine, &self.function, run).await?;
+        let what = format!("the init function `{}`", self.function);
+        let (instance, results) = init.supervise(engine, &what, run).await?;
         if let [error @ Val::Result(Err(_))] = results.as_slice() {
-            bail!("the init function `{}` returned {}", self.function, crate::host::invoke::show_component(error));
+            bail!("{what} returned {}", crate::host::invoke::show_component(error));
         }
+        init.warm_up_component(&self.warm_up, &mut store, &instance).await?;
 
         // Wizer reads the state by calling into the guest, which must not be interrupted any more.
         store.set_epoch_deadline(2);

@@ -4,9 +4,11 @@
 
 mod chunk;
 mod component;
+mod core_call;
 mod module;
 mod obstacles;
 mod split;
+mod warm_up;
 
 use super::{CacheFolder, Sandbox, engine, failure};
 use crate::profile::Profile;
@@ -29,7 +31,9 @@ pub struct Init {
     pub function: Option<String>,
     /// Keep that export in the snapshot.
     pub keep_function: bool,
-    /// The time limit for the init function.
+    /// Calls to make after it, as in [`Program::run`](super::Program::run). Their effects stay in the snapshot.
+    pub warm_up: Vec<String>,
+    /// The time limit for the init function, and for each of those calls.
     pub timeout: Option<Duration>,
     /// What it can reach.
     pub sandbox: Sandbox,
@@ -107,7 +111,7 @@ impl Init {
     async fn supervise<T>(
         &self,
         engine: &Engine,
-        function: &str,
+        subject: &str,
         work: impl Future<Output = wasmtime::Result<T>>,
     ) -> Result<T> {
         let result = match self.timeout {
@@ -131,7 +135,7 @@ impl Init {
                 (_, Some(Trap::Interrupt), Some(timeout)) => format!("timed out after {timeout:?} (--init-timeout)"),
                 _ => format!("trapped: {}", failure::describe(&error)),
             };
-            anyhow!("the init function `{function}` {what}")
+            anyhow!("{subject} {what}")
         })
     }
 }

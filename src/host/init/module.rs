@@ -78,7 +78,8 @@ impl<'a> Guest<'a> {
             }
             Ok(instance)
         };
-        let instance = init.supervise(engine, &self.function, run).await?;
+        let instance = init.supervise(engine, &format!("the init function `{}`", self.function), run).await?;
+        init.warm_up_module(&mut store, instance).await?;
 
         let (context, _) = self.wizer.instrument(&self.hollow)?;
         let snapshot = self.wizer.snapshot(&context, &mut WasmtimeWizer { store: &mut store, instance }).await?;

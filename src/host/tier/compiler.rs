@@ -160,13 +160,13 @@ impl Worker<'_> {
         let module = self.optimizing.module;
         let key = |target: u32| match self.known.get(&target) {
             Some(known) if target != index && !inline_policy::may_be_small(known.bytecodes) => None,
-            Some(known) => known.ticket.is_wanted().then(|| Key { name: format!("table entry {target}"), code: 0 }),
+            Some(known) => known.ticket.is_wanted().then(|| Key { name: format!("table entry {target}"), ..Key::default() }),
             None if self.stand_ins.contains(&target) => None,
             None => Key::of_function(module, module.table_entry(0, target.into())?),
         };
         let mut records = vec![Record { key: key(index)?, ..Record::default() }];
         let (mut indices, mut done) = (vec![index], 0);
-        for _ in 0..=inline_policy::MAX_PROFILED_DEPTH {
+        for _ in 0..inline_policy::MAX_PROFILED_DEPTH {
             for number in std::mem::replace(&mut done, records.len())..done {
                 let Some(Known { sites, counters, .. }) = self.known.get(&indices[number]) else { continue };
                 let block = self.host.read(Space::Counters, counters.start, counters.len() as u32)?;

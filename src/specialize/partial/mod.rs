@@ -136,8 +136,7 @@ impl<'a> PartialEvaluator<'a> {
         verdict?;
 
         let locate = |context| self.constants.locate(&eval.builder, &self.contexts, context);
-        let located: Vec<_> =
-            if self.setup.profiling.is_on() { self.contexts.all().map(locate).collect() } else { vec![] };
+        let located: Vec<_> = self.contexts.all().map(locate).collect();
         let bytecode = BytecodeMap {
             buffer: located.iter().flatten().find_map(|&(buffer, _)| buffer),
             positions: located.into_iter().map(|at| at.map(|(_, position)| position)).collect(),
