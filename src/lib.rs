@@ -34,7 +34,7 @@ mod wasm;
 pub use cache::Cache;
 pub use config::{Limit, Limits, Mechanism, Promise};
 pub use diagnostics::{Explanation, Label, Location, SourceLine, Warning};
-pub use driver::inspect::{Inspection, Inspector};
+pub use driver::inspect::{Inspection, Inspector, RequestNote};
 pub use driver::options::{Options, Selector};
 pub use driver::{Output, Specializer, polyfill};
 pub use intrinsics::{Argument, Request};

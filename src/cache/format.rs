@@ -1,6 +1,6 @@
 //! A cache entry as bytes: a checksum over its key and the rest, then the fields in Wasm's own encodings.
 
-use crate::compile::{Compiled, Unit};
+use crate::compile::{Compiled, ProfileInfo, Unit};
 use crate::diagnostics::{Explanation, Fallback, Label, Spot, Warning};
 use crate::specialize::{Dependency, Log};
 use crate::wasm::{Added, Body, Code, Helper, Signature, Symbol};
@@ -108,7 +108,8 @@ record!(Label { text, bytecode, spot; location: Default::default() });
 record!(Explanation { labels, help });
 record!(Warning { reason, place, explanation });
 record!(Fallback { warning, fatal });
-record!(Compiled { body, shared, loop_depth; profiling: Default::default(), listing: None });
+record!(ProfileInfo { is_guided; sites: Vec::new(), buffer: None, bytecodes: 0 });
+record!(Compiled { body, shared, loop_depth, profiling; listing: None });
 record!(Log { warnings, notes, dependencies, used_heuristics });
 record!(Unit { result, log, steps });
 

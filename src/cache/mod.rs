@@ -6,10 +6,12 @@
 
 mod format;
 
-use crate::compile::{Compiler, PgoPlan, Unit};
-use crate::intrinsics::Request;
-use crate::specialize::{Dependency, Generics};
+use crate::compile::{Compiled, Compiler, Strategy, Unit};
+use crate::diagnostics::Attempt;
+use crate::intrinsics::{Intrinsic, Request};
+use crate::specialize::{Dependency, Generics, Log};
 use crate::util::digest;
+use crate::wasm::Body;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
@@ -25,6 +27,8 @@ pub struct Keys<'a> {
     cache: &'a dyn Cache,
     compiler: &'a Compiler<'a>,
     common: [u8; 32],
+    /// Whether that covers all that a profile's inlining may look at, of which no list is kept.
+    covers_plan: bool,
     functions: Vec<OnceLock<[u8; 32]>>,
 }
 
@@ -38,9 +42,21 @@ impl<'a> Keys<'a> {
         let memory: Vec<_> = (0..).map_while(|m| module.memory(m)).map(|m| (m.memory64, m.shared)).collect();
         let findings = (module.stack_pointer(), module.has_helper_that_reads_globals());
         let environment = (globals, findings, memory, declarations, compiler.image.is_some());
-        let guidance = compiler.plan.filter(|_| !module.marks_slow_paths()).map(PgoPlan::handlers_and_callees);
+        let plan = compiler.plan.filter(|plan| plan.guides_handlers(module));
+        let guidance = plan.map(|plan| (plan.inputs(), module.code_digest()));
         let common = digest(&(build, compiler.config, environment, guidance));
-        Self { cache, compiler, common, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
+        let covers_plan = plan.is_some() && !module.imported_intrinsics().contains(Intrinsic::ConstMemory);
+        Self { cache, compiler, common, covers_plan, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
+    }
+
+    /// Whether the code that a request gets in this way can be kept. Of what a profile guides, only the engine's share is
+    /// worth that.
+    pub fn takes(&self, strategy: Strategy) -> bool {
+        match strategy {
+            Strategy::Static => true,
+            Strategy::Guided(plan, request) => self.covers_plan && plan.is_engines(request),
+            Strategy::Instrumented(_) => false,
+        }
     }
 
     pub fn get(&self, request: &Request) -> Option<Unit> {
@@ -52,6 +68,21 @@ impl<'a> Keys<'a> {
     pub fn put(&self, request: &Request, unit: &Unit) {
         let key = self.key(request);
         self.cache.put(&key, &format::encode(&key, unit, &self.state(request, &unit.log.dependencies)));
+    }
+
+    /// The new code of a function of the runtime: from the cache, or else from `optimize`.
+    pub fn runtime(&self, function: u32, optimize: impl FnOnce() -> Attempt<Body>) -> Attempt<Body> {
+        if !self.covers_plan {
+            return optimize();
+        }
+        let key = digest(&(self.common, function));
+        let hit = self.cache.get(&key).and_then(|entry| format::decode(&key, &entry));
+        let unit = hit.map(|(unit, _)| unit).unwrap_or_else(|| {
+            let unit = Unit { result: optimize().map(Compiled::from), log: Log::default(), steps: 0 };
+            self.cache.put(&key, &format::encode(&key, &unit, &key));
+            unit
+        });
+        unit.result.map(|compiled| compiled.body)
     }
 
     fn key(&self, request: &Request) -> [u8; 32] {

@@ -149,7 +149,9 @@ impl ByProfile {
 
 /// For a call with no counts of its own: the share of the handlers' votes that a callee needs, in percent, and the most
 /// instructions in its fast path.
-pub const LIKELY_PERCENT: u64 = 50;
+pub const LIKELY_PERCENT: u64 = 60;
+/// From this share on, the call itself is a cold path.
+pub const SURE_PERCENT: u64 = 85;
 const MAX_FAST_PATH_INSTS: usize = 24;
 
 /// Whether the code of the request at this slot is short, and leaves only by a return or by a retry.
@@ -157,7 +159,7 @@ pub fn is_short_leaf(body: &Function, slot: u32) -> bool {
     let is_retry = |exit: SideExit| exit.callee.extern_name(body) == Some(ExternName::Added(Added::Specialized(slot)));
     let leaves_otherwise = |it: &BlockData| matches!(it.terminator.kind, TerminatorKind::SideExit(it) if !is_retry(it));
     let is_plain = |inst: Value| matches!(body[inst].op, Op::Store(_)) || body.effect(inst) <= Effect::Reads;
-    size(body, |_| true) <= crate::util::knob("FP", MAX_FAST_PATH_INSTS as u64) as usize
+    size(body, |_| true) <= MAX_FAST_PATH_INSTS
         && body.insts().all(|inst| is_plain(inst) && body[inst].op != Op::IsLikely)
         && !body.blocks.values().any(leaves_otherwise)
 }

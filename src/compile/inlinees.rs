@@ -147,14 +147,8 @@ impl Variant {
     }
 }
 
-/// The slot and the fast path of the request that a call with no counts of its own will most likely reach, if the
-/// inlining policy wants it. `seen` is what the handlers' profile has for that call.
-pub fn likely_callee(
-    compiler: &Compiler,
-    plan: &PgoPlan,
-    target: Target,
-    dependencies: &mut BTreeSet<Dependency>,
-) -> Option<(u32, Arc<Function>)> {
+/// The fast path of a request that a call with no counts of its own is likely to reach, if it is short enough.
+pub fn likely_callee(compiler: &Compiler, plan: &PgoPlan, target: Target, dependencies: &mut BTreeSet<Dependency>) -> Inlinable {
     let Target::Specialized { slot, generic } = target else { return None };
     let (code, depends_on) = plan.inlinees.fast_paths.get(slot, || {
         // The fast path is the one on which the callee passes the call on to no other.
@@ -165,7 +159,7 @@ pub fn likely_callee(
         (code.filter(|code| inline_policy::is_short_leaf(code, slot)), compilation.log.dependencies)
     });
     dependencies.extend(depends_on.into_iter().chain([Dependency::Function(generic)]));
-    Some((slot, code?))
+    code
 }
 
 /// This work is metered apart, or a request's steps would depend on which caller came first.

@@ -17,7 +17,7 @@ pub use pgo::PgoPlan;
 pub use share::fill_templates;
 
 use crate::config::{Config, Limit, Mechanism};
-use crate::diagnostics::{Attempt, contained};
+use crate::diagnostics::{Attempt, Fallback, contained};
 use crate::emit::Sizes;
 use crate::intrinsics::Request;
 use crate::ir::{Block, Effects, Function, Origin, Terminator, TerminatorKind, ValType};
@@ -88,6 +88,12 @@ pub struct Compiled {
     pub loop_depth: u32,
     pub profiling: ProfileInfo,
     pub listing: Option<Listing>,
+}
+
+impl From<Body> for Compiled {
+    fn from(body: Body) -> Self {
+        Self { body, shared: Vec::new(), loop_depth: 0, profiling: ProfileInfo::default(), listing: None }
+    }
 }
 
 /// What ties a function to a profile.
@@ -183,9 +189,9 @@ impl<'a> Compiler<'a> {
     }
 
     /// A function of the runtime, optimized by its record in the plan.
-    pub fn optimize_runtime(&self, plan: &PgoPlan, function: u32) -> Option<Attempt<Body>> {
-        let profile = plan.profile_of_runtime(self.module, function)?;
-        Some(contained(|| pipeline::runtime(self, plan, function, profile, &mut self.begin())))
+    pub fn optimize_runtime(&self, plan: &PgoPlan, function: u32) -> Attempt<Body> {
+        let profile = plan.profile_of_runtime(self.module, function).ok_or_else(|| Fallback::internal("no record"))?;
+        contained(|| pipeline::runtime(self, plan, function, profile, &mut self.begin()))
     }
 
     /// The self-test: a function with no intrinsics goes through lift, optimize and emit.

@@ -156,10 +156,21 @@ impl<'a> PgoPlan<'a> {
         &self.profile.records[record as usize].bytecode
     }
 
-    /// All that the code of a request with no record may depend on.
-    pub fn handlers_and_callees(&self) -> impl std::hash::Hash {
-        let callee = |(&slot, &number): (&u32, &usize)| (slot, self.records[number], self.requests[number], self.record(number));
-        (&self.handlers, self.callees.iter().map(callee).collect::<Vec<_>>())
+    /// The profile, and the callees that it has found. Beside the module's code, that is all that the code of a request
+    /// takes from here.
+    pub fn inputs(&self) -> impl std::hash::Hash {
+        let callee = |(&slot, &number): (&u32, &usize)| (slot, self.records[number], self.requests[number]);
+        (&self.profile.records, self.callees.iter().map(callee).collect::<Vec<_>>())
+    }
+
+    /// Whether a request's record is the engine's, and so the same in every program.
+    pub fn is_engines(&self, request: usize) -> bool {
+        self.record(request).is_some_and(|record| record.is_of_engine)
+    }
+
+    /// Whether it can change the code of a request that has no record.
+    pub fn guides_handlers(&self, module: &Module) -> bool {
+        self.handlers.keys().any(|&generic| self.profile_of_handlers(module, generic).is_some())
     }
 
     /// Whether a request has counts of its own, in the program's profile or in the engine's.

@@ -11,11 +11,11 @@
 //!
 //! The functions of this file put the stages together for each kind of code that rufus makes.
 
-use super::inline_policy::{LIKELY_PERCENT, MAX_PROFILED_DEPTH, WhileSpecializing};
+use super::inline_policy::{LIKELY_PERCENT, MAX_PROFILED_DEPTH, SURE_PERCENT, WhileSpecializing};
 use super::inlinees::{Caller, likely_callee};
 use super::templates::SharedCallees;
 use super::{Approach, Compiled, Compiler, Keep, Listing, PgoPlan, ProfileInfo, Strategy, Survey};
-use crate::config::{Limit, Limits, Mechanism, Meter, Promise};
+use crate::config::{Limit, Limits, Mechanism, Meter, Preserved, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::emit::{Role, Sizes, TemplateCalls, emit};
 use crate::intrinsics::{Argument, Intrinsics, Request};
@@ -82,7 +82,7 @@ pub(super) fn request(
         let template = compiler.templates.continuation(compiler, continuation, &mut pipeline.compilation.log)?;
         callees.add(ExternName::Continuation(continuation), template, Vec::new());
     }
-    let scope = outlining_scope(compiler, request, strategy);
+    let scope = outlining_scope(compiler, strategy);
     for (number, Outlined { template, constants }) in (0..).zip(pipeline.outline(scope)?) {
         callees.add(ExternName::Template(number), compiler.templates.outlined(compiler, template)?, constants);
     }
@@ -425,17 +425,14 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         let Some((plan, handlers)) = found else { return Ok(()) };
         let bytecode = map.buffer.and_then(|buffer| request.buffers().nth(buffer)).unwrap_or_default();
         let mut dependencies = BTreeSet::new();
-        let mode = crate::util::knob("LC", 1);
-        let loops = Loops::new(&self.function);
-        let guess = |block, origin: Origin, ty| {
-            (mode == 2 || loops.depth(block) > 0).then_some(())?;
+        let guess = |origin: Origin, ty| {
             let opcode = handlers::opcode(bytecode, (*map.positions.get(origin.context as usize)?)?);
-            let target = handlers.usual_target(origin, opcode, ty, crate::util::knob("LP", LIKELY_PERCENT))?;
-            likely_callee(compiler, plan, target, &mut dependencies)
+            let (target, percent) = handlers.usual_target(origin, opcode, ty).filter(|it| it.1 >= LIKELY_PERCENT)?;
+            let body = likely_callee(compiler, plan, target, &mut dependencies)?;
+            Some((opt::SpeculatedTarget { target, others_are_rare: percent >= SURE_PERCENT }, body))
         };
         if self.apply("likely-callees", |function| opt::inline_fast_paths(function, guess))? {
             self.clean_up()?;
-            if crate::util::knob("LS", 1) == 1 { self.rewrite(Simplify)?; }
         }
         self.compilation.log.dependencies.append(&mut dependencies);
         Ok(())
@@ -479,6 +476,13 @@ impl<'c, 'a> Pipeline<'c, 'a> {
                 self.clean_up()?;
             }
             self.rewrite(VersionWithExits)?;
+            if self.run(ImpliedGuards)? {
+                self.clean_up()?;
+            }
+            let moves_stores = self.uses(Mechanism::PrivateFrames) && self.compilation.config.preserves == Preserved::default();
+            if self.run_if(profiling.is_guided && moves_stores, PrivateFrames)? {
+                self.clean_up()?;
+            }
         } else if opt::has_optional_code(&self.function)
             || opt::declares_frame(&self.function)
             || (self.uses(Mechanism::Versions) && opt::has_loop_on_tags(&self.function))
@@ -580,10 +584,10 @@ impl<'c, 'a> Pipeline<'c, 'a> {
 }
 
 /// A profile, or a guest that marks its slow paths, knows better than any estimate.
-fn outlining_scope(compiler: &Compiler, request: &Request, strategy: Strategy) -> Scope {
+fn outlining_scope(compiler: &Compiler, strategy: Strategy) -> Scope {
     match strategy {
         Strategy::Guided(plan, number) if plan.is_hot(number) => Scope::ColdByProfile,
-        _ if compiler.module.marks_slow_paths() || (compiler.profile_of_handlers(request.function).is_some() && crate::util::knob("SC", 1) == 1) => Scope::Cold,
+        _ if compiler.module.marks_slow_paths() => Scope::Cold,
         _ => Scope::Anywhere,
     }
 }

@@ -122,6 +122,7 @@ named_enum! {
         Handlers = "handlers", "With a profile, treat code that has no counts as the same handlers usually ran";
         LikelyCallees = "likely-callees", "In such code, inline the fast path of each opcode's usual callee";
         CallSites = "call-sites", "With a profile, specialize a stub for each site that inlines it";
+        PrivateFrames = "private-frames", "With side exits, store to a shadow-stack frame only on the paths that need it";
         HotRuntime = "hot-runtime", "With a profile, optimize and inline the hot functions that no request covers";
     }
 }

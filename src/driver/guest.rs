@@ -16,6 +16,8 @@ pub struct Guest {
     pub list: RequestList,
     /// The bytes that say that rufus has been here.
     pub flags: Vec<u32>,
+    /// Where the bounds of its stack of values are, if an inspector has found them.
+    pub value_stack: Option<u32>,
 }
 
 impl Guest {
@@ -42,10 +44,8 @@ impl Guest {
             flags.push(flag);
         }
         let mut list = RequestList::parse(&image, heads, |request| resolve_request(module, request))?;
-        if let Some(inspector) = options.inspector {
-            inspect::apply(inspector, &image, &mut list, report);
-        }
-        Ok(Some(Self { image, list, flags }))
+        let value_stack = options.inspector.and_then(|inspector| inspect::apply(inspector, &image, &mut list, report));
+        Ok(Some(Self { image, list, flags, value_stack }))
     }
 
     /// The output's memory: the requests are unlinked, their arguments take no room, and the flags are set.

@@ -4,13 +4,24 @@ use crate::intrinsics::{Request, RequestList};
 use crate::report::Report;
 use crate::wasm::Image;
 
-/// Reads a snapshot's memory, and says something of each request. Those come with the addresses of their slots.
-pub type Inspector = fn(memory: &[u8], requests: &[(u32, &Request)]) -> Vec<Inspection>;
+/// Reads a snapshot's memory, and is given each request with the address of its slot.
+pub type Inspector = fn(memory: &[u8], requests: &[(u32, &Request)]) -> Inspection;
+
+/// What an [`Inspector`] has found.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// For each request, in order.
+    pub requests: Vec<RequestNote>,
+    /// The address of two words with the lowest and the highest address of an empty stack, on which the interpreter keeps
+    /// its values. It moves with [`Options::shadow_stack`](crate::Options::shadow_stack), and gets an eighth of that size.
+    pub value_stack: Option<u32>,
+}
 
 /// What an [`Inspector`] has found out about one request.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Inspection {
+pub enum RequestNote {
     /// Nothing.
     Unknown,
     /// It has this name, unless the guest gave it one.
@@ -19,18 +30,21 @@ pub enum Inspection {
     Useless,
 }
 
-pub fn apply(inspector: Inspector, image: &Image, list: &mut RequestList, report: &mut Report) {
+/// Names and drops requests, and gives the place of the value stack.
+pub fn apply(inspector: Inspector, image: &Image, list: &mut RequestList, report: &mut Report) -> Option<u32> {
     let requests: Vec<_> = list.pending.iter().map(|pending| (pending.slot, &pending.request)).collect();
-    let (all, mut inspections) = (requests.len(), inspector(&image.to_vec(), &requests).into_iter());
-    list.pending.retain_mut(|pending| match inspections.next() {
-        Some(Inspection::Useless) => false,
-        Some(Inspection::Named(name)) => {
+    let Inspection { requests: notes, value_stack } = inspector(&image.to_vec(), &requests);
+    let (all, mut notes) = (requests.len(), notes.into_iter());
+    list.pending.retain_mut(|pending| match notes.next() {
+        Some(RequestNote::Useless) => false,
+        Some(RequestNote::Named(name)) => {
             pending.name.get_or_insert(name);
             true
         }
-        Some(Inspection::Unknown) | None => true,
+        Some(RequestNote::Unknown) | None => true,
     });
     if list.pending.len() < all {
         report.notes.push(format!("dropped {} requests whose code would never run", all - list.pending.len()));
     }
+    value_stack.filter(|&address| image.contains(address, 8))
 }

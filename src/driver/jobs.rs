@@ -139,11 +139,11 @@ impl Specializer<'_> {
         order.sort_by_key(|&job| std::cmp::Reverse(distinct.request(job).size()));
         let mut jobs: Vec<_> = order.into_iter().par_bridge().map(run).collect();
         jobs.sort_unstable_by_key(|&(job, _)| job);
-        (jobs.into_iter().map(|(_, job)| job).collect(), Runtime::optimize(&compiler, &self.options, report))
+        (jobs.into_iter().map(|(_, job)| job).collect(), Runtime::optimize(&compiler, cache.as_ref(), &self.options, report))
     }
 
     fn job(&self, compiler: &Compiler, cache: Option<&Keys>, request: &Request, strategy: Strategy) -> Job {
-        let cache = cache.filter(|_| matches!(strategy, Strategy::Static));
+        let cache = cache.filter(|cache| cache.takes(strategy));
         let (start, hit) = (Instant::now(), cache.and_then(|cache| cache.get(request)));
         let cached = hit.is_some();
         let mut unit = hit.unwrap_or_else(|| compiler.compile(request, strategy));

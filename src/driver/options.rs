@@ -77,7 +77,7 @@ impl Options {
             keep_ir: _,
             keep_wat: _,
             keep_details: _,
-            // These choose a request's strategy. Only the static one is cached, under a key that covers its part of the plan.
+            // These choose a request's strategy. The cache's key covers the plan that they make.
             instrument: _,
             profile: _,
             engine_profile: _,

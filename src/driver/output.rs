@@ -14,6 +14,10 @@ use crate::wasm::{Added, Body, Code, Edits, Helper, Module, NewStack, Signature,
 use anyhow::{Context, Result, ensure};
 use rustc_hash::FxHashMap;
 
+/// A new stack of values is this many times smaller than the new shadow stack. The interpreter checks that one itself, so
+/// it should be the first to fill up.
+const VALUE_STACK_SHARE: usize = 8;
+
 /// The idle functions of an instrumented module, to which a recorder gives bodies.
 struct RecorderHooks {
     probe: Body,
@@ -52,7 +56,9 @@ pub fn write<'a>(
     let mut targets: Vec<_> = first_tasks.iter().enumerate().filter_map(target).collect();
     targets.sort_unstable_by_key(|&(slot, ..)| slot);
     let size = options.shadow_stack.filter(|_| guest.is_some() || !tasks.is_empty());
-    let stack = size.map(|size| NewStack::place(module, size)).transpose().context("cannot move the shadow stack")?;
+    let value_stack = guest.and_then(|guest| guest.value_stack);
+    let place = |size| NewStack::place(module, size, value_stack.map_or(0, |_| size / VALUE_STACK_SHARE));
+    let stack = size.map(place).transpose().context("cannot move the shadow stack")?;
     let overflow = NewStack::overflow();
     loop {
         let (mut edits, functions) = plan(module, guest, tasks, jobs, hooks.as_ref(), &targets);
@@ -60,6 +66,9 @@ pub fn write<'a>(
         if let Some(stack) = stack {
             edits.stack = Some((stack, module.function_count() + edits.added.len() as u32));
             edits.added.push((&overflow, NewStack::OVERFLOW.into()));
+            if let Some((image, address)) = edits.image.as_mut().zip(value_stack) {
+                image.write(address, stack.spare.map(u32::to_le_bytes).as_flattened());
+            }
         }
         let linked = link(module, &edits)?;
         let invalid: FxHashMap<u32, &String> =

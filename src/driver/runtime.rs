@@ -1,6 +1,7 @@
 //! Compiles the hot functions that no request covers again, by their profile.
 
 use super::options::Options;
+use crate::cache::Keys;
 use crate::compile::Compiler;
 use crate::config::Mechanism;
 use crate::diagnostics::Fallback;
@@ -20,12 +21,15 @@ pub struct Runtime {
 
 impl Runtime {
     /// A build for only some requests leaves the runtime as it is.
-    pub fn optimize(compiler: &Compiler, options: &Options, report: &mut Report) -> Self {
+    pub fn optimize(compiler: &Compiler, cache: Option<&Keys>, options: &Options, report: &mut Report) -> Self {
         let is_wanted = compiler.config.uses(Mechanism::HotRuntime) && options.only.is_empty();
         let Some(plan) = compiler.plan.filter(|_| is_wanted) else { return Self::default() };
-        let optimize = |function| Some((function, compiler.optimize_runtime(plan, function)?));
+        let optimize = |function| {
+            let optimize = || compiler.optimize_runtime(plan, function);
+            (function, cache.map_or_else(optimize, |cache| cache.runtime(function, optimize)))
+        };
         let mut runtime = Self::default();
-        for (function, result) in plan.hot_runtime().into_par_iter().filter_map(optimize).collect::<Vec<_>>() {
+        for (function, result) in plan.hot_runtime().into_par_iter().map(optimize).collect::<Vec<_>>() {
             match result {
                 Ok(body) => _ = runtime.bodies.insert(function, body),
                 Err(fallback) => warn(compiler.module, function, &fallback, report),

@@ -9,7 +9,7 @@
 //! b2: ..much code..                                   b2: side_exit f7 v0
 //! ```
 
-use super::calls::{end_with_call, replace_calls};
+use super::calls::{SpeculatedTarget, end_with_call, replace_calls};
 use super::inlining::copy_callee;
 use crate::ir::{
     Block, Call, Callee, Edge, Effect, Function, IntOp, Op, Origin, SideExit, Terminator, TerminatorKind, ValType,
@@ -37,10 +37,10 @@ pub fn keep_fast_path(function: &mut Function, whole: Callee, stack_pointer: Opt
 }
 
 /// Those at whose end the function has changed nothing, if their rare edges are not taken. `stack` has the stack
-/// pointer and its value on entry: the function's own frame does not count.
+/// pointer and its value on entry: the frame that the entry block makes does not count.
 fn unchanged_blocks(function: &Function, stack: Option<(u32, Value)>) -> Vec<Block> {
     let is_change = |&inst: &Value| match (function[inst].op, stack) {
-        (Op::GlobalSet(global), Some((pointer, _))) => global != pointer,
+        (Op::GlobalSet(global), Some((pointer, _))) => global != pointer || !function[Block::ENTRY].insts.contains(&inst),
         (Op::Store(access), Some((_, saved))) => {
             let (base, distance) = function.as_sum(function.args(inst)[0]);
             base != saved || Width::W32.signed(distance) + i64::from(access.offset) + i64::from(access.kind.bytes()) > 0
@@ -61,23 +61,23 @@ fn unchanged_blocks(function: &Function, stack: Option<(u32, Value)>) -> Vec<Blo
     changed.iter().filter(|&(_, &changed)| changed == Some(false)).map(|(block, _)| block).collect()
 }
 
-/// The pass `likely-callees`. `guess` is asked about each indirect call outside cold blocks. It gives an index of table 0
-/// and the fast path of the function there, whose only side exits are its retries.
+/// The pass `likely-callees`. `guess` is asked about each indirect call outside cold blocks. It gives a target
+/// and its fast path, whose only side exits are its retries.
 ///
 /// The fast path goes before the call, behind a test of the index. Both fail to the call as it was.
 pub fn inline_fast_paths<F: Deref<Target = Function>>(
     function: &mut Function,
-    mut guess: impl FnMut(Block, Origin, u32) -> Option<(u32, F)>,
+    mut guess: impl FnMut(Origin, u32) -> Option<(SpeculatedTarget, F)>,
 ) -> bool {
     let cold = function.cold_blocks();
     let choose = |function: &Function, block, inst: Value| match function[inst].op {
         Op::Call(Call { callee: Callee::Indirect { ty, table: 0 }, tail: false, .. }) if !cold[block] => {
             let is_narrow = function.args(inst).last().is_some_and(|&index| function[index].ty == ValType::I32);
-            guess(block, function[inst].origin, ty).filter(|_| is_narrow)
+            guess(function[inst].origin, ty).filter(|_| is_narrow)
         }
         _ => None,
     };
-    replace_calls(function, choose, |function, (slot, fast_path), inst, block, next| {
+    replace_calls(function, choose, |function, (SpeculatedTarget { target, others_are_rare }, fast_path), inst, block, next| {
         let (data, args, slow) = (function[inst], Values::from(function.args(inst)), function.add_block());
         let Some((&index, direct_args)) = args.split_last() else { return };
         end_with_call(function, slow, inst, data.op, &args, next);
@@ -87,9 +87,9 @@ pub fn inline_fast_paths<F: Deref<Target = Function>>(
                 copy.terminator = Terminator::jump(slow, Values::new()).from(data.origin);
             }
         }
-        let slot = function.constant(ValType::I32, slot.into());
+        let slot = function.constant(ValType::I32, target.slot().into());
         let test = function.append(block, Op::Int(IntOp::Eq, Width::W32), &[index, slot], &[ValType::I32], data.origin);
-        let edges = [Edge { args: direct_args.into(), ..Edge::to(entry) }, Edge::to(slow).rare()];
+        let edges = [Edge { args: direct_args.into(), ..Edge::to(entry) }, Edge::to(slow).rare_if(others_are_rare)];
         function[block].terminator = Terminator::new(TerminatorKind::Branch, &[test], edges).from(data.origin);
     })
 }

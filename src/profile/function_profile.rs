@@ -133,11 +133,11 @@ impl<'a> FunctionProfile<'a> {
         self.module.has_type(target.prototype(), ty).then_some(target)
     }
 
-    /// The target that the call from there has at least `percent` times in a hundred, if it can be called with this type.
-    pub fn usual_target(&self, origin: Origin, position: u32, ty: u32, percent: u64) -> Option<Target> {
+    /// The commonest target of the call from there, if it can be called with this type, and its share in percent.
+    pub fn usual_target(&self, origin: Origin, position: u32, ty: u32) -> Option<(Target, u64)> {
         let seen = self.seen(Kind::Call, origin, Some(position))?;
-        let &(record, _) = seen.values.first().filter(|&&(_, count)| count / percent >= seen.total() / 100)?;
-        self.target(record, ty)
+        let &(record, percent) = seen.scaled(100, seen.total()).values.first()?;
+        Some((self.target(record, ty)?, percent))
     }
 
     /// How often the call that came from there went to this slot of the table.

@@ -338,6 +338,13 @@ impl<'a> Module<'a> {
         }
     }
 
+    /// Of all its code.
+    pub fn code_digest(&self) -> [u8; 32] {
+        let (first, last) = (self.bodies.first(), self.bodies.last());
+        let code = first.zip(last).map_or(&[][..], |(first, last)| &self.bytes[first.range.start..last.range.end]);
+        blake3::hash(code).into()
+    }
+
     /// The sections that give meaning to the indices in a function's code.
     pub fn declarations(&self) -> impl Iterator<Item = &'a [u8]> {
         use wasm_encoder::SectionId::*;

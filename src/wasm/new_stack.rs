@@ -16,8 +16,9 @@ const GUARD_SIZE: u64 = 1 << 20;
 #[derive(Clone, Copy)]
 pub struct NewStack {
     pub global: u32,
-    /// Where the guard region starts, and where the stack does.
-    guard: u32,
+    /// The bounds of further new memory. The guard region starts at its end.
+    pub spare: [u32; 2],
+    /// Where the stack starts.
     pub top: u32,
     /// The size that the memory gets.
     pub pages: u64,
@@ -27,16 +28,18 @@ impl NewStack {
     /// The name of the function that traps, which an engine's backtrace shows.
     pub const OVERFLOW: &str = "shadow stack overflow";
 
-    pub fn place(module: &Module, size: usize) -> Result<Self> {
+    pub fn place(module: &Module, size: usize, spare: usize) -> Result<Self> {
         let global = module.stack_pointer().filter(|&global| module.global(global).source == Source::Defined);
         let global = global.context("the module defines no stack pointer")?;
         let memory = module.memories.first().filter(|(memory, source)| *source == Source::Defined && !memory.memory64);
         let (memory, _) = memory.context("the module defines no 32-bit memory")?;
         let page = 1 << memory.page_size_log2.unwrap_or(16);
-        let end = (memory.initial * page + GUARD_SIZE).saturating_add(size as u64).min(1 << 33).next_multiple_of(1 << 16);
+        let whole_pages = |size: usize| (size as u64).min(1 << 32).next_multiple_of(1 << 16);
+        let start = (memory.initial * page).next_multiple_of(1 << 16);
+        let end = start + whole_pages(spare) + GUARD_SIZE + whole_pages(size);
         let top = u32::try_from(end).ok().context("its memory would exceed 4 GiB")?;
         ensure!(memory.maximum.is_none_or(|pages| end / page <= pages), "its memory may not grow that far");
-        Ok(Self { global, guard: (memory.initial * page) as u32, top, pages: end / page })
+        Ok(Self { global, spare: [start, start + whole_pages(spare)].map(|it| it as u32), top, pages: end / page })
     }
 
     pub fn overflow() -> Body {
@@ -57,7 +60,7 @@ impl NewStack {
 
         let mut check = Vec::new();
         let mut sink = InstructionSink::new(&mut check);
-        sink.global_get(self.global).i32_const(self.guard as i32).i32_sub().i32_const(GUARD_SIZE as i32).i32_lt_u();
+        sink.global_get(self.global).i32_const(self.spare[1] as i32).i32_sub().i32_const(GUARD_SIZE as i32).i32_lt_u();
         sink.if_(BlockType::Empty).call(overflow).unreachable().end();
         let (old, mut done) = (std::mem::take(&mut function.bytes), 0);
         for &at in &places {

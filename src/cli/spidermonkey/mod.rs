@@ -6,7 +6,7 @@ mod scripts;
 
 use anyhow::{Context, Result};
 use memchr::memmem;
-use rufus::Options;
+use rufus::{Inspection, Options, Request};
 use rufus::host::{Init, ScratchFolder};
 use std::sync::Arc;
 
@@ -30,7 +30,7 @@ pub fn apply(wasm: &[u8], options: &mut Options, init: Option<&mut Init>) -> Res
     if !MARKS.into_iter().all(has) {
         return Ok(None);
     }
-    options.inspector = Some(scripts::inspect);
+    options.inspector = Some(inspect);
     if options.engine_profile.is_none() {
         options.engine_profile = Some(Arc::new(PROFILE.parse().context("cannot read the engine's profile")?));
     }
@@ -40,4 +40,28 @@ pub fn apply(wasm: &[u8], options: &mut Options, init: Option<&mut Init>) -> Res
     }
     let prelude = if has(prelude::REALM) { prelude::add(sandbox).context("cannot add the prelude")? } else { None };
     Ok(Some(Preset { _prelude: prelude }))
+}
+
+fn inspect(memory: &[u8], requests: &[(u32, &Request)]) -> Inspection {
+    let mut inspection = Inspection::default();
+    (inspection.requests, inspection.value_stack) = (scripts::notes(memory, requests), value_stack(memory));
+    inspection
+}
+
+/// The engine allocates its stack of values once, at a fixed size. So its bounds are two words that lie that far apart,
+/// of which the first is the address of a block that the C library has allocated with that size. Copies
+/// of them linger on the shadow stack, which the memory starts with.
+fn value_stack(memory: &[u8]) -> Option<u32> {
+    const SIZE: u32 = 512 << 10;
+    const SHADOW_STACK_SIZE: usize = 1 << 20;
+    const MAX_OVERHEAD: u32 = 32;
+    let words = memory.as_chunks().0;
+    let word = |index: usize| words.get(index).copied().map(u32::from_le_bytes);
+    let is_stack = |index: usize| {
+        let base = word(index).filter(|&base| word(index + 1) == base.checked_add(SIZE))?;
+        let block_size = word((base as usize / 4).checked_sub(1)?)?;
+        (SIZE..SIZE + MAX_OVERHEAD).contains(&block_size).then_some(4 * index as u32)
+    };
+    let mut found = (SHADOW_STACK_SIZE / 4..words.len()).filter_map(is_stack);
+    found.next().filter(|_| found.next().is_none())
 }

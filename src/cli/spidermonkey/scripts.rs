@@ -4,7 +4,7 @@
 //! The offsets are those of SpiderMonkey on wasm32. A script counts as found only if it points to the request's slot and
 //! has its bytecode. In an engine with another layout none is found, and every request stays as it is.
 
-use rufus::{Argument, Inspection, Request};
+use rufus::{Argument, Request, RequestNote};
 use rustc_hash::FxHashMap;
 
 /// Which argument of a function's request is its bytecode.
@@ -47,16 +47,16 @@ const MALFORMED_STUB: &[u8] = &[
     0x68, 0, 1, 2, 1, 0, 1, 0x3a, 0, 1, 0, 1, 0x68, 0, 2, 0, 1, 0, 2, 0x2f, 0, 2, 0x84, 0, 2, 2, 0, 0,
 ];
 
-pub fn inspect(memory: &[u8], requests: &[(u32, &Request)]) -> Vec<Inspection> {
+pub fn notes(memory: &[u8], requests: &[(u32, &Request)]) -> Vec<RequestNote> {
     let bytecodes = requests.iter().filter_map(|&(slot, request)| Some((slot, bytecode(request)?))).collect();
     let (memory, malformed) = (Memory(memory), Argument::Buffer(MALFORMED_STUB.to_vec()));
     let scripts = memory.find_scripts(&bytecodes);
     let inspect = |&(slot, request): &(u32, &Request)| match scripts.get(&slot) {
-        Some(&script) => memory.inspect(script).unwrap_or(Inspection::Unknown),
+        Some(&script) => memory.inspect(script).unwrap_or(RequestNote::Unknown),
         // The garbage collector has taken it, as it does with a module's top level.
-        None if bytecodes.contains_key(&slot) && !scripts.is_empty() => Inspection::Useless,
-        None if request.globals.contains(&malformed) => Inspection::Useless,
-        None => Inspection::Unknown,
+        None if bytecodes.contains_key(&slot) && !scripts.is_empty() => RequestNote::Useless,
+        None if request.globals.contains(&malformed) => RequestNote::Useless,
+        None => RequestNote::Unknown,
     };
     requests.iter().map(inspect).collect()
 }
@@ -91,17 +91,17 @@ impl Memory<'_> {
         (0..self.0.len()).step_by(script::ALIGNMENT).filter_map(|address| with_slot(address as u32)).collect()
     }
 
-    fn inspect(&self, script: u32) -> Option<Inspection> {
+    fn inspect(&self, script: u32) -> Option<RequestNote> {
         let flags = self.field(script, script::FLAGS)?;
         if flags & script::CAN_SUSPEND != 0 {
-            return Some(Inspection::Useless);
+            return Some(RequestNote::Useless);
         }
         let function = Some(self.field(script, script::FUNCTION)?).filter(|&function| function != 0);
         let name = function.and_then(|function| self.string(self.field(function, NAME_IN_FUNCTION)?));
         let name = name.filter(|name| !name.is_empty()).unwrap_or_else(|| "(anonymous)".into());
         let file = if flags & script::IS_SELF_HOSTED != 0 { Some("self-hosted".into()) } else { self.file(script) };
         let (line, column) = (self.field(script, script::LINE)?, self.field(script, script::COLUMN)?);
-        Some(Inspection::Named(format!("{}:{line}:{column} {name}", file.unwrap_or_default())))
+        Some(RequestNote::Named(format!("{}:{line}:{column} {name}", file.unwrap_or_default())))
     }
 
     /// Without its folder, so that a name is the same wherever the program is built.

@@ -12,7 +12,7 @@
 //! Retains commute, so any number may wait. The release of another pointer ends the wait, as that may be the same
 //! object. A retain that no likely path cancels is left where it is, since each rare path would need a copy.
 
-use super::sweep::{Deferral, Fate, Output, sweep};
+use crate::opt::sweep::{Deferral, Fate, Output, sweep};
 use crate::config::Config;
 use crate::ir::Width::W32;
 use crate::ir::{AbstractValue, Access, AliasClass, Block, Builder, Effect, Fact, Function, Op, Table, Value, Values};

@@ -16,7 +16,7 @@
 //!
 //! An object that a likely path would materialize is left where it is, since each rare path would need a copy too.
 
-use super::sweep::{Deferral, Fate, Output, sweep};
+use crate::opt::sweep::{Deferral, Fate, Output, sweep};
 use crate::config::{Config, Meter};
 use crate::diagnostics::Attempt;
 use crate::ir::Width::W32;

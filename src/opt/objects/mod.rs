@@ -7,14 +7,13 @@
 //! | `cancel-counts` | Removes a retain together with its release. |
 //! | `lower-objects` | Turns what is left into calls, loads and stores. |
 //!
-//! The two in the middle put instructions off in the same way, which is in `sweep.rs`. They run once frames are
+//! The two in the middle put instructions off in the same way, which is in `opt/sweep.rs`. They run once frames are
 //! promoted, since only then is a pointer that went through a slot the same value.
 
 pub mod allocations;
 pub mod counts;
 pub mod escape;
 pub mod lower;
-mod sweep;
 
 use crate::ir::{Function, Op};
 

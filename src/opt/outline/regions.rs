@@ -11,6 +11,8 @@ const MIN_SAVING: usize = 20;
 /// The instructions on the shortest way through a region that is not cold. A call counts for many.
 const MIN_WORK: usize = 24;
 const CALL_WORK: usize = 16;
+/// Where other instructions do not count, stores still do: a side exit may fill a whole frame.
+const STORES_PER_WORK: usize = 2;
 /// What each further value that comes back through a global adds to that.
 const CARRY_WORK: usize = 6;
 /// From this many instructions on, code outside loops waits for the instruction cache more than for calls.
@@ -26,7 +28,7 @@ pub enum Scope {
     Anywhere,
     Cold,
     /// On another input, what a profile calls cold may be all that runs. So only code goes that costs a
-    /// call anyway.
+    /// call anyway, or as much in stores.
     ColdByProfile,
 }
 
@@ -116,7 +118,8 @@ impl Chooser<'_> {
         while let Some(&block) = blocks.get(next) {
             let data = &function[block];
             let calls = data.insts.iter().filter(|&&inst| matches!(function[inst].op, Op::Call(_))).count();
-            let plain = if self.scope == Scope::ColdByProfile { 0 } else { data.insts.len() };
+            let stores = || data.insts.iter().filter(|&&inst| matches!(function[inst].op, Op::Store(_))).count();
+            let plain = if self.scope == Scope::ColdByProfile { stores() / STORES_PER_WORK } else { data.insts.len() };
             let work = self.reached[block].2 + plain + CALL_WORK * calls;
             size += 2
                 + 2 * data.terminator.edges.len()

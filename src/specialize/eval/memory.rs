@@ -2,12 +2,36 @@
 
 use super::state::{AvailableLoad, with_room};
 use super::{Cell, Evaluator, Place};
-use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Fact, Frame, LiveSlots, Op, ValType, Value, Width};
+use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Block, Fact, Frame, Function, LiveSlots, Op, ValType, Value, Width};
 use crate::wasm::Source;
 
 /// How many earlier loads and stores are remembered by default. Every state carries them, and every access searches
 /// them.
 pub(super) const MAX_AVAILABLE: usize = 8;
+
+/// Whether an object was there when the function was called. No parameter can point to one that was not.
+#[derive(Clone, Copy, PartialEq)]
+enum Age {
+    /// It is reached from a parameter.
+    Older,
+    /// It lies below what the stack pointer once was.
+    Younger,
+}
+
+impl Age {
+    fn of(function: &Function, stack_pointer: u32, access: Access, address: AbstractValue) -> Option<Self> {
+        let end = Width::W32.signed(address.offset) + i64::from(access.offset) + i64::from(access.kind.bytes());
+        match Some(address.base).filter(|&base| base != Value::NONE).map(|base| function[base].op)? {
+            Op::GlobalGet(global) if global == stack_pointer && end <= 0 => Some(Self::Younger),
+            Op::Param if function[Block::ENTRY].params.contains(&address.base) => Some(Self::Older),
+            _ => None,
+        }
+    }
+
+    fn other(self) -> Self {
+        if self == Self::Older { Self::Younger } else { Self::Older }
+    }
+}
 
 impl Evaluator<'_> {
     pub fn load(&mut self, access: Access, address: AbstractValue) -> AbstractValue {
@@ -102,7 +126,11 @@ impl Evaluator<'_> {
 
     /// Forgets what a store may overwrite.
     pub fn forget_overlapping(&mut self, access: Access, address: AbstractValue) {
-        self.path.storage.forget_loads(|known| known.may_overlap(access, address));
+        let stack_pointer = self.module.stack_pointer().filter(|_| !self.config.preserves.shadow_stack);
+        let age = |access, address| Age::of(&self.builder.function, stack_pointer?, access, address);
+        let other = age(access, address).map(Age::other);
+        let is_apart = |known: &AvailableLoad| other.is_some() && age(known.access, known.address) == other;
+        self.path.storage.forget_loads(|known| known.may_overlap(access, address) && !is_apart(known));
     }
 
     /// Forgets what these places hold. Virtual state and frame slots stay.
