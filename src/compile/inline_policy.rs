@@ -89,7 +89,7 @@ const MAX_INSTS: usize = 1500;
 /// A call's count must exceed the hot threshold times the callee's likely size divided by this.
 const INSTS_PER_THRESHOLD: usize = 40;
 /// The same for the whole size of a function of the runtime.
-const RUNTIME_INSTS_PER_THRESHOLD: usize = 10;
+const RUNTIME_INSTS_PER_THRESHOLD: usize = 20;
 /// The most instructions that inlining adds to one function.
 const MAX_GROWTH: usize = 20_000;
 /// A call or a function is hot if it has more than one in this many of all the profile's counts.
@@ -141,7 +141,7 @@ impl ByProfile {
     pub fn choose_runtime(&mut self, count: u64, body: impl FnOnce() -> Option<Arc<Function>>) -> Option<Arc<Function>> {
         let body = (count > self.hot_threshold).then(body)??;
         let size = size(&body, |_| true);
-        let needed = self.hot_threshold.saturating_mul((size / crate::util::knob("RI", RUNTIME_INSTS_PER_THRESHOLD as u64) as usize) as u64);
+        let needed = self.hot_threshold.saturating_mul((size / RUNTIME_INSTS_PER_THRESHOLD) as u64);
         self.room = self.room.checked_sub(size).filter(|_| count > needed)?;
         Some(body)
     }

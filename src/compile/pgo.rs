@@ -14,6 +14,8 @@ use std::collections::BTreeMap;
 
 /// A request gets side exits if it has this many times the counts that make it hot: a thousandth of them all.
 const VERY_HOT: u64 = 50;
+/// The same for a function of the runtime to be compiled again. At 50, SpiderMonkey gains a third less.
+const HOT_RUNTIME: u64 = 20;
 
 pub struct PgoPlan<'a> {
     profile: &'a Profile,
@@ -194,7 +196,7 @@ impl<'a> PgoPlan<'a> {
 
     /// The functions of the runtime that are worth compiling again.
     pub fn hot_runtime(&self) -> Vec<u32> {
-        let is_hot = |record: &Record| record.weight() > self.hot_threshold(record).saturating_mul(crate::util::knob("RT", VERY_HOT));
+        let is_hot = |record: &Record| record.weight() > self.hot_threshold(record).saturating_mul(HOT_RUNTIME);
         self.runtime.iter().filter(|(_, record)| is_hot(record)).map(|(&function, _)| function).collect()
     }
 

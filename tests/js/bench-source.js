@@ -1,7 +1,7 @@
 // node bench-source.js NAME
 //
 // Prints a benchmark as one module that exports `run(rounds)`, which returns a checksum. NAME is one of Octane's
-// programs, `typescript`, `empty`, `recursion`, `branches-N` or `switch-N`.
+// programs, `typescript`, `training`, `empty`, `recursion`, `branches-N` or `switch-N`.
 
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -76,6 +76,14 @@ function typescript() {
       }
       return sum;
     }`;
+  return bundle(contents);
+}
+
+/**
+ * @param {string} contents
+ * @returns {string}
+ */
+function bundle(contents) {
   const stdin = { contents, resolveDir: fileURLToPath(new URL('.', import.meta.url)) };
   // The engine aborts if `performance.timeOrigin` is read before the snapshot.
   const define = { performance: 'undefined' };
@@ -108,6 +116,8 @@ function source(name) {
   switch (kind) {
     case 'typescript':
       return typescript();
+    case 'training':
+      return bundle("export * from './training.js';");
     case 'empty':
       return 'export function run(rounds) { return rounds; }';
     case 'recursion':

@@ -1,4 +1,4 @@
-//! `cargo xtask dist`: an archive for those who have neither Rust nor a C compiler.
+//! `cargo xtask dist`: an archive for those who have neither Rust nor a C compiler, and the npm package.
 
 use std::env::consts::{ARCH, OS};
 use std::fs;
@@ -6,12 +6,16 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
+use serde_json::json;
 
 use crate::shell::{self, root, target};
 use crate::toolchain::Toolchain;
 use crate::{build, licences, lua};
 
 const SOURCES: &[&str] = &["README.md", "docs", "LICENSE-APACHE", "LICENSE-MIT", "include/rufus.h"];
+
+/// Where Node has another name for a system or a processor.
+const NODE_WORDS: [(&str, &str); 4] = [("x86_64", "x64"), ("aarch64", "arm64"), ("macos", "darwin"), ("windows", "win32")];
 
 pub fn run() -> Result<()> {
     build::all()?;
@@ -32,6 +36,30 @@ pub fn run() -> Result<()> {
     let archive = format!("{name}.tar.gz");
     shell::run(Command::new("tar").current_dir(target("dist")).args(["-czf", &archive, &name]))?;
     println!("target/dist/{archive}");
+    npm_package(&folder, &name, version.trim().trim_start_matches("rufus "))
+}
+
+/// It is for one platform, since it has the binary. `folder` is the other archive's.
+fn npm_package(folder: &Path, name: &str, version: &str) -> Result<()> {
+    let (parent, package) = (target("dist/npm"), target("dist/npm/package"));
+    if parent.exists() {
+        fs::remove_dir_all(&parent)?;
+    }
+    fs::create_dir_all(&package)?;
+    let from_archive = ["LICENSE-APACHE", "LICENSE-CRATES", "LICENSE-MIT"].map(|file| folder.join(file));
+    for path in shell::list(&root().join("npm"))?.into_iter().chain(from_archive).chain([shell::rufus()]) {
+        copy_into(&package, &path).with_context(|| format!("cannot copy {}", path.display()))?;
+    }
+
+    let mut manifest: serde_json::Value = serde_json::from_str(&shell::read(&package.join("package.json"))?)?;
+    let in_node = |word: &'static str| NODE_WORDS.iter().find(|(rust, _)| *rust == word).map_or(word, |(_, node)| node);
+    (manifest["version"], manifest["os"], manifest["cpu"]) = (json!(version), json!([in_node(OS)]), json!([in_node(ARCH)]));
+    manifest["bin"]["rufus"] = json!(shell::name(&shell::rufus()));
+    shell::write(&package.join("package.json"), &format!("{manifest:#}\n"))?;
+
+    let archive = target("dist").join(format!("{name}.tgz"));
+    shell::run(Command::new("tar").current_dir(parent).arg("-czf").arg(archive).arg("package"))?;
+    println!("target/dist/{name}.tgz");
     Ok(())
 }
 

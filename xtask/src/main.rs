@@ -44,11 +44,12 @@ Usage: cargo xtask TASK
   bench tiering [FOLDER]     Show tiering's start-up cost, one long loop, and how each script warms up
       --only NAME              start-up, loop, or only the scripts whose name has this in it
   bench growth               Show what ten times the bytecode costs, what yields and data add, and what a limit does
-  bench js                   Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
+  bench js [FOLDER]          Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
   chart                      Draw docs/figures.svg from the tables of docs/figures.md
-  dist                       Pack rufus, rufus.h, lua.wasm, the manual and the licences under target/dist
+  dist                       Pack rufus, rufus.h, lua.wasm, the manual and the licences under target/dist; and the npm package
+  engine-profile             Record the profile of SpiderMonkey that comes with rufus again
   lua-patch                  Save the edits in target/lua/patched as interpreters/lua/lua.patch
 
 C is compiled by the wasi-sdk at $WASI_SDK_PATH, else by the zig at $ZIG, else by a zig installed under target/.";
@@ -71,6 +72,8 @@ fn run(args: &[&str]) -> Result<()> {
         ["bench", rest @ ..] => bench::run(rest),
         ["chart"] => chart::run(),
         ["dist"] => dist::run(),
+        #[cfg(unix)]
+        ["engine-profile"] => js::engine_profile::run(),
         ["lua-patch"] => lua::save_patch(),
         ["test", rest @ ..] => test::run(rest),
         [] | ["help" | "--help" | "-h"] => {

@@ -1,26 +1,28 @@
 //! `cargo xtask bench js`: rufus beside weval, under SpiderMonkey.
 
+pub mod engine_profile;
 mod program;
 
 pub use program::stand_in;
 
-use std::process::Command;
+use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::build;
 use crate::shell;
 use crate::timing::geometric_mean;
-use program::Program;
+use program::{Program, Speed};
 use program::Tool::{self, Plain, Profiled, Rufus, Weval};
 
-const USAGE: &str = "usage: cargo xtask bench js [--only NAME].. [--rounds N] [--weval PATH] [--reuse]";
+const USAGE: &str = "usage: cargo xtask bench js [FOLDER] [--only NAME].. [--rounds N] [--weval PATH] [--reuse]";
 
 const OCTANE: &[&str] =
     &["richards", "deltablue", "crypto", "raytrace", "navier-stokes", "splay", "earley-boyer", "box2d", "pdfjs"];
 /// Each is also built at a tenth of this size, to show how the cost grows.
 const LARGE_FUNCTIONS: &[(&str, usize)] = &[("branches", 2000), ("switch", 5000)];
 const TYPESCRIPT_BUDGET: &str = "10M";
+/// What the manual gives for deep recursion: a flag for the build, and one for the host.
+const DEEP_RECURSION: (&str, [&str; 2]) = ("--shadow-stack 16M", ["--max-stack", "8M"]);
 const MIB: f64 = 1024.0 * 1024.0;
 
 struct Bench<'a> {
@@ -31,6 +33,7 @@ struct Bench<'a> {
 
 pub fn run(mut args: &[&str]) -> Result<()> {
     let (mut only, mut rounds, mut weval, mut reuse) = (Vec::new(), 3, shell::which("weval"), false);
+    let mut libraries = Vec::new();
     while let Some(&first) = args.split_off_first() {
         let mut value = || args.split_off_first().copied().with_context(|| format!("{first} needs a value\n{USAGE}"));
         match first {
@@ -40,10 +43,12 @@ pub fn run(mut args: &[&str]) -> Result<()> {
             }
             "--weval" => weval = Some(std::path::absolute(value()?)?),
             "--reuse" => reuse = true,
+            _ if Path::new(first).is_dir() => libraries.extend(read_programs(Path::new(first))?),
             _ => bail!("cannot understand `{first}`\n{USAGE}"),
         }
     }
-    let names = [OCTANE, &["recursion", "branches", "switch", "typescript"]].concat();
+    let own: Vec<&str> = libraries.iter().map(|(name, _)| name.as_str()).collect();
+    let names = [&own, OCTANE, &["recursion", "branches", "switch", "typescript"]].concat();
     for name in &only {
         ensure!(names.contains(name), "there is no benchmark `{name}`; there are {}", names.join(", "));
     }
@@ -52,20 +57,37 @@ pub fn run(mut args: &[&str]) -> Result<()> {
         "weval is needed: run `cargo install weval --version 0.5.1 --locked`, or give its path with --weval",
     )?;
 
-    build::tool()?;
-    if !program::package().join("node_modules/.package-lock.json").exists() {
-        shell::run(Command::new("npm").arg("ci").current_dir(program::package()))?;
-    }
-    Bench { weval: Weval(&weval), rounds, reuse }.run(&chosen)
+    program::prepare()?;
+    Bench { weval: Weval(&weval), rounds, reuse }.run(&libraries, &chosen)
 }
 
+/// The name and the source of each `.js` file in a folder.
+fn read_programs(folder: &Path) -> Result<Vec<(String, String)>> {
+    let files = shell::list(folder)?;
+    let named = files.iter().filter_map(|file| Some((file.file_name()?.to_str()?.strip_suffix(".js")?, file)));
+    named.map(|(name, file)| Ok((name.to_owned(), shell::read(file)?))).collect()
+}
+
+/// One program's figures: for weval, and for rufus.
+struct Row<'a> {
+    name: &'a str,
+    costs: [[f64; COSTS.len()]; 2],
+    /// The third is with a profile.
+    speeds: Vec<Speed>,
+}
+
+const COSTS: [&str; 5] =
+    ["Whole call, CPU s", "Specializer, CPU s", "Its peak, MiB", "Code added, MiB", "wasmtime's compile, CPU s"];
+
 impl Bench<'_> {
-    fn run(&self, chosen: &dyn Fn(&str) -> bool) -> Result<()> {
+    fn run(&self, libraries: &[(String, String)], chosen: &dyn Fn(&str) -> bool) -> Result<()> {
         let empty = self.first_build()?;
-        let octane: Vec<_> = OCTANE.iter().copied().filter(|name| chosen(name)).collect();
-        if !octane.is_empty() {
-            self.octane(&octane)?;
-        }
+        let libraries = libraries.iter().filter(|(name, _)| chosen(name));
+        let libraries = libraries.map(|(name, source)| self.compare(name, &Program::new(name, source, self.reuse)?));
+        print_tables(&libraries.collect::<Result<Vec<_>>>()?);
+        let octane = OCTANE.iter().filter(|name| chosen(name));
+        let octane = octane.map(|name| self.compare(name, &Program::named(name, self.reuse)?));
+        print_tables(&octane.collect::<Result<Vec<_>>>()?);
         if chosen("recursion") {
             self.recursion()?;
         }
@@ -79,7 +101,7 @@ impl Bench<'_> {
     }
 
     fn built(&self, name: &str, tools: &[Tool], flags: &str) -> Result<Program> {
-        let program = Program::new(name, self.reuse)?;
+        let program = Program::named(name, self.reuse)?;
         for &tool in tools {
             program.build(tool, flags).with_context(|| format!("cannot build {name}"))?;
         }
@@ -94,64 +116,33 @@ impl Bench<'_> {
         Ok(empty)
     }
 
-    fn octane(&self, names: &[&str]) -> Result<()> {
-        const FIGURES: [&str; 6] = [
-            "Whole call on a known engine, CPU s",
-            "Specializer with no cache, CPU s",
-            "Specializer's peak memory, MiB",
-            "Code added, MiB",
-            "wasmtime's compile, CPU s",
-            "Speed over the plain engine",
-        ];
-        let (mut rows, mut counts, mut profiled) = (Vec::new(), Vec::new(), Vec::new());
-        for name in names {
-            let program = self.built(name, &[Rufus, self.weval, Plain], "")?;
-            let [one, two] = ["1", "2"].map(|jobs| program.specialize(Rufus, &["--jobs", jobs]));
-            let figures = |tool: Tool| {
-                let (alone, call, compile) =
-                    (program.specialize(tool, &[])?, program.whole_call(tool)?, program.compile(tool)?);
-                anyhow::Ok(vec![call.cpu, alone.cpu, alone.peak, program.added(tool)?.0 / MIB, compile.cpu])
-            };
-            let mut row = [figures(self.weval)?, figures(Rufus)?];
+    fn compare<'a>(&self, name: &'a str, program: &Program) -> Result<Row<'a>> {
+        let costs = |tool: Tool| {
+            program.build(tool, "")?;
+            let (alone, call, compile) = (program.specialize(tool, &[])?, program.whole_call(tool)?, program.compile(tool)?);
+            anyhow::Ok([call.cpu, alone.cpu, alone.peak, program.added(tool)? / MIB, compile.cpu])
+        };
+        let row = || {
+            let costs = [costs(self.weval)?, costs(Rufus)?];
+            ensure!(program.stat("fell_back")? == 0.0, "a request fell back");
+            program.build(Plain, "")?;
             program.build_with_profile()?;
-            let speeds = program.speeds(&[self.weval, Rufus, Profiled], self.rounds);
-            let speeds = speeds.with_context(|| format!("in {name}"))?;
-            profiled.push((speeds[2], speeds[2] / speeds[0], (program.size(Profiled)? - program.size(Rufus)?) / MIB));
-            row.iter_mut().zip(speeds).for_each(|(figures, speed)| figures.push(speed));
-            rows.push(row);
-            let (requests, fell_back) = (program.stat("requests")?, program.stat("fell_back")?);
-            let (by_weval, threads) = (program.added(self.weval)?.1, one?.wall / two?.wall);
-            counts.push(format!("| {name} | {requests} | {by_weval} | {fell_back} | {threads:.2}x |"));
-        }
-
-        for (figure, title) in FIGURES.iter().enumerate() {
-            println!("\n| {title} | weval | rufus | rufus / weval |\n|---|--:|--:|--:|");
-            for (name, [weval, rufus]) in names.iter().zip(&rows) {
-                let (weval, rufus) = (weval[figure], rufus[figure]);
-                println!("| {name} | {weval:.2} | {rufus:.2} | {:.3} |", rufus / weval);
-            }
-            let mean = geometric_mean(rows.iter().map(|[weval, rufus]| Some(rufus[figure] / weval[figure])));
-            println!("| geometric mean | | | {:.3} |", mean.unwrap_or(f64::NAN));
-        }
-        println!("\n| With a profile | Speed over the plain engine | Over weval | More code, MiB |\n|---|--:|--:|--:|");
-        for (name, (over_plain, over_weval, code)) in names.iter().zip(&profiled) {
-            println!("| {name} | {over_plain:.2} | {over_weval:.3} | {code:.2} |");
-        }
-        let mean = geometric_mean(profiled.iter().map(|&(_, over_weval, _)| Some(over_weval)));
-        println!("| geometric mean | | {:.3} | |", mean.unwrap_or(f64::NAN));
-        println!("\n| Program | Requests | Functions from weval | Fall-backs in rufus | Two threads over one |");
-        println!("|---|--:|--:|--:|--:|\n{}\n\nAll give the results of the plain engine.", counts.join("\n"));
-        Ok(())
+            Ok(Row { name, costs, speeds: program.speeds(&[self.weval, Rufus, Profiled], self.rounds)? })
+        };
+        row().with_context(|| format!("in {name}"))
     }
 
     fn recursion(&self) -> Result<()> {
         let tools = [Plain, self.weval, Rufus];
         let program = self.built("recursion", &tools, "")?;
-        let [plain, weval, rufus] = tools.map(|tool| program.depth(tool));
+        let [plain, weval, rufus] = tools.map(|tool| program.depth(tool, &[]));
         println!(
             "Depth of recursion on wasmtime's default stack: plain {}, weval {}, rufus {}",
             plain?, weval?, rufus?
         );
+        let (build, run) = DEEP_RECURSION;
+        program.build(Rufus, build)?;
+        println!("With {build} and {}: {}", run.join(" "), program.depth(Rufus, &run)?);
         Ok(())
     }
 
@@ -160,14 +151,14 @@ impl Bench<'_> {
         let cost = |program: &Program| {
             let runs = (0..self.rounds).map(|_| Ok(program.specialize(Rufus, &[])?.cpu));
             let cpu = runs.collect::<Result<Vec<f64>>>()?.into_iter().fold(f64::INFINITY, f64::min);
-            anyhow::Ok([cpu, program.added(Rufus)?.0 / MIB, program.stat("fell_back")?])
+            anyhow::Ok([cpu, program.added(Rufus)? / MIB, program.stat("fell_back")?])
         };
         let base = cost(empty)?;
         for size in [size / 10, size] {
             let program = self.built(&format!("{kind}-{size}"), &[Rufus, Plain], "")?;
             let own = cost(&program)?;
             let [cpu, code, fell_back] = [0, 1, 2].map(|figure| own[figure] - base[figure]);
-            let speed = program.speeds(&[Rufus], self.rounds)?[0];
+            let speed = program.speeds(&[Rufus], self.rounds)?[0].steady;
             println!(
                 "{kind}-{size}: {cpu:.3} CPU s, {code:.2} MiB, {fell_back} fall-backs, \
                  {speed:.2}x the plain engine's speed"
@@ -180,7 +171,7 @@ impl Bench<'_> {
         let program = self.built("typescript", &[Rufus, Plain], &format!("--size-budget {TYPESCRIPT_BUDGET}"))?;
         let usage = program.specialize(Rufus, &[])?;
         let (requests, fell_back, code) =
-            (program.stat("requests")?, program.stat("fell_back")?, program.added(Rufus)?.0);
+            (program.stat("requests")?, program.stat("fell_back")?, program.added(Rufus)?);
         println!(
             "typescript: {requests} requests, {fell_back} fall-backs, {:.1} CPU s, \
              {:.0} MiB at the peak, {:.1} MiB of code",
@@ -188,10 +179,39 @@ impl Bench<'_> {
             usage.peak,
             code / MIB
         );
-        let (size, speed) = (program.size(Rufus)? / MIB, program.speeds(&[Rufus], self.rounds)?[0]);
+        let (size, speed) = (program.size(Rufus)? / MIB, program.speeds(&[Rufus], self.rounds)?[0].steady);
         println!(
             "With a budget of {TYPESCRIPT_BUDGET}: a component of {size:.1} MiB, {speed:.2}x the plain engine's speed"
         );
         Ok(())
     }
+}
+
+fn print_tables(rows: &[Row]) {
+    if rows.is_empty() {
+        return;
+    }
+    let mean = |figure: &dyn Fn(&Row) -> f64| geometric_mean(rows.iter().map(|row| Some(figure(row)))).unwrap_or(f64::NAN);
+    let line = |name: &str, cells: Vec<String>| println!("| {name} | {} |", cells.join(" | "));
+
+    let speeds: [fn(&Row) -> f64; 5] = [
+        |row| row.speeds[0].steady,
+        |row| row.speeds[1].steady / row.speeds[0].steady,
+        |row| row.speeds[2].steady / row.speeds[0].steady,
+        |row| row.speeds[1].first_call / row.speeds[0].first_call,
+        |row| row.speeds[2].first_call / row.speeds[0].first_call,
+    ];
+    println!("\n| Speed | weval over plain | rufus over weval | Trained | First call | First call, trained |");
+    println!("|---|--:|--:|--:|--:|--:|");
+    rows.iter().for_each(|row| line(row.name, speeds.map(|speed| format!("{:.2}", speed(row))).into()));
+    line("Geometric mean", speeds.map(|speed| format!("{:.2}", mean(&speed))).into());
+
+    println!("\n| weval / rufus | {} |\n|---|--:|--:|--:|--:|--:|", COSTS.join(" | "));
+    for Row { name, costs: [weval, rufus], .. } in rows {
+        let digits = |cost: f64| [2, 1, 0][(cost.max(1.0).log10() as usize).min(2)];
+        line(name, weval.iter().zip(rufus).map(|(&a, b)| format!("{a:.0$} / {b:.0$}", digits(a))).collect());
+    }
+    let ratio = |cost: usize| format!("{:.3}", mean(&|row| row.costs[1][cost] / row.costs[0][cost]));
+    line("rufus over weval, geometric mean", (0..COSTS.len()).map(ratio).collect());
+    println!();
 }

@@ -1,5 +1,6 @@
 //! One benchmark's builds and measurements, in `target/bench/js/NAME`.
 
+use std::cell::OnceCell;
 use std::env;
 use std::fs;
 use std::io::Read;
@@ -24,8 +25,7 @@ pub enum Tool<'a> {
     Plain,
     Weval(&'a Path),
     Rufus,
-    /// rufus with `--instrument`, and with the profile that this gave.
-    Instrumented,
+    /// rufus with a warm-up call, and its profile.
     Profiled,
 }
 
@@ -35,7 +35,6 @@ impl Tool<'_> {
             Self::Plain => "plain",
             Self::Weval(_) => "weval",
             Self::Rufus => "rufus",
-            Self::Instrumented => "instrumented",
             Self::Profiled => "profiled",
         }
     }
@@ -53,6 +52,15 @@ pub fn package() -> PathBuf {
     root().join("tests/js")
 }
 
+/// Builds rufus, and installs the packages.
+pub fn prepare() -> Result<()> {
+    crate::build::tool()?;
+    if !package().join("node_modules/.package-lock.json").exists() {
+        shell::run(Command::new("npm").arg("ci").current_dir(package()))?;
+    }
+    Ok(())
+}
+
 /// The cache of all of rufus's builds, so that each is of a new program on an engine that it has seen.
 pub fn shared_cache() -> PathBuf {
     target("bench/js/cache")
@@ -62,22 +70,37 @@ pub struct Program {
     folder: PathBuf,
     /// Whether to keep what an earlier run built and measured without rufus.
     reuse: bool,
+    rounds: OnceCell<u32>,
+}
+
+/// Over the plain engine.
+#[derive(Clone, Copy)]
+pub struct Speed {
+    pub steady: f64,
+    /// Of one round in a fresh instance.
+    pub first_call: f64,
 }
 
 impl Program {
-    pub fn new(name: &str, reuse: bool) -> Result<Self> {
+    /// One that `bench-source.js` knows.
+    pub fn named(name: &str, reuse: bool) -> Result<Self> {
+        let source = shell::output(Command::new("node").arg(package().join("bench-source.js")).arg(name))?;
+        Self::new(name, &source, reuse)
+    }
+
+    /// `source` is a module that exports `run(rounds)`.
+    pub fn new(name: &str, source: &str, reuse: bool) -> Result<Self> {
         eprintln!("{name}...");
         let folder = target("bench/js").join(name);
-        let source = shell::output(Command::new("node").arg(package().join("bench-source.js")).arg(name))?;
         let is_same = shell::read(&folder.join("source.js")).is_ok_and(|earlier| earlier == source);
         if !(reuse && is_same) {
             _ = fs::remove_dir_all(&folder);
         }
-        shell::write(&folder.join("source.js"), &source)?;
-        Ok(Self { folder, reuse })
+        shell::write(&folder.join("source.js"), source)?;
+        Ok(Self { folder, reuse, rounds: OnceCell::new() })
     }
 
-    fn file(&self, tool: Tool, extension: &str) -> PathBuf {
+    pub fn file(&self, tool: Tool, extension: &str) -> PathBuf {
         self.folder.join(tool.name()).with_extension(extension)
     }
 
@@ -104,15 +127,9 @@ impl Program {
         shell::run(&mut node)
     }
 
-    /// Makes [`Tool::Profiled`], by the route that the manual gives. It trains on a third of the rounds that are timed.
+    /// Makes [`Tool::Profiled`], by the route that the manual gives. It trains on a tenth of the rounds that are timed.
     pub fn build_with_profile(&self) -> Result<()> {
-        let profile = self.file(Tool::Profiled, "profile");
-        self.build(Tool::Instrumented, "--instrument")?;
-        let call = format!("run({})", self.rounds()?.div_ceil(3));
-        let mut record = Command::new(shell::rufus());
-        record.args(["run", "--no-cache", "--invoke", &call, "--record"]).arg(&profile);
-        shell::output(record.arg(self.file(Tool::Instrumented, "wasm")))?;
-        self.build(Tool::Profiled, &format!("--profile '{}'", profile.display()))
+        self.build(Tool::Profiled, &format!("--warm-up 'run({})' --train", self.rounds()?.div_ceil(10)))
     }
 
     /// The cost of the tool's whole call in [`Self::build`].
@@ -120,10 +137,10 @@ impl Program {
         Usage::load(&self.file(tool, "call"))
     }
 
-    /// Specializes the snapshot that rufus's build left, with no cache.
+    /// Specializes the tool's snapshot, with no cache.
     pub fn specialize(&self, tool: Tool, flags: &[&str]) -> Result<Usage> {
         let mut command = Command::new(tool.path().context("the plain engine is not specialized")?);
-        command.args(["weval", "-i"]).arg(self.file(Tool::Rufus, "snapshot")).arg("-o").arg(self.file(tool, "core"));
+        command.args(["weval", "-i"]).arg(self.file(tool, "snapshot")).arg("-o").arg(self.file(tool, "core"));
         if tool == Tool::Rufus {
             command.env_remove("RUFUS_FLAGS").args(["--no-cache", "--stats"]).arg(self.file(tool, "json")).args(flags);
         }
@@ -131,11 +148,9 @@ impl Program {
         self.measure(tool, "specialize", command.env("RUST_MIN_STACK", (1 << 30).to_string()))
     }
 
-    /// The bytes of code and the functions that [`Self::specialize`] added.
-    pub fn added(&self, tool: Tool) -> Result<(f64, f64)> {
-        let (before, after) =
-            (code_section(&self.file(Tool::Rufus, "snapshot"))?, code_section(&self.file(tool, "core"))?);
-        Ok((after.0 - before.0, after.1 - before.1))
+    /// The bytes of code that [`Self::specialize`] added.
+    pub fn added(&self, tool: Tool) -> Result<f64> {
+        Ok(code_size(&self.file(tool, "core"))? - code_size(&self.file(tool, "snapshot"))?)
     }
 
     /// A figure of rufus's last [`Self::specialize`].
@@ -145,9 +160,14 @@ impl Program {
     }
 
     fn command(&self, tool: Tool, argument: u32) -> Command {
+        self.command_with(tool, argument, &[])
+    }
+
+    /// Calls `run(argument)` in a new instance. `flags` are for `rufus run`.
+    pub fn command_with(&self, tool: Tool, argument: u32, flags: &[&str]) -> Command {
         let mut command = Command::new(shell::rufus());
-        command.args(["run", "--invoke", &format!("run({argument})"), "--cache"]).arg(self.file(tool, "cache"));
-        command.arg(self.file(tool, "wasm"));
+        command.args(["run", "--engine-defaults", "--invoke", &format!("run({argument})")]).args(flags);
+        command.arg("--cache").arg(self.file(tool, "cache")).arg(self.file(tool, "wasm"));
         command
     }
 
@@ -161,41 +181,46 @@ impl Program {
 
     /// As many rounds as take the plain engine a second or so.
     fn rounds(&self) -> Result<u32> {
+        if let Some(&rounds) = self.rounds.get() {
+            return Ok(rounds);
+        }
         let mut rounds = 1;
         Usage::of(&mut self.command(Tool::Plain, 0), b"")?;
-        while let time @ ..1.0 = Usage::of(&mut self.command(Tool::Plain, rounds), b"")?.cpu {
-            rounds = (f64::from(rounds) * (1.2 / time).min(10.0)).ceil() as u32;
+        while let time @ ..0.8 = Usage::of(&mut self.command(Tool::Plain, rounds), b"")?.cpu {
+            rounds = (f64::from(rounds) * (1.0 / time).min(10.0)).ceil() as u32;
         }
-        Ok(rounds)
+        Ok(*self.rounds.get_or_init(|| rounds))
     }
 
     /// The speed of each of these builds over the plain one, whose results they must give.
-    pub fn speeds(&self, tools: &[Tool], races: usize) -> Result<Vec<f64>> {
+    pub fn speeds(&self, tools: &[Tool], races: usize) -> Result<Vec<Speed>> {
         let rounds = self.rounds()?;
         let tools = [&[Tool::Plain], tools].concat();
         let results: Vec<_> =
             tools.iter().map(|&tool| shell::output(&mut self.command(tool, rounds))).collect::<Result<_>>()?;
         ensure!(results.iter().all(|result| *result == results[0]), "the results differ: {results:?}");
 
-        // A run of no rounds gives the time to start, which is taken off.
-        let time = |rounds: u32| {
+        let time = |rounds: u32, races: usize| {
             let runner = |&tool: &Tool| Runner {
                 label: tool.name().into(),
                 command: self.command(tool, rounds),
                 is_optional: false,
             };
-            anyhow::Ok(race(&mut tools.iter().map(runner).collect::<Vec<_>>(), races)?.into_iter().flatten())
+            let times = race(&mut tools.iter().map(runner).collect::<Vec<_>>(), races)?;
+            anyhow::Ok(times.into_iter().flatten().collect::<Vec<_>>())
         };
-        let times: Vec<f64> = time(rounds)?.zip(time(0)?).map(|(whole, start)| whole - start).collect();
-        Ok(times[1..].iter().map(|time| times[0] / time).collect())
+        // A run of no rounds gives the time to start, which is taken off.
+        let (start, first, all) = (time(0, 2 * races)?, time(1, races)?, time(rounds, races)?);
+        let speed = |times: &[f64], tool: usize| (times[0] - start[0]) / (times[tool] - start[tool]);
+        Ok((1..tools.len()).map(|tool| Speed { steady: speed(&all, tool), first_call: speed(&first, tool) }).collect())
     }
 
     /// The largest argument, up to a million, that `run` returns from.
-    pub fn depth(&self, tool: Tool) -> Result<u32> {
+    pub fn depth(&self, tool: Tool, flags: &[&str]) -> Result<u32> {
         let (mut good, mut bad) = (0u32, 1_000_001);
         while bad - good > 1 {
             let depth = good.midpoint(bad);
-            let output = self.command(tool, depth).output()?;
+            let output = self.command_with(tool, depth, flags).output()?;
             if output.stdout == format!("{depth}\n").as_bytes() { good = depth } else { bad = depth }
         }
         Ok(good)
@@ -206,8 +231,8 @@ impl Program {
     }
 }
 
-/// The size of a module's code section, and the number of its functions.
-fn code_section(path: &Path) -> Result<(f64, f64)> {
+/// Of a module's code section.
+fn code_size(path: &Path) -> Result<f64> {
     const CODE: u8 = 10;
     fn number(bytes: &mut &[u8]) -> Option<usize> {
         let digits = bytes.split_off(..=bytes.iter().position(|byte| byte & 0x80 == 0)?)?;
@@ -215,29 +240,31 @@ fn code_section(path: &Path) -> Result<(f64, f64)> {
     }
     let find = |mut rest: &[u8]| loop {
         let (id, size) = (*rest.split_off_first()?, number(&mut rest)?);
-        let mut contents = rest.split_off(..size)?;
+        rest.split_off(..size)?;
         if id == CODE {
-            return Some((size as f64, number(&mut contents)? as f64));
+            return Some(size as f64);
         }
     };
     fs::read(path)?.get(8..).and_then(find).with_context(|| format!("{} has no code section", path.display()))
 }
 
-/// componentize-js runs xtask in weval's place. This runs the real tool and records the cost; for rufus it also saves
-/// the snapshot, so that both specializers can be measured alone on the same input.
+/// componentize-js runs xtask in weval's place. This runs the real tool and records the cost. It also saves the
+/// snapshot that the tool has specialized, so that the specializer can be measured alone.
 pub fn stand_in(args: &[&str]) -> Result<()> {
     let variable = |name: &str| env::var_os(name).map(PathBuf::from).context("only `cargo xtask bench js` calls this");
     let (tool, stem) = (variable(TOOL)?, variable(STEM)?);
     let mut input = Vec::new();
     std::io::stdin().read_to_end(&mut input)?;
-    let command = || {
-        let mut command = Command::new(&tool);
+    let command = |program: &Path| {
+        let mut command = Command::new(program);
         command.args(args).env_remove(TOOL).env_remove(STEM);
         command
     };
-    Usage::of(&mut command(), &input)?.save(&stem.with_extension("call"))?;
-    if stem.ends_with(Tool::Rufus.name()) {
-        Usage::of(command().args(["--snapshot-only", "-o"]).arg(stem.with_extension("snapshot")), &input)?;
+    Usage::of(&mut command(&tool), &input)?.save(&stem.with_extension("call"))?;
+    if !stem.ends_with(Tool::Profiled.name()) {
+        // weval cannot write a snapshot, and rufus without its preset takes the same one.
+        let (mut snapshot, preset) = (command(&shell::rufus()), (tool != shell::rufus()).then_some("--no-preset"));
+        Usage::of(snapshot.args(preset).args(["--snapshot-only", "-o"]).arg(stem.with_extension("snapshot")), &input)?;
     }
     Ok(())
 }
