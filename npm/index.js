@@ -4,6 +4,7 @@ import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { componentize as componentizeJs } from '@bytecodealliance/componentize-js';
+import { _addPreopen, _getPreopens } from '@bytecodealliance/preview2-shim/filesystem';
 import { binary } from './binary.js';
 import { record } from './train.js';
 
@@ -30,7 +31,8 @@ export async function componentize({ flags = [], warmUp = [], train = [], ...opt
   try {
     if (train.length === 0) return await build(options, common, folder);
     const instrumented = join(folder, 'instrumented.wasm');
-    await writeFile(instrumented, (await build(options, [...withoutProfiles(common), '--instrument'], folder)).component);
+    const { component } = await build(options, [...withoutProfiles(common), '--instrument'], folder);
+    await writeFile(instrumented, component);
     const profiles = await record(instrumented, train, folder);
     return await build(options, [...common, ...profiles.map((profile) => `--profile=${profile}`)], folder);
   } finally {
@@ -60,6 +62,8 @@ async function build(options, flags, folder) {
   const stats = join(folder, 'stats.json');
   const words = [...flags, `--stats=${stats}`].map((word) => `'${word.replaceAll("'", "'\\''")}'`);
   const RUFUS_FLAGS = [env.RUFUS_FLAGS ?? process.env.RUFUS_FLAGS ?? '', ...words].join(' ');
+  // componentize-js reads WIT files through this shim, and leaves it to its caller to open a folder.
+  if (options.witPath && !_getPreopens().some(([, path]) => path === '/')) _addPreopen('/', '/');
   const output = await componentizeJs({
     ...options,
     ...(options.sourcePath && { sourcePath: resolve(options.sourcePath) }),

@@ -46,7 +46,13 @@ impl<'a> Keys<'a> {
         let guidance = plan.map(|plan| (plan.inputs(), module.code_digest()));
         let common = digest(&(build, compiler.config, environment, guidance));
         let covers_plan = plan.is_some() && !module.imported_intrinsics().contains(Intrinsic::ConstMemory);
-        Self { cache, compiler, common, covers_plan, functions: (0..module.function_count()).map(|_| OnceLock::new()).collect() }
+        Self {
+            cache,
+            compiler,
+            common,
+            covers_plan,
+            functions: (0..module.function_count()).map(|_| OnceLock::new()).collect(),
+        }
     }
 
     /// Whether the code that a request gets in this way can be kept. Of what a profile guides, only the engine's share is

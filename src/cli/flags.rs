@@ -17,10 +17,10 @@ const WORKER_STACK: usize = 8 << 20;
 #[derive(clap::Args)]
 pub struct OptionFlags {
     /// Only replace the intrinsics by their polyfills
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     no_specialize: bool,
     /// Add at most BYTES of code, loops first (500K, 20M)
-    #[arg(long, value_name = "BYTES", value_parser = parse_size)]
+    #[arg(long, value_name = "BYTES", value_parser = parse_size, hide_short_help = true)]
     size_budget: Option<usize>,
     /// Add probes, for `rufus run --record`
     #[arg(long, conflicts_with_all = ["profile", "no_specialize"])]

@@ -3,8 +3,8 @@
 use crate::console::{Console, counted, show_size};
 use crate::files::{self, Destination};
 use crate::flags::{InitFlags, OptionFlags};
-use crate::spidermonkey;
 use crate::report::{self, Build};
+use crate::spidermonkey;
 use crate::stats::{self, Times};
 use anyhow::{Context, Result, ensure};
 use rufus::host::{CacheFolder, FunctionCache, Init, Initializer, Sandbox};
@@ -29,6 +29,7 @@ pub struct OutputFlags {
     report: Option<PathBuf>,
     /// Record a profile of the warm-up calls, and optimize by it
     #[arg(long, requires = "warm_up", conflicts_with_all = ["instrument", "no_specialize", "snapshot_only"])]
+    #[arg(hide_short_help = true)]
     train: bool,
     /// Also write that profile to this file
     #[arg(long, value_name = "FILE", requires = "train", hide_short_help = true)]
@@ -53,7 +54,8 @@ impl Recipe {
     /// Runs the init function, if there is one to run. If rufus knows the engine, the options then have its preset.
     pub fn snapshot(&mut self, wasm: Vec<u8>, cache: &CacheFolder, console: Console) -> Result<Vec<u8>> {
         let mut init = self.init.clone();
-        let preset = if self.uses_preset { spidermonkey::apply(&wasm, &mut self.options, init.as_mut())? } else { None };
+        let preset =
+            if self.uses_preset { spidermonkey::apply(&wasm, &mut self.options, init.as_mut())? } else { None };
         if preset.is_some() {
             console.note("this is SpiderMonkey, and gets its preset");
         }

@@ -27,7 +27,7 @@ pub struct Args {
     cache: CacheFlags,
     #[command(flatten)]
     flags: OutputFlags,
-    /// Print the specialized code as `ir` or `wat`; choose requests with --only
+    /// Print the code as `ir` or `wat`; choose requests with --only
     #[arg(long, value_name = "FORM", conflicts_with = "snapshot_only", hide_possible_values = true)]
     emit: Option<Form>,
     /// The init function's arguments

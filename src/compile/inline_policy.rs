@@ -138,7 +138,11 @@ impl ByProfile {
 
     /// The same for a function of the runtime. Its compiler has seen the call already, and constants will not fold it,
     /// so it must repay all its size.
-    pub fn choose_runtime(&mut self, count: u64, body: impl FnOnce() -> Option<Arc<Function>>) -> Option<Arc<Function>> {
+    pub fn choose_runtime(
+        &mut self,
+        count: u64,
+        body: impl FnOnce() -> Option<Arc<Function>>,
+    ) -> Option<Arc<Function>> {
         let body = (count > self.hot_threshold).then(body)??;
         let size = size(&body, |_| true);
         let needed = self.hot_threshold.saturating_mul((size / RUNTIME_INSTS_PER_THRESHOLD) as u64);

@@ -148,7 +148,12 @@ impl Variant {
 }
 
 /// The fast path of a request that a call with no counts of its own is likely to reach, if it is short enough.
-pub fn likely_callee(compiler: &Compiler, plan: &PgoPlan, target: Target, dependencies: &mut BTreeSet<Dependency>) -> Inlinable {
+pub fn likely_callee(
+    compiler: &Compiler,
+    plan: &PgoPlan,
+    target: Target,
+    dependencies: &mut BTreeSet<Dependency>,
+) -> Inlinable {
     let Target::Specialized { slot, generic } = target else { return None };
     let (code, depends_on) = plan.inlinees.fast_paths.get(slot, || {
         // The fast path is the one on which the callee passes the call on to no other.

@@ -129,7 +129,18 @@ impl<'a> Compiler<'a> {
         let generics = (0..module.function_count()).map(|_| OnceLock::new()).collect();
         let (callees, interpreters, templates) = Default::default();
         let mod_ref = ModRef::new(module, config);
-        Self { module, image, config, callees, plan: None, keep: Keep::Nothing, generics, mod_ref, interpreters, templates }
+        Self {
+            module,
+            image,
+            config,
+            callees,
+            plan: None,
+            keep: Keep::Nothing,
+            generics,
+            mod_ref,
+            interpreters,
+            templates,
+        }
     }
 
     pub fn keeping(self, keep: Keep) -> Self {
@@ -227,7 +238,8 @@ impl<'a> Compiler<'a> {
 
 impl Generics for Compiler<'_> {
     fn generic(&self, function: u32) -> Attempt<&Generic> {
-        let analyze = || pipeline::generic(function, self.profile_of_handlers(function), &mut self.begin()).map(Box::new);
+        let analyze =
+            || pipeline::generic(function, self.profile_of_handlers(function), &mut self.begin()).map(Box::new);
         self.generics[function as usize].get_or_init(analyze).as_deref().map_err(Clone::clone)
     }
 

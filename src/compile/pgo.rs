@@ -46,7 +46,8 @@ struct Thresholds {
 impl Thresholds {
     fn new(profile: &Profile, is_of_engine: bool) -> Self {
         let [requests, runtime] = [Subject::Function, Subject::Runtime].map(|subject| {
-            let records = profile.records.iter().filter(|it| it.is_of_engine == is_of_engine && it.key.subject == subject);
+            let records =
+                profile.records.iter().filter(|it| it.is_of_engine == is_of_engine && it.key.subject == subject);
             records.map(Record::weight).fold(0, u64::saturating_add)
         });
         Self { in_requests: hot_threshold(requests), in_runtime: hot_threshold(requests.saturating_add(runtime)) }
@@ -65,7 +66,8 @@ impl<'a> PgoPlan<'a> {
         let fixed = module.table_entries().filter(|&(slot, _)| module.fixed_table_entry(0, slot.into()).is_some());
         let entries: Vec<(u32, u32)> = fixed.collect();
         // Such a record may stand for an entry of the table.
-        let has_bare_record = profile.records.iter().any(|it| it.key.subject == Subject::Function && it.sites.is_empty());
+        let has_bare_record =
+            profile.records.iter().any(|it| it.key.subject == Subject::Function && it.sites.is_empty());
         let own = entries.iter().filter(|_| has_bare_record);
         let own: Vec<_> = own.filter_map(|&(slot, f)| Some((slot, f, Key::of_function(module, f)?))).collect();
         let candidates = requests.iter().map(|&(name, request)| Candidate::of_request(name, request));

@@ -114,11 +114,15 @@ impl Specializer<'_> {
         let plan = profile.as_deref().map(|profile| {
             PgoPlan::new(module, profile, &distinct.all, |number| place(*distinct.job_of.get(&number)?))
         });
-        let compiler =
-            Compiler::new(module, image, &config).keeping(self.options.keep()).calling(callees).guided_by(plan.as_ref());
+        let compiler = Compiler::new(module, image, &config)
+            .keeping(self.options.keep())
+            .calling(callees)
+            .guided_by(plan.as_ref());
         let cache =
             self.cache.filter(|_| self.options.keep() == Keep::Nothing).map(|cache| Keys::new(cache, &compiler));
-        report.module_warnings.extend(plan.as_ref().filter(|_| self.options.profile.is_some()).and_then(PgoPlan::mismatch));
+        report
+            .module_warnings
+            .extend(plan.as_ref().filter(|_| self.options.profile.is_some()).and_then(PgoPlan::mismatch));
 
         let done = AtomicUsize::new(0);
         let run = |job: usize| {
@@ -139,7 +143,10 @@ impl Specializer<'_> {
         order.sort_by_key(|&job| std::cmp::Reverse(distinct.request(job).size()));
         let mut jobs: Vec<_> = order.into_iter().par_bridge().map(run).collect();
         jobs.sort_unstable_by_key(|&(job, _)| job);
-        (jobs.into_iter().map(|(_, job)| job).collect(), Runtime::optimize(&compiler, cache.as_ref(), &self.options, report))
+        (
+            jobs.into_iter().map(|(_, job)| job).collect(),
+            Runtime::optimize(&compiler, cache.as_ref(), &self.options, report),
+        )
     }
 
     fn job(&self, compiler: &Compiler, cache: Option<&Keys>, request: &Request, strategy: Strategy) -> Job {

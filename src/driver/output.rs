@@ -107,7 +107,8 @@ pub fn write<'a>(
 fn layout(module: &Module, tasks: &[&Task], jobs: &[Job], functions: &[Option<u32>], table: &[u32]) -> Layout {
     let mut probed = Vec::new();
     for (task, job) in tasks.iter().zip(jobs) {
-        let (buffer, sites) = job.compiled().map(|it| (it.profiling.buffer, &it.profiling.sites[..])).unwrap_or_default();
+        let (buffer, sites) =
+            job.compiled().map(|it| (it.profiling.buffer, &it.profiling.sites[..])).unwrap_or_default();
         probed.push(Probed { name: task.own_name, request: task.request, buffer, sites });
     }
     let job_of: FxHashMap<Option<u32>, u32> = functions.iter().copied().zip(0..).collect();

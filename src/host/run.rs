@@ -100,7 +100,9 @@ impl Program {
 
     /// It must be a component that exports `wasi:http/incoming-handler`.
     pub fn into_server(self, sandbox: &Sandbox) -> Result<Server> {
-        let Code::Component(component) = &self.code else { bail!("it is a core module, and only a component can serve") };
+        let Code::Component(component) = &self.code else {
+            bail!("it is a core module, and only a component can serve")
+        };
         Server::new(component, sandbox, self.recorder)
     }
 
@@ -212,7 +214,9 @@ pub(super) async fn counts_of_component(
     store: &mut Store<wasi::ComponentState>,
     instance: &component::Instance,
 ) -> wasmtime::Result<Option<Vec<u8>>> {
-    let Ok(function) = instance.get_typed_func::<(), (Vec<u8>,)>(&mut *store, Recorder::EXPORT) else { return Ok(None) };
+    let Ok(function) = instance.get_typed_func::<(), (Vec<u8>,)>(&mut *store, Recorder::EXPORT) else {
+        return Ok(None);
+    };
     store.set_hostcall_fuel(usize::MAX);
     Ok(Some(function.call_async(store, ()).await?.0))
 }

@@ -46,7 +46,14 @@ impl Server {
         let linked = wasi::link_component(component, sandbox.interfaces)?;
         let exports = ProxyIndices::new(&linked).ok().context("it does not export `wasi:http/incoming-handler`")?;
         let recording = recorder.map(|recorder| (recorder, Mutex::default()));
-        Ok(Self { linked, exports, sandbox: sandbox.clone(), recording, in_progress: Arc::default(), on_failure: |_| {} })
+        Ok(Self {
+            linked,
+            exports,
+            sandbox: sandbox.clone(),
+            recording,
+            in_progress: Arc::default(),
+            on_failure: |_| {},
+        })
     }
 
     /// Serves until `stop` is set. `on_failure` is told of each request in which the guest traps.
@@ -72,7 +79,8 @@ impl Server {
             anyhow::Ok(())
         });
         runtime.shutdown_background();
-        let profile = server.recording.as_ref().map(|(_, sum)| sum.lock().unwrap_or_else(PoisonError::into_inner).clone());
+        let profile =
+            server.recording.as_ref().map(|(_, sum)| sum.lock().unwrap_or_else(PoisonError::into_inner).clone());
         result.map(|()| profile)
     }
 
@@ -85,7 +93,8 @@ impl Server {
     /// The guest runs on after it has given the response's head, to write the body.
     async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Result<Response<HyperOutgoingBody>, Infallible> {
         let ((reply, replied), runtime) = (oneshot::channel(), tokio::runtime::Handle::current());
-        let (in_progress, line) = (self.in_progress.clone().read_owned().await, format!("{} {}", request.method(), request.uri()));
+        let (in_progress, line) =
+            (self.in_progress.clone().read_owned().await, format!("{} {}", request.method(), request.uri()));
         // A guest that computes never yields, so it gets a thread of its own.
         tokio::task::spawn_blocking(move || {
             if let Err(error) = runtime.block_on(self.handle(request, reply)) {

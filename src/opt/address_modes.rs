@@ -47,9 +47,16 @@ pub fn fold_offsets(function: &mut Function) -> bool {
                     let origin = function[inst].origin;
                     let lower = || {
                         let lowest = function.constant(ValType::I32, lowest as u64 & Width::W32.mask());
-                        function.append(block, Op::Int(IntOp::Add, Width::W32), &[base, lowest], &[ValType::I32], origin)
+                        function.append(
+                            block,
+                            Op::Int(IntOp::Add, Width::W32),
+                            &[base, lowest],
+                            &[ValType::I32],
+                            origin,
+                        )
                     };
-                    function.args_mut(inst)[0] = if lowest == 0 { base } else { *bases.entry(base).or_insert_with(lower) };
+                    function.args_mut(inst)[0] =
+                        if lowest == 0 { base } else { *bases.entry(base).or_insert_with(lower) };
                     if let Op::Load(access) | Op::Store(access) = &mut function[inst].op {
                         access.offset = offset as u32;
                     }

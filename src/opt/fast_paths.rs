@@ -40,7 +40,9 @@ pub fn keep_fast_path(function: &mut Function, whole: Callee, stack_pointer: Opt
 /// pointer and its value on entry: the frame that the entry block makes does not count.
 fn unchanged_blocks(function: &Function, stack: Option<(u32, Value)>) -> Vec<Block> {
     let is_change = |&inst: &Value| match (function[inst].op, stack) {
-        (Op::GlobalSet(global), Some((pointer, _))) => global != pointer || !function[Block::ENTRY].insts.contains(&inst),
+        (Op::GlobalSet(global), Some((pointer, _))) => {
+            global != pointer || !function[Block::ENTRY].insts.contains(&inst)
+        }
         (Op::Store(access), Some((_, saved))) => {
             let (base, distance) = function.as_sum(function.args(inst)[0]);
             base != saved || Width::W32.signed(distance) + i64::from(access.offset) + i64::from(access.kind.bytes()) > 0
@@ -77,19 +79,24 @@ pub fn inline_fast_paths<F: Deref<Target = Function>>(
         }
         _ => None,
     };
-    replace_calls(function, choose, |function, (SpeculatedTarget { target, others_are_rare }, fast_path), inst, block, next| {
-        let (data, args, slow) = (function[inst], Values::from(function.args(inst)), function.add_block());
-        let Some((&index, direct_args)) = args.split_last() else { return };
-        end_with_call(function, slow, inst, data.op, &args, next);
-        let entry = copy_callee(function, &fast_path, inst, next);
-        for copy in function.blocks.values_mut().skip(entry.as_u32() as usize) {
-            if let TerminatorKind::SideExit(_) = copy.terminator.kind {
-                copy.terminator = Terminator::jump(slow, Values::new()).from(data.origin);
+    replace_calls(
+        function,
+        choose,
+        |function, (SpeculatedTarget { target, others_are_rare }, fast_path), inst, block, next| {
+            let (data, args, slow) = (function[inst], Values::from(function.args(inst)), function.add_block());
+            let Some((&index, direct_args)) = args.split_last() else { return };
+            end_with_call(function, slow, inst, data.op, &args, next);
+            let entry = copy_callee(function, &fast_path, inst, next);
+            for copy in function.blocks.values_mut().skip(entry.as_u32() as usize) {
+                if let TerminatorKind::SideExit(_) = copy.terminator.kind {
+                    copy.terminator = Terminator::jump(slow, Values::new()).from(data.origin);
+                }
             }
-        }
-        let slot = function.constant(ValType::I32, target.slot().into());
-        let test = function.append(block, Op::Int(IntOp::Eq, Width::W32), &[index, slot], &[ValType::I32], data.origin);
-        let edges = [Edge { args: direct_args.into(), ..Edge::to(entry) }, Edge::to(slow).rare_if(others_are_rare)];
-        function[block].terminator = Terminator::new(TerminatorKind::Branch, &[test], edges).from(data.origin);
-    })
+            let slot = function.constant(ValType::I32, target.slot().into());
+            let test =
+                function.append(block, Op::Int(IntOp::Eq, Width::W32), &[index, slot], &[ValType::I32], data.origin);
+            let edges = [Edge { args: direct_args.into(), ..Edge::to(entry) }, Edge::to(slow).rare_if(others_are_rare)];
+            function[block].terminator = Terminator::new(TerminatorKind::Branch, &[test], edges).from(data.origin);
+        },
+    )
 }

@@ -1,10 +1,10 @@
 //! Runs the file tests in `tests/filetests/`: IR in, one pass, IR out. That folder's `README.md` has the format.
 
-use super::{Counters, Interpreter, Outlined, Pass};
+use super::{Counters, Interpreter, Outlined, Pass, SpeculatedTarget};
 use crate::config::{Config, Mechanism, Promise};
 use crate::diagnostics::Attempt;
 use crate::ir::{Callee, Function, Origin, lift, parse, verify};
-use crate::profile::{FunctionProfile, Target, parse_sites};
+use crate::profile::{FunctionProfile, Key, Record, Subject, Target, parse_sites};
 use crate::specialize::{Compilation, ModRef};
 use crate::wasm::Module;
 use anyhow::{Context, Result, bail, ensure};
@@ -14,13 +14,16 @@ use std::path::{Path, PathBuf};
 
 /// The passes that are not in [`Pass`], since they take more than the function.
 const OTHER_PASSES: &[&str] = &[
+    "apply-handlers",
     "apply-profile",
     "call-effects",
     "expected-calls",
     "expose-bytecode",
+    "fast-path",
     "guard-bytecode",
     "inline",
     "instrument",
+    "likely-callees",
     "lower-probes",
     "outline",
 ];
@@ -120,7 +123,23 @@ impl Case<'_> {
                     None => Target::Specialized { slot, generic: 0 },
                 };
                 let targets = (0..100).map(|slot| (slot, target(slot))).collect();
-                super::apply_profile(function, FunctionProfile::new(module, &record, &targets, 0), &positions);
+                let profile = FunctionProfile::new(module, &record, &targets, 0);
+                let counts = super::apply_profile(function, profile, &positions);
+                for inst in function.insts() {
+                    counts.get(&function[inst].origin).map(|count| writeln!(notes, "; a call runs {count} times"));
+                }
+            }
+            "apply-handlers" => {
+                let record = Record { key: Key { subject: Subject::Handlers, ..Key::default() }, ..record };
+                super::apply_handlers(function, FunctionProfile::new(module, &record, &FxHashMap::default(), 0));
+            }
+            "fast-path" => super::keep_fast_path(function, Callee::Direct(0), module.stack_pointer()),
+            "likely-callees" => {
+                let (fast_path, others_are_rare) = (self.function("f0", module)?, self.setting("others") == ["rare"]);
+                let target = Target::Input { slot: 1, function: 0 };
+                super::inline_fast_paths(function, |_, _| {
+                    Some((SpeculatedTarget { target, others_are_rare }, &fast_path))
+                });
             }
             "call-effects" => {
                 let config = compilation.config;

@@ -34,7 +34,8 @@ pub fn drop_implied(function: &mut Function) -> bool {
 /// The value and the constant that a block's branch compares, and its edges for equal and for unequal.
 fn comparison(function: &Function, block: Block) -> Option<(Value, u64, [Edge; 2])> {
     let Terminator { kind: TerminatorKind::Branch, args, edges, .. } = &function[block].terminator else { return None };
-    let (Op::Int(op @ (IntOp::Eq | IntOp::Ne), _), &[value, constant]) = (function[args[0]].op, function.args(args[0])) else {
+    let (Op::Int(op @ (IntOp::Eq | IntOp::Ne), _), &[value, constant]) = (function[args[0]].op, function.args(args[0]))
+    else {
         return None;
     };
     let equal = usize::from(op == IntOp::Ne);

@@ -4,7 +4,7 @@
 //! `Meter`. It keeps what `Config::preserves` lists, and says whether the function may need cleaning up.
 //!
 //! [`Pass`] lists those that need only the function and the [`Compilation`]. The others are the functions that are
-//! exported here. Only `compile/pipeline.rs` puts them in order. Each has its tests in `tests/filetests/`, under its
+//! exported here. Only `compile/pipeline/` puts them in order. Each has its tests in `tests/filetests/`, under its
 //! name.
 
 mod address_modes;

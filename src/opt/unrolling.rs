@@ -1,7 +1,9 @@
 //! Complete unrolling of short loops whose trip count is a constant, such as those that clear a function's locals or copy
 //! a call's arguments. Their addresses are then constant offsets, which load forwarding understands.
 
-use crate::ir::{Aliases, Block, Edge, Function, IntOp, Op, Predecessors, Terminator, TerminatorKind, Value, Values, fold};
+use crate::ir::{
+    Aliases, Block, Edge, Function, IntOp, Op, Predecessors, Terminator, TerminatorKind, Value, Values, fold,
+};
 use rustc_hash::FxHashMap;
 
 /// The most turns of a loop, and the most instructions in all of them.
@@ -38,7 +40,8 @@ struct SimpleLoop {
 impl SimpleLoop {
     fn find(function: &Function, header: Block, predecessors: &Predecessors) -> Option<Self> {
         let [(from, edge), (latch, _)] = predecessors[header] else { return None };
-        let has_constant = function[from].terminator.edges[edge as usize].args.iter().any(|&it| function.is_constant(it));
+        let has_constant =
+            function[from].terminator.edges[edge as usize].args.iter().any(|&it| function.is_constant(it));
         let mut blocks = (from < header && latch >= header && has_constant).then(|| vec![latch])?;
         while blocks[0] != header {
             let [(before, _)] = predecessors[blocks[0]] else { return None };
@@ -65,7 +68,9 @@ impl SimpleLoop {
             let current = |value: &Value| *values.get(value).unwrap_or(value);
             let number = match data.terminator.kind {
                 TerminatorKind::Jump => 0,
-                TerminatorKind::Branch => data.terminator.choose(function.as_constant(current(&data.terminator.args[0]))?),
+                TerminatorKind::Branch => {
+                    data.terminator.choose(function.as_constant(current(&data.terminator.args[0]))?)
+                }
                 _ => return None,
             };
             let taken = &data.terminator.edges[number];

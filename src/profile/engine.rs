@@ -45,7 +45,9 @@ impl Profile {
     /// This profile of a program, with the engine's records for the functions that it lacks, and both one's votes.
     pub(crate) fn backed_by(&self, engine: &Self) -> Self {
         let mut both = Self { records: self.records.clone(), ..Self::default() };
-        both.add_where(engine, |number, record| number >= self.records.len() || record.key.subject == Subject::Handlers);
+        both.add_where(engine, |number, record| {
+            number >= self.records.len() || record.key.subject == Subject::Handlers
+        });
         both.records[self.records.len()..].iter_mut().for_each(|record| record.is_of_engine = true);
         both
     }

@@ -101,7 +101,10 @@ impl<'a> FunctionProfile<'a> {
         let round = |count: u64| if count > calls / RARE { 1 << count.ilog2() } else { 0 };
         let seen_with = |ty| {
             let values = nested.values.iter().filter(|&&(record, count)| type_of(record) == ty && round(count) > 0);
-            Seen { values: values.map(|&(record, count)| (record, round(count))).collect(), others: round(nested.others) }
+            Seen {
+                values: values.map(|&(record, count)| (record, round(count))).collect(),
+                others: round(nested.others),
+            }
         };
         let is_alone = |ty| typed.iter().filter(|&&(_, other)| other == ty).count() == 1;
         typed.iter().filter(|&&(_, ty)| ty.is_some() && is_alone(ty)).map(|&(site, ty)| (site, seen_with(ty))).collect()

@@ -46,13 +46,15 @@ impl Layout {
         let codes = runtime::codes(module);
         for &Probed { name, request, buffer, sites } in probed {
             layout.functions.push((Key::of_request(name, request, buffer), sites.to_vec()));
-            let offsets = offsets.entry(request.function).or_insert_with(|| StableOffsets::new(module, request.function));
+            let offsets =
+                offsets.entry(request.function).or_insert_with(|| StableOffsets::new(module, request.function));
             let bytecode = buffer.and_then(|buffer| request.buffers().nth(buffer)).unwrap_or_default();
             let votes = sites.iter().map(|site| site.of_handler(bytecode, offsets)).collect();
             layout.votes.push((codes.get(&request.function).copied().unwrap_or_default(), votes));
         }
         // Linking changes the code of a function that has intrinsics, so a recorder could not find its key.
-        layout.runtime = codes.iter().filter(|&(&function, _)| module.is_plain(function)).map(|(_, &code)| code).collect();
+        layout.runtime =
+            codes.iter().filter(|&(&function, _)| module.is_plain(function)).map(|(_, &code)| code).collect();
         for (index, function) in module.table_entries().filter(|&(_, function)| !module.is_plain(function)) {
             layout.table.insert(index, layout.functions.len() as u32);
             layout.functions.push((Key::of_function(module, function).unwrap_or_default(), Vec::new()));

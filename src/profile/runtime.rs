@@ -89,7 +89,8 @@ impl StableOffsets {
             let (to, from) = self.marks[self.marks.partition_point(|&(_, mark)| mark <= stable) - 1];
             (stable - from).saturating_add(to)
         };
-        let sites = record.sites.iter().map(|(site, seen)| (Site { offset: actual(site.offset), ..*site }, seen.clone()));
+        let sites =
+            record.sites.iter().map(|(site, seen)| (Site { offset: actual(site.offset), ..*site }, seen.clone()));
         Record { key: record.key.clone(), sites: sites.collect(), bytecode: Vec::new(), ..*record }
     }
 }

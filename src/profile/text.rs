@@ -39,7 +39,13 @@ impl fmt::Display for Profile {
             writeln!(text, "key{}", last_field(key))?;
         }
         for Record { key, sites, bytecode, .. } in &self.records {
-            write!(text, "{} {:016x}{}", Subject::ALL[key.subject as usize].1, key.code, last_field(key.name.as_bytes()))?;
+            write!(
+                text,
+                "{} {:016x}{}",
+                Subject::ALL[key.subject as usize].1,
+                key.code,
+                last_field(key.name.as_bytes())
+            )?;
             text.push_str(if bytecode.is_empty() { "" } else { "\nbytecode" });
             bytecode.iter().try_for_each(|byte| write!(text, " {byte:02x}"))?;
             for (site, seen) in sites {

@@ -3,7 +3,9 @@
 
 use super::image::is_in_image;
 use super::side::{LENT_SLOTS, grown};
-use super::{Added, Body, FEATURES, Image, Module, NewStack, SCRATCH_PER_TYPE, SCRATCH_TYPES, Signature, Symbol, polyfill};
+use super::{
+    Added, Body, FEATURES, Image, Module, NewStack, SCRATCH_PER_TYPE, SCRATCH_TYPES, Signature, Symbol, polyfill,
+};
 use crate::intrinsics::{Intrinsic, Intrinsics, PREFIXES};
 use crate::util::Digest;
 use anyhow::{Result, anyhow};
@@ -280,7 +282,8 @@ impl<'a> Linker<'a> {
                 let (mut section, mut pages) = (wasm_encoder::MemorySection::new(), Some(stack.pages));
                 for memory in wasmparser::MemorySectionReader::new(old)? {
                     let memory = self.memory_type(memory?)?;
-                    section.memory(wasm_encoder::MemoryType { minimum: pages.take().unwrap_or(memory.minimum), ..memory });
+                    section
+                        .memory(wasm_encoder::MemoryType { minimum: pages.take().unwrap_or(memory.minimum), ..memory });
                 }
                 put(&section, section.len());
             }

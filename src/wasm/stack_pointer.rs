@@ -28,7 +28,8 @@ pub fn find(module: &Module) -> Option<u32> {
     let is_anonymous = fits(0) && module.global(0).source == Source::Defined && names.all(|(global, _)| global != 0);
     // Short functions come first, since they take less time to search.
     let is_short = |function: &u32| module.code(*function).is_some_and(|code| code.len() < 1000);
-    let functions = module.defined_functions().filter(is_short).chain(module.defined_functions().filter(|it| !is_short(it)));
+    let functions =
+        module.defined_functions().filter(is_short).chain(module.defined_functions().filter(|it| !is_short(it)));
     let mut with_frames = functions.filter(|&function| keeps_frame_under_global_0(module, function));
     (is_anonymous && with_frames.nth(MIN_FUNCTIONS_WITH_FRAMES - 1).is_some()).then_some(0)
 }

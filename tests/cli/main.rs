@@ -13,5 +13,8 @@ mod output;
 mod pipes;
 mod report;
 mod run;
+mod serve;
+mod shadow_stack;
 mod support;
+mod warm_up;
 mod weval;

@@ -35,6 +35,18 @@ fn cache_files_are_ignored_and_cache_folders_used() {
 }
 
 #[test]
+fn flags_come_from_the_projects_file_however_it_was_saved() {
+    let folder = Folder::with(Guest::of(&[SUM; 2]).text());
+    let skipped = |line: &str| folder.stats(line)["skipped"].clone();
+    for flags in ["--skip 1", "\u{feff}# The second one's code is large.\r\n--skip\r\n  '1'\r\n"] {
+        folder.write("rufus.flags", flags);
+        assert_eq!([skipped("weval -i in.wat -o out.wasm"), skipped("in.wat -o out.wasm")], [1, 0]);
+    }
+    folder.write("rufus.flags", "--skip '1");
+    folder.rufus("weval -i in.wat -o out.wasm").exits(2).says("rufus.flags has an open quote");
+}
+
+#[test]
 fn stats_and_ir_are_shown() {
     let folder = Folder::with(Guest::of(&[SUM; 2]).text());
     for _ in ["a miss", "a hit"] {

@@ -1,7 +1,7 @@
 //! Keys that a guest saves while it trains, and reads back in its init function.
 
 use crate::support::Folder;
-use crate::{text, trained};
+use crate::{text, trained, whole};
 use rufus::Profile;
 
 /// `save(start, size)` saves a part of its data, twice. The init function reads the list to 0x100, and `listed(n)` is
@@ -53,16 +53,24 @@ fn the_keys_of_several_runs_reach_the_init_function_once_each() {
 }
 
 #[test]
-fn only_a_profile_with_keys_is_of_version_2() {
+fn a_profile_has_the_saved_keys() {
     let folder = trained(&module(), &["save(1, 6)", "listed(0)"]);
     let with_key = text(&folder, "0.profile");
-    assert!(with_key.starts_with("rufus-profile 2\nkey b%25%00%ff%0a%20\nend "), "{with_key}");
+    assert!(with_key.contains("\nkey b%25%00%ff%0a%20\n"), "{with_key}");
     assert_eq!(with_key.replace('\n', " \r\n").parse::<Profile>().unwrap().to_string(), with_key);
-    assert!(text(&folder, "1.profile").starts_with("rufus-profile 1\nend "));
+    assert!(!text(&folder, "1.profile").contains("\nkey "));
+}
+
+#[test]
+fn a_profile_is_written_in_the_first_version_that_holds_it() {
+    for body in ["1\n", "2\nkey a\n", "3\nruntime 00000000000000ff f\nentry 0 0 0 0:3\n"] {
+        let written = whole(&format!("rufus-profile 3{}", &body[1..])).parse::<Profile>().unwrap().to_string();
+        assert_eq!(written, whole(&format!("rufus-profile {body}")));
+    }
 }
 
 #[test]
 fn a_key_that_is_too_long_is_dropped() {
     let folder = trained(&module().replace("(memory 1)", "(memory 100)"), &["save(0, 5000000)"]);
-    assert!(text(&folder, "0.profile").starts_with("rufus-profile 1\nend "));
+    assert!(!text(&folder, "0.profile").contains("\nkey "));
 }

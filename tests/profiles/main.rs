@@ -1,6 +1,7 @@
 //! Recording profiles and building with them, from the command line. The differential tests try wrong ones.
 #![allow(dead_code, reason = "the other tests of the command line use the rest of that module")]
 
+mod engine;
 mod inlined_sites;
 mod keys;
 #[path = "../cli/support.rs"]
@@ -70,6 +71,13 @@ fn whole(body: &str) -> String {
     format!("{body}end {}\n", &blake3::hash(body.as_bytes()).to_hex()[..16])
 }
 
+/// The first profile, up to where the records of its requests end.
+fn requests_only(folder: &Folder) -> String {
+    let profile = text(folder, "0.profile");
+    let is_other = |line: &str| ["runtime ", "handlers ", "end "].iter().any(|start| line.starts_with(start));
+    profile.split_inclusive('\n').take_while(|line| !is_other(line)).collect()
+}
+
 /// The IR of the calling request. The output must give the results of the plain module, whatever it was trained on.
 fn caller_built_with(folder: &Folder, flags: &str) -> String {
     let ir = folder.rufus(&format!("in.wat {flags} --deny-warnings --emit ir -o out.wasm")).succeeds().stdout();
@@ -81,7 +89,7 @@ fn caller_built_with(folder: &Folder, flags: &str) -> String {
 
 #[test]
 fn a_profile_has_entries_branches_targets_and_values() {
-    let profile = text(&trained(&guest(0), &["run(100, 0)"]), "0.profile");
+    let profile = requests_only(&trained(&guest(0), &["run(100, 0)"]));
     let counts = |kind: &str| -> Vec<String> {
         let sites = profile.lines().filter_map(|line| line.strip_prefix(kind));
         sites.map(|site| site.split_whitespace().skip(2).collect::<Vec<_>>().join(" ")).collect()
@@ -117,7 +125,7 @@ fn a_guard_does_not_pass_for_a_request_that_only_looks_like_its_target() {
     let byte = "(func $byte (param i32) (result i32) (i32.load8_u offset=1 (local.get 0))) (func $negate";
     let input = guest(0).replace("(i32.load8_u offset=1 (local.get 0))", "(call $byte (local.get 0))");
     let folder = trained(&input.replace("(func $negate", byte), &["run(100, 0)"]);
-    let profile = text(&folder, "0.profile");
+    let profile = requests_only(&folder);
     folder.write("0.profile", whole(&profile[..profile.rfind("entry ").unwrap()]));
     assert!(caller_built_with(&folder, "--profile 0.profile").contains("77"));
 }
@@ -183,7 +191,7 @@ fn profiles_add_up() {
 #[test]
 fn a_profile_holds_no_address_or_index() {
     let [here, there] = [0, 3].map(|shift| trained(&guest(shift), &["run(100, 0)"]));
-    assert_eq!(text(&here, "0.profile"), text(&there, "0.profile"));
+    assert_eq!(requests_only(&here), requests_only(&there));
 }
 
 #[test]
@@ -207,7 +215,7 @@ fn a_damaged_profile_is_an_error() {
     let good = text(&folder, "0.profile");
     for (bad, words) in [
         (String::new(), "is not a profile"),
-        (good.replace("profile 1", "profile 3"), "version 3"),
+        (good.replace("profile 3", "profile 4"), "version 4"),
         (good[..good.len() / 2].to_owned(), "its end is missing"),
         (good.replace(":100", ":101"), "checksum"),
     ] {

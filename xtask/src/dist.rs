@@ -15,7 +15,8 @@ use crate::{build, licences, lua};
 const SOURCES: &[&str] = &["README.md", "docs", "LICENSE-APACHE", "LICENSE-MIT", "include/rufus.h"];
 
 /// Where Node has another name for a system or a processor.
-const NODE_WORDS: [(&str, &str); 4] = [("x86_64", "x64"), ("aarch64", "arm64"), ("macos", "darwin"), ("windows", "win32")];
+const NODE_WORDS: [(&str, &str); 4] =
+    [("x86_64", "x64"), ("aarch64", "arm64"), ("macos", "darwin"), ("windows", "win32")];
 
 pub fn run() -> Result<()> {
     build::all()?;
@@ -53,7 +54,8 @@ fn npm_package(folder: &Path, name: &str, version: &str) -> Result<()> {
 
     let mut manifest: serde_json::Value = serde_json::from_str(&shell::read(&package.join("package.json"))?)?;
     let in_node = |word: &'static str| NODE_WORDS.iter().find(|(rust, _)| *rust == word).map_or(word, |(_, node)| node);
-    (manifest["version"], manifest["os"], manifest["cpu"]) = (json!(version), json!([in_node(OS)]), json!([in_node(ARCH)]));
+    (manifest["version"], manifest["os"], manifest["cpu"]) =
+        (json!(version), json!([in_node(OS)]), json!([in_node(ARCH)]));
     manifest["bin"]["rufus"] = json!(shell::name(&shell::rufus()));
     shell::write(&package.join("package.json"), &format!("{manifest:#}\n"))?;
 

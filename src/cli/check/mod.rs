@@ -3,8 +3,8 @@
 mod runner;
 
 use crate::console::{self, Console, counted, escape};
-use crate::flags::{CacheFlags, InitFlags, OptionFlags, SandboxFlags, parse_time};
 use crate::files;
+use crate::flags::{CacheFlags, InitFlags, OptionFlags, SandboxFlags, parse_time};
 use crate::pipeline::Recipe;
 use anyhow::{Context, Result};
 use rufus::host::{Behaviour, Verdict};

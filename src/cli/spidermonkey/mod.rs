@@ -6,8 +6,8 @@ mod scripts;
 
 use anyhow::{Context, Result};
 use memchr::memmem;
-use rufus::{Inspection, Options, Request};
 use rufus::host::{Init, ScratchFolder};
+use rufus::{Inspection, Options, Request};
 use std::sync::Arc;
 
 /// `cargo xtask engine-profile` makes it.

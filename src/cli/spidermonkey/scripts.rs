@@ -43,9 +43,8 @@ const MAX_NAME: u32 = 200;
 
 /// One of the inline caches that componentize-js's engine starts with. Its handler reads past the end of this code, so
 /// the request could only fall back.
-const MALFORMED_STUB: &[u8] = &[
-    0x68, 0, 1, 2, 1, 0, 1, 0x3a, 0, 1, 0, 1, 0x68, 0, 2, 0, 1, 0, 2, 0x2f, 0, 2, 0x84, 0, 2, 2, 0, 0,
-];
+const MALFORMED_STUB: &[u8] =
+    &[0x68, 0, 1, 2, 1, 0, 1, 0x3a, 0, 1, 0, 1, 0x68, 0, 2, 0, 1, 0, 2, 0x2f, 0, 2, 0x84, 0, 2, 2, 0, 0];
 
 pub fn notes(memory: &[u8], requests: &[(u32, &Request)]) -> Vec<RequestNote> {
     let bytecodes = requests.iter().filter_map(|&(slot, request)| Some((slot, bytecode(request)?))).collect();

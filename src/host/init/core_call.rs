@@ -85,7 +85,9 @@ fn flatten(arguments: &str, ty: &wasmtime::FuncType) -> Result<Vec<Argument>> {
             _ => bail!("`{}` is no number, string or boolean, and a core module takes no other", &text[node.span()]),
         };
         let ty = param()?;
-        flat.push(Argument::Number(parse_core(&ty, word).with_context(|| format!("`{word}` is no value of type {ty}"))?));
+        flat.push(Argument::Number(
+            parse_core(&ty, word).with_context(|| format!("`{word}` is no value of type {ty}"))?,
+        ));
     }
     ensure!(params.next().is_none(), "there are too few");
     Ok(flat)

@@ -160,7 +160,9 @@ impl Worker<'_> {
         let module = self.optimizing.module;
         let key = |target: u32| match self.known.get(&target) {
             Some(known) if target != index && !inline_policy::may_be_small(known.bytecodes) => None,
-            Some(known) => known.ticket.is_wanted().then(|| Key { name: format!("table entry {target}"), ..Key::default() }),
+            Some(known) => {
+                known.ticket.is_wanted().then(|| Key { name: format!("table entry {target}"), ..Key::default() })
+            }
             None if self.stand_ins.contains(&target) => None,
             None => Key::of_function(module, module.table_entry(0, target.into())?),
         };

@@ -12,10 +12,10 @@
 //! Retains commute, so any number may wait. The release of another pointer ends the wait, as that may be the same
 //! object. A retain that no likely path cancels is left where it is, since each rare path would need a copy.
 
-use crate::opt::sweep::{Deferral, Fate, Output, sweep};
 use crate::config::Config;
 use crate::ir::Width::W32;
 use crate::ir::{AbstractValue, Access, AliasClass, Block, Builder, Effect, Fact, Function, Op, Table, Value, Values};
+use crate::opt::sweep::{Deferral, Fate, Output, sweep};
 use std::collections::BTreeSet;
 
 /// The most retains that wait. Each side exit has a copy of them.

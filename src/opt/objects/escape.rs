@@ -16,13 +16,13 @@
 //!
 //! An object that a likely path would materialize is left where it is, since each rare path would need a copy too.
 
-use crate::opt::sweep::{Deferral, Fate, Output, sweep};
 use crate::config::{Config, Meter};
 use crate::diagnostics::Attempt;
 use crate::ir::Width::W32;
 use crate::ir::{
     AbstractValue, Access, Block, Builder, Effect, Fact, Function, IntOp, Op, Table, ValType, Value, Values, Width,
 };
+use crate::opt::sweep::{Deferral, Fate, Output, sweep};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The most stores in a virtual object. Each path that materializes it has a copy of them.

@@ -30,7 +30,9 @@ use std::rc::Rc;
 const MAX_SLOTS: usize = 64;
 
 pub fn run(function: &mut Function, stack_pointer: Option<u32>, config: &Config) -> bool {
-    let Some((global, depths)) = stack_pointer.and_then(|it| Some((it, Depths::find(function, it)?))) else { return false };
+    let Some((global, depths)) = stack_pointer.and_then(|it| Some((it, Depths::find(function, it)?))) else {
+        return false;
+    };
     let mut frames = Frames { global, depths, stay: FxHashSet::default(), late: Vec::new(), is_sound: true };
     sweep(function.clone(), config, &mut frames);
     if frames.is_sound {
@@ -179,9 +181,12 @@ impl Frames {
         let bytes = start..start + i64::from(access.kind.bytes());
         let stored = out.builder.function.args(inst).get(1).copied();
         // A pointer must not come out in another form.
-        let is_whole = |slot: &Slot| !overlap(&slot.bytes(), &bytes) || (slot.start, slot.access.kind) == (start, access.kind);
+        let is_whole =
+            |slot: &Slot| !overlap(&slot.bytes(), &bytes) || (slot.start, slot.access.kind) == (start, access.kind);
         let is_plain = |slot: &Slot| is_whole(slot) || self.place(&out.builder.function, slot.value).is_none();
-        let fits = |frame: &Frame| holds(&frame.bytes, &bytes) && frame.slots.len() < MAX_SLOTS && frame.slots.iter().all(is_plain);
+        let fits = |frame: &Frame| {
+            holds(&frame.bytes, &bytes) && frame.slots.len() < MAX_SLOTS && frame.slots.iter().all(is_plain)
+        };
         let Some(number) = state.private.iter().position(fits) else {
             self.publish(out, state, bytes);
             stored.map(|value| self.operand(out, state, value));
@@ -225,8 +230,12 @@ impl Deferral for Frames {
                 self.move_stack_pointer(out, state, inst, depth);
                 Fate::Goes
             }
-            Op::Load(access) | Op::Store(access) if let Some(place) = place => self.access(out, state, inst, access, place),
-            Op::Int(IntOp::Add, _) if place.is_some() && function.is_constant(function.args(inst)[1]) => keep(out, inst),
+            Op::Load(access) | Op::Store(access) if let Some(place) = place => {
+                self.access(out, state, inst, access, place)
+            }
+            Op::Int(IntOp::Add, _) if place.is_some() && function.is_constant(function.args(inst)[1]) => {
+                keep(out, inst)
+            }
             Op::Int(op, _) if op.is_test() => keep(out, inst),
             Op::Store(_) | Op::GlobalSet(_) => Fate::Stays,
             _ if function.effect(inst) >= Effect::Ordered => {
@@ -253,14 +262,18 @@ impl Deferral for Frames {
         let held = |state: &State| state.stale.map(|(held, _)| held);
         merged.stale = first.stale.filter(|_| others.iter().all(|other| held(other) == held(first)));
         for Frame { bytes, slots } in &first.private {
-            let Some(twins) = others.iter().map(|other| other.frame(bytes)).collect::<Option<Vec<_>>>() else { continue };
+            let Some(twins) = others.iter().map(|other| other.frame(bytes)).collect::<Option<Vec<_>>>() else {
+                continue;
+            };
             let agreed = |&slot: &Slot| {
                 twins.iter().try_fold(slot, |slot, twin| {
                     let same = twin.slots.iter().find(|other| other.is_like(&slot))?;
                     Some(Slot { is_waiting: slot.is_waiting && same.is_waiting, ..slot })
                 })
             };
-            merged.private.push(Frame { bytes: bytes.clone(), slots: Rc::new(slots.iter().filter_map(agreed).collect()) });
+            merged
+                .private
+                .push(Frame { bytes: bytes.clone(), slots: Rc::new(slots.iter().filter_map(agreed).collect()) });
         }
         // A pointer that is forgotten here has escaped.
         while let Some(number) = arrivals.iter().flat_map(|state| state.slots()).find_map(|slot| {

@@ -2,7 +2,9 @@
 
 use super::state::{AvailableLoad, with_room};
 use super::{Cell, Evaluator, Place};
-use crate::ir::{AbstractValue, Access, AliasClass, AliasSet, Block, Fact, Frame, Function, LiveSlots, Op, ValType, Value, Width};
+use crate::ir::{
+    AbstractValue, Access, AliasClass, AliasSet, Block, Fact, Frame, Function, LiveSlots, Op, ValType, Value, Width,
+};
 use crate::wasm::Source;
 
 /// How many earlier loads and stores are remembered by default. Every state carries them, and every access searches

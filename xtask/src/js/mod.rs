@@ -11,8 +11,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::shell;
 use crate::timing::geometric_mean;
-use program::{Program, Speed};
 use program::Tool::{self, Plain, Profiled, Rufus, Weval};
+use program::{Program, Speed};
 
 const USAGE: &str = "usage: cargo xtask bench js [FOLDER] [--only NAME].. [--rounds N] [--weval PATH] [--reuse]";
 
@@ -119,7 +119,8 @@ impl Bench<'_> {
     fn compare<'a>(&self, name: &'a str, program: &Program) -> Result<Row<'a>> {
         let costs = |tool: Tool| {
             program.build(tool, "")?;
-            let (alone, call, compile) = (program.specialize(tool, &[])?, program.whole_call(tool)?, program.compile(tool)?);
+            let (alone, call, compile) =
+                (program.specialize(tool, &[])?, program.whole_call(tool)?, program.compile(tool)?);
             anyhow::Ok([call.cpu, alone.cpu, alone.peak, program.added(tool)? / MIB, compile.cpu])
         };
         let row = || {
@@ -191,7 +192,8 @@ fn print_tables(rows: &[Row]) {
     if rows.is_empty() {
         return;
     }
-    let mean = |figure: &dyn Fn(&Row) -> f64| geometric_mean(rows.iter().map(|row| Some(figure(row)))).unwrap_or(f64::NAN);
+    let mean =
+        |figure: &dyn Fn(&Row) -> f64| geometric_mean(rows.iter().map(|row| Some(figure(row)))).unwrap_or(f64::NAN);
     let line = |name: &str, cells: Vec<String>| println!("| {name} | {} |", cells.join(" | "));
 
     let speeds: [fn(&Row) -> f64; 5] = [
