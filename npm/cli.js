@@ -6,9 +6,9 @@ import { parseArgs } from 'node:util';
 
 const USAGE = `Compiles a JavaScript module to a WebAssembly component
 
-Usage: rufus-js SOURCE --wit PATH -o OUTPUT [OPTIONS] [-- RUFUS_FLAGS]
+Usage: rufus-js SOURCE -o OUTPUT [OPTIONS] [-- RUFUS_FLAGS]
 
-  -w, --wit PATH          A WIT file or folder
+  -w, --wit PATH          A WIT file or folder; without it, the program is an HTTP handler
   -n, --world-name NAME   Which of its worlds
   -o, --out FILE          Where to write the component
   -d, --disable FEATURE   stdio, random, clocks, http or fetch-event; may be repeated, as may the next two
@@ -16,7 +16,7 @@ Usage: rufus-js SOURCE --wit PATH -o OUTPUT [OPTIONS] [-- RUFUS_FLAGS]
       --train LOAD        Optimize for this call, or for this request: '/path?query', 'POST /path body'
 
 Example:
-  rufus-js app.js --wit wit -o app.wasm --train '/search?q=wasm' -- --size-budget 5M`;
+  rufus-js app.js -o app.wasm --train '/search?q=wasm' -- --size-budget 5M`;
 
 const OPTIONS = /** @type {const} */ ({
   wit: { type: 'string', short: 'w' },
@@ -52,7 +52,7 @@ async function main(words) {
   const end = words.includes('--') ? words.indexOf('--') : words.length;
   const { values, positionals } = parseArgs({ args: words.slice(0, end), options: OPTIONS, allowPositionals: true });
   if (values.help) return console.log(USAGE);
-  if (positionals.length !== 1 || !values.wit || !values.out) fail(`give one source, --wit and -o\n\n${USAGE}`);
+  if (positionals.length !== 1 || !values.out) fail(`give one source and -o\n\n${USAGE}`);
   const feature = (/** @type {string} */ name) => FEATURES.find((it) => it === name) ?? fail(`no feature \`${name}\``);
 
   const { componentize } = await import('./index.js');

@@ -3,12 +3,15 @@
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { componentize as componentizeJs } from '@bytecodealliance/componentize-js';
 import { _addPreopen, _getPreopens } from '@bytecodealliance/preview2-shim/filesystem';
 import { binary } from './binary.js';
 import { record } from './train.js';
 
 export { binary };
+
+const HANDLER_WIT = fileURLToPath(new URL('handler.wit', import.meta.url));
 
 /**
  * @typedef {object} RufusOptions
@@ -22,10 +25,12 @@ export { binary };
 
 /**
  * Takes componentize-js's options and rufus's. Gives what componentize-js gives, and rufus's warnings.
+ * With no WIT, the program is an HTTP handler.
  * @param {ComponentizeOptions & RufusOptions} options
  * @returns {Promise<Output>}
  */
 export async function componentize({ flags = [], warmUp = [], train = [], ...options }) {
+  if (!options.witWorld) options.witPath ??= HANDLER_WIT;
   const folder = await mkdtemp(join(tmpdir(), 'rufus-'));
   const common = [...flags, ...warmUp.map((call) => `--warm-up=${call}`)];
   try {

@@ -7,10 +7,6 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 
-const WORLD: &str = "package test:handler; world handler { export wasi:http/incoming-handler@0.2.12; }";
-/// WASI's own WIT, as a package has it.
-const WASI: &str = "node_modules/@bytecodealliance/jco/lib/wit/builtin/0.2.12";
-
 #[track_caller]
 fn run(folder: &Path, program: impl AsRef<std::ffi::OsStr>, args: &[&str]) -> String {
     let output = Command::new(program).args(args).current_dir(folder).env("XDG_CACHE_HOME", folder).output().unwrap();
@@ -52,12 +48,7 @@ fn it_builds_a_handler_that_is_recorded_and_rebuilt() {
     let install = ["install", "--prefix", ".", "--ignore-scripts", "--prefer-offline", "--no-audit"];
     run(folder, "npm", &[&install[..], &[archive().to_str().unwrap()]].concat());
     std::fs::copy(here.join("programs/handler.js"), folder.join("app.js")).unwrap();
-    std::fs::create_dir(folder.join("wit")).unwrap();
-    std::fs::write(folder.join("wit/world.wit"), WORLD).unwrap();
-    run(folder, "cp", &["-r", here.join(WASI).to_str().unwrap(), "wit/deps"]);
-    let build = |args: &[&str]| {
-        run(folder, folder.join("node_modules/.bin/rufus-js"), &[&["app.js", "--wit", "wit"], args].concat())
-    };
+    let build = |args: &[&str]| run(folder, folder.join("node_modules/.bin/rufus-js"), &[&["app.js"], args].concat());
 
     assert_eq!(build(&["-o", "train.wasm", "--", "--instrument", "--deny-warnings"]), "");
     let expected = "HTTP/1.0 201 Created: POST /words to=2,be=500,toto=499";

@@ -9,7 +9,7 @@ use crate::shell::{self, root};
 /// The first cell of each table that is drawn, and the columns that get a bar.
 const PANELS: [(&str, &[&str]); 2] = [
     ("Speed over stock Lua", &["rufus", "With a profile", "Native Lua"]),
-    ("Speed over the plain engine", &["rufus", "With a profile", "weval"]),
+    ("Speed over weval", &["rufus", "With a profile", "Plain engine"]),
 ];
 const COLOURS: [&str; 3] = ["#c2410c", "#f59e0b", "#94a3b8"];
 const PANEL_WIDTH: f64 = 440.0;

@@ -136,8 +136,8 @@ impl<'a> Copier<'a> {
     fn inst(&mut self, inst: Value) {
         let from = self.from;
         let mut op = self.template.import(from, from[inst].op);
-        // Masks and shift counts are the handler's own, so they need no hole.
-        let is_bitwise = matches!(op, Op::Int(op, _) if op >= IntOp::And);
+        // Masks and shift counts are a single handler's own, so they need no hole.
+        let is_bitwise = matches!(op, Op::Int(op, _) if op >= IntOp::And) && !self.region.is_repeat;
         let mut args = Values::new();
         for &arg in from.args(inst) {
             let bits = from.as_constant(arg).filter(|_| is_bitwise);

@@ -6,6 +6,7 @@
 
 mod extract;
 mod regions;
+mod repeats;
 
 pub use regions::Scope;
 

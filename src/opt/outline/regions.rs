@@ -1,6 +1,7 @@
 //! Chooses what to outline: acyclic regions of one context, with one way in, that are cold or so long on every path
-//! that a call hardly adds to them.
+//! that a call hardly adds to them. In a very long function, also the [repeats](super::repeats) of several contexts.
 
+use super::repeats::Cutter;
 use crate::ir::{
     Block, BlockData, Call, Dominators, ExternName, Function, Loops, Op, Table, TerminatorKind, ValType, Value,
 };
@@ -38,6 +39,8 @@ pub struct Region {
     /// The values from outside, and the first block's parameters, that it uses.
     pub inputs: Vec<Value>,
     pub ways_out: Vec<WayOut>,
+    /// Whether it has several bytecodes, and so their operands among its masks.
+    pub is_repeat: bool,
 }
 
 /// All of a region's edges to one block, or all of its returns.
@@ -63,6 +66,10 @@ pub fn choose(function: &Function, scope: Scope) -> Vec<Region> {
     let (cold, mut taken, mut regions) = (function.cold_blocks(), function.block_table(false), Vec::new());
     let is_long = function.blocks.values().map(|block| block.insts.len()).sum::<usize>() >= LONG_FUNCTION;
     let loops = is_long.then(|| Loops::new(function));
+    if let Some(loops) = &loops {
+        regions = chooser.repeats(loops, &cold);
+        regions.iter().flat_map(|region| &region.blocks).for_each(|&block| taken[block] = true);
+    }
     let depth = |block| loops.as_ref().map(|loops| loops.depth(block));
     for head in function.blocks.keys().filter(|&head| cold[head] || scope == Scope::Anywhere) {
         let min_work = match (cold[head], depth(head)) {
@@ -72,6 +79,7 @@ pub fn choose(function: &Function, scope: Scope) -> Vec<Region> {
         };
         if !taken[head]
             && let Some(region) = chooser.region(head, cold[head], min_work)
+            && !region.blocks.iter().any(|&block| taken[block])
         {
             region.blocks.iter().for_each(|&block| taken[block] = true);
             regions.push(region);
@@ -107,6 +115,13 @@ impl Chooser<'_> {
         data.terminator.edges.len() <= MAX_BLOCKS
             && !matches!(data.terminator.kind, TerminatorKind::Try(_) | TerminatorKind::NoReturn)
             && !data.insts.iter().any(stays)
+    }
+
+    fn repeats(&mut self, loops: &Loops, cold: &Table<Block, bool>) -> Vec<Region> {
+        let cutter = Cutter { function: self.function, ways_in: &self.ways_in, cold, max_blocks: MAX_BLOCKS };
+        let regions = cutter.repeats(loops, |block| self.can_move(block, true)).into_iter();
+        let regions = regions.filter_map(|blocks| self.describe(blocks)).filter(|it| it.inputs.len() <= MAX_INPUTS);
+        regions.map(|region| Region { is_repeat: true, ..region }).collect()
     }
 
     fn region(&mut self, head: Block, cold: bool, min_work: usize) -> Option<Region> {
@@ -224,7 +239,8 @@ impl Chooser<'_> {
                 |value: &Value| sources.iter().all(|&source| self.dominators.dominates(self.inside[*value].1, source));
             way.escaping = defined.iter().copied().filter(is_defined).collect();
         }
-        let region = Region { blocks, inputs, ways_out: ways_out.into_iter().map(|(way, _)| way).collect() };
+        let region =
+            Region { blocks, inputs, ways_out: ways_out.into_iter().map(|(way, _)| way).collect(), is_repeat: false };
         let fits = |way: &WayOut| {
             let types = region.carried_types(function, way);
             types.len() <= SCRATCH_PER_TYPE as usize

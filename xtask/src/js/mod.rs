@@ -197,13 +197,13 @@ fn print_tables(rows: &[Row]) {
     let line = |name: &str, cells: Vec<String>| println!("| {name} | {} |", cells.join(" | "));
 
     let speeds: [fn(&Row) -> f64; 5] = [
-        |row| row.speeds[0].steady,
+        |row| 1.0 / row.speeds[0].steady,
         |row| row.speeds[1].steady / row.speeds[0].steady,
         |row| row.speeds[2].steady / row.speeds[0].steady,
         |row| row.speeds[1].first_call / row.speeds[0].first_call,
         |row| row.speeds[2].first_call / row.speeds[0].first_call,
     ];
-    println!("\n| Speed | weval over plain | rufus over weval | Trained | First call | First call, trained |");
+    println!("\n| Speed over weval | Plain engine | rufus | With a profile | First call | With a profile |");
     println!("|---|--:|--:|--:|--:|--:|");
     rows.iter().for_each(|row| line(row.name, speeds.map(|speed| format!("{:.2}", speed(row))).into()));
     line("Geometric mean", speeds.map(|speed| format!("{:.2}", mean(&speed))).into());
