@@ -43,7 +43,7 @@ pub fn fold_offsets(function: &mut Function) -> bool {
             if let Some((base, distance, access)) = address(function, inst) {
                 let lowest = below.get(&base).filter(|it| it.has_several).map_or(0, |it| it.lowest);
                 let offset = distance - lowest + i64::from(access.offset);
-                if distance > lowest && (offset < LOW_MEMORY || (lowest == 0 && distance < LOW_MEMORY)) {
+                if distance > lowest && offset < LOW_MEMORY {
                     let origin = function[inst].origin;
                     let lower = || {
                         let lowest = function.constant(ValType::I32, lowest as u64 & Width::W32.mask());
@@ -73,6 +73,6 @@ pub fn fold_offsets(function: &mut Function) -> bool {
 fn address(function: &Function, inst: Value) -> Option<(Value, i64, Access)> {
     let (Op::Load(access) | Op::Store(access)) = function[inst].op else { return None };
     let (base, distance) = function.as_sum(function.args(inst)[0]);
-    let may_move = !access.class.is_in_frame() && !function.is_constant(base) && i64::from(access.offset) < LOW_MEMORY;
+    let may_move = !access.class.is_in_frame() && !function.is_constant(base);
     may_move.then_some((base, Width::W32.signed(distance), access))
 }

@@ -16,8 +16,12 @@ pub fn unroll(function: &mut Function) -> bool {
     }
     let (predecessors, mut aliases, mut changed) = (function.predecessors(), Aliases::new(function), false);
     let loops: Vec<_> = function.blocks.keys().filter_map(|it| SimpleLoop::find(function, it, &predecessors)).collect();
-    for found in loops {
+    // The new block for each block of an unrolled loop, since one loop's exit may be the next one's way in.
+    let mut replaced = FxHashMap::default();
+    for mut found in loops {
+        found.entry = replaced.get(&found.entry.0).map_or(found.entry, |&block| (block, 0));
         if let Some((block, values)) = found.straighten(function) {
+            replaced.extend(found.blocks.iter().map(|&old| (old, block)));
             values.into_iter().for_each(|(value, last)| aliases.set(value, last));
             let edge = &mut function[found.entry.0].terminator.edges[found.entry.1];
             (edge.to, edge.args, changed) = (block, Values::new(), true);
@@ -55,7 +59,7 @@ impl SimpleLoop {
     fn straighten(&self, function: &mut Function) -> Option<(Block, FxHashMap<Value, Value>)> {
         let (mut values, mut insts) = (FxHashMap::<Value, Value>::default(), Vec::new());
         let mut edge = function[self.entry.0].terminator.edges[self.entry.1].clone();
-        // The way in may have been an exit of another loop.
+        // The way in may have been an exit that another loop does not take.
         (edge.to == self.blocks[0]).then_some(())?;
         for _ in 0..MAX_TURNS * self.blocks.len() {
             let data = function[edge.to].clone();

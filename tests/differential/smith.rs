@@ -96,12 +96,14 @@ fn compare(wasm: &[u8], options: rufus::Options, choices: &mut Choices) -> Resul
     only_warns_of(&output.report, &[&WrongProfile::WARNINGS[..], &["nothing was requested"]].concat())?;
     engine::needs_no_new_feature(wasm, &output.wasm)?;
 
+    // A profile has the input's own functions optimized too.
+    let at_own_trap = if output.report.optimized == 0 { AtTrap::Everything } else { at_trap };
     let changed = compile(&output.wasm)?;
     for (name, specialized, mut args, promises) in calls {
         // A segment may lie out of bounds.
         let Ok(guest) = Guest::new(&original) else { break };
         let (expected, call) = (guest.observe(&name, &args)?, format!("calling {name:?} with {args:?}, {promises:?}"));
-        expected.compare(&Guest::new(&changed)?.observe(&name, &args)?, AtTrap::Everything).context(call.clone())?;
+        expected.compare(&Guest::new(&changed)?.observe(&name, &args)?, at_own_trap).context(call.clone())?;
         let promised = args.iter_mut().zip(&promises).filter(|(_, promise)| **promise != Argument::Runtime);
         promised.for_each(|(arg, _)| engine::spoil(arg));
         expected.compare(&Guest::new(&changed)?.observe(&specialized, &args)?, at_trap).context(call)?;

@@ -42,6 +42,34 @@ fn the_size_limit_counts_the_constants_that_calls_to_shared_code_pass() {
 }
 
 #[test]
+fn a_very_long_function_shares_the_statements_that_it_repeats() {
+    let statement = |n: u32| {
+        let step = format!("(local.set 1 (i32.xor (i32.mul (local.get 1) (local.get 0)) (i32.const {n})))");
+        format!(
+            "(call $update (i32.const {n}))
+             (if (i32.eq (local.get 1) (i32.const {n})) (then (call $cold) (return (i32.const -{n}))))
+             (if (i32.gt_u (local.get 0) (i32.const {n})) (then {step}{step}{step})
+               (else (local.set 1 (call_indirect (param i32) (result i32) (local.get 1) (local.get 2)))))"
+        )
+    };
+    let text = format!(
+        r#"(module (import "rufus" "push.context" (func $push (param i32))) (import "rufus" "cold" (func $cold))
+        (import "rufus" "update.context" (func $update (param i32))) (table funcref (elem $next))
+        (func (export "f") (param i32 i32 i32) (result i32) (call $push (i32.const 0)) {} (local.get 1))
+        (func $next (param i32) (result i32) (i32.add (local.get 0) (i32.const 2))))"#,
+        (1000..4000).map(statement).collect::<String>()
+    );
+    let specializer = Specializer::new(crate::options(|_| ()));
+    let output = specializer.export("g", Request::new(3, vec![])).run(text.as_bytes()).unwrap();
+    assert_eq!(outcomes(&output), [Specialized]);
+    assert!(output.report.requests[0].code_size + output.report.shared_size < 3000 * 16, "{:?}", output.report);
+    for [x, sum] in [[0, 5], [0, 0], [3, -777], [2501, 1], [9999, 7]] {
+        let args = [x.into(), sum.into(), 0.into()];
+        assert_eq!(call(&output.wasm, "g", &args), call(&output.wasm, "f", &args));
+    }
+}
+
+#[test]
 fn a_split_may_be_as_wide_as_its_limit() {
     let text = r#"(module (import "rufus" "specialize.value" (func $split (param i32 i32 i32) (result i32)))
         (func (export "f") (param i32) (result i32) (call $split (local.get 0) (i32.const 1) (i32.const 10))))"#;

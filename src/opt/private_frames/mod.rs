@@ -33,10 +33,12 @@ pub fn run(function: &mut Function, stack_pointer: Option<u32>, config: &Config)
     let Some((global, depths)) = stack_pointer.and_then(|it| Some((it, Depths::find(function, it)?))) else {
         return false;
     };
-    let mut frames = Frames { global, depths, stay: FxHashSet::default(), late: Vec::new(), is_sound: true };
+    let mut frames =
+        Frames { global, depths, stay: FxHashSet::default(), late: Vec::new(), copied: Vec::new(), is_sound: true };
     sweep(function.clone(), config, &mut frames);
     if frames.is_sound {
         frames.stay = frames.late.drain(..).collect();
+        frames.copied.clear();
         *function = sweep(std::mem::take(function), config, &mut frames);
     }
     frames.is_sound
@@ -49,6 +51,9 @@ struct Frames {
     /// The instructions that may not wait, and those that a likely path has caught up on.
     stay: FxHashSet<Value>,
     late: Vec<Value>,
+    /// The places whose address went into another value or into memory, and whether that was in cold code. Earlier
+    /// passes reuse such a copy for a later frame at the same place, which is then never private.
+    copied: Vec<(Range<i64>, bool)>,
     /// False once an address below the stack pointer has escaped. A later frame there would not be private.
     is_sound: bool,
 }
@@ -160,12 +165,20 @@ impl Frames {
         }
     }
 
+    fn note_copies(&mut self, out: &Output, values: &[Value]) {
+        for &value in values {
+            let copy = self.reach(&out.builder.function, value).map(|reach| (reach, out.is_cold));
+            self.copied.extend(copy.filter(|copy| !self.copied.contains(copy)));
+        }
+    }
+
     fn move_stack_pointer(&mut self, out: &mut Output, state: &mut State, set: Value, depth: i64) {
         if state.private.iter().any(|frame| frame.bytes.start < depth && depth < frame.bytes.end) {
             self.publish(out, state, depth..depth + 1);
         }
         state.private.retain(|frame| frame.bytes.start >= depth);
-        if depth < state.depth {
+        let is_copied = |(bytes, is_cold): &(_, bool)| overlap(bytes, &(depth..state.depth)) && *is_cold <= out.is_cold;
+        if depth < state.depth && !self.copied.iter().any(is_copied) {
             state.private.push(Frame { bytes: depth..state.depth, slots: Rc::default() });
         }
         let held = state.stale.map_or(state.depth, |(held, _)| held);
@@ -189,6 +202,7 @@ impl Frames {
         };
         let Some(number) = state.private.iter().position(fits) else {
             self.publish(out, state, bytes);
+            self.note_copies(out, stored.as_slice());
             stored.map(|value| self.operand(out, state, value));
             return keep(out, inst);
         };
@@ -237,14 +251,16 @@ impl Deferral for Frames {
                 keep(out, inst)
             }
             Op::Int(op, _) if op.is_test() => keep(out, inst),
-            Op::Store(_) | Op::GlobalSet(_) => Fate::Stays,
-            _ if function.effect(inst) >= Effect::Ordered => {
+            _ if function.effect(inst) >= Effect::Ordered && !matches!(op, Op::Store(_) | Op::GlobalSet(_)) => {
                 self.update_stack_pointer(out, state);
                 let may_be_pointer = |function: &Function, slot: &Slot| !function.is_constant(slot.value);
                 state.private.iter_mut().for_each(|frame| self.flush(out, frame, may_be_pointer));
                 Fate::Stays
             }
-            _ => Fate::Stays,
+            _ => {
+                self.note_copies(out, function.args(inst));
+                Fate::Stays
+            }
         }
     }
 
