@@ -55,8 +55,8 @@ impl<'a> Keys<'a> {
         }
     }
 
-    /// Whether the code that a request gets in this way can be kept. Of what a profile guides, only the engine's share is
-    /// worth that.
+    /// Whether the code that a request gets in this way can be kept. Of what a profile guides, only the engine's share
+    /// is worth that.
     pub fn takes(&self, strategy: Strategy) -> bool {
         match strategy {
             Strategy::Static => true,

@@ -95,8 +95,8 @@ const MAX_GROWTH: usize = 20_000;
 /// A call or a function is hot if it has more than one in this many of all the profile's counts.
 const HOT_SHARE: u64 = 50_000;
 
-/// Whether a request may be inlined where `depth` levels are left below it. A *stub* is a request on another interpreter
-/// than its caller's, such as an inline cache.
+/// Whether a request may be inlined where `depth` levels are left below it. A *stub* is a request on another
+/// interpreter than its caller's, such as an inline cache.
 pub fn has_room_at(depth: usize, is_stub: bool) -> bool {
     is_stub || depth > 0
 }

@@ -1,5 +1,5 @@
-//! The code that a profile has inlined: requests, interpreters on bytecode with no request, and the runtime. Each callee
-//! is prepared once, and `inline_policy.rs` says which calls get it.
+//! The code that a profile has inlined: requests, interpreters on bytecode with no request, and the runtime. Each
+//! callee is prepared once, and `inline_policy.rs` says which calls get it.
 
 use super::inline_policy::{self, ByProfile};
 use super::{Compiler, PgoPlan, pipeline};

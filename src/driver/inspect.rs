@@ -13,8 +13,9 @@ pub type Inspector = fn(memory: &[u8], requests: &[(u32, &Request)]) -> Inspecti
 pub struct Inspection {
     /// For each request, in order.
     pub requests: Vec<RequestNote>,
-    /// The address of two words with the lowest and the highest address of an empty stack, on which the interpreter keeps
-    /// its values. It moves with [`Options::shadow_stack`](crate::Options::shadow_stack), and gets an eighth of that size.
+    /// The address of two words with the lowest and the highest address of an empty stack, on which the interpreter
+    /// keeps its values. It moves with [`Options::shadow_stack`](crate::Options::shadow_stack), and gets an eighth of
+    /// that size.
     pub value_stack: Option<u32>,
 }
 

@@ -42,13 +42,13 @@ pub struct Options {
     pub instrument: bool,
     /// Optimize by this profile. Each speculation has a guard, so a wrong one changes speed only.
     pub profile: Option<Arc<Profile>>,
-    /// A profile that [`Profile::of_engine`] made. It guides the code that `profile` does not cover, or all code if there
-    /// is none. It is ignored for a module with another interpreter, and with `instrument`.
+    /// A profile that [`Profile::of_engine`] made. It guides the code that `profile` does not cover, or all code if
+    /// there is none. It is ignored for a module with another interpreter, and with `instrument`.
     pub engine_profile: Option<Arc<Profile>>,
     /// Names requests and drops useless ones, for a guest that cannot be changed to do so.
     pub inspector: Option<Inspector>,
-    /// Give the guest a new shadow stack of this many bytes, at the end of its memory. An overflow traps. The guest must
-    /// take memory only by `memory.grow`, and must not rely on where its stack is.
+    /// Give the guest a new shadow stack of this many bytes, at the end of its memory. An overflow traps. The guest
+    /// must take memory only by `memory.grow`, and must not rely on where its stack is.
     pub shadow_stack: Option<usize>,
     /// Do not rely on this promise. If a wrong result then goes away, the guest breaks it.
     pub distrust: Option<Promise>,

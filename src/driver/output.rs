@@ -14,8 +14,8 @@ use crate::wasm::{Added, Body, Code, Edits, Helper, Module, NewStack, Signature,
 use anyhow::{Context, Result, ensure};
 use rustc_hash::FxHashMap;
 
-/// A new stack of values is this many times smaller than the new shadow stack. The interpreter checks that one itself, so
-/// it should be the first to fill up.
+/// A new stack of values is this many times smaller than the new shadow stack. The interpreter checks that one itself,
+/// so it should be the first to fill up.
 const VALUE_STACK_SHARE: usize = 8;
 
 /// The idle functions of an instrumented module, to which a recorder gives bodies.

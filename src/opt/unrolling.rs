@@ -1,5 +1,5 @@
-//! Complete unrolling of short loops whose trip count is a constant, such as those that clear a function's locals or copy
-//! a call's arguments. Their addresses are then constant offsets, which load forwarding understands.
+//! Complete unrolling of short loops whose trip count is a constant, such as those that clear a function's locals or
+//! copy a call's arguments. Their addresses are then constant offsets, which load forwarding understands.
 
 use crate::ir::{
     Aliases, Block, Edge, Function, IntOp, Op, Predecessors, Terminator, TerminatorKind, Value, Values, fold,

@@ -5,8 +5,8 @@ use crate::{text, trained};
 
 /// A guest with two interpreters. `run(n, which)` has the request `which` call a stub `n` times.
 ///
-/// A caller's bytecode is an opcode, which picks the stub, and an operand. Stub 0 calls the function whose table index is
-/// at the operand's address: `$double` for 0, `$offset` for 4. Stub 1 adds 5555 to all but a negative number.
+/// A caller's bytecode is an opcode, which picks the stub, and an operand. Stub 0 calls the function whose table index
+/// is at the operand's address: `$double` for 0, `$offset` for 4. Stub 1 adds 5555 to all but a negative number.
 /// `padding` comes before all functions.
 fn guest(callers: &[[u8; 2]], padding: &str) -> String {
     const NODES: u32 = 0x100;

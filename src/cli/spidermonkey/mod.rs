@@ -1,5 +1,5 @@
-//! The *preset* for SpiderMonkey, as componentize-js and js-compute ship it: what its authors could have told rufus, and
-//! did not. Only general options of the library are set here.
+//! The *preset* for SpiderMonkey, as componentize-js and js-compute ship it: what its authors could have told rufus,
+//! and did not. Only general options of the library are set here.
 
 mod prelude;
 mod scripts;

@@ -1,7 +1,7 @@
 // Runs in the program's realm before the snapshot, and leaves no trace that the program can see.
 //
-// SpiderMonkey requests code for a self-hosted builtin, or for a kind of inline cache, only once it has used it. So this
-// uses the common ones. Each builtin adds about 3 KiB to every program.
+// SpiderMonkey requests code for a self-hosted builtin, or for a kind of inline cache, only once it has used it. So
+// this uses the common ones. Each builtin adds about 3 KiB to every program.
 
 (() => {
   /**

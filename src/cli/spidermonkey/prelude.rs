@@ -1,7 +1,8 @@
 //! Has the engine run `prelude.js` before the program.
 //!
 //! The init function reads a command line from its standard input, which may name an *initializer*: a script that runs
-//! first, in a realm of its own. A later flag overrides an earlier one, so rufus names a copy that starts with the prelude.
+//! first, in a realm of its own. A later flag overrides an earlier one, so rufus names a copy that starts with the
+//! prelude.
 
 use anyhow::Result;
 use rufus::host::{Sandbox, ScratchFolder};

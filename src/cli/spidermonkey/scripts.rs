@@ -1,8 +1,8 @@
-//! Finds each request's *script*, the engine's record of a JavaScript function, in the snapshot. That gives its name, and
-//! tells whether it can ever run specialized.
+//! Finds each request's *script*, the engine's record of a JavaScript function, in the snapshot. That gives its name,
+//! and tells whether it can ever run specialized.
 //!
-//! The offsets are those of SpiderMonkey on wasm32. A script counts as found only if it points to the request's slot and
-//! has its bytecode. In an engine with another layout none is found, and every request stays as it is.
+//! The offsets are those of SpiderMonkey on wasm32. A script counts as found only if it points to the request's slot
+//! and has its bytecode. In an engine with another layout none is found, and every request stays as it is.
 
 use rufus::{Argument, Request, RequestNote};
 use rustc_hash::FxHashMap;

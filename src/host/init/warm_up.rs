@@ -1,4 +1,5 @@
-//! The warm-up calls: before a snapshot, so that what the guest makes lazily is in it; and afterwards, to take a profile.
+//! The warm-up calls: before a snapshot, so that what the guest makes lazily is in it; and afterwards, to take a
+//! profile.
 
 use super::Init;
 use super::core_call::CoreCall;

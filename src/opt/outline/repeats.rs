@@ -1,5 +1,5 @@
-//! Finds runs of bytecodes that a very long function repeats, with other constants. Generated programs are made of them.
-//! Such code waits for the instruction cache above all, and is far quicker as calls of one copy.
+//! Finds runs of bytecodes that a very long function repeats, with other constants. Generated programs are made of
+//! them. Such code waits for the instruction cache above all, and is far quicker as calls of one copy.
 //!
 //! The likely code is cut into *hammocks*: acyclic regions whose likely paths start at one bytecode and all end at
 //! another. The cuts depend only on the code's shape, so repeated code is cut alike.

@@ -1,8 +1,8 @@
 //! Partial escape analysis for frames on the shadow stack.
 //!
 //! An interpreter keeps a record there for its slow paths, fills it on every call, and passes its address to them. In a
-//! superblock only the side exits do that. Until its address escapes, a frame is *private*: no other pointer and no callee
-//! reaches it. So its loads are answered from its stores, and those wait, as does the move of the stack pointer.
+//! superblock only the side exits do that. Until its address escapes, a frame is *private*: no other pointer and no
+//! callee reaches it. So its loads are answered from its stores, and those wait, as does the move of the stack pointer.
 //!
 //! ```text
 //! v1 = add v0, -16;  global.set sp v1              branch v3, b1, rare b2
@@ -13,8 +13,8 @@
 //! b2: call f7 v1
 //! ```
 //!
-//! A store that a likely path would have to catch up on is left where it is, since each rare path would need a copy too.
-//! Only constants wait past a call, because a conservative garbage collector looks for pointers on the stack.
+//! A store that a likely path would have to catch up on is left where it is, since each rare path would need a copy
+//! too. Only constants wait past a call, because a conservative garbage collector looks for pointers on the stack.
 
 mod depths;
 
