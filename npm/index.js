@@ -30,7 +30,7 @@ const HANDLER_WIT = fileURLToPath(new URL('handler.wit', import.meta.url));
  * @returns {Promise<Output>}
  */
 export async function componentize({ flags = [], warmUp = [], train = [], ...options }) {
-  if (!options.witWorld) options.witPath ??= HANDLER_WIT;
+  if (!('witWorld' in options)) options.witPath ??= HANDLER_WIT;
   const folder = await mkdtemp(join(tmpdir(), 'rufus-'));
   const common = [...flags, ...warmUp.map((call) => `--warm-up=${call}`)];
   try {
