@@ -49,7 +49,7 @@ pub struct Program {
 
 enum Code {
     Module(Module),
-    Tiered(TieredModule),
+    Tiered(Box<TieredModule>),
     Component(Component),
 }
 
@@ -74,7 +74,7 @@ impl Program {
     /// Compiles an interpreter whose hot functions are to be specialized while it runs.
     pub fn tiered(wasm: &[u8], settings: &RunSettings, tiering: TierSettings, cache: &CacheFolder) -> Result<Self> {
         let engine = engine::fast(settings)?;
-        Ok(Self { code: Code::Tiered(TieredModule::new(&engine, wasm, tiering, cache)?), recorder: None })
+        Ok(Self { code: Code::Tiered(Box::new(TieredModule::new(&engine, wasm, tiering, cache)?)), recorder: None })
     }
 
     /// Runs it as a command, or makes the call `invoke`. That is `name(1, 2)`, or a name alone, which takes the

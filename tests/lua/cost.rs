@@ -61,7 +61,7 @@ fn so_does_data_that_is_computed() {
 fn long_code_that_computes_is_compiled_unless_it_runs_once() {
     for statement in ["if a > 1000 then t.x = 1 end", "a = a % 1000 + 7", "t.x = f(a, b, a)"] {
         let (start, body) = ("local t, a, b, f = {}, #arg, #arg + 2, math.max", format!("{statement}\n").repeat(600));
-        assert!(size(&format!("{start} for _ = 1, 2 do {body} end"), &[]) > 600 * 50, "{statement}");
+        assert!(size(&format!("{start} for _ = 1, 2 do {body} end"), &[]) > 600 * 25, "{statement}");
         assert!(size(&format!("{start} {body} for _ = 1, 2 do print(a) end"), &[]) < 5000, "{statement}");
     }
     let matrix = "a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4],".repeat(16);

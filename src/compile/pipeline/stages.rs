@@ -226,13 +226,15 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     }
 
     pub fn shrink(&mut self) -> Attempt<()> {
+        self.run_all(&[LowerSwitches, ShareOffsets])?;
+        self.run_if(self.uses(Mechanism::Sharing), SinkTails)?;
+        // Tails that differ only in their addresses would now differ in their instructions, so this comes last.
         let Compilation { module, config, .. } = *self.compilation;
         let is_c = module.stack_pointer().is_some() && !config.preserves.low_memory;
         if self.run_if(is_c && self.uses(Mechanism::AddressModes), AddressModes)? {
-            self.run(DeadCode)?;
+            self.run_all(&[DeadCode, ShareOffsets])?;
         }
-        self.run_all(&[LowerSwitches, ShareOffsets])?;
-        self.run_if(self.uses(Mechanism::Sharing), SinkTails).map(drop)
+        Ok(())
     }
 
     pub fn emit(&mut self, role: Role, calls: &TemplateCalls, sizes: Option<&mut Sizes>) -> Attempt<Body> {
