@@ -18,6 +18,8 @@ pub struct Guest {
     pub flags: Vec<u32>,
     /// Where the bounds of its stack of values are, if an inspector has found them.
     pub value_stack: Option<u32>,
+    /// In order: slots, each with a word that an inspector wants filled with it.
+    slot_copies: Vec<(u32, u32)>,
 }
 
 impl Guest {
@@ -44,8 +46,15 @@ impl Guest {
             flags.push(flag);
         }
         let mut list = RequestList::parse(&image, heads, |request| resolve_request(module, request))?;
-        let value_stack = options.inspector.and_then(|inspector| inspect::apply(inspector, &image, &mut list, report));
-        Ok(Some(Self { image, list, flags, value_stack }))
+        let found = options.inspector.map(|inspector| inspect::apply(inspector, &image, &mut list, report));
+        let inspect::Inspection { value_stack, slot_copies, .. } = found.unwrap_or_default();
+        Ok(Some(Self { image, list, flags, value_stack, slot_copies }))
+    }
+
+    /// The other words that get what a slot gets.
+    pub fn copies_of(&self, slot: u32) -> impl Iterator<Item = u32> {
+        let rest = &self.slot_copies[self.slot_copies.partition_point(|&(other, _)| other < slot)..];
+        rest.iter().take_while(move |&&(other, _)| other == slot).map(|&(_, copy)| copy)
     }
 
     /// The output's memory: the requests are unlinked, their arguments take no room, and the flags are set.

@@ -17,6 +17,9 @@ pub struct Inspection {
     /// keeps its values. It moves with [`Options::shadow_stack`](crate::Options::shadow_stack), and gets an eighth of
     /// that size.
     pub value_stack: Option<u32>,
+    /// Pairs of addresses: a request's slot, and a word that holds the generic function because the slot was empty when
+    /// the guest read it. If the slot is filled, so is that word.
+    pub slot_copies: Vec<(u32, u32)>,
 }
 
 /// What an [`Inspector`] has found out about one request.
@@ -31,10 +34,10 @@ pub enum RequestNote {
     Useless,
 }
 
-/// Names and drops requests, and gives the place of the value stack.
-pub fn apply(inspector: Inspector, image: &Image, list: &mut RequestList, report: &mut Report) -> Option<u32> {
+/// Names and drops requests, and gives the other findings that lie in the memory.
+pub fn apply(inspector: Inspector, image: &Image, list: &mut RequestList, report: &mut Report) -> Inspection {
     let requests: Vec<_> = list.pending.iter().map(|pending| (pending.slot, &pending.request)).collect();
-    let Inspection { requests: notes, value_stack } = inspector(&image.to_vec(), &requests);
+    let Inspection { requests: notes, value_stack, mut slot_copies } = inspector(&image.to_vec(), &requests);
     let (all, mut notes) = (requests.len(), notes.into_iter());
     list.pending.retain_mut(|pending| match notes.next() {
         Some(RequestNote::Useless) => false,
@@ -47,5 +50,8 @@ pub fn apply(inspector: Inspector, image: &Image, list: &mut RequestList, report
     if list.pending.len() < all {
         report.notes.push(format!("dropped {} requests whose code would never run", all - list.pending.len()));
     }
-    value_stack.filter(|&address| image.contains(address, 8))
+    slot_copies.retain(|&(_, copy)| image.contains(copy, 4));
+    slot_copies.sort_unstable();
+    let value_stack = value_stack.filter(|&address| image.contains(address, 8));
+    Inspection { requests: Vec::new(), value_stack, slot_copies }
 }

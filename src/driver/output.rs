@@ -177,7 +177,8 @@ fn plan<'a>(
                     edits.table.push(function);
                     module.first_free_slot() as usize + edits.table.len() - 1
                 });
-                image.write(slot, &(index as u32).to_le_bytes());
+                let copies = guest.into_iter().flat_map(|guest| guest.copies_of(slot));
+                copies.chain([slot]).for_each(|address| image.write(address, &(index as u32).to_le_bytes()));
             }
             _ => {}
         }

@@ -3,6 +3,7 @@
 
 mod prelude;
 mod scripts;
+mod stubs;
 
 use anyhow::{Context, Result};
 use memchr::memmem;
@@ -45,6 +46,7 @@ pub fn apply(wasm: &[u8], options: &mut Options, init: Option<&mut Init>) -> Res
 fn inspect(memory: &[u8], requests: &[(u32, &Request)]) -> Inspection {
     let mut inspection = Inspection::default();
     (inspection.requests, inspection.value_stack) = (scripts::notes(memory, requests), value_stack(memory));
+    inspection.slot_copies = stubs::attached(memory, &requests.iter().map(|&(slot, _)| slot).collect());
     inspection
 }
 
