@@ -25,6 +25,7 @@ struct Stats<'a> {
     output_size: usize,
     snapshot_seconds: f64,
     specialize_seconds: f64,
+    notes: &'a [String],
     module_warnings: Vec<String>,
     functions: Vec<FunctionStats<'a>>,
 }
@@ -66,6 +67,7 @@ pub fn json(report: &Report, output_size: usize, times: &Times) -> String {
         output_size,
         snapshot_seconds: times.snapshot.as_secs_f64(),
         specialize_seconds: times.specialize.as_secs_f64(),
+        notes: &report.notes,
         module_warnings: report.module_warnings.iter().map(ToString::to_string).collect(),
         functions: report.requests.iter().map(FunctionStats::of).collect(),
     };

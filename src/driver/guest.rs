@@ -1,6 +1,6 @@
 //! Finds the guest's side of the ABI in a module: its memory, its requests and its flag.
 
-use super::inspect;
+use super::inspect::{self, Inspection};
 use super::options::Options;
 use crate::compile::Compiler;
 use crate::config::Config;
@@ -46,8 +46,12 @@ impl Guest {
             flags.push(flag);
         }
         let mut list = RequestList::parse(&image, heads, |request| resolve_request(module, request))?;
-        let found = options.inspector.map(|inspector| inspect::apply(inspector, &image, &mut list, report));
-        let inspect::Inspection { value_stack, slot_copies, .. } = found.unwrap_or_default();
+        let Inspection { requests: notes, value_stack, slot_copies } =
+            options.inspector.map(|inspector| inspect::run(inspector, &image, &list)).unwrap_or_default();
+        inspect::apply_notes(notes, &mut list, report);
+        if !slot_copies.is_empty() {
+            report.notes.push(format!("found {} copies of slots, to fill with them", slot_copies.len()));
+        }
         Ok(Some(Self { image, list, flags, value_stack, slot_copies }))
     }
 

@@ -34,11 +34,19 @@ pub enum RequestNote {
     Useless,
 }
 
-/// Names and drops requests, and gives the other findings that lie in the memory.
-pub fn apply(inspector: Inspector, image: &Image, list: &mut RequestList, report: &mut Report) -> Inspection {
+/// What the inspector finds, without addresses that lie outside the memory. The slots' copies are in order.
+pub fn run(inspector: Inspector, image: &Image, list: &RequestList) -> Inspection {
     let requests: Vec<_> = list.pending.iter().map(|pending| (pending.slot, &pending.request)).collect();
-    let Inspection { requests: notes, value_stack, mut slot_copies } = inspector(&image.to_vec(), &requests);
-    let (all, mut notes) = (requests.len(), notes.into_iter());
+    let mut found = inspector(&image.to_vec(), &requests);
+    found.value_stack.take_if(|&mut address| !image.contains(address, 8));
+    found.slot_copies.retain(|&(_, copy)| image.contains(copy, 4));
+    found.slot_copies.sort_unstable();
+    found
+}
+
+/// Names and drops requests.
+pub fn apply_notes(notes: Vec<RequestNote>, list: &mut RequestList, report: &mut Report) {
+    let (all, mut notes) = (list.pending.len(), notes.into_iter());
     list.pending.retain_mut(|pending| match notes.next() {
         Some(RequestNote::Useless) => false,
         Some(RequestNote::Named(name)) => {
@@ -50,8 +58,4 @@ pub fn apply(inspector: Inspector, image: &Image, list: &mut RequestList, report
     if list.pending.len() < all {
         report.notes.push(format!("dropped {} requests whose code would never run", all - list.pending.len()));
     }
-    slot_copies.retain(|&(_, copy)| image.contains(copy, 4));
-    slot_copies.sort_unstable();
-    let value_stack = value_stack.filter(|&address| image.contains(address, 8));
-    Inspection { requests: Vec::new(), value_stack, slot_copies }
 }

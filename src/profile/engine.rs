@@ -1,7 +1,8 @@
 //! The profile of an *engine*: what the profiles of several programs say of the interpreter itself, and so of programs
 //! that were never profiled.
 
-use super::{Profile, Record, Seen, Subject, find_runtime};
+use super::runtime::find_where;
+use super::{Profile, Record, Seen, Subject};
 use crate::wasm::Module;
 use rustc_hash::FxHashMap;
 
@@ -38,8 +39,7 @@ impl Profile {
 
     /// Whether this is a profile of the module's interpreter.
     pub(crate) fn fits(&self, module: &Module) -> bool {
-        let found = find_runtime(module, self);
-        found.iter().any(|&(_, record)| self.records[record as usize].key.subject == Subject::Handlers)
+        !find_where(module, self, |key| key.subject == Subject::Handlers).is_empty()
     }
 
     /// This profile of a program, with the engine's records for the functions that it lacks, and both one's votes.

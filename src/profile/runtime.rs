@@ -46,7 +46,11 @@ pub fn codes(module: &Module) -> BTreeMap<u32, u64> {
 
 /// The records of the runtime and of handlers that belong to this module: each one's function and number.
 pub fn find_runtime(module: &Module, profile: &Profile) -> Vec<(u32, u32)> {
-    let keys = || profile.records.iter().map(|record| &record.key).zip(0..).filter(|(key, _)| key.is_of_input());
+    find_where(module, profile, Key::is_of_input)
+}
+
+pub(super) fn find_where(module: &Module, profile: &Profile, is_wanted: impl Fn(&Key) -> bool) -> Vec<(u32, u32)> {
+    let keys = || profile.records.iter().map(|record| &record.key).zip(0..).filter(|(key, _)| is_wanted(key));
     let lengths: FxHashSet<u64> = keys().map(|(key, _)| key.code >> DIGEST_BITS << DIGEST_BITS).collect();
     if lengths.is_empty() {
         return Vec::new();

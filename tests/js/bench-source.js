@@ -32,12 +32,13 @@ const OCTANE = {
   // The engine's heap is too small for the whole tree.
   splay: [replace(/(kSplayTreeSize =) 8000/, '$1 2000')],
   'earley-boyer': [declare('result'), withoutOctal],
-  box2d: [],
+  // A warm-up call comes before the timed one, so a run must leave the program as it found it.
+  box2d: [replace('Box2D = null;', '')],
   pdfjs: [
     replace(/(PdfJS_window = Object.create)\(this\)/, '$1(globalThis)'),
     replace(/this\.console/g, 'globalThis.console'),
     replace(/var PDFJS =/, '$& globalThis.PDFJS ='),
-    replace(/delete this\.P\w+;/g, ''),
+    replace(/delete this\.P\w+;/g, 'canvas_logs.length = 0;'),
   ],
 };
 

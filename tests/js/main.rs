@@ -88,7 +88,13 @@ fn a_program_that_is_warmed_up_and_trained_gives_the_same_and_recurses_deeply() 
     let world = "export run: func(rounds: u32) -> string; export greet: func(name: string) -> string; \
         export depth: func(calls: u32) -> string;";
     let flags = ["--warm-up", "run(3)", "--warm-up", "greet(\"Zoë\")", "--train", "--shadow-stack", "16M"];
-    build(folder.path(), &flags, |node| node.arg("componentize.js").args([&source, &component]).args([world, RUFUS]));
+    let stats = build(folder.path(), &flags, |node| {
+        node.arg("componentize.js").args([&source, &component]).args([world, RUFUS])
+    });
+    // The calls have attached inline caches, which must get their specialized code too.
+    let copies = |note: &serde_json::Value| note.as_str()?.strip_prefix("found ")?.split(' ').next()?.parse().ok();
+    let copies: u32 = stats["notes"].as_array().unwrap().iter().find_map(copies).unwrap();
+    assert!(copies > 500, "{copies}");
 
     let invoke = |call: &str| {
         let mut rufus = Command::new(RUFUS);

@@ -3,7 +3,7 @@
 use crate::observe::{End, Guest, compile};
 use crate::{assert_warns, call, edited, options, outcomes, specialize};
 use rufus::Outcome::{Skipped, Specialized};
-use rufus::Specializer;
+use rufus::{Inspection, RequestNote, Specializer};
 
 const FIRST: u32 = 0x100;
 const SLOT: u32 = 0x10;
@@ -72,6 +72,23 @@ fn handled_requests_are_unlinked_and_equal_ones_share_a_function() {
         assert_eq!((table, memory[FLAG]), ((5, Some(5)), 1));
         assert!([8, 0x100, 0x200, 0x300].iter().all(|&at| memory[at..at + 8] == [0; 8]));
     }
+}
+
+#[test]
+fn an_inspector_names_and_drops_requests_and_has_copies_of_their_slots_filled() {
+    const COPY: u32 = 0x40;
+    let output = specialize(&guest(&list(&[SEVEN, &[1, 0, 8, 0]])), |options| {
+        options.inspector = Some(|_, requests| {
+            let (mut found, [kept, dropped]) = (Inspection::default(), [requests[0].0, requests[1].0]);
+            found.requests = vec![RequestNote::Named("seven".into()), RequestNote::Useless];
+            found.slot_copies = vec![(dropped, COPY + 4), (kept, COPY + 8), (kept, u32::MAX), (kept, COPY)];
+            found
+        });
+    });
+    assert_eq!(output.report.requests.iter().map(|request| &request.name).collect::<Vec<_>>(), ["seven"]);
+    let (memory, _) = start(&output.wasm);
+    assert_eq!(memory[SLOT as usize..][..8], [3, 0, 0, 0, 0, 0, 0, 0]);
+    assert_eq!(memory[COPY as usize..][..12], [3, 0, 0, 0, 0, 0, 0, 0, 3, 0, 0, 0]);
 }
 
 #[test]

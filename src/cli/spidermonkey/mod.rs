@@ -1,12 +1,15 @@
 //! The *preset* for SpiderMonkey, as componentize-js and js-compute ship it: what its authors could have told rufus,
 //! and did not. Only general options of the library are set here.
 
+mod memory;
 mod prelude;
 mod scripts;
 mod stubs;
+mod value_stack;
 
 use anyhow::{Context, Result};
 use memchr::memmem;
+use memory::Memory;
 use rufus::host::{Init, ScratchFolder};
 use rufus::{Inspection, Options, Request};
 use std::sync::Arc;
@@ -31,8 +34,8 @@ pub fn apply(wasm: &[u8], options: &mut Options, init: Option<&mut Init>) -> Res
     if !MARKS.into_iter().all(has) {
         return Ok(None);
     }
-    options.inspector = Some(inspect);
-    if options.engine_profile.is_none() {
+    options.inspector = Some(if options.shadow_stack.is_some() { inspect_with_stack } else { inspect });
+    if options.engine_profile.is_none() && !options.instrument {
         options.engine_profile = Some(Arc::new(PROFILE.parse().context("cannot read the engine's profile")?));
     }
     let Some(Init { sandbox, .. }) = init else { return Ok(Some(Preset { _prelude: None })) };
@@ -45,25 +48,13 @@ pub fn apply(wasm: &[u8], options: &mut Options, init: Option<&mut Init>) -> Res
 
 fn inspect(memory: &[u8], requests: &[(u32, &Request)]) -> Inspection {
     let mut inspection = Inspection::default();
-    (inspection.requests, inspection.value_stack) = (scripts::notes(memory, requests), value_stack(memory));
-    inspection.slot_copies = stubs::attached(memory, &requests.iter().map(|&(slot, _)| slot).collect());
+    inspection.requests = scripts::notes(Memory(memory), requests);
+    inspection.slot_copies = stubs::attached(Memory(memory), &requests.iter().map(|&(slot, _)| slot).collect());
     inspection
 }
 
-/// The engine allocates its stack of values once, at a fixed size. So its bounds are two words that lie that far apart,
-/// of which the first is the address of a block that the C library has allocated with that size. Copies
-/// of them linger on the shadow stack, which the memory starts with.
-fn value_stack(memory: &[u8]) -> Option<u32> {
-    const SIZE: u32 = 512 << 10;
-    const SHADOW_STACK_SIZE: usize = 1 << 20;
-    const MAX_OVERHEAD: u32 = 32;
-    let words = memory.as_chunks().0;
-    let word = |index: usize| words.get(index).copied().map(u32::from_le_bytes);
-    let is_stack = |index: usize| {
-        let base = word(index).filter(|&base| word(index + 1) == base.checked_add(SIZE))?;
-        let block_size = word((base as usize / 4).checked_sub(1)?)?;
-        (SIZE..SIZE + MAX_OVERHEAD).contains(&block_size).then_some(4 * index as u32)
-    };
-    let mut found = (SHADOW_STACK_SIZE / 4..words.len()).filter_map(is_stack);
-    found.next().filter(|_| found.next().is_none())
+fn inspect_with_stack(memory: &[u8], requests: &[(u32, &Request)]) -> Inspection {
+    let mut inspection = inspect(memory, requests);
+    inspection.value_stack = value_stack::bounds(Memory(memory));
+    inspection
 }

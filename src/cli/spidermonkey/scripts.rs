@@ -4,6 +4,7 @@
 //! The offsets are those of SpiderMonkey on wasm32. A script counts as found only if it points to the request's slot
 //! and has its bytecode. In an engine with another layout none is found, and every request stays as it is.
 
+use super::memory::Memory;
 use rufus::{Argument, Request, RequestNote};
 use rustc_hash::FxHashMap;
 
@@ -46,10 +47,9 @@ const MAX_NAME: u32 = 200;
 const MALFORMED_STUB: &[u8] =
     &[0x68, 0, 1, 2, 1, 0, 1, 0x3a, 0, 1, 0, 1, 0x68, 0, 2, 0, 1, 0, 2, 0x2f, 0, 2, 0x84, 0, 2, 2, 0, 0];
 
-pub fn notes(memory: &[u8], requests: &[(u32, &Request)]) -> Vec<RequestNote> {
+pub fn notes(memory: Memory, requests: &[(u32, &Request)]) -> Vec<RequestNote> {
     let bytecodes = requests.iter().filter_map(|&(slot, request)| Some((slot, bytecode(request)?))).collect();
-    let (memory, malformed) = (Memory(memory), Argument::Buffer(MALFORMED_STUB.to_vec()));
-    let scripts = memory.find_scripts(&bytecodes);
+    let (scripts, malformed) = (memory.find_scripts(&bytecodes), Argument::Buffer(MALFORMED_STUB.to_vec()));
     let inspect = |&(slot, request): &(u32, &Request)| match scripts.get(&slot) {
         Some(&script) => memory.inspect(script).unwrap_or(RequestNote::Unknown),
         // The garbage collector has taken it, as it does with a module's top level.
@@ -64,33 +64,19 @@ fn bytecode(request: &Request) -> Option<&[u8]> {
     if let Argument::Buffer(bytes) = request.arguments.get(BYTECODE_ARGUMENT)? { Some(bytes) } else { None }
 }
 
-struct Memory<'a>(&'a [u8]);
-
 impl Memory<'_> {
-    fn bytes(&self, address: u32, len: usize) -> Option<&[u8]> {
-        self.0.get(address as usize..)?.get(..len)
-    }
-
-    fn field(&self, object: u32, offset: u32) -> Option<u32> {
-        Some(u32::from_le_bytes(*self.0.get(object.checked_add(offset)? as usize..)?.first_chunk()?))
-    }
-
-    fn follow(&self, object: u32, path: [u32; 2]) -> Option<u32> {
-        path.into_iter().try_fold(object, |object, offset| self.field(object, offset))
-    }
-
     /// The script of each slot that has one.
-    fn find_scripts(&self, bytecodes: &FxHashMap<u32, &[u8]>) -> FxHashMap<u32, u32> {
+    fn find_scripts(self, bytecodes: &FxHashMap<u32, &[u8]>) -> FxHashMap<u32, u32> {
         let with_slot = |script: u32| {
             let slot = self.field(script, script::SLOT).filter(|&slot| slot != 0)?;
             let bytecode = *bytecodes.get(&slot)?;
             let start = self.follow(script, script::DATA)?.checked_add(script::BYTECODE)?;
             (self.bytes(start, bytecode.len())? == bytecode).then_some((slot, script))
         };
-        (0..self.0.len()).step_by(script::ALIGNMENT).filter_map(|address| with_slot(address as u32)).collect()
+        self.addresses(script::ALIGNMENT).filter_map(with_slot).collect()
     }
 
-    fn inspect(&self, script: u32) -> Option<RequestNote> {
+    fn inspect(self, script: u32) -> Option<RequestNote> {
         let flags = self.field(script, script::FLAGS)?;
         if flags & script::CAN_SUSPEND != 0 {
             return Some(RequestNote::Useless);
@@ -104,14 +90,14 @@ impl Memory<'_> {
     }
 
     /// Without its folder, so that a name is the same wherever the program is built.
-    fn file(&self, script: u32) -> Option<String> {
+    fn file(self, script: u32) -> Option<String> {
         let text = self.follow(self.field(script, script::SOURCE_OBJECT)?, FILE_IN_SOURCE_OBJECT)?;
         let path = self.bytes(self.field(text, 0)?, self.field(text, 4)? as usize)?;
         let path = path.split(|&byte| byte == 0).next()?.rsplit(|byte| b"/\\".contains(byte)).next()?;
         Some(String::from_utf8_lossy(path).chars().take(MAX_NAME as usize).collect())
     }
 
-    fn string(&self, address: u32) -> Option<String> {
+    fn string(self, address: u32) -> Option<String> {
         let flags = self.field(address, 0).filter(|_| address != 0)?;
         let length = self.field(address, string::LENGTH)?.min(MAX_NAME) as usize;
         let data = match flags & string::IS_INLINE {
