@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
-use crate::lua;
 use crate::shell::{self, root, target};
 use crate::toolchain::Toolchain;
+use crate::{lua, quickjs};
 
 /// Our C builds without a warning.
 pub const WARNINGS: &[&str] = &["-Wall", "-Wextra", "-Werror"];
@@ -22,5 +22,6 @@ pub fn interpreters() -> Result<()> {
     let toolchain = Toolchain::find()?;
     let min = shell::files(&root().join("interpreters/min"), "c")?;
     toolchain.compile(&min, &[WARNINGS, &["-O2"]].concat(), &target("interpreters/min.wasm"))?;
-    lua::build(&toolchain)
+    lua::build(&toolchain)?;
+    quickjs::build(&toolchain)
 }

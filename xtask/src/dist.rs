@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::shell::{self, root, target};
 use crate::toolchain::Toolchain;
-use crate::{build, licences, lua};
+use crate::{build, licences, lua, quickjs};
 
 const SOURCES: &[&str] = &["README.md", "docs", "LICENSE-APACHE", "LICENSE-MIT", "include/rufus.h"];
 
@@ -27,9 +27,10 @@ pub fn run() -> Result<()> {
         fs::remove_dir_all(&folder)?;
     }
     shell::write(&folder.join("LICENSE-LUA"), &lua::licence()?)?;
+    shell::write(&folder.join("LICENSE-QUICKJS"), &quickjs::licence()?)?;
     shell::write(&folder.join("LICENSE-CRATES"), &licences::of_crates()?)?;
     shell::write(&folder.join("LICENSE-WASI-LIBC"), &licences::of_c_library(&Toolchain::find()?)?)?;
-    let built = [shell::rufus(), target("interpreters/lua.wasm")];
+    let built = [shell::rufus(), target("interpreters/lua.wasm"), target("interpreters/quickjs.wasm")];
     for path in built.into_iter().chain(SOURCES.iter().map(|path| root().join(path))) {
         copy_into(&folder, &path).with_context(|| format!("cannot copy {}", path.display()))?;
     }

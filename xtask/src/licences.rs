@@ -1,4 +1,4 @@
-//! The licences of what is linked into the tool and into `lua.wasm`.
+//! The licences of what is linked into the tool and into the interpreters.
 
 use std::collections::BTreeMap;
 use std::path::Path;

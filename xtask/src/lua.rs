@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use crate::build::WARNINGS;
-use crate::shell::{self, root, target};
+use crate::shell::{self, target};
+use crate::third_party::ThirdParty;
 use crate::toolchain::{self, Toolchain};
 
-/// The folder of the crate that we build.
-const RELEASE: &str = "lua-5.4.9";
+pub const LUA: ThirdParty = ThirdParty { name: "lua", package: "lua-src", folder: "lua-5.4.9" };
 
 /// For both builds for Wasm. Lua's errors are `longjmp`s, which become Wasm exceptions. At LLVM's usual density, a
 /// test for an integer or a float would be a jump table.
@@ -26,67 +26,15 @@ const ANNOTATED: &[&str] =
 const NATIVE: &[&str] = &["-O0", "-DLUA_COMPAT_5_3", "-DLUA_USE_POSIX", "-lm"];
 
 fn ours(path: &str) -> PathBuf {
-    root().join("interpreters/lua").join(path)
-}
-
-/// Lua's files with the patch applied. To change the patch, edit them and run `cargo xtask lua-patch`.
-fn patched() -> PathBuf {
-    target("lua/patched")
-}
-
-/// Lua's files as cargo unpacked them.
-fn published() -> Result<PathBuf> {
-    let packages = shell::packages()?;
-    let manifest = (packages.iter())
-        .find(|package| package["name"] == "lua-src")
-        .and_then(|package| package["manifest_path"].as_str())
-        .context("cargo does not know the lua-src crate")?;
-    Ok(Path::new(manifest).with_file_name(RELEASE))
+    LUA.ours(path)
 }
 
 /// Lua's licence, which is the last comment of `lua.h`.
 pub fn licence() -> Result<String> {
-    let header = shell::read(&published()?.join("lua.h"))?;
+    let header = shell::read(&LUA.published()?.join("lua.h"))?;
     let start = header.rfind("* Copyright (C)").context("lua.h has no licence")?;
     let lines = header[start..].lines().take_while(|line| !line.starts_with("**"));
     Ok(lines.map(|line| line.trim_start_matches(['*', ' ']).to_owned() + "\n").collect())
-}
-
-/// Fills [`patched`], unless it was made from this very patch: then it may hold someone's edits.
-fn apply_patch(published: &Path) -> Result<()> {
-    let patch = shell::read(&ours("lua.patch"))?;
-    let stamp = target("lua/applied.patch");
-    if patched().is_dir() && shell::read(&stamp).is_ok_and(|applied| applied == patch) {
-        return Ok(());
-    }
-    let mut parts: Vec<String> = patch.split("--- a/").skip(1).map(|part| format!("--- a/{part}")).collect();
-    for file in shell::list(published)? {
-        let name = shell::name(&file);
-        let mut text = shell::read(&file)?;
-        for part in parts.extract_if(.., |part| part.starts_with(&format!("--- a/{name}\n"))) {
-            text = diffy::apply(&text, &diffy::Patch::from_str(&part)?)
-                .with_context(|| format!("lua.patch does not fit {name}"))?;
-        }
-        shell::write(&patched().join(name), &text)?;
-    }
-    ensure!(parts.is_empty(), "lua.patch changes a file that {RELEASE} does not have");
-    shell::write(&stamp, &patch)
-}
-
-/// `cargo xtask lua-patch`: writes the patch anew from [`patched`].
-pub fn save_patch() -> Result<()> {
-    let mut patch = String::new();
-    for file in shell::list(&published()?)? {
-        let name = shell::name(&file);
-        let (old, new) = (shell::read(&file)?, shell::read(&patched().join(&name))?);
-        if old != new {
-            let mut options = diffy::DiffOptions::new();
-            options.set_context_len(2).set_original_filename(format!("a/{name}"));
-            patch += &options.set_modified_filename(format!("b/{name}")).create_patch(&old, &new).to_string();
-        }
-    }
-    shell::write(&ours("lua.patch"), &patch)?;
-    shell::write(&target("lua/applied.patch"), &patch)
 }
 
 /// Compiles the C files of `folders`, the front end and `more` into `target/interpreters/OUTPUT`.
@@ -113,11 +61,11 @@ fn compile_native(published: &Path) -> Result<()> {
 }
 
 pub fn build(toolchain: &Toolchain) -> Result<()> {
-    let published = published()?;
-    apply_patch(&published)?;
+    let published = LUA.published()?;
+    LUA.apply_patch(&published)?;
     if cfg!(unix) {
         compile_native(&published)?;
     }
     compile(toolchain, &[published], &[ours("front/stock.c")], &[], "lua-stock.wasm")?;
-    compile(toolchain, &[patched(), ours("")], &[], ANNOTATED, "lua.wasm")
+    compile(toolchain, &[LUA.patched(), ours("")], &[], ANNOTATED, "lua.wasm")
 }

@@ -11,8 +11,10 @@ mod growth;
 mod js;
 mod licences;
 mod lua;
+mod quickjs;
 mod shell;
 mod test;
+mod third_party;
 #[cfg(unix)]
 mod tiering;
 mod timing;
@@ -48,9 +50,10 @@ Usage: cargo xtask TASK
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
   chart                      Draw docs/figures.svg from the tables of docs/figures.md
-  dist                       Pack rufus, rufus.h, lua.wasm, the manual and the licences under target/dist; and the npm package
+  dist                       Pack rufus, rufus.h, the interpreters, the manual and the licences under target/dist; and the npm package
   engine-profile             Record the profile of SpiderMonkey that comes with rufus again
   lua-patch                  Save the edits in target/lua/patched as interpreters/lua/lua.patch
+  quickjs-patch              The same for QuickJS
 
 C is compiled by the wasi-sdk at $WASI_SDK_PATH, else by the zig at $ZIG, else by a zig installed under target/.";
 
@@ -74,7 +77,8 @@ fn run(args: &[&str]) -> Result<()> {
         ["dist"] => dist::run(),
         #[cfg(unix)]
         ["engine-profile"] => js::engine_profile::run(),
-        ["lua-patch"] => lua::save_patch(),
+        ["lua-patch"] => lua::LUA.save_patch(),
+        ["quickjs-patch"] => quickjs::QUICKJS.save_patch(),
         ["test", rest @ ..] => test::run(rest),
         [] | ["help" | "--help" | "-h"] => {
             println!("{USAGE}");

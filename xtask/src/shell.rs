@@ -30,7 +30,8 @@ pub fn cargo() -> Command {
 
 /// What cargo knows of each package that a build for this machine may use.
 pub fn packages() -> Result<Vec<serde_json::Value>> {
-    let metadata = output(cargo().args(["metadata", "--format-version=1", "--filter-platform=host-tuple"]))?;
+    let args = ["metadata", "--format-version=1", "--filter-platform=host-tuple", "--features=xtask/sources"];
+    let metadata = output(cargo().args(args))?;
     let mut metadata: serde_json::Value = serde_json::from_str(&metadata)?;
     Ok(serde_json::from_value(metadata["packages"].take())?)
 }

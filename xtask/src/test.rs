@@ -8,8 +8,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::build;
 use crate::shell::{self, root};
+use crate::toolchain::Toolchain;
+use crate::{build, quickjs};
 
 struct Need {
     name: &'static str,
@@ -75,6 +76,7 @@ pub fn run(args: &[&str]) -> Result<()> {
     }
 
     build::all()?;
+    quickjs::build_checked(&Toolchain::find()?)?;
     let cargo_test = || {
         let mut command = shell::cargo();
         command.args(["test", "--release", "--no-fail-fast", "--package", "rufus"]);

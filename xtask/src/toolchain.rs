@@ -1,5 +1,6 @@
 //! The compilers of C: for Wasm, and for this machine.
 
+use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -43,7 +44,7 @@ impl Toolchain {
     }
 
     /// Compiles and links `sources` into `output`, unless nothing has changed: neither the command, nor a source,
-    /// nor a header beside one or in `include/`.
+    /// nor a C file beside or below one, in a folder of system headers, or in `include/`.
     pub fn compile(&self, sources: &[PathBuf], flags: &[&str], output: &Path) -> Result<()> {
         let stamp = output.with_extension("stamp");
         let fingerprint = self.fingerprint(sources, flags)?;
@@ -60,20 +61,30 @@ impl Toolchain {
     fn fingerprint(&self, sources: &[PathBuf], flags: &[&str]) -> Result<String> {
         let include = root().join("include");
         let mut folders: Vec<&Path> = sources.iter().filter_map(|source| source.parent()).chain([&*include]).collect();
-        folders.sort();
-        folders.dedup();
-        let mut inputs = sources.to_vec();
-        for folder in folders {
-            inputs.extend(shell::files(folder, "h")?);
+        folders.extend(flags.iter().filter_map(|flag| flag.strip_prefix("-isystem")).map(Path::new));
+        let mut inputs = Vec::new();
+        for folder in folders.into_iter().collect::<BTreeSet<_>>() {
+            add_c_files(folder, &mut inputs)?;
         }
 
         let mut hasher = DefaultHasher::new();
-        (&self.command, flags, &inputs).hash(&mut hasher);
+        (&self.command, flags, sources, &inputs).hash(&mut hasher);
         for input in &inputs {
             shell::read(input)?.hash(&mut hasher);
         }
         Ok(format!("{:016x}\n", hasher.finish()))
     }
+}
+
+fn add_c_files(folder: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
+    for path in shell::list(folder)? {
+        if path.is_dir() {
+            add_c_files(&path, files)?;
+        } else if path.extension().is_some_and(|extension| extension == "c" || extension == "h") {
+            files.push(path);
+        }
+    }
+    Ok(())
 }
 
 /// Drops a module's DWARF, which is most of its bytes. Unlike zig's own stripping, this keeps the functions' names.
