@@ -32,10 +32,13 @@ impl WhileSpecializing<'_> {
         !self.module.intrinsics_in(call.root).meets(Intrinsics::CONTEXTS)
     }
 
-    /// Much of a runtime can end up calling the interpreter, which is no reason to inline it.
+    /// Much of a runtime can end up calling the interpreter, or a function that declares kinds of object. Neither is a
+    /// reason to inline it. A small function that declares one may be there to return the pointer.
     fn uses_intrinsics(&self, call: &InlineCandidate) -> bool {
-        let (own, reached) = (self.module.intrinsics_in(call.callee), self.module.intrinsics_under(call.callee));
-        !own.is_empty()
+        let own = self.module.intrinsics_in(call.callee);
+        let reached = self.module.intrinsics_under(call.callee).without(Intrinsics::KINDS);
+        !own.without(Intrinsics::KINDS).is_empty()
+            || (!own.is_empty() && self.is_at_most(call, MAX_SMALL_SIZE))
             || (!reached.is_empty() && (self.is_from_wrapper(call) || !reached.contains(Intrinsic::PushContext)))
     }
 

@@ -156,6 +156,8 @@ impl Intrinsics {
     pub const GLOBALS: Self =
         Self::of(&[Intrinsic::ReadGlobal0, Intrinsic::ReadGlobal1, Intrinsic::WriteGlobal0, Intrinsic::WriteGlobal1]);
     pub const COUNTS: Self = Self::of(&[Intrinsic::Retain, Intrinsic::Release]);
+    /// What these say of memory holds for a caller too, with no inlining.
+    pub const KINDS: Self = Self::of(&[Intrinsic::Object, Intrinsic::Discard]);
     pub const STACK: Self = Self::of(&[
         Intrinsic::PushStack,
         Intrinsic::PopStack,
@@ -189,5 +191,9 @@ impl Intrinsics {
 
     pub const fn union(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
     }
 }

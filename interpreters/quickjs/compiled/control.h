@@ -10,6 +10,11 @@ INLINE Outcome for_of_start(Run *r) {
     return finish_in_window(r, start_iteration(r->site, r->window));
 }
 
+INLINE bool is_array_iterator(JSValue iterator, JSValue next) {
+    return is_a(iterator, JS_CLASS_ARRAY_ITERATOR) && is_a(next, JS_CLASS_C_FUNCTION) &&
+           object_in(next)->u.cfunc.c_function.iterator_next == js_array_iterator_next;
+}
+
 /* The lowest operands are the iterator and its method `next`. Above them all go the value and whether it is done. */
 INLINE Outcome for_of_next(Run *r) {
     JSValue iterator = operand(r, r->site->operands - 1);

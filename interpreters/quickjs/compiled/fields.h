@@ -21,7 +21,7 @@ INLINE Outcome get_field(Run *r) {
 
 INLINE Outcome get_length(Run *r) {
     JSValue receiver = operand(r, 0), length;
-    if (has_class(receiver, JS_CLASS_ARRAY) && is_int(length = OBJECT(Property, object_in(receiver)->prop)->u.value)) {
+    if (is_a(receiver, JS_CLASS_ARRAY) && is_int(length = OBJECT(Property, object_in(receiver)->prop)->u.value)) {
         length = js_int32(int_in(length));
     } else if (is_flat_string(receiver)) {
         length = js_int32(string_in(receiver)->len);

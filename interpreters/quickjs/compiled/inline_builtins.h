@@ -8,7 +8,7 @@ INLINE JSValue char_code_at(JSValue string, JSValue index) {
 }
 
 INLINE JSValue array_push(JSValue receiver, JSValue value) {
-    if (!has_class(receiver, JS_CLASS_ARRAY)) return JS_UNINITIALIZED;
+    if (!is_a(receiver, JS_CLASS_ARRAY)) return JS_UNINITIALIZED;
     return push_element(JS_VALUE_GET_OBJ(receiver), value);
 }
 

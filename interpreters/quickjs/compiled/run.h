@@ -19,6 +19,13 @@ enum { USUAL_CLASS };
 /* Whether branch counts will tell which paths matter, so that it costs nothing to offer more of them. */
 INLINE bool is_profiled(void) { return rufus_profile_recording() || rufus_profile_trusted(); }
 
+/* ---- Objects, with their kinds declared ---- */
+
+INLINE JSObject *object_in(JSValue value) { return OBJECT(JSObject, JS_VALUE_GET_OBJ(value)); }
+INLINE JSString *string_in(JSValue value) { return OBJECT(JSString, JS_VALUE_GET_STRING(value)); }
+INLINE uint32_t shape_id_of(const JSObject *object) { return OBJECT(JSShape, object->shape)->notes.id; }
+INLINE bool is_a(JSValue value, JSClassID class_id) { return is_object(value) && object_in(value)->class_id == class_id; }
+
 /* ---- Reference counts ---- */
 
 INLINE uint32_t *count_in(JSValue value) { return OBJECT(Count, (uint32_t *)&JS_REF_COUNT(JS_VALUE_GET_PTR(value))); }

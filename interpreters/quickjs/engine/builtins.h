@@ -21,7 +21,7 @@ INLINE bool is_dense(const JSObject *array) { return array->prop[0].u.value == j
 
 INLINE void set_dense_length(JSObject *array, uint32_t length) {
     array->u.array.count = length;
-    OBJECT(Property, array->prop)->u.value = js_int32(length);
+    array->prop[0].u.value = js_int32(length);
 }
 
 /* Returns the new length, or JS_UNINITIALIZED if it takes the real function. */
@@ -100,11 +100,6 @@ static void forget_builtins(JSContext *ctx) {
 }
 
 /* ---- for-of on arrays ---- */
-
-INLINE bool is_array_iterator(JSValue iterator, JSValue next) {
-    return has_class(iterator, JS_CLASS_ARRAY_ITERATOR) && has_class(next, JS_CLASS_C_FUNCTION) &&
-           object_in(next)->u.cfunc.c_function.iterator_next == js_array_iterator_next;
-}
 
 /* Does `for_of_start` in the window. */
 OUTLINE JSValue start_iteration(const Site *site, JSValue *window) {

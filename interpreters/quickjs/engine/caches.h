@@ -35,8 +35,6 @@ static struct {
     uint64_t epoch; /* How often the listed caches have been emptied. */
 } caches = {.listed = &end_of_list, .next_shape_id = FIRST_SHAPE_ID};
 
-INLINE uint32_t shape_id_of(const JSObject *object) { return OBJECT(JSShape, object->shape)->notes.id; }
-
 INLINE void list_cache(Cache *cache) {
     if (cache->next_listed) return;
     cache->next_listed = caches.listed;

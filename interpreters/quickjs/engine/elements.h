@@ -12,8 +12,7 @@ INLINE const uint8_t *characters_of(const JSString *string) {
 
 INLINE uint32_t code_unit_at(const JSString *string, uint32_t index) {
     const uint8_t *characters = characters_of(string);
-    if (string->is_wide_char) return *OBJECT(Characters, (const uint16_t *)characters + index);
-    return *OBJECT(Characters, characters + index);
+    return string->is_wide_char ? ((const uint16_t *)characters)[index] : characters[index];
 }
 
 INLINE JSValue character_at(const JSString *string, uint32_t index) {
@@ -109,8 +108,8 @@ OUTLINE JSValue get_element_slowly(const Site *site, JSValue receiver, JSValue k
             JSAtom atom = atom_in(key);
             if (atom != JS_ATOM_NULL) value = ordinary_property(object, atom);
         }
-    } else if (is_flat_string(receiver) && is_int(key) && (uint32_t)int_in(key) < string_in(receiver)->len) {
-        value = character_at(string_in(receiver), int_in(key));
+    } else if (is_flat_string(receiver) && is_int(key) && (uint32_t)int_in(key) < JS_VALUE_GET_STRING(receiver)->len) {
+        value = character_at(JS_VALUE_GET_STRING(receiver), int_in(key));
     }
     if (JS_IsUninitialized(value)) {
         CHARGE_STACK(C_FRAME_BYTES);

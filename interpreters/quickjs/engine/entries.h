@@ -31,7 +31,7 @@ static JSValue JS_CallInternal(JSContext *ctx, JSValueConst callee, JSValueConst
             return b->compiled.entry(function, this_value, call, argv);
         }
     } else if (is_object(callee)) {
-        JSClassCall *call = ctx->rt->class_array[object_in(callee)->class_id].call;
+        JSClassCall *call = ctx->rt->class_array[JS_VALUE_GET_OBJ(callee)->class_id].call;
         if (call) return call(ctx, callee, this_value, argc, argv, flags);
     } else if (flags & JS_CALL_FLAG_GENERATOR && tier_threshold) {
         const JSAsyncFunctionState *state = JS_VALUE_GET_PTR(callee);

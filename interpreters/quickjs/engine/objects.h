@@ -86,7 +86,7 @@ static JSValue new_instance(Cache *cache, JSValue new_target) {
 /* Prepares a call of the callee's entry with CONSTRUCTING, and returns the `this` for it. */
 OUTLINE JSValue begin_construction(const Site *site, JSValue callee, JSValue new_target) {
     save_pc(site);
-    if (!is_object(callee) || !object_in(callee)->is_constructor)
+    if (!is_object(callee) || !JS_VALUE_GET_OBJ(callee)->is_constructor)
         return JS_CallConstructorInternal(realm.ctx, callee, new_target, 0, NULL, 0);
     const JSObject *constructor = JS_VALUE_GET_OBJ(callee);
     bool is_base = constructor->class_id == JS_CLASS_BYTECODE_FUNCTION &&

@@ -34,7 +34,7 @@ OUTLINE const SharedEntry *resolve_read(JSValue receiver, JSAtom atom) {
 
 INLINE const SharedEntry *look_up(JSValue receiver, JSAtom atom) {
     if (!is_object(receiver) && !tag_is_string(tag_of(receiver))) return NULL;
-    uint32_t shape_id = is_object(receiver) ? shape_id_of(object_in(receiver)) : STRING_SHAPE_ID;
+    uint32_t shape_id = is_object(receiver) ? JS_VALUE_GET_OBJ(receiver)->shape->notes.id : STRING_SHAPE_ID;
     const SharedEntry *entry = shared_entry(shared_reads, shape_id, atom);
     return likely(entry_holds(entry, shape_id, atom)) ? entry : resolve_read(receiver, atom);
 }

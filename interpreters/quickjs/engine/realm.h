@@ -6,11 +6,12 @@ static struct {
     JSShape *object_shape, *arrow_shape, *function_shape;
 } realm;
 
-/* The kinds of object whose fields rufus tells apart. A count is that of any counted value. */
+/* The kinds of object whose fields rufus tells apart. A count is that of any counted value. Most helpers declare
+ * none, since a profile optimizes only those of the runtime's functions that use no intrinsic. */
 enum {
     KIND_JSObject, KIND_JSShape, KIND_JSString, KIND_JSVarRef, KIND_JSRuntime, KIND_JSStackFrame,
     KIND_JSArrayIteratorData, KIND_Count, KIND_Cache, KIND_Property, KIND_Element, KIND_Variable, KIND_Capture,
-    KIND_Characters, KIND_Bytes
+    KIND_Bytes
 };
 
 #define OBJECT(kind, pointer) ((__typeof__(&*(pointer)))rufus_object(pointer, KIND_##kind))
@@ -23,14 +24,12 @@ INLINE bool is_flat_string(JSValue value) { return tag_of(value) == JS_TAG_STRIN
 INLINE bool is_nullish(JSValue value) { return (uint32_t)(tag_of(value) - JS_TAG_NULL) <= 1; }
 
 INLINE int32_t int_in(JSValue value) { return JS_VALUE_GET_INT(value); }
-INLINE JSObject *object_in(JSValue value) { return OBJECT(JSObject, JS_VALUE_GET_OBJ(value)); }
-INLINE JSString *string_in(JSValue value) { return OBJECT(JSString, JS_VALUE_GET_STRING(value)); }
 INLINE JSValue object_value(const JSObject *object) { return JS_MKPTR(JS_TAG_OBJECT, object); }
 INLINE JSValue string_value(const JSString *string) { return JS_MKPTR(JS_TAG_STRING, string); }
 INLINE JSObject *class_prototype(JSClassID class_id) { return JS_VALUE_GET_OBJ(realm.ctx->class_proto[class_id]); }
 
 INLINE bool has_class(JSValue value, JSClassID class_id) {
-    return is_object(value) && object_in(value)->class_id == class_id;
+    return is_object(value) && JS_VALUE_GET_OBJ(value)->class_id == class_id;
 }
 
 /* Stores a value that the caller owns, and frees the one that it replaces. */

@@ -59,7 +59,7 @@ static void forget_function(JSFunctionBytecode *b) {
 /* The bytecode of a literal follows its source among the constants. */
 static void request_literals(const JSFunctionBytecode *b) {
     for (int n = 1; n < b->cpool_count; n++)
-        if (is_flat_string(b->cpool[n]) && string_in(b->cpool[n])->kind == JS_STRING_KIND_INDIRECT)
+        if (is_flat_string(b->cpool[n]) && JS_VALUE_GET_STRING(b->cpool[n])->kind == JS_STRING_KIND_INDIRECT)
             request_regexp(JS_VALUE_GET_STRING(b->cpool[n]), b->cpool[n - 1]);
 }
 

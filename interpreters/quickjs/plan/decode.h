@@ -186,6 +186,10 @@ static void decode_operands(Planner *p, Draft *d) {
     case OP_to_propkey2: keep_operands(d, 1); break;
     case OP_iterator_next:
     case OP_iterator_call: keep_operands(d, 3); break;
+    case OP_iterator_get_value_done:
+        /* It clears the iterator of `for await` once that is done. */
+        site->operands += d->kept = 3;
+        break;
     case OP_for_of_next:
         site->operands += pc[1];
         d->kept = site->operands;
