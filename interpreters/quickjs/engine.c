@@ -9,13 +9,15 @@
 #include "engine/heap.h"
 #include "engine/caches.h"
 #include "engine/steps.h"
+#include "engine/strings.h"
 #include "engine/properties.h"
 #include "engine/elements.h"
 #include "engine/objects.h"
-#include "engine/strings.h"
 #include "engine/regexps.h"
 #include "engine/entries.h"
+#include "engine/regexp_builtins.h"
 #include "engine/builtins.h"
+#include "engine/iteration.h"
 
 /* What rufus specializes. */
 #include "compiled/run.h"

@@ -36,7 +36,7 @@ INLINE JSValue retain(JSValue value) {
 }
 
 INLINE void release(JSValue value) {
-    if (RARELY(rufus_release(count_in(value), JS_VALUE_HAS_REF_COUNT(value)))) free_value(value);
+    if (RARELY(rufus_release(count_in(value), JS_VALUE_HAS_REF_COUNT(value)))) destroy(value);
 }
 
 /* Stores a value that the caller owns, and releases the one that it replaces. */

@@ -46,10 +46,12 @@ INLINE Outcome try_shortcut(Run *r) {
 
     case NEW_OBJECT: return finish_object(r, new_literal(site->index));
     case NEW_ARRAY: return array_literal(r);
+    case NEW_REGEXP: return finish_object(r, new_regexp(operand(r, 1), operand(r, 0)));
     case CLOSURE: return finish_object(r, new_closure(site->function));
     case CALL: return call(r);
     case CONSTRUCT: return construct(r);
     case CHECK_CONSTRUCTING: return JS_IsUndefined(r->new_target) ? step_slowly(r) : go_on(r);
+    case GET_SUPER: return get_super(r);
 
     case JUMP: return go_to(r, site->target);
     case BRANCH: return branch(r);

@@ -6,10 +6,6 @@ typedef enum {
     INLINE_BUILTINS
 } Builtin;
 
-/* An entry's parameters. */
-#define ENTRY(name) static JSValue name(JSObject *callee, JSValue this_value, uint32_t call, JSValue *argv)
-#define IN_GENERAL call_native(callee, this_value, call, argv)
-
 ENTRY(string_char_at) {
     if (call != 1 || !is_flat_string(this_value) || !is_int(argv[0])) return IN_GENERAL;
     const JSString *string = JS_VALUE_GET_STRING(this_value);
@@ -73,6 +69,11 @@ static const struct {
     {"String", "charAt", true, string_char_at},
     {"Array", "pop", true, array_pop},
     {"Function", "call", true, function_call},
+    {"RegExp", "exec", true, regexp_exec},
+    {"RegExp", "test", true, regexp_test},
+    {"String", "match", true, match_regexp},
+    {"String", "replace", true, replace_regexp},
+    {"String", "split", true, split_at_regexp},
 };
 
 /* The functions as they were before the program ran, and their names. */
@@ -97,32 +98,4 @@ static void forget_builtins(JSContext *ctx) {
         JS_FreeValue(ctx, builtins[n].function);
         JS_FreeAtom(ctx, builtins[n].name);
     }
-}
-
-/* ---- for-of on arrays ---- */
-
-/* Does `for_of_start` in the window. */
-OUTLINE JSValue start_iteration(const Site *site, JSValue *window) {
-    JSValue array = window[0];
-    if (!has_class(array, JS_CLASS_ARRAY) ||
-        peek_property(array, JS_ATOM_Symbol_iterator) != realm.ctx->array_proto_values)
-        return step_in_window(site, window, &NO_ARGUMENTS);
-    JSValue next = peek_property(realm.ctx->class_proto[JS_CLASS_ARRAY_ITERATOR], JS_ATOM_next);
-    if (JS_IsUninitialized(next)) return step_in_window(site, window, &NO_ARGUMENTS);
-    save_pc(site);
-    window[0] = js_create_array_iterator(realm.ctx, array, 0, NULL, JS_ITERATOR_KIND_VALUE);
-    JS_FreeValueRT(realm.rt, array);
-    if (JS_IsException(window[0])) return JS_EXCEPTION;
-    window[1] = js_dup(next);
-    window[2] = JS_NewCatchOffset(realm.ctx, 0);
-    return JS_FALSE;
-}
-
-/* An iterator that has ended is undefined, and one of an array has no method `return`. */
-OUTLINE JSValue close_iteration(const Site *site, JSValue iterator, JSValue next) {
-    if (!JS_IsUndefined(iterator) && !JS_IsUndefined(peek_property(iterator, JS_ATOM_return)))
-        return step3(site, iterator, next, JS_UNDEFINED);
-    JS_FreeValueRT(realm.rt, next);
-    JS_FreeValueRT(realm.rt, iterator);
-    return JS_UNDEFINED;
 }

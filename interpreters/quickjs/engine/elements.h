@@ -1,26 +1,5 @@
 /* Properties whose keys are values, past the fast path for arrays. */
 
-/* The strings of one Latin-1 character. They are atoms, so that a comparison with a literal needs no look at them. */
-static JSString *single_characters[256];
-
-/* The characters of a string that a program can see, which is never an indirect one. */
-INLINE const uint8_t *characters_of(const JSString *string) {
-    const JSStringSlice *slice = (const JSStringSlice *)(string + 1);
-    const uint8_t *start = (const uint8_t *)(string + 1);
-    return string->kind == JS_STRING_KIND_NORMAL ? start : (const uint8_t *)(slice->parent + 1) + slice->start;
-}
-
-INLINE uint32_t code_unit_at(const JSString *string, uint32_t index) {
-    const uint8_t *characters = characters_of(string);
-    return string->is_wide_char ? ((const uint16_t *)characters)[index] : characters[index];
-}
-
-INLINE JSValue character_at(const JSString *string, uint32_t index) {
-    uint32_t unit = code_unit_at(string, index);
-    if (unit >= countof(single_characters)) return js_new_string_char(realm.ctx, unit);
-    return js_dup(string_value(single_characters[unit]));
-}
-
 /* ---- Typed arrays ---- */
 
 #define TYPED_ELEMENT(array, member, index) (*OBJECT(Bytes, (array)->u.array.u.member + (index)))
@@ -108,8 +87,9 @@ OUTLINE JSValue get_element_slowly(const Site *site, JSValue receiver, JSValue k
             JSAtom atom = atom_in(key);
             if (atom != JS_ATOM_NULL) value = ordinary_property(object, atom);
         }
-    } else if (is_flat_string(receiver) && is_int(key) && (uint32_t)int_in(key) < JS_VALUE_GET_STRING(receiver)->len) {
-        value = character_at(JS_VALUE_GET_STRING(receiver), int_in(key));
+    } else if (is_flat_string(receiver) && is_int(key)) {
+        const JSString *string = JS_VALUE_GET_STRING(receiver);
+        if ((uint32_t)int_in(key) < string->len) value = character_at(string, int_in(key));
     }
     if (JS_IsUninitialized(value)) {
         CHARGE_STACK(C_FRAME_BYTES);

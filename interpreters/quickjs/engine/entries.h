@@ -82,6 +82,10 @@ static JSValue call_native(JSObject *callee, JSValue this_value, uint32_t call, 
     return result;
 }
 
+/* For the entries of builtins, which leave all but their common cases to the C function. */
+#define ENTRY(name) static JSValue name(JSObject *callee, JSValue this_value, uint32_t call, JSValue *argv)
+#define IN_GENERAL call_native(callee, this_value, call, argv)
+
 /* Each object's first entry. It leaves a better one for the next call, if there is one. */
 static JSValue call_other(JSObject *callee, JSValue this_value, uint32_t call, JSValue *argv) {
     if (callee->class_id == JS_CLASS_BYTECODE_FUNCTION) {

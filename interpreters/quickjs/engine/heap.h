@@ -62,12 +62,60 @@ static void return_kept_blocks(JSRuntime *rt) {
 }
 
 /* A collection also empties the inline caches, so a small heap gets more room than QuickJS's half of its size. */
-enum { MIN_HEAP_GROWTH = 2 << 20 };
+enum { MIN_HEAP_GROWTH = 4 << 20 };
 
 INLINE size_t next_gc_threshold(size_t live_bytes) { return live_bytes + max_uint32(live_bytes / 2, MIN_HEAP_GROWTH); }
 
+/* ---- Freeing ---- */
+
+/* QuickJS queues the objects that die, so that a long chain of them does not recurse. Up to this depth, recursion is
+ * harmless and quicker. */
+enum { MAX_FREEING_DEPTH = 8 };
+
+static int freeing_depth;
+
+INLINE void free_block(void *block) {
+    if (!keep_block(block)) js_free_rt(realm.rt, block);
+}
+
+INLINE void release_member(JSValue value) {
+    if (JS_VALUE_HAS_REF_COUNT(value) && !--JS_REF_COUNT(JS_VALUE_GET_PTR(value))) free_value(realm.rt, value);
+}
+
+INLINE void free_plain_object(JSObject *object) {
+    remove_gc_object(&object->header);
+    JSShape *shape = object->shape;
+    const JSShapeProperty *descriptions = get_shape_prop(shape);
+    for (int n = 0, count = shape->prop_count; n < count; n++) {
+        if (unlikely(descriptions[n].flags & JS_PROP_TMASK)) free_property(realm.rt, &object->prop[n], descriptions[n].flags);
+        else release_member(object->prop[n].u.value);
+    }
+    if (object->class_id == JS_CLASS_ARRAY && object->u.array.u.values) {
+        for (uint32_t n = 0; n < object->u.array.count; n++) release_member(object->u.array.u.values[n]);
+        free_block(object->u.array.u.values);
+    }
+    free_block(object->prop);
+    free_block(object);
+    js_free_shape(realm.rt, shape);
+}
+
+INLINE bool is_freed_directly(JSValue value) {
+    if (!is_object(value) || realm.rt->gc_phase != JS_GC_PHASE_NONE) return false;
+    const JSObject *object = JS_VALUE_GET_OBJ(value);
+    bool is_plain = object->class_id == JS_CLASS_OBJECT || object->class_id == JS_CLASS_ARRAY;
+    return is_plain && !object->first_weak_ref && freeing_depth < MAX_FREEING_DEPTH;
+}
+
 /* For a value whose count has reached 0. */
-OUTLINE void free_value(JSValue value) { js_free_value_rt(realm.rt, value); }
+OUTLINE void free_value(JSRuntime *rt, JSValue value) {
+    if (rt != realm.rt || !is_freed_directly(value)) return js_free_value_rt(rt, value);
+    freeing_depth++;
+    free_plain_object(JS_VALUE_GET_OBJ(value));
+    freeing_depth--;
+}
+
+/* The same with one argument, for compiled code. */
+OUTLINE void destroy(JSValue value) { free_value(realm.rt, value); }
 
 /* For cold code, which is smaller with a call. */
 OUTLINE void release_slowly(JSValue value) { JS_FreeValueRT(realm.rt, value); }

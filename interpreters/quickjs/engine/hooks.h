@@ -2,6 +2,7 @@
 #include <quickjs.h>
 
 #include "inline.h"
+#include "memory.h"
 #include "rufus.h"
 #include "unit.h"
 
@@ -37,11 +38,19 @@ INLINE void *reuse_zeroed_block(size_t size);
 INLINE bool keep_block(void *block);
 INLINE void *regrow_block(void *block, size_t size);
 static void return_kept_blocks(JSRuntime *rt);
+OUTLINE void free_value(JSRuntime *rt, JSValue value);
 INLINE size_t next_gc_threshold(size_t live_bytes);
 
 /* caches.h */
 INLINE void before_reshaping(JSObject *object);
 static void unpin_shapes(JSRuntime *rt);
+
+/* strings.h */
+INLINE bool is_shared_character(uint32_t unit);
+INLINE JSValue shared_character(uint32_t unit);
+
+/* iteration.h */
+static JSValue new_iterator_result(JSValue value, bool is_done);
 
 /* regexps.h */
 static int run_regexp(JSContext *ctx, struct JSRegExp *re, uint8_t **capture, struct JSString *subject, int start);

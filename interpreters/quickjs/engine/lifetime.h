@@ -7,6 +7,10 @@ void compiler_attach(JSContext *ctx) {
         {.atom = JS_ATOM_name, .flags = JS_PROP_CONFIGURABLE},
         {.atom = JS_ATOM_prototype, .flags = JS_PROP_WRITABLE | JS_PROP_AUTOINIT},
     };
+    static const JSShapeProperty RESULT_PROPERTIES[] = {
+        {.atom = JS_ATOM_value, .flags = JS_PROP_C_W_E},
+        {.atom = JS_ATOM_done, .flags = JS_PROP_C_W_E},
+    };
     realm.rt = ctx->rt;
     realm.ctx = ctx;
     kept_blocks.class_limit = KEPT_CLASSES;
@@ -15,6 +19,7 @@ void compiler_attach(JSContext *ctx) {
     JS_FreeValue(ctx, object);
     realm.arrow_shape = js_new_shape_with2(ctx, JS_VALUE_GET_OBJ(ctx->function_proto), 2, FUNCTION_PROPERTIES);
     realm.function_shape = js_new_shape_with2(ctx, JS_VALUE_GET_OBJ(ctx->function_proto), 3, FUNCTION_PROPERTIES);
+    realm.iterator_result_shape = js_new_shape_with2(ctx, class_prototype(JS_CLASS_OBJECT), 2, RESULT_PROPERTIES);
     for (size_t n = 0; n < countof(single_characters); n++) {
         /* The atom of a digit is a number, which has no string. */
         single_characters[n] = JS_VALUE_GET_STRING(js_new_string_char(ctx, n));
@@ -23,15 +28,18 @@ void compiler_attach(JSContext *ctx) {
         single_characters[n] = JS_VALUE_GET_STRING(JS_AtomToString(ctx, atom));
         JS_FreeAtom(ctx, atom);
     }
+    remember_regexp_properties(ctx);
     find_builtins(ctx);
 }
 
 void compiler_detach(void) {
     forget_builtins(realm.ctx);
+    forget_regexp_properties(realm.ctx);
     for (size_t n = 0; n < countof(single_characters); n++) js_free_string(realm.rt, single_characters[n]);
     js_free_shape(realm.rt, realm.object_shape);
     js_free_shape(realm.rt, realm.arrow_shape);
     js_free_shape(realm.rt, realm.function_shape);
+    js_free_shape(realm.rt, realm.iterator_result_shape);
     unpin_shapes(realm.rt);
     return_kept_blocks(realm.rt);
     kept_blocks.class_limit = 0;

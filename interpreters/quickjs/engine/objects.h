@@ -50,6 +50,15 @@ OUTLINE JSValue new_array(uint32_t count, const volatile JSValue *values) {
     return object_or_exception(array);
 }
 
+/* Takes both strings. */
+OUTLINE JSValue new_regexp(JSValue source, JSValue bytecode) {
+    JSObject *regexp = allocate_object(realm.ctx->regexp_shape, JS_CLASS_REGEXP, 0);
+    if (!regexp) return JS_FreeValueRT(realm.rt, source), JS_FreeValueRT(realm.rt, bytecode), JS_EXCEPTION;
+    regexp->prop[0].u.value = js_int32(0);
+    regexp->u.regexp = (JSRegExp){JS_VALUE_GET_STRING(source), JS_VALUE_GET_STRING(bytecode)};
+    return object_value(regexp);
+}
+
 OUTLINE JSValue new_closure(JSFunctionBytecode *b) {
     JSStackFrame *frame = realm.rt->current_stack_frame;
     JSVarRef **outer = JS_VALUE_GET_OBJ(frame->cur_func)->u.func.var_refs;

@@ -33,7 +33,7 @@ OUTLINE const SharedEntry *resolve_read(JSValue receiver, JSAtom atom) {
 }
 
 INLINE const SharedEntry *look_up(JSValue receiver, JSAtom atom) {
-    if (!is_object(receiver) && !tag_is_string(tag_of(receiver))) return NULL;
+    if (!is_object(receiver) && (!tag_is_string(tag_of(receiver)) || atom == JS_ATOM_length)) return NULL;
     uint32_t shape_id = is_object(receiver) ? JS_VALUE_GET_OBJ(receiver)->shape->notes.id : STRING_SHAPE_ID;
     const SharedEntry *entry = shared_entry(shared_reads, shape_id, atom);
     return likely(entry_holds(entry, shape_id, atom)) ? entry : resolve_read(receiver, atom);
@@ -72,7 +72,7 @@ OUTLINE JSValue get_field_slowly(const Site *site, JSValue receiver) {
 }
 
 OUTLINE JSValue get_length_slowly(const Site *site, JSValue receiver) {
-    return is_object(receiver) ? read_property(site, receiver, JS_ATOM_length) : step1(site, receiver);
+    return read_property(site, receiver, JS_ATOM_length);
 }
 
 /* ---- Adding ---- */

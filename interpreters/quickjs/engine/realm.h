@@ -3,7 +3,7 @@
 static struct {
     JSRuntime *rt;
     JSContext *ctx;
-    JSShape *object_shape, *arrow_shape, *function_shape;
+    JSShape *object_shape, *arrow_shape, *function_shape, *iterator_result_shape;
 } realm;
 
 /* The kinds of object whose fields rufus tells apart. A count is that of any counted value. Most helpers declare

@@ -1,18 +1,37 @@
-/* The operators, on strings. */
+/* Characters of strings, and the operators that take strings. */
+
+/* The strings of one Latin-1 character. They are atoms, so that a comparison with a literal needs no look at them. */
+static JSString *single_characters[256];
+
+INLINE bool is_shared_character(uint32_t unit) { return unit < countof(single_characters) && single_characters[unit]; }
+INLINE JSValue shared_character(uint32_t unit) { return js_dup(string_value(single_characters[unit])); }
+
+/* The characters of a string that a program can see, which is never an indirect one. */
+INLINE const uint8_t *characters_of(const JSString *string) {
+    const JSStringSlice *slice = (const JSStringSlice *)(string + 1);
+    const uint8_t *start = (const uint8_t *)(string + 1);
+    return string->kind == JS_STRING_KIND_NORMAL ? start : (const uint8_t *)(slice->parent + 1) + slice->start;
+}
+
+INLINE uint32_t code_unit_at(const JSString *string, uint32_t index) {
+    const uint8_t *characters = characters_of(string);
+    return string->is_wide_char ? ((const uint16_t *)characters)[index] : characters[index];
+}
+
+INLINE JSValue character_at(const JSString *string, uint32_t index) {
+    uint32_t unit = code_unit_at(string, index);
+    return is_shared_character(unit) ? shared_character(unit) : js_new_string_char(realm.ctx, unit);
+}
+
+/* A loan of the value as a flat string, which a rope keeps once it has made it. NULL if it is no string. */
+INLINE JSString *flat_string(JSValue value) {
+    if (tag_of(value) == JS_TAG_STRING_ROPE) JS_FreeValueRT(realm.rt, value = js_linearize_string_rope(realm.ctx, value));
+    return is_flat_string(value) ? JS_VALUE_GET_STRING(value) : NULL;
+}
 
 /* Whether the string's block can take this many more bytes. */
 INLINE bool has_room_to_append(const JSString *string, uint32_t length) {
     return js_arena_usable_size(realm.rt, string) > sizeof *string + string->len + length;
-}
-
-/* Most pieces are too short to repay a call of the host's memory.copy. */
-INLINE void copy_characters(uint8_t *to, const uint8_t *from, uint32_t length) {
-    enum { MAX_LOOP = 48 };
-    typedef uint64_t __attribute__((aligned(1), may_alias)) Word;
-    if (length > MAX_LOOP) return (void)memcpy(to, from, length);
-    uint32_t n = 0;
-    for (; n + sizeof(Word) <= length; n += sizeof(Word)) *(Word *)(to + n) = *(const volatile Word *)(from + n);
-    for (; n < length; n++) to[n] = ((const volatile uint8_t *)from)[n];
 }
 
 /* Appends in place if `is_last_use` of `left`, and then leaves room for more. Returns a new reference, or
@@ -31,9 +50,9 @@ INLINE JSValue concatenate(JSString *left, const JSString *right, bool is_last_u
     } else {
         sum = js_alloc_string_rt(realm.rt, is_unshared ? length + length / 2 : length, false);
         if (!sum) return JS_UNINITIALIZED;
-        copy_characters((uint8_t *)(sum + 1), characters_of(left), left->len);
+        memcpy((uint8_t *)(sum + 1), characters_of(left), left->len);
     }
-    copy_characters((uint8_t *)(sum + 1) + left->len, characters_of(right), right->len);
+    memcpy((uint8_t *)(sum + 1) + left->len, characters_of(right), right->len);
     ((uint8_t *)(sum + 1))[length] = 0;
     sum->len = length;
     return string_value(sum);

@@ -10,6 +10,7 @@ typedef enum {
     IMMEDIATE,   /* The same, and it pushes a value that is not counted. */
     THROW,
     NEW_ARRAY,
+    NEW_REGEXP,
     FOR_OF_START,
     FOR_OF_NEXT,
     FOR_OF_CLOSE,
@@ -53,6 +54,7 @@ typedef enum {
     CALL,
     CONSTRUCT,
     CHECK_CONSTRUCTING,
+    GET_SUPER,
     JUMP,
     BRANCH,
     RETURN,

@@ -122,9 +122,9 @@ static bool decode_variable(Planner *p, const uint8_t *pc) {
 
 /* ---- Other instructions ---- */
 
-/* Exotic objects treat numbers apart, and strings their length. */
+/* Exotic objects treat numbers apart. */
 static bool is_cacheable_name(JSAtom atom) {
-    return atom != JS_ATOM_length && !__JS_AtomIsTaggedInt(atom) && !JS_AtomIsNumericIndex(realm.ctx, atom);
+    return !__JS_AtomIsTaggedInt(atom) && !JS_AtomIsNumericIndex(realm.ctx, atom);
 }
 
 static bool reads_arguments(int op) {
