@@ -52,22 +52,28 @@ pub(super) fn copy_callee(caller: &mut Function, callee: &Function, call: Value,
     Inliner::new(caller, callee, context, next).copy()
 }
 
-/// The frame that is declared at each call, and its base, where no merge lies between the two.
+/// The frame that is declared at each call, and its base, where all paths agree on both.
 fn frames_at_calls(function: &Function) -> FxHashMap<Value, (Frame, Value)> {
-    let (predecessors, mut at_end, mut at_calls) =
-        (function.predecessors(), function.block_table(None), FxHashMap::default());
-    for (block, data) in &function.blocks {
-        let mut declared = if let [(from, _)] = predecessors[block] { at_end[from] } else { None };
-        for &inst in &data.insts {
-            match function[inst].op {
-                Op::DeclareFrame(frame) => declared = Some((frame, function.args(inst)[0])),
-                Op::Call(_) => at_calls.extend(declared.map(|declared| (inst, declared))),
-                _ => {}
+    type Declared = Option<(Frame, Value)>;
+    let (predecessors, mut at_calls) = (function.predecessors(), FxHashMap::<Value, Declared>::default());
+    // The outer `None` is for a block that has not been visited, which agrees with any other.
+    let mut at_end: Table<Block, Option<Declared>> = function.block_table(None);
+    let mut has_changed = true;
+    while std::mem::take(&mut has_changed) {
+        for (block, data) in &function.blocks {
+            let known = predecessors[block].iter().filter_map(|&(from, _)| at_end[from]);
+            let mut declared = known.reduce(|a, b| a.filter(|_| a == b)).flatten();
+            for &inst in &data.insts {
+                match function[inst].op {
+                    Op::DeclareFrame(frame) => declared = Some((frame, function.args(inst)[0])),
+                    Op::Call(_) => _ = at_calls.insert(inst, declared),
+                    _ => {}
+                }
             }
+            has_changed |= at_end[block].replace(declared) != Some(declared);
         }
-        at_end[block] = declared;
     }
-    at_calls
+    at_calls.into_iter().filter_map(|(call, declared)| Some((call, declared?))).collect()
 }
 
 /// Adds a declaration to each block from `first` on that goes to `next`.

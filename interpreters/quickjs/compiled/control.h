@@ -48,7 +48,7 @@ INLINE Outcome return_value(Run *r) {
 
 INLINE void pop_frame(const Run *r) {
     if (r->unit->has_shared_variables) close_shared_variables(r->frame);
-    RUNTIME->current_stack_frame = r->caller;
+    CURRENT_FRAME = r->caller;
     rufus_discard(OBJECT(JSStackFrame, r->frame), sizeof *r->frame);
     rufus_frame_live(0, 0);
 }

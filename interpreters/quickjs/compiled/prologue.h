@@ -17,13 +17,13 @@ INLINE void push_frame(Run *r, Activation *activation, uint32_t call, JSValue *a
     const Unit *unit = r->unit;
     int argc = call & ~CONSTRUCTING;
     JSStackFrame *frame = OBJECT(JSStackFrame, r->frame = &activation->frame);
-    frame->prev_frame = r->caller = RUNTIME->current_stack_frame;
+    frame->prev_frame = r->caller = CURRENT_FRAME;
     frame->cur_func = object_value(r->callee);
     frame->is_strict_mode = unit->is_strict;
     frame->is_constructor = call & CONSTRUCTING;
-    RUNTIME->current_stack_frame = r->frame;
+    CURRENT_FRAME = r->frame;
 
-    r->new_target = unit->reads_new_target && call & CONSTRUCTING ? pending_new_target : JS_UNDEFINED;
+    r->new_target = unit->reads_new_target && call & CONSTRUCTING ? *OBJECT(Argument, &pending_new_target) : JS_UNDEFINED;
     r->arguments = unit->steps_read_arguments ? &activation->arguments : &NO_ARGUMENTS;
     if (unit->steps_read_arguments) activation->arguments = (Arguments){r->this_value, r->new_target, argc, argv};
 
@@ -33,13 +33,13 @@ INLINE void push_frame(Run *r, Activation *activation, uint32_t call, JSValue *a
     UNROLLED(slot, unit->slot_count) {
         int variable = unit->variable_in_slot[slot];
         JSValue value = JS_UNDEFINED;
-        if (variable < unit->arg_count) value = *(variable < argc ? &argv[variable] : &absent_property);
+        if (variable < unit->arg_count) value = *OBJECT(Argument, variable < argc ? argv + variable : &absent_property);
         r->slots[slot] = is_borrowed(unit, slot) ? value : retain(value);
     }
 }
 
 INLINE void adopt_frame(Run *r, const Arguments *arguments) {
-    r->frame = RUNTIME->current_stack_frame;
+    r->frame = CURRENT_FRAME;
     r->arguments = arguments;
     r->new_target = arguments->new_target;
     r->arg_buf = r->frame->arg_buf;
@@ -56,7 +56,7 @@ static JSValue run_compiled(JSObject *callee, JSValue this_value, uint32_t call,
     JSContext *ctx = RUFUS_CONST(realm.ctx);
 
     Activation *activation = __builtin_alloca(unit->frame_bytes);
-    if (unit->kind == WHOLE_CALL && RARELY((uintptr_t)activation < RUNTIME->stack_limit)) return throw_stack_overflow();
+    if (unit->kind == WHOLE_CALL && RARELY((uintptr_t)activation < STACK_LIMIT)) return throw_stack_overflow();
     if (unit->boxes_this && !is_object(this_value)) {
         if (RARELY(!is_nullish(this_value))) return call_with_boxed_this(callee, this_value, call, argv);
         this_value = RUFUS_CONST(ctx->global_obj);

@@ -3,7 +3,8 @@
  * No callee can reach the declared frame. A call or a step gets copies of its operands, and a variable that a closure
  * captures lives elsewhere. So the frame stays in locals from the first instruction to the last. */
 
-#define RUNTIME OBJECT(JSRuntime, RUFUS_CONST(realm.rt))
+#define CURRENT_FRAME (*OBJECT(CurrentFrame, &RUFUS_CONST(realm.rt)->current_stack_frame))
+#define STACK_LIMIT (*OBJECT(StackLimit, &RUFUS_CONST(realm.rt)->stack_limit))
 
 /* `for (int n = 0; n < count; n++)`, which rufus unrolls, so that the slots in it are constant. */
 #define UNROLLED(n, count) \
@@ -102,7 +103,7 @@ INLINE Outcome exit_with(Run *r, JSValue result) {
 /* ---- Steps ---- */
 
 INLINE void copy_operands_to_window(const Run *r, int count) {
-    UNROLLED(n, count) r->window[n] = operand(r, count - 1 - n);
+    UNROLLED(n, count) *OBJECT(Argument, r->window + n) = operand(r, count - 1 - n);
 }
 
 /* Ends a step that has left its results in the window. Only the instructions of `with` jump. */

@@ -6,6 +6,7 @@ typedef struct Request {
     char *name;
     rufus_request_t request;
     rufus_arg_t args[3];
+    rufus_warning_t warning;
 } Request;
 
 /* tiering.h */

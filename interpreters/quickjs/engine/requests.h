@@ -28,6 +28,8 @@ static void request_unit(JSFunctionBytecode *b, UnitKind kind) {
     *link = request;
     request->name = request_name(b, kind);
     request->unit = request->name ? plan_unit(b, kind) : NULL;
+    if (!request->unit && kind != LOOPS_ONLY && !tier_threshold)
+        rufus_warn(&request->warning, "this function stays interpreted, since it could not be analyzed", request->name);
     if (!request->unit) return;
     request->args[GLOBAL_UNIT] = rufus_arg_memory(request->unit, unit_size(request->unit));
     request->args[GLOBAL_PROVISIONAL] = rufus_arg_provisional();

@@ -166,8 +166,9 @@ fn may_touch_frame(eval: &Evaluator, access: Access) -> bool {
     eval.path.storage.frame().is_some_and(|(_, frame)| access.class.may_overlap(AliasClass::InFrame(frame.id)))
 }
 
+/// An empty frame stands for one whose base is not known, so an access of its class keeps its own address.
 fn is_in_frame(eval: &Evaluator, access: Access) -> bool {
-    eval.path.storage.frame().is_some_and(|(_, frame)| access.class == AliasClass::InFrame(frame.id))
+    eval.path.storage.frame().is_some_and(|(_, frame)| frame.size > 0 && access.class == AliasClass::InFrame(frame.id))
 }
 
 fn spans_slots(eval: &Evaluator, access: Access) -> bool {
