@@ -26,8 +26,18 @@ static void limit_stack(JSRuntime *rt) {
     JS_SetMaxStackSize(rt, kib << 10);
 }
 
+#ifndef NDEBUG
+/* Shows that this build finds leaks. */
+static JSValue leak(JSContext *ctx, JSValue, int, JSValue *argv) { return JS_DupValue(ctx, argv[0]), JS_UNDEFINED; }
+#endif
+
 static Program *open_program(Seeds seeds) {
     Program *opened = front_open(seeds, compiler_attach);
+#ifndef NDEBUG
+    JSValue global = JS_GetGlobalObject(opened->ctx);
+    JS_SetPropertyStr(opened->ctx, global, "leakForTest", JS_NewCFunction(opened->ctx, leak, "leakForTest", 1));
+    JS_FreeValue(opened->ctx, global);
+#endif
     limit_stack(JS_GetRuntime(opened->ctx));
     return opened;
 }

@@ -64,7 +64,7 @@ pub use frames::declares_frame;
 pub use inlining::inline_calls;
 pub use instrument::instrument;
 pub use lower_probes::{Counters, lower_probes};
-pub use objects::has_objects;
+pub use objects::{has_objects, objects_repay_exits};
 pub use outline::{Outlined, Scope, outline};
 pub use superblocks::has_optional_code;
 pub use unrequested::Interpreter;

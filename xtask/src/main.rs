@@ -49,6 +49,7 @@ Usage: cargo xtask TASK
   bench js [FOLDER]          Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
+  bench quickjs FOLDER       Time compiled QuickJS beside stock; takes the flags of `bench js`, and needs no weval
   chart                      Draw docs/figures.svg from the tables of docs/figures.md
   dist                       Pack rufus, rufus.h, the interpreters, the manual and the licences under target/dist; and the npm package
   engine-profile             Record the profile of SpiderMonkey that comes with rufus again
@@ -68,6 +69,8 @@ fn run(args: &[&str]) -> Result<()> {
         ["demo"] => bench::demo(),
         #[cfg(unix)]
         ["bench", "js", rest @ ..] => js::run(rest),
+        #[cfg(unix)]
+        ["bench", "quickjs", rest @ ..] => quickjs::bench::run(rest),
         #[cfg(unix)]
         ["weval", ..] => js::stand_in(args),
         #[cfg(unix)]

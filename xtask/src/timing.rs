@@ -56,6 +56,16 @@ pub fn race(runners: &mut [Runner], rounds: usize) -> Result<Vec<Option<f64>>> {
     Ok(best)
 }
 
+/// How many rounds make a program run for a second or so. `time` runs it.
+#[cfg(unix)]
+pub fn rounds_for_a_second(time: impl Fn(u32) -> Result<f64>) -> Result<u32> {
+    let mut rounds = 1;
+    while let seconds @ ..0.8 = time(rounds)? {
+        rounds = (f64::from(rounds) * (1.0 / seconds).min(10.0)).ceil() as u32;
+    }
+    Ok(rounds)
+}
+
 /// Nothing, if one of the values is missing.
 pub fn geometric_mean(values: impl ExactSizeIterator<Item = Option<f64>>) -> Option<f64> {
     let count = values.len() as f64;

@@ -8,6 +8,14 @@ INLINE JSValue call_entry(const Run *r, JSValue callee, JSValue this_value, uint
     return function->u.func.entry(function, this_value, r->site->index | flags, r->window);
 }
 
+/* What is not an object gets a stand-in, whose entry throws. */
+INLINE Outcome call_value(Run *r, JSValue callee, JSValue this_value) {
+    note_pc(r);
+    JSValue result = call_entry(r, is_object(callee) ? callee : object_value(&not_a_function), this_value, 0);
+    drop_all(r);
+    return finish(r, result);
+}
+
 INLINE Outcome call(Run *r) {
     int argc = r->site->index;
     if (r->site->builtin) {
@@ -15,12 +23,7 @@ INLINE Outcome call(Run *r) {
         if (!JS_IsUninitialized(result)) return drop_all(r), give(r, result);
         rufus_cold();
     }
-    JSValue callee = operand(r, argc), this_value = r->site->operands > argc + 1 ? operand(r, argc + 1) : JS_UNDEFINED;
-    note_pc(r);
-    /* What is not an object gets a stand-in, whose entry throws. */
-    JSValue result = call_entry(r, is_object(callee) ? callee : object_value(&not_a_function), this_value, 0);
-    drop_all(r);
-    return finish(r, result);
+    return call_value(r, operand(r, argc), r->site->operands > argc + 1 ? operand(r, argc + 1) : JS_UNDEFINED);
 }
 
 /* The operands are the function, the new target and the arguments. */

@@ -118,6 +118,6 @@ INLINE bool is_truthy(const Run *r) {
 INLINE Outcome to_key(Run *r) {
     JSValue key = operand(r, 0);
     if (!is_int(key) && !is_flat_string(key)) return step_slowly(r);
-    if (r->site->keeps_receiver && is_nullish(operand(r, 1))) return step_slowly(r);
+    if (r->site->kept && is_nullish(operand(r, 1))) return step_slowly(r);
     return give(r, take(r, 0));
 }

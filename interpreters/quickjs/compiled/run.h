@@ -72,7 +72,7 @@ INLINE Outcome go_on(Run *r) { return go_to(r, 1); }
 
 /* Ends an instruction whose operands are gone. */
 INLINE Outcome give(Run *r, JSValue result) {
-    *operand_slot(r, r->site->operands - r->site->keeps_receiver - 1) = result;
+    *operand_slot(r, r->site->operands - r->site->kept - 1) = result;
     return go_on(r);
 }
 
@@ -132,5 +132,7 @@ INLINE JSValue step_by_value(const Run *r) {
 INLINE Outcome step_slowly(Run *r) {
     rufus_cold();
     if (r->site->results > 1) return window_step(r);
-    return r->site->route == ORDER ? finish_test(r, step_by_value(r)) : finish(r, step_by_value(r));
+    if (!is_operator(r->site->route)) return finish(r, step_by_value(r));
+    JSValue result = calculate(r->site, operand(r, r->site->operands - 1), operand(r, 0));
+    return r->site->route == ORDER ? finish_test(r, result) : finish(r, result);
 }

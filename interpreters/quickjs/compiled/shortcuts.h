@@ -49,6 +49,7 @@ INLINE Outcome try_shortcut(Run *r) {
     case NEW_REGEXP: return finish_object(r, new_regexp(operand(r, 1), operand(r, 0)));
     case CLOSURE: return finish_object(r, new_closure(site->function));
     case CALL: return call(r);
+    case ITERATOR_NEXT: return call_value(r, operand(r, 2), operand(r, 3));
     case CONSTRUCT: return construct(r);
     case CHECK_CONSTRUCTING: return JS_IsUndefined(r->new_target) ? step_slowly(r) : go_on(r);
     case GET_SUPER: return get_super(r);

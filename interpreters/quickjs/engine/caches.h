@@ -66,6 +66,11 @@ static void pin_shape(JSShape *shape) {
     caches.pinned = js_dup_shape(shape);
 }
 
+/* QuickJS has just made the shape that objects of a prototype start with. It would do so again for each object. */
+INLINE void keep_empty_shape(JSShape *shape) {
+    if (realm.rt) pin_shape(shape);
+}
+
 static void unpin_shapes(JSRuntime *rt) {
     empty_listed_caches();
     while (caches.pinned) {

@@ -11,7 +11,7 @@ typedef struct Request {
 
 /* tiering.h */
 static uint32_t tier_threshold;
-static void count_call(JSFunctionBytecode *b);
+OUTLINE void count_call(JSFunctionBytecode *b);
 
 OUTLINE JSValue interpret(JSContext *ctx, JSValue callee, JSValue this_value, JSValue new_target, int argc,
                           JSValue *argv, int flags) {
@@ -83,6 +83,19 @@ static JSValue call_native(JSObject *callee, JSValue this_value, uint32_t call, 
     return result;
 }
 
+/* For the method `next` of a built-in iterator, and for a generator's `return` and `throw`. */
+static JSValue call_iterator_method(JSObject *callee, JSValue this_value, uint32_t call, JSValue *argv) {
+    if (js_check_stack_overflow(realm.rt, 0)) return JS_ThrowStackOverflow(realm.ctx);
+    JSStackFrame frame;
+    push_native_frame(&frame, callee);
+    JSValue argument = call ? argv[0] : JS_UNDEFINED;
+    int done; /* 2 if the value is a whole result. */
+    JSValue value = callee->u.cfunc.c_function.iterator_next(realm.ctx, this_value, 1, &argument, &done, callee->u.cfunc.magic);
+    if (!JS_IsException(value) && done != 2) value = new_iterator_result(value, done);
+    realm.rt->current_stack_frame = frame.prev_frame;
+    return value;
+}
+
 /* For the entries of builtins, which leave all but their common cases to the C function. */
 #define ENTRY(name) static JSValue name(JSObject *callee, JSValue this_value, uint32_t call, JSValue *argv)
 #define IN_GENERAL call_native(callee, this_value, call, argv)
@@ -95,6 +108,7 @@ static JSValue call_other(JSObject *callee, JSValue this_value, uint32_t call, J
     } else if (callee->class_id == JS_CLASS_C_FUNCTION) {
         JSCFunctionEnum kind = callee->u.cfunc.cproto;
         if (kind == JS_CFUNC_generic || kind == JS_CFUNC_generic_magic) callee->u.func.entry = call_native;
+        if (kind == JS_CFUNC_iterator_next) callee->u.func.entry = call_iterator_method;
     }
     return call_in_general(callee, this_value, call, argv);
 }

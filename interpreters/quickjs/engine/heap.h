@@ -66,6 +66,38 @@ enum { MIN_HEAP_GROWTH = 4 << 20 };
 
 INLINE size_t next_gc_threshold(size_t live_bytes) { return live_bytes + max_uint32(live_bytes / 2, MIN_HEAP_GROWTH); }
 
+/* A snapshot holds all bytes that are not zero, and the parser has left many in blocks that are free. */
+static void clear_free_memory(void) {
+    for (int size_class = 0; size_class < JS_ARENA_BLOCK_SIZE_COUNT; size_class++) {
+        struct list_head *link;
+        size_t size = arena_block_sizes[size_class];
+        list_for_each(link, &realm.rt->arena_state.free_arena_list[size_class]) {
+            JSArena *arena = list_entry(link, JSArena, free_link);
+            for (uint32_t index = arena->first_free_block; index != JS_ARENA_FREE_NIL;) {
+                JSMallocBlockHeader *block = arena_get_block(arena, index, size);
+                memset(block->user_data, 0, size - sizeof *block);
+                index = block->u.free_next;
+            }
+        }
+    }
+    /* malloc's free blocks are found by taking them, from large to small, until it has to grow the heap. */
+    enum { LARGEST = 1 << 16, SMALLEST = 1 << 7 };
+    const char *heap_end = sbrk(0);
+    void *volatile taken = NULL;
+    for (size_t size = LARGEST; size >= SMALLEST; size /= 2) {
+        for (void **block; (block = calloc(1, size));) {
+            *block = taken;
+            taken = block;
+            if ((char *)block + size > heap_end) break;
+        }
+    }
+    while (taken) {
+        void *next = *(void **)taken;
+        free(taken);
+        taken = next;
+    }
+}
+
 /* ---- Freeing ---- */
 
 /* QuickJS queues the objects that die, so that a long chain of them does not recurse. Up to this depth, recursion is

@@ -2,12 +2,13 @@
 #include <quickjs.h>
 
 #include "inline.h"
-#include "memory.h"
+#include "c_library.h"
 #include "rufus.h"
 #include "unit.h"
 
 struct JSFunctionBytecode;
 struct JSRegExp;
+struct JSShape;
 struct JSString;
 
 /* What compiled code calls. Every object has one. It borrows all its arguments. `call` is their number, and
@@ -43,6 +44,7 @@ INLINE size_t next_gc_threshold(size_t live_bytes);
 
 /* caches.h */
 INLINE void before_reshaping(JSObject *object);
+INLINE void keep_empty_shape(struct JSShape *shape);
 static void unpin_shapes(JSRuntime *rt);
 
 /* strings.h */
@@ -85,6 +87,7 @@ enum { PARSER_STACK_SHARE = 12 };
 typedef enum {
     INTERPRETED, /* As in stock QuickJS. */
     STEPPING,    /* One instruction, for compiled code. */
+    CALCULATING, /* The same for an operator on numbers, in a function with little else in it. */
     COMPILED     /* What rufus specializes. */
 } Mode;
 
@@ -137,6 +140,6 @@ static bool resume_compiled(int point, JSValue this_value, JSValue new_target, i
 
 /* tiering.h. The interpreter reports once in `branch_period` branches, and says how often this activation has. */
 static int branch_period = INT32_MAX;
-static void count_branches(struct JSFunctionBytecode *b, int reports);
+OUTLINE void count_branches(struct JSFunctionBytecode *b, int reports);
 
 #include "routes.h"

@@ -1,17 +1,19 @@
-/* The common cases of `for`-`of`. */
+/* The common cases of the iterator protocol. */
 
-/* Does `for_of_start` in the window. */
+/* Does `for_of_start` in the window. An array gets a new iterator, and a generator is its own. */
 OUTLINE JSValue start_iteration(const Site *site, JSValue *window) {
-    JSValue array = window[0];
-    if (!has_class(array, JS_CLASS_ARRAY) ||
-        peek_property(array, JS_ATOM_Symbol_iterator) != realm.ctx->array_proto_values)
-        return step_in_window(site, window, &NO_ARGUMENTS);
-    JSValue next = peek_property(realm.ctx->class_proto[JS_CLASS_ARRAY_ITERATOR], JS_ATOM_next);
+    JSValue iterable = window[0], method = peek_property(iterable, JS_ATOM_Symbol_iterator), next = JS_UNINITIALIZED;
+    bool is_array = has_class(iterable, JS_CLASS_ARRAY) && method == realm.ctx->array_proto_values;
+    if (is_array) next = peek_property(realm.ctx->class_proto[JS_CLASS_ARRAY_ITERATOR], JS_ATOM_next);
+    else if (is_object(iterable) && JS_IsCFunction(realm.ctx, method, js_iterator_proto_iterator, 0))
+        next = peek_property(iterable, JS_ATOM_next);
     if (JS_IsUninitialized(next)) return step_in_window(site, window, &NO_ARGUMENTS);
-    save_pc(site);
-    window[0] = js_create_array_iterator(realm.ctx, array, 0, NULL, JS_ITERATOR_KIND_VALUE);
-    JS_FreeValueRT(realm.rt, array);
-    if (JS_IsException(window[0])) return JS_EXCEPTION;
+    if (is_array) {
+        save_pc(site);
+        window[0] = js_create_array_iterator(realm.ctx, iterable, 0, NULL, JS_ITERATOR_KIND_VALUE);
+        JS_FreeValueRT(realm.rt, iterable);
+        if (JS_IsException(window[0])) return JS_EXCEPTION;
+    }
     window[1] = js_dup(next);
     window[2] = JS_NewCatchOffset(realm.ctx, 0);
     return JS_FALSE;

@@ -9,6 +9,11 @@
         ctx = caller_ctx;                                                 \
         goto restart;                                                     \
     }                                                                     \
+    if (mode == CALCULATING) {                                            \
+        ctx = caller_ctx;                                                 \
+        sp = step->window + step->operands;                               \
+        goto restart;                                                     \
+    }                                                                     \
     if (mode == STEPPING) {                                               \
         ctx = caller_ctx;                                                 \
         sf = rt->current_stack_frame;                                     \
@@ -67,19 +72,20 @@
 #undef CASE
 #define CASE(op)                                                              \
     case op:                                                                  \
-        if (mode == COMPILED && !has_compiled_handler(op)) __builtin_trap();  \
+        if (mode > STEPPING && !has_compiled_handler(op)) __builtin_trap();  \
     case 256 + op
 
 #undef DEFAULT
 #define DEFAULT                                 \
     default:                                    \
-        if (mode == COMPILED) __builtin_trap(); \
+        if (mode > STEPPING) __builtin_trap();  \
     case 256 + OP_COUNT
 
 /* A step returns whether it has jumped. */
 #undef BREAK
 #define BREAK {                                                                                 \
     if (mode == STEPPING) return js_bool(pc != step->site->pc + instruction_size(*step->site->pc)); \
+    if (mode == CALCULATING) return step->window[0]; \
     if (mode == COMPILED) run->site++;                                                          \
     break;                                                                                      \
 }

@@ -85,4 +85,6 @@ void compiler_request_all(void) {
         request_literals(b);
     }
     request_saved_patterns();
+    return_kept_blocks(realm.rt);
+    clear_free_memory();
 }

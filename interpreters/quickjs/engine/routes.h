@@ -46,13 +46,13 @@ static const uint8_t ROUTES[256] = {
     [OPCODE_if_false] = BRANCH, [OPCODE_if_true] = BRANCH, [OPCODE_if_false8] = BRANCH, [OPCODE_if_true8] = BRANCH,
     [OPCODE_return] = RETURN, [OPCODE_ret] = SUBROUTINE_RETURN, [OPCODE_throw] = THROW, [OPCODE_throw_error] = THROW,
     [OPCODE_for_of_start] = FOR_OF_START, [OPCODE_for_of_next] = FOR_OF_NEXT, [OPCODE_iterator_close] = FOR_OF_CLOSE,
+    [OPCODE_iterator_next] = ITERATOR_NEXT,
 };
 
+INLINE bool is_operator(Route route) { return route == ARITHMETIC || route == BITWISE || route == ORDER; }
+
 /* Whether compiled code may run QuickJS's handler in place. Such a handler makes no call but for its slow path. */
-INLINE bool has_compiled_handler(int op) {
-    Route route = ROUTES[op];
-    return route == HANDLER || route == IMMEDIATE || route == ARITHMETIC || route == BITWISE || route == ORDER;
-}
+INLINE bool has_compiled_handler(int op) { return ROUTES[op] == HANDLER || ROUTES[op] == IMMEDIATE || is_operator(ROUTES[op]); }
 
 INLINE int instruction_size(int op) {
     static const uint8_t SIZES[] = {

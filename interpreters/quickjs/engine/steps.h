@@ -25,13 +25,21 @@ enum { MAX_VALUE_OPERANDS = 3 };
 OUTLINE JSValue step3(const Site *site, JSValue a, JSValue b, JSValue c) {
     JSValue window[MAX_VALUE_OPERANDS + 1] = {a, b, c};
     if (JS_IsException(step_in_window(site, window, &NO_ARGUMENTS))) return JS_EXCEPTION;
-    if (site->keeps_receiver) JS_FreeValueRT(realm.rt, window[0]);
-    return site->results ? window[site->keeps_receiver] : JS_UNDEFINED;
+    if (site->kept) JS_FreeValueRT(realm.rt, window[0]);
+    return site->results ? window[site->kept] : JS_UNDEFINED;
 }
 
 OUTLINE JSValue step2(const Site *site, JSValue a, JSValue b) { return step3(site, a, b, 0); }
 OUTLINE JSValue step1(const Site *site, JSValue a) { return step3(site, a, 0, 0); }
 OUTLINE JSValue step0(const Site *site) { return step3(site, 0, 0, 0); }
+
+/* For an operator with one result. A unary one gets its operand twice. On numbers, it cannot throw. */
+OUTLINE JSValue calculate(const Site *site, JSValue left, JSValue right) {
+    JSValue window[] = {left, right, JS_UNDEFINED};
+    if (!JS_IsNumber(left) || !JS_IsNumber(right)) return step2(site, left, right);
+    return execute(realm.ctx, JS_UNDEFINED, JS_UNDEFINED, JS_UNDEFINED, 0, NULL, 0, CALCULATING, NULL,
+                   &(Step){site, window, site->operands, NULL});
+}
 
 /* The check of a variable that holds `value` has failed. Has the handler throw its error. */
 OUTLINE void throw_for_variable(const Site *site, JSValue value) {

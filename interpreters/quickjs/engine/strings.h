@@ -59,7 +59,7 @@ INLINE JSValue concatenate(JSString *left, const JSString *right, bool is_last_u
 }
 
 OUTLINE JSValue add_slowly(const Site *site, JSValue left, JSValue right) {
-    if (!is_flat_string(left) || !is_flat_string(right)) return step2(site, left, right);
+    if (!is_flat_string(left) || !is_flat_string(right)) return calculate(site, left, right);
     bool is_last_use = !is_loan(site, 1) || site->appends;
     JSValue sum = concatenate(JS_VALUE_GET_STRING(left), JS_VALUE_GET_STRING(right), is_last_use);
     if (JS_IsUninitialized(sum)) return step2(site, left, right);

@@ -24,14 +24,14 @@ static void request_hot(JSFunctionBytecode *b, UnitKind kind) {
     rufus_tier_poll();
 }
 
-static void count_call(JSFunctionBytecode *b) {
+OUTLINE void count_call(JSFunctionBytecode *b) {
     if (b->compiled.heat < tier_threshold) b->compiled.heat++;
     if (b->compiled.heat < tier_threshold) return;
     if (b->func_kind == JS_FUNC_NORMAL) request_hot(b, WHOLE_CALL);
     else if (!b->compiled.resume) request_hot(b, COROUTINE);
 }
 
-static void count_branches(JSFunctionBytecode *b, int reports) {
+OUTLINE void count_branches(JSFunctionBytecode *b, int reports) {
     if (!tier_threshold || b->compiled.resume) return;
     if (b->compiled.heat < tier_threshold) b->compiled.heat += branch_period;
     if ((uint32_t)reports < tier_threshold / branch_period) return;

@@ -52,6 +52,7 @@ typedef enum {
     NEW_OBJECT,
     CLOSURE,
     CALL,
+    ITERATOR_NEXT,
     CONSTRUCT,
     CHECK_CONSTRUCTING,
     GET_SUPER,
@@ -108,7 +109,7 @@ typedef struct {
         uint8_t hint, place, builtin;
     };
     uint8_t results : 3;
-    uint8_t keeps_receiver : 1; /* Its lowest operand stays on the stack. */
+    uint8_t kept : 2;           /* How many of its lowest operands stay on the stack, unless it uses the window. */
     uint8_t lends : 1;          /* Its result is a loan, and so is not counted. */
     uint8_t appends : 1;        /* The sum replaces the variable that lent the left operand. */
     uint8_t moves : 1;          /* It returns the private variable `index`. */

@@ -184,7 +184,7 @@ static void decode_operands(Planner *p, Draft *d) {
         break;
     case OP_get_array_el2:
     case OP_to_propkey2: keep_operands(d, 1); break;
-    case OP_iterator_next:
+    case OP_iterator_next: site->index = 1; __attribute__((fallthrough));
     case OP_iterator_call: keep_operands(d, 3); break;
     case OP_iterator_get_value_done:
         /* It clears the iterator of `for await` once that is done. */

@@ -27,6 +27,8 @@ static bool likely_pushes_int(const Site *site) {
     return (site->route == IMMEDIATE && !pushes_singleton(site)) || site->route == BITWISE || site->route == GET_LENGTH;
 }
 
+static bool has_int_operand(const Draft *d) { return likely_pushes_int(producer_of(d, 0)) || likely_pushes_int(producer_of(d, 1)); }
+
 static Hint equality_hint(const Draft *d) {
     const Site *left = producer_of(d, 1), *right = producer_of(d, 0);
     if (pushes_atom(left) && pushes_atom(right)) return COMPARE_BITS;
@@ -36,7 +38,7 @@ static Hint equality_hint(const Draft *d) {
         if (pushes_singleton(left) || pushes_singleton(right)) return COMPARE_BITS;
         if (pushes_atom(left) || pushes_atom(right)) return pushes_atom(left) ? LEFT_IS_ATOM : RIGHT_IS_ATOM;
     }
-    return likely_pushes_int(left) || likely_pushes_int(right) ? LIKELY_INTS : ANY_OPERANDS;
+    return has_int_operand(d) ? LIKELY_INTS : ANY_OPERANDS;
 }
 
 static bool pushes_string(const Planner *p, const Site *site) {
@@ -74,14 +76,14 @@ static void guess(Planner *p, Draft *d) {
     case EQUALITY: site->hint = equality_hint(d); break;
     case CONSTANT: p->unit.likely_has_floats |= is_float(p->b->cpool[site->index]); break;
     case ARITHMETIC:
-        p->unit.likely_has_floats |= site->op == OP_div;
+        p->unit.likely_has_floats |= site->op == OP_div || (site->op == OP_mul && !has_int_operand(d));
         if (site->op != OP_add) break;
         if (pushes_string(p, producer_of(d, 0)) || pushes_string(p, producer_of(d, 1))) site->hint = CONCATENATES;
         site->appends = appends_to_its_variable(d);
         break;
     case GET_FIELD:
         d->cache_count = 1;
-        if (site->keeps_receiver && is_string_method(atom_at(site))) site->hint = OF_STRING;
+        if (site->kept && is_string_method(atom_at(site))) site->hint = OF_STRING;
         break;
     case PUT_FIELD:
         d->cache_count = 2;

@@ -120,11 +120,11 @@ static void record_loans(Draft *d) {
     Site *site = &d->site;
     site->depth = d->stack->depth;
     site->results = d->pushed;
-    site->keeps_receiver = d->kept && !uses_window(d);
+    site->kept = uses_window(d) ? 0 : d->kept;
     site->lends = d->result && d->result->is_loan;
     const Cell *cell = d->stack;
     for (int n = 0; n < site->operands && n < LOAN_BITS; n++, cell = cell->below)
-        if (cell->is_loan || (site->keeps_receiver && n == site->operands - 1)) site->loans |= 1 << n;
+        if (cell->is_loan || n >= site->operands - site->kept) site->loans |= 1 << n;
 }
 
 /* Returns false if memory is out, or for bytecode that QuickJS's compiler is not known to make. */

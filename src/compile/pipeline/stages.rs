@@ -158,7 +158,7 @@ impl<'c, 'a> Pipeline<'c, 'a> {
     fn wants_side_exits(&self, strategy: Strategy) -> bool {
         match strategy {
             Strategy::Guided(plan, number) => plan.is_very_hot(number),
-            Strategy::Static => self.activations == Activations::Several || opt::has_objects(&self.function),
+            Strategy::Static => self.activations == Activations::Several || opt::objects_repay_exits(&self.function),
             Strategy::Instrumented(_) => false,
         }
     }

@@ -62,7 +62,7 @@ check("an addition to a prototype", () => {
 });
 check("a definition ignores setters", () => {
   Object.defineProperty(Object.prototype, "x", { set() { this.set = true; }, configurable: true });
-  const found = [twice(() => ({ x: 1 })), twice(() => put({}, 1)), twice(() => ({ y: 1, ["x"]: 0, x: 2 }))];
+  const found = [twice(() => ({ x: 1 })), twice(() => put({}, 1)), twice(() => ({ y: 1, ...{ x: 0 }, x: 2 }))];
   delete Object.prototype.x;
   return found;
 });

@@ -1,7 +1,7 @@
 //! `cargo xtask bench js`: rufus beside weval, under SpiderMonkey.
 
 pub mod engine_profile;
-mod program;
+pub mod program;
 
 pub use program::stand_in;
 
@@ -62,7 +62,7 @@ pub fn run(mut args: &[&str]) -> Result<()> {
 }
 
 /// The name and the source of each `.js` file in a folder.
-fn read_programs(folder: &Path) -> Result<Vec<(String, String)>> {
+pub fn read_programs(folder: &Path) -> Result<Vec<(String, String)>> {
     let files = shell::list(folder)?;
     let named = files.iter().filter_map(|file| Some((file.file_name()?.to_str()?.strip_suffix(".js")?, file)));
     named.map(|(name, file)| Ok((name.to_owned(), shell::read(file)?))).collect()

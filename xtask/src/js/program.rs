@@ -10,7 +10,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use crate::shell::{self, root, target};
-use crate::timing::{Runner, race};
+use crate::timing::{Runner, race, rounds_for_a_second};
 use crate::usage::Usage;
 
 const WORLD: &str = "export run: func(rounds: u32) -> u32;";
@@ -184,11 +184,8 @@ impl Program {
         if let Some(&rounds) = self.rounds.get() {
             return Ok(rounds);
         }
-        let mut rounds = 1;
         Usage::of(&mut self.command(Tool::Plain, 0), b"")?;
-        while let time @ ..0.8 = Usage::of(&mut self.command(Tool::Plain, rounds), b"")?.cpu {
-            rounds = (f64::from(rounds) * (1.0 / time).min(10.0)).ceil() as u32;
-        }
+        let rounds = rounds_for_a_second(|rounds| Ok(Usage::of(&mut self.command(Tool::Plain, rounds), b"")?.cpu))?;
         Ok(*self.rounds.get_or_init(|| rounds))
     }
 

@@ -1,5 +1,6 @@
 //! Builds QuickJS from the `rquickjs-sys` crate: as it is, and with our patch and compiler.
 
+#[cfg(unix)]
 pub mod bench;
 
 use std::path::{Path, PathBuf};

@@ -1,7 +1,9 @@
-/* `memcpy` of a size that is not constant becomes `memory.copy`, which on wasmtime is a call to the host. Most of what
- * QuickJS copies is too short to repay that. */
+/* Quicker forms of two functions of the C library, for all of QuickJS. */
+#include <math.h>
 #include <string.h>
 
+/* A size that is not constant makes `memory.copy`, which on wasmtime is a call to the host. Most of what QuickJS copies
+ * is too short to repay that. */
 OUTLINE void *copy_bytes(void *restrict destination, const void *restrict source, size_t size) {
     enum { MAX_BY_WORDS = 128 };
     typedef uint64_t __attribute__((aligned(1), may_alias)) Word;
@@ -20,3 +22,11 @@ OUTLINE void *copy_bytes(void *restrict destination, const void *restrict source
 }
 
 #define memcpy(to, from, size) (__builtin_constant_p(size) ? memcpy(to, from, size) : copy_bytes(to, from, size))
+
+/* `fmod` works a bit at a time, and most operands are whole. */
+OUTLINE double remainder_of(double a, double b) {
+    bool are_whole = a > 0 && b > 0 && a < 0x1p63 && b < 0x1p63 && floor(a) == a && floor(b) == b;
+    return are_whole ? (int64_t)a % (int64_t)b : fmod(a, b);
+}
+
+#define fmod(a, b) remainder_of(a, b)
