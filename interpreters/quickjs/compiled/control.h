@@ -20,7 +20,8 @@ INLINE Outcome for_of_next(Run *r) {
     JSValue iterator = operand(r, r->site->operands - 1);
     if (!is_array_iterator(iterator, operand(r, r->site->operands - 2))) return window_step(r);
     JSArrayIteratorData *state = OBJECT(JSArrayIteratorData, object_in(iterator)->u.array_iterator_data);
-    if (state->kind != JS_ITERATOR_KIND_VALUE || !is_object(state->obj) || !is_in_array(object_in(state->obj), state->idx))
+    if (state->kind != JS_ITERATOR_KIND_VALUE || !is_object(state->obj) ||
+        !is_in_array(object_in(state->obj), state->idx))
         return window_step(r);
     *operand_slot(r, -1) = retain(*element_at(object_in(state->obj), state->idx++));
     *operand_slot(r, -2) = JS_FALSE;

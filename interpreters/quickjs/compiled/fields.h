@@ -35,7 +35,8 @@ INLINE Outcome get_length(Run *r) {
 
 /* A proxy, whose shape has no prototype, takes the step. */
 INLINE Outcome get_super(Run *r) {
-    const JSObject *prototype = is_object(operand(r, 0)) ? OBJECT(JSShape, object_in(operand(r, 0))->shape)->proto : NULL;
+    const JSObject *prototype =
+        is_object(operand(r, 0)) ? OBJECT(JSShape, object_in(operand(r, 0))->shape)->proto : NULL;
     return prototype ? give_property(r, object_value(prototype)) : step_slowly(r);
 }
 

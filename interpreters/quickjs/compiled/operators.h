@@ -80,7 +80,8 @@ INLINE Outcome equality(Run *r) {
     } else if (is_strict ? is_identified_by_bits(left) && is_identified_by_bits(right) : has_int_operands(r)) {
         is_equal = left == right;
     } else {
-        if (r->site->hint == LIKELY_INTS || (is_strict && !is_flat_string(left)) || (is_strict && !is_flat_string(right)))
+        if (r->site->hint == LIKELY_INTS || (is_strict && !is_flat_string(left)) ||
+            (is_strict && !is_flat_string(right)))
             rufus_cold();
         if (!is_strict) return finish_test(r, loosely_compare(r->site, left, right));
         is_equal = strictly_equal(left, right);

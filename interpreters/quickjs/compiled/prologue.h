@@ -1,6 +1,6 @@
 /* The function that rufus specializes to each unit. */
 
-/* The specialization globals of a request. Provisional code is soon replaced, so it does not stay in a loop for long. */
+/* The specialization globals of a request. Provisional code is soon replaced, so it stays in no loop for long. */
 enum { GLOBAL_UNIT, GLOBAL_PROVISIONAL, GLOBALS };
 
 /* Provisional code hands back after so many turns, for each call that makes a function hot. */
@@ -23,7 +23,8 @@ INLINE void push_frame(Run *r, Activation *activation, uint32_t call, JSValue *a
     frame->is_constructor = call & CONSTRUCTING;
     CURRENT_FRAME = r->frame;
 
-    r->new_target = unit->reads_new_target && call & CONSTRUCTING ? *OBJECT(Argument, &pending_new_target) : JS_UNDEFINED;
+    r->new_target =
+        unit->reads_new_target && call & CONSTRUCTING ? *OBJECT(Argument, &pending_new_target) : JS_UNDEFINED;
     r->arguments = unit->steps_read_arguments ? &activation->arguments : &NO_ARGUMENTS;
     if (unit->steps_read_arguments) activation->arguments = (Arguments){r->this_value, r->new_target, argc, argv};
 

@@ -25,7 +25,9 @@ INLINE bool is_profiled(void) { return rufus_profile_recording() || rufus_profil
 INLINE JSObject *object_in(JSValue value) { return OBJECT(JSObject, JS_VALUE_GET_OBJ(value)); }
 INLINE JSString *string_in(JSValue value) { return OBJECT(JSString, JS_VALUE_GET_STRING(value)); }
 INLINE uint32_t shape_id_of(const JSObject *object) { return OBJECT(JSShape, object->shape)->notes.id; }
-INLINE bool is_a(JSValue value, JSClassID class_id) { return is_object(value) && object_in(value)->class_id == class_id; }
+INLINE bool is_a(JSValue value, JSClassID class_id) {
+    return is_object(value) && object_in(value)->class_id == class_id;
+}
 
 /* ---- Reference counts ---- */
 

@@ -60,7 +60,8 @@ INLINE Outcome try_shortcut(Run *r) {
     case FOR_OF_NEXT: return for_of_next(r);
     case FOR_OF_CLOSE: return finish(r, close_iteration(site, operand(r, 2), operand(r, 1)));
     case SUBROUTINE_RETURN: return go_to(r, site->target);
-    case RETURN_ADDRESS_TEST: return int_in(operand(r, 0)) == site->pc - r->unit->code ? go_to(r, site->target) : go_on(r);
+    case RETURN_ADDRESS_TEST:
+        return int_in(operand(r, 0)) == site->pc - r->unit->code ? go_to(r, site->target) : go_on(r);
     case RETURN: return return_value(r);
     case EPILOGUE: return r->unit->kind == WHOLE_CALL ? epilogue(r) : restore_variables(r);
     case UNWIND_VALUE:

@@ -2,7 +2,8 @@
 
 INLINE JSValue *shared_variable(const Run *r) {
     int index = r->site->index;
-    if (r->site->place != VAR_REF) return OBJECT(Variable, (r->site->place == ARG_BUF ? r->arg_buf : r->var_buf) + index);
+    if (r->site->place != VAR_REF)
+        return OBJECT(Variable, (r->site->place == ARG_BUF ? r->arg_buf : r->var_buf) + index);
     const JSVarRef *reference = *OBJECT(Capture, OBJECT(JSObject, r->callee)->u.func.var_refs + index);
     return OBJECT(Variable, OBJECT(JSVarRef, reference)->pvalue);
 }

@@ -90,7 +90,8 @@ static JSValue call_iterator_method(JSObject *callee, JSValue this_value, uint32
     push_native_frame(&frame, callee);
     JSValue argument = call ? argv[0] : JS_UNDEFINED;
     int done; /* 2 if the value is a whole result. */
-    JSValue value = callee->u.cfunc.c_function.iterator_next(realm.ctx, this_value, 1, &argument, &done, callee->u.cfunc.magic);
+    JSValue value =
+        callee->u.cfunc.c_function.iterator_next(realm.ctx, this_value, 1, &argument, &done, callee->u.cfunc.magic);
     if (!JS_IsException(value) && done != 2) value = new_iterator_result(value, done);
     realm.rt->current_stack_frame = frame.prev_frame;
     return value;

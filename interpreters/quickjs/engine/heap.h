@@ -18,7 +18,8 @@ INLINE void *reuse_block(size_t size) {
     return block;
 }
 
-/* For so few words, the host's memory.fill and memory.copy cost more than a loop. `volatile` keeps LLVM from using them. */
+/* For so few words, the host's memory.fill and memory.copy cost more than a loop. `volatile` keeps LLVM from using
+ * them. */
 INLINE void *reuse_zeroed_block(size_t size) {
     volatile uint64_t *block = reuse_block(size);
     for (size_t n = 0; block && n * sizeof *block < size; n++) block[n] = 0;
@@ -119,7 +120,8 @@ INLINE void free_plain_object(JSObject *object) {
     JSShape *shape = object->shape;
     const JSShapeProperty *descriptions = get_shape_prop(shape);
     for (int n = 0, count = shape->prop_count; n < count; n++) {
-        if (unlikely(descriptions[n].flags & JS_PROP_TMASK)) free_property(realm.rt, &object->prop[n], descriptions[n].flags);
+        if (unlikely(descriptions[n].flags & JS_PROP_TMASK))
+            free_property(realm.rt, &object->prop[n], descriptions[n].flags);
         else release_member(object->prop[n].u.value);
     }
     if (object->class_id == JS_CLASS_ARRAY && object->u.array.u.values) {

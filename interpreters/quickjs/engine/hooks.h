@@ -74,12 +74,12 @@ enum { C_FRAME_BYTES = 320 };
 /* Parsers recurse through many functions that keep nearly nothing on the shadow stack. They get this share of it. */
 enum { PARSER_STACK_SHARE = 12 };
 
-#define WITH_PARSER_STACK(rt, parse) ({                                                  \
-    uintptr_t limit_ = (rt)->stack_limit, here_ = js_get_stack_pointer();                \
+#define WITH_PARSER_STACK(rt, parse) ({                                                    \
+    uintptr_t limit_ = (rt)->stack_limit, here_ = js_get_stack_pointer();                  \
     if (here_ > limit_) (rt)->stack_limit = here_ - (here_ - limit_) / PARSER_STACK_SHARE; \
-    __auto_type result_ = (parse);                                                       \
-    (rt)->stack_limit = limit_;                                                          \
-    result_;                                                                             \
+    __auto_type result_ = (parse);                                                         \
+    (rt)->stack_limit = limit_;                                                            \
+    result_;                                                                               \
 })
 
 /* ---- The interpreter's loop: see modes.h ---- */

@@ -9,8 +9,9 @@ static struct {
 /* The kinds of object whose fields rufus tells apart. A count is that of any counted value. Most helpers declare
  * none, since a profile optimizes only those of the runtime's functions that use no intrinsic. */
 enum {
-    KIND_JSObject, KIND_JSShape, KIND_JSString, KIND_JSVarRef, KIND_StackLimit, KIND_CurrentFrame, KIND_Argument, KIND_JSStackFrame,
-    KIND_JSArrayIteratorData, KIND_Count, KIND_Cache, KIND_Property, KIND_Element, KIND_Variable, KIND_Capture,
+    KIND_JSObject, KIND_JSShape, KIND_JSString, KIND_JSVarRef, KIND_StackLimit, KIND_CurrentFrame, KIND_Argument,
+    KIND_JSStackFrame, KIND_JSArrayIteratorData, KIND_Count, KIND_Cache, KIND_Property, KIND_Element, KIND_Variable,
+    KIND_Capture,
     KIND_Bytes
 };
 

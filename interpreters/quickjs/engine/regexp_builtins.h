@@ -1,6 +1,6 @@
 /* Entries for the builtins that run a regular expression. QuickJS follows the specification to the letter: it reads
- * eight getters for the flags, calls `exec` as a method, and makes an array of each match. While the program has changed
- * none of that, these entries do the same work on offsets. */
+ * eight getters for the flags, calls `exec` as a method, and makes an array of each match. While the program has
+ * changed none of that, these entries do the same work on offsets. */
 
 /* ---- Whether RegExp is as it was ---- */
 
@@ -89,7 +89,8 @@ INLINE bool begin_search(Search *search, JSValue regexp, JSValue subject) {
     const uint8_t *bytecode = str8(object->u.regexp.bytecode);
     search->flags = lre_get_flags(bytecode);
     search->groups = lre_get_capture_count(bytecode);
-    return !(search->flags & (LRE_FLAG_INDICES | LRE_FLAG_NAMED_GROUPS)) && lre_get_alloc_count(bytecode) <= MAX_CAPTURES;
+    return !(search->flags & (LRE_FLAG_INDICES | LRE_FLAG_NAMED_GROUPS)) &&
+           lre_get_alloc_count(bytecode) <= MAX_CAPTURES;
 }
 
 /* Of the start (2n) or the end (2n + 1) of group n, or -1 if that has not matched. */
@@ -117,7 +118,9 @@ INLINE uint32_t next_index(const Search *search, uint32_t index) {
     return string_advance_index(search->subject, index, search->flags & (LRE_FLAG_UNICODE | LRE_FLAG_UNICODE_SETS));
 }
 
-INLINE void add_offsets(DynBuf *offsets, int start, int end) { dbuf_put_u32(offsets, start), dbuf_put_u32(offsets, end); }
+INLINE void add_offsets(DynBuf *offsets, int start, int end) {
+    dbuf_put_u32(offsets, start), dbuf_put_u32(offsets, end);
+}
 
 static void add_groups(DynBuf *offsets, const Search *search, int first, int end) {
     for (int group = first; group < end; group++)
@@ -173,7 +176,8 @@ static JSValue match_array(const Search *search) {
     array->prop[2].u.value = js_dup(string_value(search->subject));
     array->prop[3].u.value = JS_UNDEFINED;
     for (int group = 0; group < search->groups; group++)
-        if (!append_piece(array, piece_at(search->subject, offset_of(search, 2 * group), offset_of(search, 2 * group + 1))))
+        if (!append_piece(array,
+                          piece_at(search->subject, offset_of(search, 2 * group), offset_of(search, 2 * group + 1))))
             return JS_EXCEPTION;
     return object_value(array);
 }
@@ -188,7 +192,8 @@ ENTRY(regexp_exec) {
 
 ENTRY(regexp_test) {
     Search search;
-    int status = call && begin_search(&search, this_value, argv[0]) && is_regexp_intact(1) ? search_once(&search) : GIVEN_UP;
+    int status =
+        call && begin_search(&search, this_value, argv[0]) && is_regexp_intact(1) ? search_once(&search) : GIVEN_UP;
     return status == GIVEN_UP ? IN_GENERAL : js_bool(status == FOUND);
 }
 
@@ -216,7 +221,8 @@ ENTRY(split_at_regexp) {
     if (!length || search.flags & LRE_FLAG_STICKY) return IN_GENERAL;
     DynBuf offsets;
     js_dbuf_init(realm.ctx, &offsets);
-    for (int start = 0; start < length && (status = search_from(&search, start)) == FOUND && offset_of(&search, 0) < length;) {
+    for (int start = 0;
+         start < length && (status = search_from(&search, start)) == FOUND && offset_of(&search, 0) < length;) {
         if (offset_of(&search, 1) == piece) {
             start = next_index(&search, start);
             continue;
@@ -260,7 +266,8 @@ static void add_substitution(StringBuffer *out, const Search *search, const int 
 static bool add_result_of_call(StringBuffer *out, const Search *search, const int *match, JSValue function) {
     JSValue args[MAX_CAPTURES / 2 + 2], result = JS_UNDEFINED;
     for (int group = 0; group < search->groups; group++)
-        if (JS_IsException(args[group] = piece_at(search->subject, match[2 * group], match[2 * group + 1]))) result = JS_EXCEPTION;
+        if (JS_IsException(args[group] = piece_at(search->subject, match[2 * group], match[2 * group + 1])))
+            result = JS_EXCEPTION;
     args[search->groups] = js_int32(match[0]);
     args[search->groups + 1] = string_value(search->subject);
     if (!JS_IsException(result)) result = JS_Call(realm.ctx, function, JS_UNDEFINED, search->groups + 2, args);

@@ -52,7 +52,9 @@ static const uint8_t ROUTES[256] = {
 INLINE bool is_operator(Route route) { return route == ARITHMETIC || route == BITWISE || route == ORDER; }
 
 /* Whether compiled code may run QuickJS's handler in place. Such a handler makes no call but for its slow path. */
-INLINE bool has_compiled_handler(int op) { return ROUTES[op] == HANDLER || ROUTES[op] == IMMEDIATE || is_operator(ROUTES[op]); }
+INLINE bool has_compiled_handler(int op) {
+    return ROUTES[op] == HANDLER || ROUTES[op] == IMMEDIATE || is_operator(ROUTES[op]);
+}
 
 INLINE int instruction_size(int op) {
     static const uint8_t SIZES[] = {

@@ -25,7 +25,8 @@ INLINE JSValue character_at(const JSString *string, uint32_t index) {
 
 /* A loan of the value as a flat string, which a rope keeps once it has made it. NULL if it is no string. */
 INLINE JSString *flat_string(JSValue value) {
-    if (tag_of(value) == JS_TAG_STRING_ROPE) JS_FreeValueRT(realm.rt, value = js_linearize_string_rope(realm.ctx, value));
+    if (tag_of(value) == JS_TAG_STRING_ROPE)
+        JS_FreeValueRT(realm.rt, value = js_linearize_string_rope(realm.ctx, value));
     return is_flat_string(value) ? JS_VALUE_GET_STRING(value) : NULL;
 }
 

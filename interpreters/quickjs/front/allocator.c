@@ -1,5 +1,5 @@
-/* QuickJS adds up the usable sizes of its blocks, and aborts if it frees more than it has got. With some C libraries, the
- * usable size of a block changes while it is in use. So each block here starts with its size. */
+/* QuickJS adds up the usable sizes of its blocks, and aborts if it frees more than it has got. With some C libraries,
+ * the usable size of a block changes while it is in use. So each block here starts with its size. */
 #include <stdlib.h>
 
 #include "front.h"

@@ -10,7 +10,8 @@
 static uint8_t *read_source(JSContext *ctx, size_t *size, const char *path) {
     static const char MARK[] = "\xef\xbb\xbf";
     uint8_t *text = js_load_file(ctx, size, path);
-    if (text && !strncmp((char *)text, MARK, strlen(MARK))) memmove(text, text + strlen(MARK), (*size -= strlen(MARK)) + 1);
+    if (text && !strncmp((char *)text, MARK, strlen(MARK)))
+        memmove(text, text + strlen(MARK), (*size -= strlen(MARK)) + 1);
     return text;
 }
 

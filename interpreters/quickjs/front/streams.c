@@ -50,7 +50,8 @@ static JSValue transfer(JSContext *ctx, JSValue, int, JSValue *argv, int directi
     fflush(stdout);
     ssize_t moved = direction == READ ? read(descriptor, bytes, size) : write(descriptor, bytes, size);
     if (moved >= 0) return JS_NewInt64(ctx, moved);
-    return JS_ThrowPlainError(ctx, "cannot %s file %d: %s", direction == READ ? "read" : "write", descriptor, strerror(errno));
+    return JS_ThrowPlainError(ctx, "cannot %s file %d: %s", direction == READ ? "read" : "write", descriptor,
+                              strerror(errno));
 }
 
 static const JSCFunctionListEntry CONSOLE[] = {
@@ -74,4 +75,6 @@ static const JSCFunctionListEntry GLOBALS[] = {
     JS_CFUNC_MAGIC_DEF("print", 0, print, STDOUT_FILENO),
 };
 
-void front_add_streams(JSContext *ctx, JSValue global) { JS_SetPropertyFunctionList(ctx, global, GLOBALS, COUNT(GLOBALS)); }
+void front_add_streams(JSContext *ctx, JSValue global) {
+    JS_SetPropertyFunctionList(ctx, global, GLOBALS, COUNT(GLOBALS));
+}

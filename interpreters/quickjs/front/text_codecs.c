@@ -17,7 +17,9 @@ typedef struct {
 } Decoder;
 
 static bool is_continuation(uint8_t byte) { return (byte & 0xc0) == 0x80; }
-static size_t sequence_size(uint8_t lead) { return lead < 0xc2 || lead > 0xf4 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4; }
+static size_t sequence_size(uint8_t lead) {
+    return lead < 0xc2 || lead > 0xf4 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
+}
 
 /* Takes a string, and replaces its lone surrogates. */
 static JSValue well_formed(JSContext *ctx, JSValue text) {
@@ -182,8 +184,8 @@ static const JSCFunctionListEntry DECODER[] = {
     JS_CFUNC_DEF("decode", 2, decode),
 };
 
-static void add_class(JSContext *ctx, JSValue global, JSClassID *class_id, JSClassDef definition, JSCFunction *construct,
-                      const JSCFunctionListEntry *members, int member_count) {
+static void add_class(JSContext *ctx, JSValue global, JSClassID *class_id, JSClassDef definition,
+                      JSCFunction *construct, const JSCFunctionListEntry *members, int member_count) {
     JS_NewClass(JS_GetRuntime(ctx), JS_NewClassID(JS_GetRuntime(ctx), class_id), &definition);
     JSValue prototype = JS_NewObject(ctx);
     JSValue constructor = JS_NewCFunction2(ctx, construct, definition.class_name, 2, JS_CFUNC_constructor, 0);
@@ -194,7 +196,8 @@ static void add_class(JSContext *ctx, JSValue global, JSClassID *class_id, JSCla
 }
 
 void front_add_text_codecs(JSContext *ctx, JSValue global) {
-    add_class(ctx, global, &encoder_class, (JSClassDef){.class_name = "TextEncoder"}, new_encoder, ENCODER, COUNT(ENCODER));
+    add_class(ctx, global, &encoder_class, (JSClassDef){.class_name = "TextEncoder"}, new_encoder, ENCODER,
+              COUNT(ENCODER));
     add_class(ctx, global, &decoder_class, (JSClassDef){.class_name = "TextDecoder", .finalizer = free_decoder},
               new_decoder, DECODER, COUNT(DECODER));
 }

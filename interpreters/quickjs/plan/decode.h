@@ -21,8 +21,9 @@ static const uint8_t *label_of(const uint8_t *pc) {
     }
 }
 
-#define FOR_EACH_INSTRUCTION(pc, b) \
-    for (const uint8_t *pc = (b)->byte_code_buf; pc < (b)->byte_code_buf + (b)->byte_code_len; pc += instruction_size(*pc))
+#define FOR_EACH_INSTRUCTION(pc, b)                                                            \
+    for (const uint8_t *pc = (b)->byte_code_buf; pc < (b)->byte_code_buf + (b)->byte_code_len; \
+         pc += instruction_size(*pc))
 
 static void find_labels(const JSFunctionBytecode *b, Position *positions) {
     FOR_EACH_INSTRUCTION(pc, b) {

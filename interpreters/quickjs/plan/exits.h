@@ -61,7 +61,8 @@ static void plan_returns(Planner *p, Draft *shared_epilogue) {
         if (!d->is_reached || d->site.route != RETURN) continue;
         d->target = (returns - 1) * releases <= MAX_COPIED_RELEASES ? add_extra(p, EPILOGUE, 0, NULL) : shared_epilogue;
         int lender = d->stack->lender;
-        d->site.moves = d->site.depth == 1 && d->stack->is_loan && lender != NO_LENDER && !is_borrowed(&p->unit, lender);
+        d->site.moves =
+            d->site.depth == 1 && d->stack->is_loan && lender != NO_LENDER && !is_borrowed(&p->unit, lender);
         if (d->site.moves) d->site.index = lender;
     }
 }

@@ -18,7 +18,8 @@ static bool pushes_nullish(const Site *site) {
 }
 
 static bool pushes_singleton(const Site *site) {
-    return pushes_nullish(site) || (site->route == IMMEDIATE && (site->op == OP_push_true || site->op == OP_push_false));
+    return pushes_nullish(site) ||
+           (site->route == IMMEDIATE && (site->op == OP_push_true || site->op == OP_push_false));
 }
 
 static bool pushes_atom(const Site *site) { return site->route == ATOM || site->route == TYPE_OF; }
@@ -27,7 +28,9 @@ static bool likely_pushes_int(const Site *site) {
     return (site->route == IMMEDIATE && !pushes_singleton(site)) || site->route == BITWISE || site->route == GET_LENGTH;
 }
 
-static bool has_int_operand(const Draft *d) { return likely_pushes_int(producer_of(d, 0)) || likely_pushes_int(producer_of(d, 1)); }
+static bool has_int_operand(const Draft *d) {
+    return likely_pushes_int(producer_of(d, 0)) || likely_pushes_int(producer_of(d, 1));
+}
 
 static Hint equality_hint(const Draft *d) {
     const Site *left = producer_of(d, 1), *right = producer_of(d, 0);

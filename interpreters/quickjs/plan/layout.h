@@ -58,7 +58,8 @@ static Unit *lay_out(Planner *p) {
     if (!unit || !next_cache) return free(unit), free(next_cache), NULL;
     *unit = p->unit;
     unit->caches = next_cache;
-    unit->variable_in_slot = memcpy(unit->sites + unit->site_count, p->variable_in_slot, unit->slot_count * sizeof(uint16_t));
+    unit->variable_in_slot =
+        memcpy(unit->sites + unit->site_count, p->variable_in_slot, unit->slot_count * sizeof(uint16_t));
     FOR_EACH_DRAFT(d, p) if (gets_site(p, d)) write_site(unit, d, &next_cache);
     for (int n = 0; n < p->extra_count; n++) write_site(unit, &p->extras[n], &next_cache);
     return unit;

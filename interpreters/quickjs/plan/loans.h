@@ -3,7 +3,7 @@
  * In `f(a.b, c)`, the variable `c` holds its value until the call has returned, so the stack can have it as a *loan*.
  * A read of a private variable or of a constant starts as one, and so does a copy of a value lower on the stack. It
  * stops being one, from the start, if its variable is written, if it meets another value where paths join, or if it
- * goes to an instruction that must own its operands. One walk is enough, since sites learn the answers only after it. */
+ * goes to an instruction that must own its operands. One walk is enough: sites learn the answers only after it. */
 
 static void own(Cell *cell) { cell->is_loan = false; }
 

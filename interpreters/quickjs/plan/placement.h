@@ -39,7 +39,9 @@ static void find_shared_variables(Planner *p, Variable *args) {
         switch (d->site.op) {
         case OP_eval:
         case OP_apply_eval: share_range(args, b->arg_count + b->var_count); break;
-        case OP_special_object: share_range(args, pc[1] == OP_SPECIAL_OBJECT_MAPPED_ARGUMENTS ? b->arg_count : 0); break;
+        case OP_special_object:
+            share_range(args, pc[1] == OP_SPECIAL_OBJECT_MAPPED_ARGUMENTS ? b->arg_count : 0);
+            break;
         case OP_make_arg_ref: share_range(args + get_u16(pc + 5), 1); break;
         case OP_make_loc_ref: share_range(vars + get_u16(pc + 5), 1); break;
         case OP_close_loc: share_range(vars + get_u16(pc + 1), 1); break;

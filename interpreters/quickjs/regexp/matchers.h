@@ -7,7 +7,8 @@ OUTLINE intptr_t match_unplanned(REExecContext *s, uint8_t **capture, const uint
 typedef intptr_t (*Matcher)(REExecContext *s, uint8_t **capture, const uint8_t *at, const Plan *plan, int is_wide);
 
 /* What rufus specializes, to its last two arguments. */
-static intptr_t match_planned(REExecContext *whole, uint8_t **capture, const uint8_t *at, const Plan *plan, int is_wide) {
+static intptr_t match_planned(REExecContext *whole, uint8_t **capture, const uint8_t *at, const Plan *plan,
+                              int is_wide) {
     __builtin_assume(plan);
     REExecContext s;
     s.cbuf = whole->cbuf;

@@ -1,6 +1,7 @@
 /* Included above QuickJS's matcher, which the patch gives a plan as an argument. With none, it is the stock matcher. */
 
-static intptr_t run_matcher(REExecContext *s, uint8_t **capture, const uint8_t *pc, const uint8_t *at, Pattern *pattern);
+static intptr_t run_matcher(REExecContext *s, uint8_t **capture, const uint8_t *pc, const uint8_t *at,
+                            Pattern *pattern);
 
 INLINE const Node *node_at(const Plan *plan, const uint8_t *pc) { return &plan->nodes[pc - plan->code]; }
 
@@ -67,33 +68,34 @@ INLINE Outcome try_shortcut(const Plan *plan, const uint8_t **pc, const uint8_t 
     return go_to(pc, after_instruction(*pc));
 }
 
-#define FETCH()                                                 \
-    if (plan) {                                                 \
-        rufus_update_context((uintptr_t)pc);                    \
-        Outcome outcome = try_shortcut(plan, &pc, &cptr, s);    \
-        if (outcome == DONE) continue;                          \
-        if (outcome == NO_MATCH) goto no_match;                 \
-    }                                                           \
-    const uint8_t *instruction = pc;                            \
+#define FETCH()                                              \
+    if (plan) {                                              \
+        rufus_update_context((uintptr_t)pc);                 \
+        Outcome outcome = try_shortcut(plan, &pc, &cptr, s); \
+        if (outcome == DONE) continue;                       \
+        if (outcome == NO_MATCH) goto no_match;              \
+    }                                                        \
+    const uint8_t *instruction = pc;                         \
     opcode = *pc++
 
 /* All failures share one context, which no pc is. */
 #define BACKTRACK() if (plan) rufus_update_context((uintptr_t)plan)
 
 /* The pc has come off the stack. */
-#define RESUME()                                                                                              \
-    if (plan && !plan->resume_count) return 0;                                                                \
-    if (plan) pc = plan->resume_points[rufus_specialize_value(node_at(plan, pc)->resume_point, 0, plan->resume_count - 1)]
+#define RESUME()                               \
+    if (plan && !plan->resume_count) return 0; \
+    if (plan)                                  \
+        pc = plan->resume_points[rufus_specialize_value(node_at(plan, pc)->resume_point, 0, plan->resume_count - 1)]
 
 /* So has that after a lookahead, but it is the next one. */
 #define RESUME_AFTER_LOOKAHEAD() pc = instruction + 1
 
 /* With a plan, `s` is a copy of `whole` that LLVM keeps in locals, so that rufus knows its constants. */
-#define stack_realloc(s, count) ({                                     \
-    if (plan) rufus_cold();                                            \
-    int has_failed_ = stack_realloc(whole, count);                     \
+#define stack_realloc(s, count) ({                                          \
+    if (plan) rufus_cold();                                                 \
+    int has_failed_ = stack_realloc(whole, count);                          \
     (s)->stack_buf = whole->stack_buf, (s)->stack_size = whole->stack_size; \
-    has_failed_;                                                       \
+    has_failed_;                                                            \
 })
 
 #define lre_poll_timeout(s) (plan ? 0 : lre_poll_timeout(whole))

@@ -9,10 +9,11 @@ enum { SETS_PER_PLANE = 8, ALL_SYMBOLS = 0 };
 
 /* There is one for each byte of the code, and only that of an instruction's opcode is used. */
 typedef struct {
-    /* The symbols with which a match from here can start. For the test of one character it is exact up to WIDE_SYMBOL. */
+    /* The symbols with which a match from here can start. For a test of one character it is exact up to WIDE_SYMBOL. */
     uint16_t first_set;
     uint16_t resume_point : 15; /* Its index in `resume_points`, if the matcher can backtrack to here. */
-    uint16_t is_decided : 1;    /* Of a split: on a narrow symbol that starts the first choice, the second is not needed. */
+    /* Of a split: on a narrow symbol that starts the first choice, the second is not needed. */
+    uint16_t is_decided : 1;
 } Node;
 
 typedef struct Plan {

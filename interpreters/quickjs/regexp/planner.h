@@ -97,7 +97,8 @@ static Set first_of(const Planner *p, const uint8_t *pc, Set all) {
 
 static bool find_first_sets(Planner *p) {
     for (uint32_t n = 0; n < p->count; n++)
-        if (tests_one_character(*p->instructions[n]) && !find_accepted(p, p->instructions[n], &p->first[n])) return false;
+        if (tests_one_character(*p->instructions[n]) && !find_accepted(p, p->instructions[n], &p->first[n]))
+            return false;
     Set all = everything();
     for (bool has_changed = true; has_changed;) {
         has_changed = false;

@@ -120,7 +120,8 @@ bool pattern_count_run(Pattern *pattern, uint32_t length, bool is_wide) {
     return true;
 }
 
-static intptr_t run_matcher(REExecContext *s, uint8_t **capture, const uint8_t *pc, const uint8_t *at, Pattern *pattern) {
+static intptr_t run_matcher(REExecContext *s, uint8_t **capture, const uint8_t *pc, const uint8_t *at,
+                            Pattern *pattern) {
     if (!pattern || !pattern->plan) return match_unplanned(s, capture, pc, at);
     bool is_wide = s->cbuf_type;
     Matcher matcher = pattern->compiled[is_wide].matcher;
