@@ -1,7 +1,7 @@
 //! Specialized interpreters under Node, so that no result rests on one engine's reading of Wasm.
 //!
 //! Needs: node
-#![allow(dead_code, reason = "the differential tests use the rest of these modules")]
+#![allow(dead_code, reason = "other suites use the rest of these modules")]
 
 #[path = "differential/bytecode.rs"]
 mod bytecode;
@@ -15,9 +15,12 @@ mod interpreters;
 mod observe;
 #[path = "differential/profiles.rs"]
 mod profiles;
+#[path = "support/interpreters.rs"]
+mod support;
 
 use interpreters::{CODE_ADDRESS, Case, FUEL};
 use std::process::Command;
+use support::{Folder, Ran, project};
 
 const CASES: u64 = 300;
 
@@ -56,4 +59,23 @@ fn random_bytecode_behaves_alike_under_node() {
     let lines: Vec<&str> = printed.lines().collect();
     assert_eq!(lines.len(), 2 * runs.len());
     lines.chunks(2).zip(runs).for_each(|(pair, description)| assert_eq!(pair[0], pair[1], "{description}"));
+}
+
+/// Runs the WASI command `app.wasm`.
+const COMMAND_RUNNER: &str = "
+const wasi = new (require('wasi').WASI)({ version: 'preview1', args: ['app.wasm'] });
+const code = new WebAssembly.Module(require('fs').readFileSync('app.wasm'));
+process.exitCode = wasi.start(new WebAssembly.Instance(code, wasi.getImportObject()));
+";
+
+#[test]
+fn compiled_quickjs_runs_under_node_with_no_flag() {
+    let read = |name| std::fs::read_to_string(project("tests/quickjs/programs").join(name)).unwrap();
+    for script in ["control.js", "regexps.js", "recursion.js"] {
+        let folder =
+            Folder::with(&[(script, &read(script)), ("check.js", &read("check.js")), ("main.cjs", COMMAND_RUNNER)]);
+        folder.compile("quickjs.wasm", &[], &[script]).ok();
+        let under_node = Ran::of(Command::new("node").arg("main.cjs").current_dir(folder.path(".")));
+        assert_eq!(under_node.ok(), folder.run(&[]).ok(), "{script}");
+    }
 }

@@ -6,6 +6,9 @@ enum { GLOBAL_UNIT, GLOBAL_PROVISIONAL, GLOBALS };
 /* Provisional code hands back after so many turns, for each call that makes a function hot. */
 enum { PROVISIONAL_TURNS = 16 };
 
+/* What any compiled call takes of the host's stack, and so of the shadow stack. */
+enum { MIN_FRAME_BYTES = 96 };
+
 /* A call has this on the shadow stack, and then the declared frame, the window, and the shared variables. */
 typedef struct {
     JSStackFrame frame;
@@ -56,7 +59,9 @@ static JSValue run_compiled(JSObject *callee, JSValue this_value, uint32_t call,
     rufus_const_memory(&unit->function->byte_code_buf, sizeof unit->function->byte_code_buf);
     JSContext *ctx = RUFUS_CONST(realm.ctx);
 
-    Activation *activation = __builtin_alloca(unit->frame_bytes);
+    /* With side exits and inlined callees, a hot function takes about twice as much of the host's stack. */
+    uint32_t surcharge = RUFUS_USUAL(IS_HOT, true) ? unit->frame_bytes - MIN_FRAME_BYTES : 0;
+    Activation *activation = __builtin_alloca(unit->frame_bytes + surcharge);
     if (unit->kind == WHOLE_CALL && RARELY((uintptr_t)activation < STACK_LIMIT)) return throw_stack_overflow();
     if (unit->boxes_this && !is_object(this_value)) {
         if (RARELY(!is_nullish(this_value))) return call_with_boxed_this(callee, this_value, call, argv);

@@ -15,7 +15,7 @@
 #define RARELY(condition) (__builtin_expect(!!(condition), 0) && (rufus_cold(), true))
 
 /* What a profile counts at a site. */
-enum { USUAL_CLASS };
+enum { USUAL_CLASS, IS_HOT };
 
 /* Whether branch counts will tell which paths matter, so that it costs nothing to offer more of them. */
 INLINE bool is_profiled(void) { return rufus_profile_recording() || rufus_profile_trusted(); }

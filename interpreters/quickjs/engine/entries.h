@@ -21,12 +21,13 @@ OUTLINE JSValue interpret(JSContext *ctx, JSValue callee, JSValue this_value, JS
 /* All calls from QuickJS's own code come here. */
 static JSValue JS_CallInternal(JSContext *ctx, JSValueConst callee, JSValueConst this_value, JSValueConst new_target,
                                int argc, JSValueConst *argv, int flags) {
+    /* The interpreter's own calls have no flags. Any other has come through helpers, whose frames count too. */
+    CHARGE_STACK_DYNAMICALLY(flags ? 3 * C_FRAME_BYTES / 2 : C_FRAME_BYTES / 2);
     if (has_class(callee, JS_CLASS_BYTECODE_FUNCTION)) {
         JSObject *function = JS_VALUE_GET_OBJ(callee);
         JSFunctionBytecode *b = function->u.func.function_bytecode;
         if (!b->compiled.entry && tier_threshold) count_call(b);
         if (b->compiled.entry) {
-            CHARGE_STACK(C_FRAME_BYTES / 2);
             pending_new_target = new_target;
             uint32_t call = argc | (flags & JS_CALL_FLAG_CONSTRUCTOR ? CONSTRUCTING : 0);
             return b->compiled.entry(function, this_value, call, argv);

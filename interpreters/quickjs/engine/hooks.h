@@ -1,5 +1,6 @@
 /* What quickjs.patch refers to. The functions are defined after quickjs.c. */
 #include <quickjs.h>
+#include <libregexp.h>
 
 #include "inline.h"
 #include "c_library.h"
@@ -68,19 +69,22 @@ static void forget_function(struct JSFunctionBytecode *b);
  * takes at least as much of the former as it does of the latter. */
 #define CHARGE_STACK(bytes) ({ char charge_[bytes]; __asm__ volatile("" : : "r"(charge_)); })
 
+/* The same for an amount that is not constant. It lasts until the function returns. */
+#define CHARGE_STACK_DYNAMICALLY(bytes) __asm__ volatile("" : : "r"(__builtin_alloca(bytes)))
+
 /* For a C function that checks the stack, and those between it and the next check. */
 enum { C_FRAME_BYTES = 320 };
 
-/* Parsers recurse through many functions that keep nearly nothing on the shadow stack. They get this share of it. */
-enum { PARSER_STACK_SHARE = 12 };
-
-#define WITH_PARSER_STACK(rt, parse) ({                                                    \
-    uintptr_t limit_ = (rt)->stack_limit, here_ = js_get_stack_pointer();                  \
-    if (here_ > limit_) (rt)->stack_limit = here_ - (here_ - limit_) / PARSER_STACK_SHARE; \
-    __auto_type result_ = (parse);                                                         \
-    (rt)->stack_limit = limit_;                                                            \
-    result_;                                                                               \
+/* Parsers recurse through many functions that keep nearly nothing on the shadow stack. They get only a share of it. */
+#define WITH_SHARE_OF_STACK(rt, divisor, parse) ({                                  \
+    uintptr_t limit_ = (rt)->stack_limit, here_ = js_get_stack_pointer();           \
+    if (here_ > limit_) (rt)->stack_limit = here_ - (here_ - limit_) / (divisor);   \
+    __auto_type result_ = (parse);                                                  \
+    (rt)->stack_limit = limit_;                                                     \
+    result_;                                                                        \
 })
+#define WITH_PARSER_STACK(rt, parse) WITH_SHARE_OF_STACK(rt, 12, parse)
+#define lre_compile(...) WITH_SHARE_OF_STACK(ctx->rt, 3, lre_compile(__VA_ARGS__))
 
 /* ---- The interpreter's loop: see modes.h ---- */
 

@@ -1,11 +1,11 @@
 /* Has the interpreter do one instruction for compiled code. That is the slow path of every shortcut, so an instruction
  * means what QuickJS's handler says. A step that throws has released all its operands. */
 
-/* What the host's stack needs for a step or for the interpreter, beyond what they have on the shadow stack. */
-enum { INTERPRETER_FRAME_BYTES = 320 };
+/* What the host's stack needs for a step, beyond what that has on the shadow stack. */
+enum { STEP_FRAME_BYTES = 560 };
 
 OUTLINE JSValue run_step(const Step *step, const Arguments *arguments) {
-    CHARGE_STACK(INTERPRETER_FRAME_BYTES);
+    CHARGE_STACK(STEP_FRAME_BYTES);
     save_pc(step->site);
     return execute(realm.ctx, JS_UNDEFINED, arguments->this_value, arguments->new_target, arguments->argc,
                    arguments->argv, 0, STEPPING, NULL, step);

@@ -1,7 +1,7 @@
 /* Runs the passes of this folder, and lays their drafts out as a unit. */
 
-/* Of the host's stack, a compiled call takes about this much, and more for each slot and for every 4 sites. */
-enum { CALL_BYTES = 96, BYTES_PER_SLOT = 16, BYTES_PER_4_SITES = 2 };
+/* Of the host's stack, a compiled call takes about MIN_FRAME_BYTES, and this much for each slot and every 4 sites. */
+enum { BYTES_PER_SLOT = 16, BYTES_PER_4_SITES = 2 };
 
 INLINE size_t unit_size(const Unit *unit) {
     return sizeof *unit + unit->site_count * sizeof(Site) + unit->slot_count * sizeof *unit->variable_in_slot;
@@ -34,7 +34,7 @@ static void size_frame(Planner *p) {
         references = p->b->var_ref_count;
     }
     uint32_t needed = sizeof(Activation) + values * sizeof(JSValue) + references * sizeof(JSVarRef *);
-    uint32_t on_host = CALL_BYTES + BYTES_PER_SLOT * (unit->slot_count + unit->stack_size) +
+    uint32_t on_host = MIN_FRAME_BYTES + BYTES_PER_SLOT * (unit->slot_count + unit->stack_size) +
                        BYTES_PER_4_SITES * unit->site_count / 4;
     unit->frame_bytes = (max_uint32(needed, on_host) + 15) & ~15;
 }
