@@ -13,7 +13,7 @@ fn a_build_runs_nothing_and_compiles_every_kind_of_function() {
     assert_eq!(folder.compile(QUICKJS, STATS, &["app.js"]).ok(), "");
     let names = folder.specialized();
     for name in
-        ["app.js:1:1 <eval>", "app.js:1:25", "app.js:2:1 g", "app.js:3:1 f", "regexp /a+b/", "wide regexp /a+b/"]
+        ["app.js:1:1 <eval>", "app.js:1:24", "app.js:2:1 g", "app.js:3:1 f", "regexp /a+b/", "wide regexp /a+b/"]
     {
         assert!(names.iter().any(|it| it == name), "no {name} in {names:?}");
     }

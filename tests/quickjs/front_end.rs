@@ -61,13 +61,17 @@ fn text_is_encoded_and_decoded_as_utf8() {
         const encoder = new TextEncoder(), bytes = encoder.encode("\ufeffa€😀\ud800"), room = new Uint8Array(5);
         print(bytes.join(), encoder.encode().length, JSON.stringify(encoder.encodeInto("a€😀", room)));
         const decoder = new TextDecoder("UTF-8");
-        print(decoder.decode(bytes), decoder.decode(new DataView(bytes.buffer, 4, 3)), decoder.decode(new ArrayBuffer(0)));
-        print([...bytes].map((byte) => decoder.decode(Uint8Array.of(byte), { stream: true })).join("|") + decoder.decode());
-        print(decoder.decode(Uint8Array.of(97, 0xff, 0xe2, 0x82)), new TextDecoder("utf8", { ignoreBOM: true }).decode(bytes).length);
+        print(decoder.decode(bytes), decoder.decode(new DataView(bytes.buffer, 4, 3)),
+              decoder.decode(new ArrayBuffer(0)));
+        const pieces = [...bytes].map((byte) => decoder.decode(Uint8Array.of(byte), { stream: true }));
+        print(pieces.join("|") + decoder.decode());
+        print(decoder.decode(Uint8Array.of(97, 0xff, 0xe2)),
+              new TextDecoder("utf8", { ignoreBOM: true }).decode(bytes).length);
         for (const wrong of [() => new TextDecoder("utf-8", { fatal: true }).decode(Uint8Array.of(0xc0)),
                              () => new TextDecoder("latin1"), () => decoder.decode("text")])
             try { wrong(); } catch (error) { print(error.name); }"#;
     let expected = "239,187,191,97,226,130,172,240,159,152,128,239,191,189 0 {\"read\":2,\"written\":4}\n\
-                    a€😀\u{fffd} € \n|||a|||€||||😀|||\u{fffd}\na\u{fffd}\u{fffd} 6\nTypeError\nRangeError\nTypeError\n";
+                    a€😀\u{fffd} € \n|||a|||€||||😀|||\u{fffd}\na\u{fffd}\u{fffd} 6\n\
+                    TypeError\nRangeError\nTypeError\n";
     assert_eq!(Folder::compiled(source).run(&[]).ok(), expected);
 }

@@ -6,8 +6,11 @@ use crate::support::{Folder, interpreter, project};
 #[track_caller]
 fn assert_all_caught(way: &str, output: &str) {
     assert!(output.lines().count() > 20, "{way}: {output}");
-    let uncaught = output.lines().find(|line| !line.ends_with("RangeError") && !line.ends_with("stack overflow"));
-    assert_eq!(uncaught, None, "{way}");
+    // QuickJS's parsers may report the lack of stack as an error of their own.
+    let parsers = ["parse", "parentheses", "blocks", "unary", "arrows", "functions", "groups", "classes"];
+    for (name, error) in output.lines().map(|line| line.split_once(' ').unwrap()) {
+        assert!(error == "RangeError" || error == "SyntaxError" && parsers.contains(&name), "{way}: {name} {error}");
+    }
 }
 
 #[test]

@@ -48,6 +48,9 @@ INLINE void before_reshaping(JSObject *object);
 INLINE void keep_empty_shape(struct JSShape *shape);
 static void unpin_shapes(JSRuntime *rt);
 
+/* steps.h */
+static void forget_stack_trace(JSValue error);
+
 /* strings.h */
 INLINE bool is_shared_character(uint32_t unit);
 INLINE JSValue shared_character(uint32_t unit);

@@ -77,6 +77,9 @@ static JSFunctionBytecode *next_function(struct list_head *after) {
 }
 
 void compiler_request_all(void) {
+    /* The time of the build stays out of the snapshot. compiler_refresh makes both again. */
+    realm.ctx->time_origin = 0;
+    JS_SetPropertyStr(realm.ctx, realm.ctx->global_obj, "performance", JS_UNDEFINED);
     JS_RunGC(realm.rt);
     realm.rt->malloc_gc_threshold = next_gc_threshold(realm.rt->malloc_state.malloc_size);
     FOR_EACH_FUNCTION(b) note_program_traits(b);

@@ -55,6 +55,11 @@ OUTLINE void complete_exception(void) {
         build_backtrace(realm.ctx, realm.rt->current_exception, JS_UNDEFINED, NULL, 0, 0, 0);
 }
 
+/* An error from C code has its trace at once. The parser gives it another, with the place of a bad pattern. */
+static void forget_stack_trace(JSValue error) {
+    if (has_class(error, JS_CLASS_ERROR)) assign(&JS_VALUE_GET_OBJ(error)->u.object_data, JS_UNDEFINED);
+}
+
 OUTLINE void unwind_iterator(JSValue iterator) {
     complete_exception();
     JS_IteratorClose(realm.ctx, iterator, true);

@@ -28,7 +28,7 @@ OUTLINE void count_call(JSFunctionBytecode *b) {
     if (b->compiled.heat < tier_threshold) b->compiled.heat++;
     if (b->compiled.heat < tier_threshold) return;
     if (b->func_kind == JS_FUNC_NORMAL) request_hot(b, WHOLE_CALL);
-    else if (!b->compiled.resume) request_hot(b, COROUTINE);
+    else if (!b->compiled.resume && !likely_runs_once(b)) request_hot(b, COROUTINE);
 }
 
 OUTLINE void count_branches(JSFunctionBytecode *b, int reports) {

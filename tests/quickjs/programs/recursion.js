@@ -49,6 +49,6 @@ for (const [name, way] of Object.entries(WAYS)) {
     way();
     print(name, "ends");
   } catch (error) {
-    print(name, error instanceof RangeError ? error.name : error.message);
+    print(name, error.name);
   }
 }
