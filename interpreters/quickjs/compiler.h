@@ -10,6 +10,9 @@ void compiler_attach(JSContext *ctx);
 /* Lets go of everything, so that the runtime can be freed. */
 void compiler_detach(void);
 
+/* Whether each module that has been parsed finds the names that it imports. If not, there is an exception. */
+bool compiler_check_imports(void);
+
 /* Asks rufus for all functions and regular expressions that have been parsed, and for those that a profile names. */
 void compiler_request_all(void);
 

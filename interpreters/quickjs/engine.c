@@ -39,6 +39,7 @@
 #include "plan/guesses.h"
 #include "plan/layout.h"
 
+#include "engine/imports.h"
 #include "engine/requests.h"
 #include "engine/tiering.h"
 #include "engine/lifetime.h"

@@ -3,6 +3,8 @@
 #define RUFUS_INIT
 #include "rufus.h"
 
+#include <quickjs-libc.h>
+
 #include "compiler.h"
 #include "front/front.h"
 
@@ -47,6 +49,7 @@ int rufus_init(int argc, char **argv) {
     program = open_program(FIXED_SEEDS);
     for (int n = 1; n < argc; n++)
         if (!front_load(program, argv[n])) return 1;
+    if (!compiler_check_imports()) return js_std_dump_error(program->ctx), 1;
     compiler_request_all();
     return 0;
 }

@@ -44,6 +44,7 @@ fn a_syntax_error_fails_the_build_with_its_file_and_line() {
         ("importer.js", "import './module.js';"),
         ("pattern.js", "\n/(/;"),
         ("lost.js", "import './nowhere.js';"),
+        ("unknown.js", "import { nope } from './fine.js';"),
         ("fine.js", ""),
     ]);
     for (file, message) in [
@@ -52,6 +53,7 @@ fn a_syntax_error_fails_the_build_with_its_file_and_line() {
         ("importer.js", "module.js:4:"),
         ("pattern.js", "pattern.js:2:"),
         ("lost.js", "nowhere.js"),
+        ("unknown.js", "export 'nope' in module 'fine.js'"),
         ("missing.js", "cannot read missing.js"),
     ] {
         folder.compile(QUICKJS, &[], &[file]).fails_with(message);

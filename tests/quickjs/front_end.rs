@@ -67,11 +67,12 @@ fn text_is_encoded_and_decoded_as_utf8() {
         print(pieces.join("|") + decoder.decode());
         print(decoder.decode(Uint8Array.of(97, 0xff, 0xe2)),
               new TextDecoder("utf8", { ignoreBOM: true }).decode(bytes).length);
+        print(decoder.decode(Uint8Array.of(0xed, 0xa0, 0xbd, 0xed, 0xb8, 0x80)) === "\ufffd".repeat(6));
         for (const wrong of [() => new TextDecoder("utf-8", { fatal: true }).decode(Uint8Array.of(0xc0)),
                              () => new TextDecoder("latin1"), () => decoder.decode("text")])
             try { wrong(); } catch (error) { print(error.name); }"#;
     let expected = "239,187,191,97,226,130,172,240,159,152,128,239,191,189 0 {\"read\":2,\"written\":4}\n\
                     a€😀\u{fffd} € \n|||a|||€||||😀|||\u{fffd}\na\u{fffd}\u{fffd} 6\n\
-                    TypeError\nRangeError\nTypeError\n";
+                    true\nTypeError\nRangeError\nTypeError\n";
     assert_eq!(Folder::compiled(source).run(&[]).ok(), expected);
 }

@@ -7,7 +7,7 @@ enum { GLOBAL_UNIT, GLOBAL_PROVISIONAL, GLOBALS };
 enum { PROVISIONAL_TURNS = 16 };
 
 /* What any compiled call takes of the host's stack, and so of the shadow stack. */
-enum { MIN_FRAME_BYTES = 96 };
+enum { MIN_FRAME_BYTES = 144 };
 
 /* A call has this on the shadow stack, and then the declared frame, the window, and the shared variables. */
 typedef struct {

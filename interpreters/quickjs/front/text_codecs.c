@@ -154,6 +154,10 @@ static JSValue decode(JSContext *ctx, JSValue this_value, int, JSValue *argv) {
     size -= decoder->pending_size = has_more ? unfinished_tail(bytes, size) : 0;
     memcpy(decoder->pending, bytes + size, decoder->pending_size);
 
+    /* QuickJS would decode the halves of a surrogate pair, which UTF-8 does not have. */
+    for (size_t n = 0; n + 1 < size; n++)
+        if (bytes[n] == 0xed && bytes[n + 1] >= 0xa0) bytes[n] = 0xff;
+
     bool has_mark = !decoder->has_started && size >= sizeof MARK && !memcmp(bytes, MARK, sizeof MARK);
     size_t skipped = has_mark && !decoder->keeps_mark ? sizeof MARK : 0;
     decoder->has_started = has_more && (decoder->has_started || size);
