@@ -40,7 +40,8 @@ pub fn run(mut args: &[&str]) -> Result<()> {
         }
     }
     programs.retain(|(name, _)| only.is_empty() || only.contains(&name.as_str()));
-    ensure!(!programs.is_empty(), "there is no program to run; each is a module that exports `run(rounds)`\n{USAGE}");
+    let form = "each is a module whose export `run(rounds)` gives a checksum of 32 bits";
+    ensure!(!programs.is_empty(), "there is no program to run; {form}\n{USAGE}");
     crate::build::all()?;
     if bench.weval.is_some() {
         spidermonkey::prepare()?;
