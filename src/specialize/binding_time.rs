@@ -105,12 +105,10 @@ fn analyze(module: &Module, code: &Analyzed) -> (Table<Value, bool>, Groups<(u32
                 match (function[value].op, header_of[value]) {
                     (Op::Int(..) | Op::Convert(_), _) => work.extend(function.args(value)),
                     (_, Block::NONE) => {}
-                    (_, header) if latches(header).all(|latch| dominators.dominates(block, latch)) => {
+                    (_, header) if !unrolled[value] && latches(header).all(|it| dominators.dominates(block, it)) => {
+                        unrolled[value] = true;
                         // LLVM may split one loop into a nest. Each outer header then passes the pc on to the next.
-                        if !std::mem::replace(&mut unrolled[value], true) {
-                            let is_outer = |input: &&Value| header_of[**input] < header;
-                            work.extend(flow.inputs(value).iter().filter(is_outer));
-                        }
+                        work.extend(flow.inputs(value).iter().filter(|&&input| header_of[input] < header));
                     }
                     _ => {}
                 }
