@@ -44,7 +44,8 @@ impl Raw {
     }
 }
 
-/// A type that is passed as one Wasm value: a number, a `bool` or a thin raw pointer.
+/// A type that is passed as one Wasm value: a number, a `bool`, a thin raw pointer or `'static` reference, or a wrapper
+/// of one that [`scalar!`](crate::scalar) names.
 pub trait Scalar: Copy {
     #[doc(hidden)]
     fn encode(self) -> Raw;
@@ -78,6 +79,33 @@ impl<T> Scalar for *mut T {
     fn encode(self) -> Raw {
         (self as usize).encode()
     }
+}
+
+impl<T> Scalar for &'static T {
+    fn encode(self) -> Raw {
+        core::ptr::from_ref(self).encode()
+    }
+}
+
+/// Makes a [`Scalar`] of each `#[repr(transparent)]` tuple struct that holds one.
+///
+/// ```
+/// #[derive(Clone, Copy)]
+/// #[repr(transparent)]
+/// struct Value(u64);
+/// rufus_guest::scalar!(Value);
+///
+/// let seven = rufus_guest::Arg::constant(Value(7));
+/// ```
+#[macro_export]
+macro_rules! scalar {
+    ($($wrapper:ty),+) => {$(
+        impl $crate::Scalar for $wrapper {
+            fn encode(self) -> $crate::Raw {
+                $crate::Scalar::encode(self.0)
+            }
+        }
+    )+};
 }
 
 /// What a request promises of a parameter of type `T`.
@@ -120,7 +148,13 @@ mod sealed {
     impl Result for () {}
     impl<T: super::Scalar> Result for T {}
 
-    pub trait Pointer {}
+    pub trait Pointer {
+        fn address(self) -> *const ();
+
+        /// # Safety
+        /// It is the address of such a function.
+        unsafe fn at(address: *const ()) -> Self;
+    }
 }
 
 /// What can be specialized: an `unsafe extern "C" fn` of one to eight [`Scalar`]s, which returns one or nothing.
@@ -141,7 +175,18 @@ macro_rules! functions {
         functions!($($rest)*);
     };
     (@one $($param:ident)*) => {
-        impl<R, $($param),*> sealed::Pointer for unsafe extern "C" fn($($param),*) -> R {}
+        impl<R, $($param),*> sealed::Pointer for unsafe extern "C" fn($($param),*) -> R {
+            #[inline(always)]
+            fn address(self) -> *const () {
+                self as *const ()
+            }
+
+            #[inline(always)]
+            unsafe fn at(address: *const ()) -> Self {
+                // SAFETY: the caller makes the promise.
+                unsafe { core::mem::transmute::<*const (), Self>(address) }
+            }
+        }
 
         impl<R: sealed::Result, $($param: Scalar),*> Function for unsafe extern "C" fn($($param),*) -> R {
             type Args = ($(Arg<$param>,)*);

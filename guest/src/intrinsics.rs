@@ -1,5 +1,6 @@
 //! The intrinsics, each with its polyfill.
 
+use core::cell::Cell;
 use core::ffi::{CStr, c_char};
 
 /// Declares functions that are imports on `wasm32`, and elsewhere have these bodies.
@@ -192,16 +193,38 @@ pub unsafe fn const_memory<T>(items: &[T]) -> &[T] {
     unsafe { core::slice::from_raw_parts(const_bytes(items.as_ptr().cast(), size_of_val(items)).cast(), items.len()) }
 }
 
+/// The same for one value, such as a struct that holds further slices.
+///
+/// # Safety
+/// As for [`const_memory`].
+#[inline(always)]
+pub unsafe fn constant<T>(value: &T) -> &T {
+    // SAFETY: the intrinsic returns the pointer that it is given.
+    unsafe { &*const_bytes(core::ptr::from_ref(value).cast(), size_of::<T>()).cast() }
+}
+
 /// Returns `slots`, which rufus then keeps in Wasm locals.
 ///
 /// # Safety
 /// Until it declares another frame, this function reaches the slots only through the result, even once that borrow
-/// has ended, or else between two calls of [`frame_sync`] with no use of the result in between. That covers whatever is inlined into it.
+/// has ended, or else between two calls of [`frame_sync`] with no use of the result in between. That covers whatever is
+/// inlined into it.
 #[inline(always)]
 pub unsafe fn frame<T>(slots: &mut [T]) -> &mut [T] {
     let len = slots.len();
     // SAFETY: the intrinsic returns the pointer that it is given.
     unsafe { core::slice::from_raw_parts_mut(frame_at(slots.as_mut_ptr().cast(), len, size_of::<T>()).cast(), len) }
+}
+
+/// The same for slots that a callee or a collector reaches too, which a mutable borrow would forbid.
+///
+/// # Safety
+/// As for [`frame`].
+#[inline(always)]
+pub unsafe fn shared_frame<T>(slots: &[Cell<T>]) -> &[Cell<T>] {
+    let (base, len) = (slots.as_ptr().cast_mut().cast(), slots.len());
+    // SAFETY: the intrinsic returns the pointer that it is given.
+    unsafe { core::slice::from_raw_parts(frame_at(base, len, size_of::<T>()).cast(), len) }
 }
 
 /// Returns `object`, as one of this kind. A store to one of its fields then leaves what rufus knows of all others.
@@ -213,6 +236,16 @@ pub unsafe fn frame<T>(slots: &mut [T]) -> &mut [T] {
 pub unsafe fn object<const KIND: u8, T>(object: *mut T) -> *mut T {
     // SAFETY: the caller makes the promise.
     unsafe { object_at(object.cast(), KIND.into()).cast() }
+}
+
+/// The same for a reference.
+///
+/// # Safety
+/// As for [`object`].
+#[inline(always)]
+pub unsafe fn object_ref<const KIND: u8, T>(reference: &T) -> &T {
+    // SAFETY: the caller makes the promise, and gets the pointer back.
+    unsafe { &*object::<KIND, T>(core::ptr::from_ref(reference).cast_mut()) }
 }
 
 /// Under `rufus -v`, prints what is known of `value` here.

@@ -39,6 +39,8 @@ mod registers;
 mod request;
 mod warning;
 
+#[doc(hidden)]
+pub use argument::Raw;
 pub use argument::{Arg, Function, Scalar};
 pub use intrinsics::*;
 pub use keys::{profile_save_key, profile_saved_keys, profile_saved_keys_size};

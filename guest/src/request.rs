@@ -70,7 +70,8 @@ pub fn processed() -> bool {
 pub struct Specialized<F: Function, const GLOBALS: usize = 0> {
     node: Node<F>,
     arguments: UnsafeCell<Arguments<GLOBALS>>,
-    slot: Cell<Option<F>>,
+    /// It starts with the generic function, so that a call tests nothing.
+    slot: Cell<F>,
 }
 
 // SAFETY: whatever writes to one is unsafe, and its caller keeps other threads away.
@@ -103,7 +104,7 @@ impl<F: Function, const GLOBALS: usize> Specialized<F, GLOBALS> {
         };
         let none = Raw::RUNTIME;
         let arguments = Arguments { name: none, globals: [none; GLOBALS], parameters: [none; MAX_PARAMETERS] };
-        Self { node, arguments: UnsafeCell::new(arguments), slot: Cell::new(None) }
+        Self { node, arguments: UnsafeCell::new(arguments), slot: Cell::new(generic) }
     }
 
     /// The address of its slot, for [`expect_callee`](crate::expect_callee).
@@ -112,13 +113,22 @@ impl<F: Function, const GLOBALS: usize> Specialized<F, GLOBALS> {
     }
 
     /// The function to call.
+    #[inline(always)]
     pub fn get(&self) -> F {
-        self.slot.get().unwrap_or(self.node.generic)
+        self.slot.get()
+    }
+
+    /// The same for a call that is about to happen, where `self` is all but sure to be `likely`. That is a constant. See
+    /// [`expect_callee`](crate::expect_callee).
+    #[inline(always)]
+    pub fn get_expecting(&self, likely: Option<&Self>) -> F {
+        // SAFETY: the intrinsic returns the address that it is given.
+        unsafe { F::at(crate::expect_callee(self.get().address(), likely.map_or(null(), Self::slot))) }
     }
 
     /// Whether rufus has served the request.
     pub fn is_specialized(&self) -> bool {
-        self.slot.get().is_some()
+        self.slot.get().address() != self.node.generic.address()
     }
 
     /// The same as [`request`](Specialized::request), with values for
@@ -172,7 +182,7 @@ impl<F: Function, const GLOBALS: usize> Specialized<F, GLOBALS> {
             }
         }
         crate::tier_forget(slot);
-        self.slot.set(None);
+        self.slot.set(self.node.generic);
     }
 }
 

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use crate::shell::{self, root, target};
 use crate::toolchain::Toolchain;
-use crate::{lua, quickjs};
+use crate::{lua, quickjs, som};
 
 /// Our C builds without a warning.
 pub const WARNINGS: &[&str] = &["-Wall", "-Wextra", "-Werror"];
@@ -23,5 +23,6 @@ pub fn interpreters() -> Result<()> {
     let min = shell::files(&root().join("interpreters/min"), "c")?;
     toolchain.compile(&min, &[WARNINGS, &["-O2"]].concat(), &target("interpreters/min.wasm"))?;
     lua::build(&toolchain)?;
-    quickjs::build(&toolchain)
+    quickjs::build(&toolchain)?;
+    som::build()
 }

@@ -13,6 +13,7 @@ mod licences;
 mod lua;
 mod quickjs;
 mod shell;
+mod som;
 mod test;
 mod third_party;
 #[cfg(unix)]
@@ -50,6 +51,9 @@ Usage: cargo xtask TASK
       --weval PATH             weval 0.5.1, if it is not on the PATH
       --reuse                  keep the last run's builds and figures of weval and the plain engine
   bench quickjs FOLDER       Time compiled QuickJS beside stock; takes the flags of `bench js`, and needs no weval
+  bench som FOLDER           Time Are We Fast Yet in SOM, compiled and interpreted; takes --only and --rounds
+      --library FOLDER         SOM's standard classes
+      --peer PATH              also on this implementation, such as SOM++
   chart                      Draw docs/figures.svg from the tables of docs/figures.md
   dist                       Pack rufus, rufus.h, the interpreters, the manual and the licences under target/dist; and the npm package
   engine-profile             Record the profile of SpiderMonkey that comes with rufus again
@@ -71,6 +75,8 @@ fn run(args: &[&str]) -> Result<()> {
         ["bench", "js", rest @ ..] => js::run(rest),
         #[cfg(unix)]
         ["bench", "quickjs", rest @ ..] => quickjs::bench::run(rest),
+        #[cfg(unix)]
+        ["bench", "som", rest @ ..] => som::bench::run(rest),
         #[cfg(unix)]
         ["weval", ..] => js::stand_in(args),
         #[cfg(unix)]

@@ -3,13 +3,12 @@
 //! A test file that needs more than Rust and Python says so in its head comment, on a line like
 //! `//! Needs: shared, node`. It runs only with `--all`, and then a need that is not met is an error.
 
-use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::shell::{self, root};
-use crate::toolchain::Toolchain;
+use crate::toolchain::{Toolchain, has_rust_target};
 use crate::{build, quickjs};
 
 struct Need {
@@ -23,18 +22,11 @@ const NEEDS: &[Need] = &[
     Need { name: "node", what: "Node.js and npm", is_met: || shell::which("node").and(shell::which("npm")).is_some() },
     Need { name: "browser", what: "chromium", is_met: || shell::which("chromium").is_some() },
     Need { name: "c++", what: "a native C++ compiler", is_met: || shell::which("c++").is_some() },
-    Need { name: "wasm-target", what: "Rust's wasm32-unknown-unknown target", is_met: has_wasm_target },
+    Need { name: "wasm-target", what: "Rust's wasm32-unknown-unknown target", is_met: has_rust_target },
 ];
 
 fn has_shared_data() -> bool {
     root().join("../shared").is_dir() || std::env::var_os("RUFUS_SPEC_DIR").is_some()
-}
-
-/// `WASM_RUSTC` names another compiler, for machines where the usual one cannot get the target.
-fn has_wasm_target() -> bool {
-    let mut rustc = Command::new(std::env::var_os("WASM_RUSTC").unwrap_or_else(|| "rustc".into()));
-    shell::output(rustc.args(["--print", "target-libdir", "--target", "wasm32-unknown-unknown"]))
-        .is_ok_and(|folder| Path::new(folder.trim()).is_dir())
 }
 
 /// One of cargo's test targets: `tests/NAME.rs` or `tests/NAME/main.rs`.

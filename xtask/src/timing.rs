@@ -71,3 +71,14 @@ pub fn geometric_mean(values: impl ExactSizeIterator<Item = Option<f64>>) -> Opt
     let count = values.len() as f64;
     Some((values.map(|value| value.map(f64::ln)).sum::<Option<f64>>()? / count).exp())
 }
+
+/// Prints a row for each program and one of geometric means, in Markdown. Rows may leave out the last columns.
+#[cfg(unix)]
+pub fn print_table(columns: &[&str], rows: &[(&str, Vec<f64>)]) {
+    let columns = &columns[..rows.first().map_or(0, |(_, figures)| figures.len())];
+    println!("\n| Program | {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len()));
+    let mean = |column: usize| geometric_mean(rows.iter().map(|(_, row)| Some(row[column]))).unwrap_or(f64::NAN);
+    for (name, figures) in rows.iter().chain([&("Geometric mean", (0..columns.len()).map(mean).collect())]) {
+        println!("| {name} | {} |", figures.iter().map(|it| format!("{it:.2}")).collect::<Vec<_>>().join(" | "));
+    }
+}

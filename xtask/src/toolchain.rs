@@ -1,6 +1,7 @@
-//! The compilers of C: for Wasm, and for this machine.
+//! The compilers of C, for Wasm and for this machine, and that of Rust for Wasm.
 
 use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -11,6 +12,18 @@ use anyhow::{Context, Result, ensure};
 use crate::shell::{self, root, target};
 
 const ZIG_VERSION: &str = "0.15.2";
+
+pub const RUST_TARGET: &str = "wasm32-unknown-unknown";
+
+/// `WASM_RUSTC` names another compiler, for machines where the usual one cannot get the target.
+pub fn wasm_rustc() -> OsString {
+    env::var_os("WASM_RUSTC").unwrap_or_else(|| "rustc".into())
+}
+
+pub fn has_rust_target() -> bool {
+    shell::output(Command::new(wasm_rustc()).args(["--print", "target-libdir", "--target", RUST_TARGET]))
+        .is_ok_and(|folder| Path::new(folder.trim()).is_dir())
+}
 
 /// A command that compiles C.
 pub struct Toolchain {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use crate::js::program::{self as spidermonkey, Tool};
 use crate::js::read_programs;
 use crate::shell::{self, target};
-use crate::timing::{Runner, geometric_mean, race, rounds_for_a_second};
+use crate::timing::{Runner, print_table, race, rounds_for_a_second};
 use crate::usage::Usage;
 
 const USAGE: &str = "usage: cargo xtask bench quickjs FOLDER [--only NAME].. [--rounds N] [--weval PATH] [--reuse]";
@@ -47,16 +47,11 @@ pub fn run(mut args: &[&str]) -> Result<()> {
         spidermonkey::prepare()?;
     }
 
-    let measure = |(name, source): &(String, String)| bench.measure(name, source).with_context(|| format!("in {name}"));
-    let rows = programs.iter().map(measure).collect::<Result<Vec<_>>>()?;
-    let columns = &COLUMNS[..rows[0].len()];
-    println!("\n| Program | {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len()));
-    let line = |name: &str, figures: &[f64]| {
-        println!("| {name} | {} |", figures.iter().map(|it| format!("{it:.2}")).collect::<Vec<_>>().join(" | "));
-    };
-    programs.iter().zip(&rows).for_each(|((name, _), row)| line(name, row));
-    let mean = |column: usize| geometric_mean(rows.iter().map(|row| Some(row[column]))).unwrap_or(f64::NAN);
-    line("Geometric mean", &(0..columns.len()).map(mean).collect::<Vec<_>>());
+    let mut rows = Vec::new();
+    for (name, source) in &programs {
+        rows.push((&name[..], bench.measure(name, source).with_context(|| format!("in {name}"))?));
+    }
+    print_table(&COLUMNS, &rows);
     Ok(())
 }
 
