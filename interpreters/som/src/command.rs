@@ -9,7 +9,7 @@ const USAGE: &str = "usage: som [-cp FOLDER:FOLDER..] Main.som [ARGS]";
 
 /// wasmtime gives Wasm 512 KiB of stack. The rest is for primitives and for loading a class.
 const DEFAULT_STACK_KIB: i32 = 420;
-const MAX_STACK_KIB: i32 = 1 << 18;
+const MAX_STACK_KIB: i32 = 32 << 10;
 
 /// Once the program is loaded, the name of its class.
 static MAIN: Global<OnceCell<String>> = Global(OnceCell::new());

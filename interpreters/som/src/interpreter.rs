@@ -253,9 +253,16 @@ impl Activation {
 
     #[inline(always)]
     fn evaluate(&self, message @ Message { to, base, .. }: Message) -> Step {
-        match self.get(Operand::Register(base)).as_instance_of(&CLOSURES[usize::from(self.top - base - 1)]) {
+        let (argument, arity) = (|n| self.get(Operand::Register(base + n)), self.top - base - 1);
+        match argument(0).as_instance_of(&CLOSURES[usize::from(arity)]) {
             Some(closure) => self.call(to, base, closure.slot::<CAPTURE>(0).get().function(), None),
-            None => self.send(message),
+            // Any object has a `value`, but few others take arguments for it.
+            None if arity == 0 => self.send(message),
+            None => {
+                rufus::cold();
+                let (frame, operands) = (self.frame_at(base), [argument(0), argument(1), argument(arity)]);
+                self.put(to, returned(message.site.send(frame, self.budget, operands[0], operands[1], operands[2]))?)
+            }
         }
     }
 

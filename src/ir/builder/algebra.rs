@@ -118,6 +118,17 @@ impl Builder<'_> {
                 let both = self.int(op, width, y, b);
                 self.int(op, width, x, both)
             }
+            (Rotl | Rotr, Op::Int(inner @ (Rotl | Rotr), _), Some(first), Some(_)) => {
+                self.int(op, width, x, if inner == op { b.plus(first) } else { b.less(first) })
+            }
+            // A tag in the low bits: the shifts cancel if the first loses only zeros, and the second brings in no ones.
+            (Shl, Op::Int(ShrS | ShrU, _), Some(count), Some(same))
+            | (ShrS | ShrU, Op::Int(Shl, _), Some(count), Some(same))
+                if count == same && count < width.bits().into() =>
+            {
+                let lost = if op == Shl { (1 << count) - 1 } else { !(width.mask() >> count >> u32::from(op == ShrS)) };
+                return (lost & width.mask() & !self.fact(x).zeros == 0).then_some(x);
+            }
             _ => return None,
         })
     }

@@ -28,7 +28,7 @@ pub use system::start_clock;
 
 use crate::class::{self, Format};
 use crate::function::{Entry, Function};
-use crate::memory::stack::{self, Budget, Frame};
+use crate::memory::stack::{self, Budget, Frame, MAX_ARITY};
 use crate::memory::{Object, Slot, Value, heap};
 use crate::symbol::Symbol;
 
@@ -115,9 +115,9 @@ impl Call {
         array.into()
     }
 
-    /// Hands the frame on to a method, once that has its arguments.
+    /// Hands the frame on to a method, once that has its arguments. Reflection takes as much stack as a large method.
     fn tail_call(self, method: &'static Function) -> Value {
-        method.call(self.frame, self.budget.charge(self.frame, 0))
+        method.call(self.frame, self.budget.charge(self.frame, MAX_ARITY))
     }
 }
 
