@@ -90,3 +90,19 @@ fn the_example_runs() {
     folder.compile(SOM, &[], &["Queens.som"]).ok();
     assert_eq!(folder.run(&["8"]).ok(), "92 solutions\n");
 }
+
+/// The interpreter stays a plain one.
+#[test]
+fn few_lines_mention_rufus() {
+    let (mut folders, mut lines) = (vec![project("interpreters/som/src")], 0);
+    while let Some(folder) = folders.pop() {
+        for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+            if path.is_dir() {
+                folders.push(path);
+            } else {
+                lines += std::fs::read_to_string(path).unwrap().lines().filter(|line| line.contains("rufus")).count();
+            }
+        }
+    }
+    assert!((1..=150).contains(&lines), "{lines}");
+}

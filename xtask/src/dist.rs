@@ -5,11 +5,11 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use crate::shell::{self, root, target};
-use crate::toolchain::Toolchain;
+use crate::toolchain::{self, RUST_TARGET, Toolchain};
 use crate::{build, licences, lua, quickjs};
 
 const SOURCES: &[&str] = &["README.md", "docs", "LICENSE-APACHE", "LICENSE-MIT", "include/rufus.h"];
@@ -19,6 +19,7 @@ const NODE_WORDS: [(&str, &str); 4] =
     [("x86_64", "x64"), ("aarch64", "arm64"), ("macos", "darwin"), ("windows", "win32")];
 
 pub fn run() -> Result<()> {
+    ensure!(toolchain::has_rust_target(), "the archive has som.wasm: rustup target add {RUST_TARGET}");
     build::all()?;
     let version = shell::output(Command::new(shell::rufus()).arg("--version"))?;
     let name = format!("{}-{ARCH}-{OS}", version.trim().replace(' ', "-"));
@@ -30,8 +31,8 @@ pub fn run() -> Result<()> {
     shell::write(&folder.join("LICENSE-QUICKJS"), &quickjs::licence()?)?;
     shell::write(&folder.join("LICENSE-CRATES"), &licences::of_crates()?)?;
     shell::write(&folder.join("LICENSE-WASI-LIBC"), &licences::of_c_library(&Toolchain::find()?)?)?;
-    let built = [shell::rufus(), target("interpreters/lua.wasm"), target("interpreters/quickjs.wasm")];
-    for path in built.into_iter().chain(SOURCES.iter().map(|path| root().join(path))) {
+    let interpreters = ["lua", "quickjs", "som"].map(|name| target(&format!("interpreters/{name}.wasm")));
+    for path in [shell::rufus()].into_iter().chain(interpreters).chain(SOURCES.iter().map(|path| root().join(path))) {
         copy_into(&folder, &path).with_context(|| format!("cannot copy {}", path.display()))?;
     }
 

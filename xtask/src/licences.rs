@@ -12,9 +12,9 @@ const FILE_NAMES: &[&str] = &["LICENSE", "LICENCE", "COPYING", "COPYRIGHT", "NOT
 
 /// Each crate with its terms, and then each distinct text after the crates that ship it.
 pub fn of_crates() -> Result<String> {
-    let tree = ["tree", "--package=rufus", "--edges=normal,no-proc-macro", "--prefix=none"];
+    let tree = ["tree", "--package=rufus", "--package=som", "--edges=normal,no-proc-macro", "--prefix=none"];
     let linked = shell::output(shell::cargo().args(tree))?;
-    let mut list = String::from("rufus is linked with these crates.\n\n");
+    let mut list = String::from("rufus and som.wasm are linked with these crates.\n\n");
     let mut texts = BTreeMap::<String, Vec<String>>::new();
     for package in shell::packages()? {
         let field = |name| package[name].as_str().with_context(|| format!("{} has no {name}", package["id"]));

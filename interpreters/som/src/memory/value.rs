@@ -125,7 +125,7 @@ impl Value {
             [&I, &NIL, &D, &NIL, &I, &NIL, &D, &FALSE, &I, &NIL, &D, &TRUE, &I, &NIL, &D, &NIL];
         match self.as_object() {
             Some(object) => object.class(),
-            None => of_kind::<{ kind::CLASS }, _>(&BY_LOW_BITS[self.0 as usize % 16]),
+            None => *of_kind::<{ kind::CLASS }, &Class>(&BY_LOW_BITS[self.0 as usize % 16]),
         }
     }
 
