@@ -102,7 +102,8 @@ macro_rules! scalar {
     ($($wrapper:ty),+) => {$(
         impl $crate::Scalar for $wrapper {
             fn encode(self) -> $crate::Raw {
-                $crate::Scalar::encode(self.0)
+                let Self(only_field) = self;
+                $crate::Scalar::encode(only_field)
             }
         }
     )+};

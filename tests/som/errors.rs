@@ -15,6 +15,7 @@ fn a_syntax_error_names_its_file_and_line() {
         ("Main = ( run = (\n x := 1 ) )", "Main.som:2: cannot assign to `x`"),
         ("Main = ( run = ( ^ 1.\n 2 ) )", "Main.som:2: expected `)`"),
         ("Main = ( run = ( [ :a :b :c | a ] ) )", "Main.som:1: a block has at most two parameters"),
+        ("Main = ( | | = self = ( ) )", "Main.som:1: `self` cannot be declared"),
         ("Main = ( run = ( ", "Main.som:1: expected an expression, found the end of the file"),
         ("", "Main.som:1: expected a name"),
         ("\nOther = ( )", "Main.som:2: this file must define Main, not Other"),
@@ -100,8 +101,9 @@ fn the_library_reports_what_a_program_does_not_handle() {
 fn deep_recursion_is_an_error_on_the_default_stack() {
     let locals = String::from_iter((0..60).map(|n| format!("v{n} ")));
     let sums = String::from_iter((0..60).map(|n| format!("v{n} := n * {n} + v{}.", n.max(1) - 1)));
+    let (fields, adds) = (locals.replace('v', "f"), String::from_iter((0..60).map(|n| format!("t := t + f{n}. "))));
     let methods = format!(
-        "run: args = ( self perform: args last asSymbol )
+        "Main = ( | {fields} | run: args = ( 1 to: 60 do: [ :n | self instVarAt: n put: n ]. self perform: args last asSymbol )
         plain = ( self plain )
         operator = ( self + 1 )  + other = ( ^ self + other + 1 )
         block = ( #(1) do: [ :it | self block ] )
@@ -112,13 +114,15 @@ fn deep_recursion_is_an_error_on_the_default_stack() {
                   self perform: a first withArguments: a )
         loop = ( 1 to: 9 do: [ :n | n = 9 ifTrue: [ self loop ] ] )
         large = ( self large: 1 )  large: n = ( | {locals} | v0 := 0. {sums} ^ (self large: n + 1) + v59 + v30 )
+        long = ( | t | t := 0. 1 to: 2 do: [ :n | {adds} ]. self long. {adds} ^ t )
         inlined = ( self inlined: 1 )
         inlined: n = ( ^ (self a: n) + (self a: n + 1) + (self a: n + 2) + (self a: n + 3) + (self inlined: n + 1) )
-        a: n = ( ^ (self b: n) * (self b: n + 1) + (self b: n + 2) % 1000 )  b: n = ( ^ (Array with: n) first + n )"
+        a: n = ( ^ (self b: n) * (self b: n + 1) + (self b: n + 2) % 1000 )  b: n = ( ^ (Array with: n) first + n ) )"
     );
-    let folder = Folder::with_main("", &methods);
+    let folder = Folder::with(&[("Main.som", &methods)]);
     let (som, overflow) = (crate::interpreter(SOM), "stack overflow: the recursion is too deep");
-    let ways = ["plain", "operator", "block", "reflection", "unknown", "global", "cycle", "loop", "large", "inlined"];
+    let ways =
+        ["plain", "operator", "block", "reflection", "unknown", "global", "cycle", "loop", "large", "long", "inlined"];
     let run_all = |flags: &[&str]| {
         for way in ways {
             let profile = format!("{way}.profile");

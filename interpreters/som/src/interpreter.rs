@@ -36,7 +36,8 @@ fn run(function: &'static Function, frame: Frame, budget: Budget, start: Pc, is_
     // SAFETY: code never changes, and the registers are reached only through `activation`.
     let (instructions, mut activation) = unsafe {
         let code = rufus::constant(&function.code);
-        let (constants, budget) = (rufus::const_memory(code.constants), budget.charge(frame, code.frame_size));
+        let budget = budget.charge_for(frame, code.frame_size, code.instructions.len());
+        let constants = rufus::const_memory(code.constants);
         let registers = rufus::shared_frame(frame.slots(code.frame_size));
         (rufus::const_memory(code.instructions), Activation { function, code, constants, registers, top: 0, budget })
     };

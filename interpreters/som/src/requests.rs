@@ -102,7 +102,7 @@ impl HotLoop {
     fn turn(&self, function: &'static Function, frame: Frame, budget: Budget, head: Pc) -> Value {
         if self.resume.is_specialized() {
             // SAFETY: these are the arguments of the request.
-            return unsafe { self.resume.get()(function, frame, budget.charge(frame, 0), head, false) };
+            return unsafe { self.resume.get()(function, frame, budget.charge(frame), head, false) };
         }
         // A function that spends its time in loops is hot at its next call.
         function.heat.set(function.heat.get().max(self.heat.get().min(THRESHOLD.get() - 1)));

@@ -77,7 +77,7 @@ impl Site {
     #[inline(never)]
     pub fn send(&self, frame: Frame, budget: Budget, receiver: Value, first: Value, second: Value) -> Value {
         [receiver, first, second].into_iter().enumerate().for_each(|(index, value)| frame.set(index, value));
-        self.method(receiver.class()).call(frame, budget.charge(frame, 0))
+        self.method(receiver.class()).call(frame, budget.charge(frame))
     }
 }
 
@@ -113,5 +113,5 @@ pub fn not_understood(selector: &'static Symbol) -> &'static Function {
 pub fn unknown_global(name: &'static Symbol, receiver: Value, frame: Frame, budget: Budget) -> Value {
     frame.set(0, receiver);
     frame.set(1, name.object);
-    lookup(receiver.class(), Symbol::new("unknownGlobal:")).call(frame, budget.charge(frame, 0))
+    lookup(receiver.class(), Symbol::new("unknownGlobal:")).call(frame, budget.charge(frame))
 }

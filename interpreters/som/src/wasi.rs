@@ -201,3 +201,8 @@ pub fn fail(message: &str) -> ! {
     print_error(&format!("som: {message}\n"));
     exit(1)
 }
+
+pub fn fail_without_allocating(line: &str) -> ! {
+    _ = Stream(2).write_all(line.as_bytes());
+    proc_exit(1)
+}

@@ -143,9 +143,13 @@ impl<'a> Resolver<'a> {
     pub fn messages(&mut self, first: &'a Expression, messages: &'a [Message]) -> Result<Node> {
         let Some((message, before)) = messages.split_last() else { return self.expression(first) };
         self.line = message.line;
-        self.nested(|resolver| match resolver.inline_control(first, before, message)? {
-            Some(node) => Ok(node),
-            None => resolver.send(first, before, message),
+        // Only these classes have the inlined messages. Another that sends one to itself has a method of its own.
+        let is_control = matches!(self.context.holder.name().text, "Integer" | "Double" | "Boolean");
+        let is_own = before.is_empty()
+            && matches!(first, Expression::Variable(name) if name == "super" || name == "self" && !is_control);
+        self.nested(|resolver| {
+            let inlined = if is_own { None } else { resolver.inline_control(first, before, message)? };
+            inlined.map_or_else(|| resolver.send(first, before, message), Ok)
         })
     }
 

@@ -136,9 +136,7 @@ impl Collector {
     fn copy_into_space_of(&mut self, size: usize, top: Frame) -> usize {
         if addresses(&self.spare).len() != size {
             self.spare = Vec::new();
-            if self.spare.try_reserve_exact(size / size_of::<u64>()).is_err() {
-                stack::fail(top, "out of memory");
-            }
+            self.spare.reserve_exact(size / size_of::<u64>());
         }
         let start = addresses(&self.spare).start;
         let mut copier = Copier { from: addresses(&self.space), next: start };

@@ -1,5 +1,6 @@
 //! Values, and the two places that hold them: the heap and the stack.
 
+mod allocator;
 pub mod heap;
 mod object;
 pub mod stack;

@@ -24,9 +24,12 @@ rufus_guest::scalar!(Frame, Budget);
 /// The most arguments of a message.
 pub const MAX_ARITY: usize = 64;
 
-/// What a call takes of the host's stack, and what each of its registers adds.
+/// What a call takes of the host's stack, and what each of its registers and instructions adds. The engine spills more
+/// in a longer function.
 const CALL_BYTES: usize = 128;
 const REGISTER_BYTES: usize = 16;
+const INSTRUCTION_BYTES: usize = 4;
+const MAX_SPILL_BYTES: usize = 32 << 10;
 
 /// The most calls that a trace lists.
 const MAX_TRACE: usize = 20;
@@ -70,10 +73,18 @@ impl Frame {
 }
 
 impl Budget {
-    /// What is left for the callees of a function that has this frame.
+    /// What is left for the callees of a helper that has this frame.
     #[inline(always)]
-    pub fn charge(self, frame: Frame, registers: usize) -> Self {
-        let left = self.0 - (CALL_BYTES + REGISTER_BYTES * registers) as i32;
+    pub fn charge(self, frame: Frame) -> Self {
+        self.charge_for(frame, 0, 0)
+    }
+
+    /// The same for a function of this size.
+    #[inline(always)]
+    pub fn charge_for(self, frame: Frame, registers: usize, instructions: usize) -> Self {
+        let left = self.0
+            - (CALL_BYTES + REGISTER_BYTES * registers + (INSTRUCTION_BYTES * instructions).min(MAX_SPILL_BYTES))
+                as i32;
         if left < 0 {
             fail(frame, "stack overflow: the recursion is too deep");
         }

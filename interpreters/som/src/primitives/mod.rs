@@ -117,7 +117,7 @@ impl Call {
 
     /// Hands the frame on to a method, once that has its arguments. Reflection takes as much stack as a large method.
     fn tail_call(self, method: &'static Function) -> Value {
-        method.call(self.frame, self.budget.charge(self.frame, MAX_ARITY))
+        method.call(self.frame, self.budget.charge_for(self.frame, MAX_ARITY, 0))
     }
 }
 

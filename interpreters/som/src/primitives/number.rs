@@ -164,7 +164,7 @@ fn compare(call: Call) -> Option<Ordering> {
 
 #[inline(always)]
 fn order(call: Call, test: impl Fn(Ordering) -> bool) -> Value {
-    real(call, 1);
+    call.expect(1, "a number", as_real);
     compare(call).is_some_and(test).into()
 }
 
@@ -209,7 +209,15 @@ fn truncated(call: Call, number: f64) -> Value {
     })
 }
 
+/// The same as that of an integer which it equals.
+pub(super) fn hash_of_double(call: Call) -> Option<Value> {
+    let number = as_real(call.argument(0)).filter(|_| is_double(call.argument(0)))?;
+    let bits = number.to_bits();
+    Some(if number.fract() == 0.0 { truncated(call, number) } else { ((bits ^ bits >> 32) as u32).into() })
+}
+
 /// `nil`, if the text is none.
 fn parse_integer(call: Call) -> Value {
-    call.text(1).parse().map_or(Value::NIL, |number| large(call, number))
+    let text = Some(call.text(1)).filter(|text| !text.contains('_'));
+    text.and_then(|text| text.parse().ok()).map_or(Value::NIL, |number| large(call, number))
 }

@@ -43,7 +43,8 @@ primitives! {
 
 fn hash(call: Call) -> Value {
     let value = call.argument(0);
-    value.as_object().map_or((value.bits() ^ value.bits() >> 32) as u32, heap::identity_hash).into()
+    let of_identity = || value.as_object().map_or(value.bits() as u32, heap::identity_hash).into();
+    super::number::hash_of_double(call).unwrap_or_else(of_identity)
 }
 
 fn put(call: Call, slot: &Slot) -> Value {

@@ -13,7 +13,7 @@ pub struct Error {
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// The parser and the compiler recurse on the host's stack.
-pub const TOO_DEEP: &str = "this expression is nested too deeply";
+pub const TOO_DEEP: &str = "this expression is nested too deeply, or has too long a chain of messages";
 
 pub struct ClassDefinition {
     pub name: String,

@@ -60,11 +60,18 @@ impl<'a> Parser<'a> {
         Ok(name.to_owned())
     }
 
+    fn declared_name(&mut self) -> Result<String> {
+        match self.peek(0) {
+            Token::Identifier("self" | "super") => self.error(format!("{} cannot be declared", self.peek(0))),
+            _ => self.name(),
+        }
+    }
+
     /// The names up to a closing bar.
     fn names(&mut self) -> Result<Vec<String>> {
         let mut names = Vec::new();
         while !self.accept(BAR) {
-            names.push(self.name().or_else(|_| self.expected("a name or `|`"))?);
+            names.push(self.declared_name()?);
         }
         Ok(names)
     }
@@ -83,7 +90,7 @@ impl<'a> Parser<'a> {
     fn side(&mut self) -> Result<Side> {
         let mut side = Side::default();
         // `| other =` starts a method.
-        if *self.peek(2) != EQUALS && self.accept(BAR) {
+        if (*self.peek(1) == BAR || *self.peek(2) != EQUALS) && self.accept(BAR) {
             side.fields = self.names()?;
         }
         while matches!(self.peek(0), Token::Identifier(_) | Token::Keyword(_) | Token::Operator(_)) {
@@ -95,10 +102,10 @@ impl<'a> Parser<'a> {
     fn method(&mut self) -> Result<Method> {
         let line = self.line();
         let (selector, parameters) = match *self.peek(0) {
-            Token::Keyword(_) => self.keywords(Self::name)?,
+            Token::Keyword(_) => self.keywords(Self::declared_name)?,
             Token::Operator(operator) => {
                 self.position += 1;
-                (operator.to_owned(), vec![self.name()?])
+                (operator.to_owned(), vec![self.declared_name()?])
             }
             _ => (self.name()?, Vec::new()),
         };
@@ -142,7 +149,7 @@ impl<'a> Parser<'a> {
     fn block(&mut self) -> Result<Block> {
         let (line, mut parameters) = (self.line(), Vec::new());
         while self.accept(Token::Mark(":")) {
-            parameters.push(self.name()?);
+            parameters.push(self.declared_name()?);
         }
         if parameters.len() >= CLOSURES.len() {
             return self.error("a block has at most two parameters");
@@ -221,7 +228,7 @@ impl<'a> Parser<'a> {
     }
 }
 
-/// A chain of messages is a list, so that its length adds no depth.
+/// A chain of messages is a list, so that the syntax tree is no deeper than the parser has gone.
 fn send(receiver: Expression, message: Message) -> Expression {
     match receiver {
         Expression::Messages(first, mut messages) => {
