@@ -14,6 +14,7 @@
 
 #![warn(missing_docs)]
 
+mod baseline;
 mod cache;
 mod compile;
 mod config;

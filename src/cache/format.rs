@@ -109,7 +109,7 @@ record!(Explanation { labels, help });
 record!(Warning { reason, place, explanation });
 record!(Fallback { warning, fatal });
 record!(ProfileInfo { is_guided; sites: Vec::new(), buffer: None, bytecodes: 0 });
-record!(Compiled { body, shared, loop_depth, profiling; listing: None });
+record!(Compiled { body, shared, loop_depth, profiling; is_baseline: false, listing: None });
 record!(Log { warnings, notes, dependencies, used_heuristics });
 record!(Unit { result, log, steps });
 

@@ -61,7 +61,7 @@ impl<'a> Keys<'a> {
         match strategy {
             Strategy::Static => true,
             Strategy::Guided(plan, request) => self.covers_plan && plan.is_engines(request),
-            Strategy::Instrumented(_) => false,
+            Strategy::Instrumented(_) | Strategy::Baseline => false,
         }
     }
 

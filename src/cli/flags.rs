@@ -43,6 +43,9 @@ pub struct OptionFlags {
     /// Use nothing that rufus knows of SpiderMonkey
     #[arg(long, hide_short_help = true)]
     pub no_preset: bool,
+    /// Build many times sooner, and get slower code
+    #[arg(long, conflicts_with = "instrument")]
+    quick: bool,
     /// Keep the traps of unused loads, the order of stores at a trap, and the shadow stack
     #[arg(long, hide_short_help = true)]
     strict: bool,
@@ -70,6 +73,7 @@ impl OptionFlags {
         options.only = self.only.clone();
         options.skip = self.skip.clone();
         options.shadow_stack = self.shadow_stack;
+        options.quick = self.quick;
         options.strict = self.strict;
         options.rebuild_all = self.rebuild_all;
         options.disabled = self.disable.clone();

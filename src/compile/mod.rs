@@ -3,6 +3,7 @@
 //! This file decides what to try for a request, and keeps its failure its own. `pipeline.rs` has the passes of each
 //! try.
 
+mod baseline;
 mod callees;
 pub mod inline_policy;
 mod inlinees;
@@ -26,6 +27,7 @@ use crate::profile::{FunctionProfile, Site};
 use crate::specialize::census::Census;
 use crate::specialize::{Compilation, Generic, Generics, Log, ModRef};
 use crate::wasm::{Body, Image, Module};
+use baseline::Baselines;
 use rustc_hash::FxHashSet;
 use std::sync::OnceLock;
 use templates::{Template, Templates};
@@ -44,6 +46,7 @@ pub struct Compiler<'a> {
     mod_ref: ModRef<'a>,
     interpreters: OnceLock<Interpreters>,
     templates: Templates,
+    baselines: Baselines,
 }
 
 /// What to keep of each function beside its code. It does not change the code.
@@ -55,9 +58,11 @@ pub enum Keep {
     Survey,
 }
 
-/// What a request has to do with profiles.
+/// How a request is compiled, and what it has to do with profiles.
 #[derive(Clone, Copy)]
 pub enum Strategy<'a> {
+    /// From stencils if that can be done, and else as for `Static`.
+    Baseline,
     Static,
     /// It gets probes, which count there.
     Instrumented(Counters),
@@ -87,12 +92,21 @@ pub struct Compiled {
     /// How deeply its likely paths nest loops.
     pub loop_depth: u32,
     pub profiling: ProfileInfo,
+    /// Whether the baseline compiler made it.
+    pub is_baseline: bool,
     pub listing: Option<Listing>,
 }
 
 impl From<Body> for Compiled {
     fn from(body: Body) -> Self {
-        Self { body, shared: Vec::new(), loop_depth: 0, profiling: ProfileInfo::default(), listing: None }
+        Self {
+            body,
+            shared: Vec::new(),
+            loop_depth: 0,
+            profiling: ProfileInfo::default(),
+            is_baseline: false,
+            listing: None,
+        }
     }
 }
 
@@ -140,6 +154,7 @@ impl<'a> Compiler<'a> {
             mod_ref,
             interpreters,
             templates,
+            baselines: Baselines::new(module),
         }
     }
 
@@ -158,10 +173,25 @@ impl<'a> Compiler<'a> {
     /// Never fails or panics: whatever goes wrong is in the unit's result.
     pub fn compile(&self, request: &Request, strategy: Strategy) -> Unit {
         match strategy {
+            Strategy::Baseline => self.with_baseline(request),
             Strategy::Guided(plan, number) if plan.has_counts(number) => self.with_profile(request, strategy),
             Strategy::Guided(..) => self.without_profile(request, Strategy::Static),
             _ => self.without_profile(request, strategy),
         }
+    }
+
+    /// What the baseline compiler cannot handle goes to the partial evaluator. Only a fault of rufus earns a warning.
+    fn with_baseline(&self, request: &Request) -> Unit {
+        let unit = self.baselines.compile(self, request);
+        let Err(fallback) = unit.result else { return unit };
+        let (mut full, mut warning) = (self.without_profile(request, Strategy::Static), fallback.cause());
+        warning.reason = format!("did without the baseline compiler: {}", warning.reason);
+        if fallback.is_internal() {
+            full.log.warnings.push(warning);
+        } else {
+            full.log.notes.push(warning.reason);
+        }
+        full
     }
 
     /// If the profile makes the request fail, it does without.

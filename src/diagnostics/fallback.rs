@@ -13,6 +13,7 @@ pub struct Fallback {
 pub type Attempt<T> = Result<T, Box<Fallback>>;
 
 const PREFIX: &str = "fell back to generic code: ";
+const INTERNAL: &str = "an internal error in rufus; please report it";
 
 impl Fallback {
     pub fn because(reason: impl std::fmt::Display) -> Box<Self> {
@@ -20,7 +21,11 @@ impl Fallback {
     }
 
     pub fn internal(error: impl std::fmt::Display) -> Box<Self> {
-        Self::because("an internal error in rufus; please report it").at(error.to_string())
+        Self::because(INTERNAL).at(error.to_string())
+    }
+
+    pub fn is_internal(&self) -> bool {
+        self.warning.reason.ends_with(INTERNAL)
     }
 
     /// The warning, without the prefix that says that the request fell back.

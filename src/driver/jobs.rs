@@ -130,6 +130,7 @@ impl Specializer<'_> {
             let strategy = match &plan {
                 Some(plan) if plan.has_counts(distinct.wanted[job]) => Strategy::Guided(plan, distinct.wanted[job]),
                 _ if self.options.instrument => Strategy::Instrumented(Counters::Recorder(job as u32)),
+                _ if self.options.quick => Strategy::Baseline,
                 _ => Strategy::Static,
             };
             let result = self.job(&compiler, cache.as_ref(), distinct.request(job), strategy);

@@ -16,6 +16,9 @@ use std::sync::Arc;
 pub struct Options {
     /// Only polyfill the intrinsics, and leave the requests pending.
     pub no_specialize: bool,
+    /// Use the baseline compiler, which is many times sooner done and makes slower code. A request that it cannot handle,
+    /// or that has counts in `profile`, is compiled as usual. It has no effect with `instrument`.
+    pub quick: bool,
     /// Send every function through lift, optimize and emit, strictly: a self-test.
     pub rebuild_all: bool,
     /// Keep the traps of unused loads, the order of stores at a trap, and the shadow stack.
@@ -43,7 +46,7 @@ pub struct Options {
     /// Optimize by this profile. Each speculation has a guard, so a wrong one changes speed only.
     pub profile: Option<Arc<Profile>>,
     /// A profile that [`Profile::of_engine`] made. It guides the code that `profile` does not cover, or all code if
-    /// there is none. It is ignored for a module with another interpreter, and with `instrument`.
+    /// there is none. It is ignored for a module with another interpreter, and with `instrument` or `quick`.
     pub engine_profile: Option<Arc<Profile>>,
     /// Names requests and drops useless ones, for a guest that cannot be changed to do so.
     pub inspector: Option<Inspector>,
@@ -78,6 +81,7 @@ impl Options {
             keep_wat: _,
             keep_details: _,
             // These choose a request's strategy. The cache's key covers the plan that they make.
+            quick: _,
             instrument: _,
             profile: _,
             engine_profile: _,
@@ -88,7 +92,8 @@ impl Options {
 
     /// The program's profile and the engine's, as far as they are for this module.
     pub(crate) fn profile_for(&self, module: &Module) -> Option<Cow<'_, Profile>> {
-        let engine = self.engine_profile.as_deref().filter(|engine| !self.instrument && engine.fits(module));
+        let engine =
+            self.engine_profile.as_deref().filter(|engine| !self.instrument && !self.quick && engine.fits(module));
         match (self.profile.as_deref(), engine) {
             (program, Some(engine)) => Some(Cow::Owned(program.unwrap_or(&Profile::default()).backed_by(engine))),
             (program, None) => program.map(Cow::Borrowed),

@@ -6,7 +6,7 @@ use crate::ir::{CatchClause, FloatOp, IntOp, ValType, Width};
 use crate::util::graph::{self, Graph};
 use crate::wasm::{Code, Span};
 use smallvec::SmallVec;
-use std::rc::Rc;
+use std::sync::Arc;
 use wasm_encoder::InstructionSink;
 
 /// The most entries of a `br_table` that engines on the web accept.
@@ -37,10 +37,10 @@ pub struct EncodedBlock {
 pub enum End {
     Jump,
     Branch(Test),
-    Switch(Rc<[u32]>),
+    Switch(Arc<[u32]>),
     /// The handlers cover all of the encoded block's code. Target 0 is the normal successor, and one for each handler
     /// follows.
-    Try(Rc<[Catch]>),
+    Try(Arc<[Catch]>),
     Return,
     NoReturn,
     #[default]

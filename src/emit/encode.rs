@@ -42,6 +42,8 @@ pub fn encode(function: &Function, schedule: &Schedule, locals: &mut Locals, sha
             }
             TerminatorKind::Return => End::Return,
             TerminatorKind::NoReturn => End::NoReturn,
+            // `fragments` makes a jump of it.
+            TerminatorKind::StencilExit(_) => End::Trap,
             TerminatorKind::Trap => End::Trap,
             TerminatorKind::SideExit(_) => unreachable!("side exits are lowered before emission"),
         };

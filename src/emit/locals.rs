@@ -65,6 +65,23 @@ impl Locals {
         Ok(locals)
     }
 
+    /// For code that is encoded already. `types` starts with the parameters.
+    pub fn unassigned(types: Vec<ValType>, params: usize) -> Self {
+        Self { of_value: Table::new(), types, params, pooled: Vec::new(), registers: None }
+    }
+
+    /// The types of those that are no parameters.
+    pub fn declared(&self) -> &[ValType] {
+        &self.types[self.params..]
+    }
+
+    /// Moves each local `n` to `numbers[n]`, and the guest's registers to `first_register`. It is then fit only for
+    /// encoding.
+    pub fn rename(&mut self, numbers: &[u32], first_register: u32) {
+        self.of_value.values_mut().filter(|local| **local != NONE).for_each(|local| *local = numbers[*local as usize]);
+        self.registers = self.registers.map(|_| RegisterFile { first_local: first_register });
+    }
+
     pub fn of(&self, value: Value) -> Option<u32> {
         Some(self.of_value[value]).filter(|&local| local != NONE)
     }
@@ -81,7 +98,7 @@ impl Locals {
 
     /// Writes the local declarations with which a function body starts.
     pub fn declare(&self, out: &mut Vec<u8>) {
-        let runs = self.types[self.params..].chunk_by(|a, b| a == b);
+        let runs = self.declared().chunk_by(|a, b| a == b);
         runs.clone().count().encode(out);
         for run in runs {
             run.len().encode(out);

@@ -20,11 +20,13 @@
 //! blocks without repairing SSA: all values are in locals by then, and edges carry no arguments.
 //!
 //! The result is relocatable [`Code`], whose function indices the linker fills in. `sizes` attributes its bytes to IR
-//! instructions, for the report.
+//! instructions, for the report. For the baseline compiler, `fragments` runs stages 1 to 4 once for each stencil, and only
+//! the last two for each function.
 
 mod blocks;
 mod carried;
 mod encode;
+mod fragments;
 mod layout;
 mod locals;
 mod reducible;
@@ -33,6 +35,7 @@ mod structure;
 mod tails;
 mod trees;
 
+pub use fragments::{Assembly, Fragment, SharedLocals};
 pub use sizes::Sizes;
 
 use crate::config::{Config, Limit, Mechanism, Meter};

@@ -57,6 +57,11 @@ impl Schedule {
         Self { steps: stackifier.steps, blocks }
     }
 
+    /// Leaves out the last operands of a block's terminator, which must be parameters of the function.
+    pub fn drop_last(&mut self, block: Block, count: usize) {
+        self.blocks[block].end -= count;
+    }
+
     pub fn steps(&self, block: Block) -> &[Step] {
         &self.steps[self.blocks[block].clone()]
     }

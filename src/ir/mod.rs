@@ -153,6 +153,8 @@ pub enum TerminatorKind {
     Return,
     /// Its arguments are the state that the exit needs.
     SideExit(SideExit),
+    /// Leaves a stencil of the baseline compiler, by the exit with this number. Its arguments are the dynamic state.
+    StencilExit(u32),
     /// The last instruction does not come back: a tail call or a throw.
     NoReturn,
     #[default]

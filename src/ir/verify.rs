@@ -200,6 +200,7 @@ impl Verifier<'_> {
                 self.side_exit(exit)?;
                 (exit.callee.signature(function, self.module).params(), 0)
             }
+            TerminatorKind::StencilExit(_) => (&Vec::from_iter(function.types_of(&terminator.args)), 0),
             TerminatorKind::NoReturn | TerminatorKind::Trap => (&[], 0),
         };
         same_types(function.types_of(&terminator.args), args)?;

@@ -14,6 +14,7 @@ mod blocks;
 mod bytecode_guards;
 mod call_effects;
 mod calls;
+mod context_cuts;
 mod dead_code;
 mod dead_stores;
 mod expected_calls;
@@ -111,6 +112,7 @@ passes! { |function, compilation|
     Allocations "allocations" => objects::allocations::fuse(function);
     Rematerialize "rematerialize" => rematerialize::sink_invariant_sums(function);
     ReturnBlocks "return-blocks" => return_blocks::split_at_calls(function);
+    ContextCuts "context-cuts" => context_cuts::cut_at_contexts(function);
 
     // Removing what only the partial evaluator puts in.
     SymbolicBases "symbolic-bases" => symbolic_bases::resolve(function);

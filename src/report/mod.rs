@@ -60,6 +60,8 @@ pub struct RequestReport {
     pub outcome: Outcome,
     /// Whether the result came from the cache.
     pub cached: bool,
+    /// Whether the baseline compiler made its function, which then has no IR and no details.
+    pub baseline: bool,
     /// The bytes of its function, without shared code.
     pub code_size: usize,
     /// The steps of work that it took.
@@ -83,6 +85,7 @@ impl RequestReport {
             name,
             outcome,
             cached: false,
+            baseline: false,
             code_size: 0,
             steps: 0,
             time,

@@ -30,7 +30,7 @@ mod observer;
 mod partial;
 mod virtual_state;
 
-pub use binding_time::{ContextSource, is_helper};
+pub use binding_time::{ContextSource, KeepApart, is_helper};
 pub use constant_memory::FoldedLoad;
 pub use continuation::continuation;
 pub use frame_taint::{FrameReach, FrameTaint};

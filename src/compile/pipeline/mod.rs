@@ -7,6 +7,8 @@
 //! request:           specialize → probes, profile or expected callees → optimize → inline hot calls
 //!                      → promote frames and version blocks, with side exits if they pay → remove objects → optimize
 //!                      → lower guards → outline → shrink → emit
+//!
+//! stencil:           generate → outline → encode
 //! ```
 //!
 //! The functions of this file put the stages together for each kind of code that rufus makes.
@@ -18,6 +20,7 @@ use super::inline_policy::{MAX_PROFILED_DEPTH, WhileSpecializing};
 use super::inlinees::Caller;
 use super::templates::SharedCallees;
 use super::{Approach, Compiled, Compiler, Keep, Listing, PgoPlan, ProfileInfo, Strategy, Survey};
+use crate::baseline::{Lowered, Source, Stencils};
 use crate::config::{Limit, Limits, Mechanism, Meter, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::emit::{Role, Sizes, TemplateCalls};
@@ -82,14 +85,14 @@ pub(super) fn request(
         callees.add(ExternName::Continuation(continuation), template, Vec::new());
     }
     let scope = outlining_scope(compiler, strategy);
-    for (number, Outlined { template, constants }) in (0..).zip(pipeline.outline(scope)?) {
+    for (number, Outlined { template, constants, .. }) in (0..).zip(pipeline.outline(scope)?) {
         callees.add(ExternName::Template(number), compiler.templates.outlined(compiler, template)?, constants);
     }
     pipeline.shrink()?;
     let role = Role::Typed(compiler.module.type_index(request.function));
     let body = pipeline.emit(role, &callees.calls, survey.as_mut().map(|survey| &mut survey.sizes))?;
     let listing = (compiler.keep != Keep::Nothing).then_some(Listing { function: pipeline.function, survey });
-    Ok(Compiled { body, shared: callees.templates, loop_depth, profiling, listing })
+    Ok(Compiled { body, shared: callees.templates, loop_depth, profiling, is_baseline: false, listing })
 }
 
 /// The code of a request that has this slot in the table, to be inlined. Inlined calls nest in it to `depth`.
@@ -207,6 +210,26 @@ pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation
     pipeline.emit_shared()
 }
 
+/// An interpreter's baseline compiler, with no stencils yet.
+pub fn stencils(index: u32, compilation: &mut Compilation) -> Attempt<Stencils> {
+    let mut pipeline = Pipeline::lift(index, compilation)?;
+    pipeline.run_all(&[RareEdges, LowerObjects, Rematerialize, DeadCode, ContextCuts])?;
+    let Pipeline { function, compilation: Compilation { module, config, meter, .. }, .. } = pipeline;
+    Ok(Stencils::new(Source::new(module, Generic::new(module, index, function, meter)?)?, &config.limits))
+}
+
+/// The template of one stencil.
+pub fn stencil(compiler: &Compiler, template: Function, compilation: &mut Compilation) -> Attempt<Lowered> {
+    let mut pipeline = Pipeline::new(template, compilation)?;
+    pipeline.run(ColdMarks)?;
+    pipeline.clean_up()?;
+    let share = |it: Outlined| compiler.templates.outlined(compiler, it.template.clone()).map(|shared| (it, shared));
+    let outlined = pipeline.outline(outlining_scope(compiler, Strategy::Baseline))?;
+    let outlined = outlined.into_iter().map(share).collect::<Attempt<_>>()?;
+    pipeline.run(LowerSwitches)?;
+    Ok(Lowered { function: pipeline.function, outlined })
+}
+
 /// A region that was outlined.
 pub fn template(region: Function, compilation: &mut Compilation) -> Attempt<Body> {
     Pipeline::new(region, compilation)?.emit_shared()
@@ -234,7 +257,7 @@ enum Feedback<'a> {
 impl<'a> Feedback<'a> {
     fn of(strategy: Strategy<'a>, module: &'a Module) -> Self {
         match strategy {
-            Strategy::Static => Self::None,
+            Strategy::Static | Strategy::Baseline => Self::None,
             Strategy::Instrumented(counters) => Self::Recording(counters),
             Strategy::Guided(plan, it) => plan.profile_of(module, it).map_or(Self::None, |it| Self::Guided(plan, it)),
         }

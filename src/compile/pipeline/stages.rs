@@ -159,7 +159,7 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         match strategy {
             Strategy::Guided(plan, number) => plan.is_very_hot(number),
             Strategy::Static => self.activations == Activations::Several || opt::objects_repay_exits(&self.function),
-            Strategy::Instrumented(_) => false,
+            Strategy::Instrumented(_) | Strategy::Baseline => false,
         }
     }
 

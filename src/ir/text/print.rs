@@ -78,6 +78,7 @@ impl Printer<'_> {
                 return format!("side_exit {} {state}", exit_name(self.function, exit));
             }
             TerminatorKind::NoReturn => "noreturn".into(),
+            TerminatorKind::StencilExit(number) => format!("stencil_exit {number}"),
             TerminatorKind::Trap => "trap".into(),
         };
         let operands = terminator.args.iter().map(|&arg| self.value(arg));

@@ -77,6 +77,7 @@ struct Copier<'a> {
     region: &'a Region,
     template: Function,
     constants: Vec<u64>,
+    forwarded: Vec<(usize, u32)>,
     values: FxHashMap<Value, Value>,
     block: Block,
 }
@@ -86,7 +87,7 @@ impl<'a> Copier<'a> {
         let params: Vec<ValType> = region.inputs.iter().map(|&input| from[input].ty).collect();
         let template = Function::new(&params, result.as_slice());
         let values = region.inputs.iter().copied().zip(template[Block::ENTRY].params.clone()).collect();
-        Self { from, region, template, constants: Vec::new(), values, block: Block::ENTRY }
+        Self { from, region, template, constants: Vec::new(), forwarded: Vec::new(), values, block: Block::ENTRY }
     }
 
     fn copy(mut self, channels: &Channels) -> Outlined {
@@ -113,7 +114,7 @@ impl<'a> Copier<'a> {
             self.template[Block::from_u32(number)].terminator = copy;
         }
         self.template.renumber_rpo();
-        Outlined { template: self.template, constants: self.constants }
+        Outlined { template: self.template, constants: self.constants, forwarded: self.forwarded }
     }
 
     fn append(&mut self, op: Op, args: &[Value], results: &[ValType]) -> Value {
@@ -135,6 +136,12 @@ impl<'a> Copier<'a> {
 
     fn inst(&mut self, inst: Value) {
         let from = self.from;
+        if let Op::Hole(number) = from[inst].op {
+            self.forwarded.push((self.constants.len(), number));
+            let hole = self.hole(from[inst].ty, 0);
+            self.values.insert(inst, hole);
+            return;
+        }
         let mut op = self.template.import(from, from[inst].op);
         // Masks and shift counts are a single handler's own, so they need no hole.
         let is_bitwise = matches!(op, Op::Int(op, _) if op >= IntOp::And) && !self.region.is_repeat;

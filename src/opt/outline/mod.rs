@@ -17,6 +17,8 @@ pub struct Outlined {
     pub template: Function,
     /// What this call puts in each hole.
     pub constants: Vec<u64>,
+    /// In a stencil: the positions among those that stand for a hole of its own, each with that hole.
+    pub forwarded: Vec<(usize, u32)>,
 }
 
 /// The function calls these as `ExternName::Template`, by their numbers. Results beyond the first come back in the

@@ -2,6 +2,7 @@
 //! that a call hardly adds to them. In a very long function, also the [repeats](super::repeats) of several contexts.
 
 use super::repeats::Cutter;
+use crate::intrinsics::Intrinsic;
 use crate::ir::{
     Block, BlockData, Call, Dominators, ExternName, Function, Loops, Op, Table, TerminatorKind, ValType, Value,
 };
@@ -109,11 +110,14 @@ impl Chooser<'_> {
                 Some(ExternName::Continuation(_) | ExternName::Template(_)) => true,
                 _ => callee.is_dynamic() && !cold,
             },
-            op => op == Op::Payload,
+            op => matches!(op, Op::Payload | Op::Intrinsic(Intrinsic::ReadReg | Intrinsic::WriteReg)),
         };
         // A region's ways out are searched one by one, so a wide switch would cost its square.
         data.terminator.edges.len() <= MAX_BLOCKS
-            && !matches!(data.terminator.kind, TerminatorKind::Try(_) | TerminatorKind::NoReturn)
+            && !matches!(
+                data.terminator.kind,
+                TerminatorKind::Try(_) | TerminatorKind::NoReturn | TerminatorKind::StencilExit(_)
+            )
             && !data.insts.iter().any(stays)
     }
 

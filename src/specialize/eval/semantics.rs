@@ -251,6 +251,7 @@ fn evaluate_terminator<'a>(
             semantics.return_with(eval, &results)
         }
         &TerminatorKind::SideExit(exit) => side_exit(semantics, eval, exit, &terminator.args),
+        TerminatorKind::StencilExit(_) => unreachable!("no stencil goes through the evaluator"),
         TerminatorKind::NoReturn | TerminatorKind::Trap => eval.end_path(terminator.kind.clone(), &[]),
     }
 }

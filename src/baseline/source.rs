@@ -1,0 +1,143 @@
+//! The interpreter as the baseline compiler takes it.
+//!
+//! A *cut* is the block after a call of a context intrinsic. Each value that is live at a cut has a Wasm local of its
+//! own there, the same in every stencil. So one stencil can follow any other with no copies between them.
+
+use super::unsupported;
+use crate::diagnostics::Attempt;
+use crate::emit::SharedLocals;
+use crate::intrinsics::{Intrinsic, Intrinsics};
+use crate::ir::{Block, BlockData, Call, Callee, Flow, Function, Op, Table, ValType, Value};
+use crate::specialize::{Generic, is_helper};
+use crate::wasm::Module;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+pub struct Source {
+    pub generic: Generic,
+    pub locals: SharedLocals,
+    is_cut: Table<Block, bool>,
+    is_header: Table<Block, bool>,
+    is_carried: Table<Value, bool>,
+    local_of: FxHashMap<Value, u32>,
+}
+
+impl Source {
+    /// In `generic`, each call of a context intrinsic must end its block, which jumps to a block of its own.
+    pub fn new(module: &Module, generic: Generic) -> Attempt<Self> {
+        let function = &generic.code.function;
+        check(module, &generic)?;
+        let (mut is_cut, mut is_header) = (function.block_table(false), function.block_table(false));
+        for (block, data) in &function.blocks {
+            let ends_with =
+                |inst: &Value| matches!(function[*inst].op, Op::Intrinsic(it) if Intrinsics::CONTEXTS.contains(it));
+            for to in data.terminator.successors() {
+                is_cut[to] |= data.insts.last().is_some_and(ends_with);
+                is_header[to] |= to <= block;
+            }
+        }
+        let cuts: Vec<Block> = function.blocks.keys().filter(|&block| is_cut[block]).collect();
+        let (locals, local_of) = assign_locals(&generic, &cuts);
+        Ok(Self { is_carried: carried_values(&generic, &is_header), generic, locals, is_cut, is_header, local_of })
+    }
+
+    pub fn function(&self) -> &Function {
+        &self.generic.code.function
+    }
+
+    pub fn is_cut(&self, block: Block) -> bool {
+        self.is_cut[block]
+    }
+
+    /// Whether an edge leads back to it.
+    pub fn is_header(&self, block: Block) -> bool {
+        self.is_header[block]
+    }
+
+    /// Whether a value must be dynamic on entry to this block, since it changes as a loop turns and is no pc. If it
+    /// stayed static, each of its values would get a copy of the code.
+    pub fn must_be_dynamic(&self, block: Block, value: Value) -> bool {
+        self.is_carried[value]
+            && (self.is_cut[block] || self.is_header[block] && self.function()[block].params.contains(&value))
+    }
+
+    /// For a parameter of the function, or a value that is live at a cut.
+    pub fn local_of(&self, value: Value) -> u32 {
+        self.local_of[&value]
+    }
+}
+
+/// Calls are never inlined here, so the interpreter must be one function.
+fn check(module: &Module, generic: &Generic) -> Attempt<()> {
+    let function = &generic.code.function;
+    if !module.intrinsics_in(generic.index).meets(Intrinsics::of(&[Intrinsic::PushContext, Intrinsic::UpdateContext])) {
+        return unsupported("its function sets no context");
+    }
+    let needs_inlining = |callee| {
+        let intrinsics = module.intrinsics_in(callee);
+        let is_interpreter = intrinsics.contains(Intrinsic::PushContext);
+        is_helper(module, callee) && intrinsics.meets(Intrinsics::CONTEXTS) && !is_interpreter
+    };
+    let calls_such = |inst: Value| matches!(function[inst].op, Op::Call(Call { callee: Callee::Direct(it), .. }) if needs_inlining(it));
+    if function.insts().any(calls_such) || module.has_helper_that_reads_globals() {
+        return unsupported("a helper sets a context, or reads a specialization global");
+    }
+    if function.value_table(()).keys().any(|value| function[value].ty.is_reference_type()) {
+        return unsupported("it has a value of a reference type");
+    }
+    Ok(())
+}
+
+/// The parameters of loop headers that feed no context, and the values that are passed to them from within a loop.
+///
+/// A loop whose counter is the context gets unrolled. Its other induction variables stay static, since a C compiler
+/// may end the loop by one of those.
+fn carried_values(generic: &Generic, is_header: &Table<Block, bool>) -> Table<Value, bool> {
+    let (function, feeds_context) = (&generic.code.function, |value| generic.binding_times.feeds_context(value));
+    let flow = Flow::new(function);
+    let is_induction = |param: Value| {
+        let steps = |input: &Value| matches!(function.as_sum(*input), (base, 1..) if base == param);
+        matches!(flow.inputs(param), [a, b] if steps(a) != steps(b))
+    };
+    let mut seeds = Vec::new();
+    for (_, BlockData { params, .. }) in function.blocks.iter().filter(|&(block, _)| is_header[block]) {
+        let is_unrolled = params.iter().any(|&param| feeds_context(param) && is_induction(param));
+        seeds.extend(params.iter().filter(|&&param| !(feeds_context(param) || is_unrolled && is_induction(param))));
+    }
+    let mut carried = flow.backward(seeds, |value, _| function[value].op == Op::Param);
+    for (block, data) in &function.blocks {
+        let is_set_once = generic.code.is_in_prologue(block) && !is_header[block];
+        for &value in data.params.iter().chain(&data.insts) {
+            carried[value] &= !is_set_once && !feeds_context(value);
+        }
+    }
+    carried
+}
+
+/// Greedy coloring, in which the values that are live at the most cuts choose first. A parameter keeps its own local.
+fn assign_locals(generic: &Generic, cuts: &[Block]) -> (SharedLocals, FxHashMap<Value, u32>) {
+    let function = &generic.code.function;
+    let params = &function[Block::ENTRY].params;
+    let mut live_at = BTreeMap::<Value, Vec<Block>>::new();
+    for &cut in cuts {
+        let values = generic.code.entry_values(cut).filter(|value| !params.contains(value));
+        values.for_each(|value| live_at.entry(value).or_default().push(cut));
+    }
+    let mut order = Vec::from_iter(live_at);
+    order.sort_by_key(|(_, cuts)| Reverse(cuts.len()));
+
+    let mut counts: BTreeMap<ValType, u32> = function.value_table(()).keys().map(|it| (function[it].ty, 0)).collect();
+    let (mut taken, mut colors) = (FxHashSet::default(), Vec::new());
+    for (value, cuts) in order {
+        let ty = function[value].ty;
+        let color = (0..).find(|&color| cuts.iter().all(|&cut| !taken.contains(&(cut, ty, color)))).unwrap_or_default();
+        taken.extend(cuts.iter().map(|&cut| (cut, ty, color)));
+        counts.entry(ty).and_modify(|count| *count = (*count).max(color + 1));
+        colors.push((value, color));
+    }
+    let locals = SharedLocals::new(function.types_of(params).collect(), counts);
+    let state = colors.into_iter().map(|(value, color)| (value, locals.state(function[value].ty, color)));
+    let local_of = params.iter().copied().zip(0..).chain(state).collect();
+    (locals, local_of)
+}

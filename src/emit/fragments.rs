@@ -1,0 +1,199 @@
+//! The back end of the baseline compiler. A stencil's template is encoded once, as a [`Fragment`]. An [`Assembly`] is
+//! copies of those with their holes filled, and only their control flow is left to structure.
+//!
+//! All fragments of one interpreter use the same locals, so a copy needs no renumbering.
+
+use super::blocks::{EncodedBlock, EncodedBlocks};
+use super::locals::Locals;
+use super::trees::Schedule;
+use super::{TemplateCalls, encode, reducible, structure};
+use crate::config::{Limit, Meter};
+use crate::diagnostics::{Attempt, Fallback};
+use crate::ir::{Block, Function, TerminatorKind, ValType, Value};
+use crate::wasm::{Body, Code, RegisterFile, Signature, Span, Symbol};
+use std::collections::BTreeMap;
+
+/// The parameters; then for each type its *state*, which lasts from one fragment to the next, and its temporaries; then
+/// the guest's registers.
+pub struct SharedLocals {
+    params: usize,
+    types: Vec<ValType>,
+    /// The first local of each type's state, and of its temporaries.
+    starts: BTreeMap<ValType, (u32, u32)>,
+}
+
+/// Every function declares them all, and an index over 127 takes a second byte.
+fn temporaries(ty: ValType) -> u32 {
+    if matches!(ty, ValType::I32 | ValType::I64) { 32 } else { 12 }
+}
+
+impl SharedLocals {
+    /// `state` has each type that the interpreter uses.
+    pub fn new(mut types: Vec<ValType>, mut state: BTreeMap<ValType, u32>) -> Self {
+        let (params, mut starts) = (types.len(), BTreeMap::new());
+        // The bits of a float come from a hole of one of these.
+        [ValType::I32, ValType::I64].into_iter().for_each(|ty| _ = state.entry(ty).or_default());
+        for (ty, count) in state {
+            starts.insert(ty, (types.len() as u32, types.len() as u32 + count));
+            types.extend((0..count + temporaries(ty)).map(|_| ty));
+        }
+        Self { params, types, starts }
+    }
+
+    pub fn state(&self, ty: ValType, number: u32) -> u32 {
+        self.starts[&ty].0 + number
+    }
+
+    /// The shared local for each of these, which are a fragment's own.
+    fn for_temporaries(&self, types: &[ValType]) -> Attempt<Vec<u32>> {
+        let mut used = BTreeMap::<ValType, u32>::new();
+        let next = |&ty: &ValType| {
+            let number = *used.entry(ty).and_modify(|number| *number += 1).or_default();
+            let local = self.starts.get(&ty).filter(|_| number < temporaries(ty)).map(|(_, first)| first + number);
+            local.ok_or_else(|| Fallback::because("a handler has too many values at once"))
+        };
+        types.iter().map(next).collect()
+    }
+}
+
+/// Encoded blocks with holes. A target past the last block is an exit, by its number.
+pub struct Fragment {
+    blocks: EncodedBlocks,
+    has_results: bool,
+    has_registers: bool,
+}
+
+impl Fragment {
+    /// `function` finds its parameters in the locals `on_entry`, and each exit leaves its arguments in those `at_exits`.
+    /// The constants of `calls` are numbers of holes.
+    pub fn new(
+        mut function: Function,
+        shared: &SharedLocals,
+        on_entry: &[u32],
+        at_exits: &[Vec<u32>],
+        calls: &TemplateCalls,
+        meter: &mut Meter,
+    ) -> Attempt<Self> {
+        // An argument that is in its local already goes last. It stays live for the allocator, and is not encoded.
+        let in_place: Vec<(Value, u32)> =
+            function[Block::ENTRY].params.iter().copied().zip(on_entry.to_vec()).collect();
+        let mut exits = Vec::new();
+        for (block, data) in &mut function.blocks {
+            let TerminatorKind::StencilExit(number) = data.terminator.kind else { continue };
+            let moves = data.terminator.args.iter().copied().zip(at_exits[number as usize].iter().copied());
+            let (stay, moves): (Vec<_>, Vec<_>) = moves.partition(|pair| in_place.contains(pair));
+            data.terminator.args = moves.iter().chain(&stay).map(|&(value, _)| value).collect();
+            exits.push((block, number, moves, stay.len()));
+        }
+
+        let mut schedule = Schedule::new(&function);
+        let mut locals = Locals::assign(&function, &schedule, 0, meter)?;
+        exits.iter().for_each(|&(block, .., staying)| schedule.drop_last(block, staying));
+        let (has_registers, own) = (locals.registers.is_some(), locals.declared().to_vec());
+        let own = &own[..own.len() - if has_registers { RegisterFile::LOCALS as usize } else { 0 }];
+        locals.rename(&[on_entry, &shared.for_temporaries(own)?].concat(), shared.types.len() as u32);
+        let count = locals.count();
+        let mut blocks = encode::encode(&function, &schedule, &mut locals, calls);
+        if locals.count() > count {
+            return Err(Fallback::because("a handler has too wide a switch"));
+        }
+
+        // An empty block stands for each exit, until the empty jumps are skipped.
+        let first_exit = blocks.list.len() as u32;
+        for (block, number, moves, _) in exits {
+            let EncodedBlock { code, cold, .. } = blocks.list[block.as_u32() as usize].clone();
+            let mut copy = Code::default();
+            copy.append(&blocks.code, &code);
+            moves.iter().rev().for_each(|&(_, local)| _ = copy.sink().local_set(local));
+            let code = blocks.write(|code| code.append(&copy, &copy.whole()));
+            blocks.list[block.as_u32() as usize] = EncodedBlock::jump(code, first_exit + number, cold);
+        }
+        blocks.list.resize(first_exit as usize + at_exits.len(), EncodedBlock::default());
+        blocks.skip_empty();
+        blocks.list.truncate(first_exit as usize);
+        Ok(Self { blocks, has_results: !function.results.is_empty(), has_registers })
+    }
+
+    /// About its bytes, and never 0.
+    pub fn size(&self) -> usize {
+        self.blocks.code.size() + 2 * self.blocks.list.len()
+    }
+}
+
+/// Where a copy of a fragment starts.
+#[derive(Clone, Copy)]
+pub struct Label(u32);
+
+#[derive(Default)]
+pub struct Assembly {
+    blocks: EncodedBlocks,
+    has_results: bool,
+    has_registers: bool,
+}
+
+impl Assembly {
+    /// The first label, to which no exit may lead.
+    pub fn entry(&mut self) -> Label {
+        self.label()
+    }
+
+    pub fn label(&mut self) -> Label {
+        Label(self.blocks.add(EncodedBlock::default()))
+    }
+
+    pub fn place(&mut self, label: Label, fragment: &Fragment, holes: &[u64], exits: &[Label]) {
+        (self.has_results, self.has_registers) = (fragment.has_results, self.has_registers | fragment.has_registers);
+        // The fragment's first block has no predecessor, and takes the label's place.
+        let (before, count) = (self.blocks.list.len() as u32 - 1, fragment.blocks.list.len() as u32);
+        for (number, block) in fragment.blocks.list.iter().enumerate() {
+            let code = self.blocks.write(|code| patch(&fragment.blocks.code, &block.code, holes, code));
+            let target =
+                |&target: &u32| if target < count { before + target } else { exits[(target - count) as usize].0 };
+            let copy = EncodedBlock {
+                code,
+                targets: block.targets.iter().map(target).collect(),
+                end: block.end.clone(),
+                ..*block
+            };
+            if number == 0 {
+                self.blocks.list[label.0 as usize] = copy;
+            } else {
+                self.blocks.list.push(copy);
+            }
+        }
+    }
+
+    /// The function, which has the input's type with this index.
+    pub fn finish(mut self, shared: &SharedLocals, type_index: u32, meter: &Meter) -> Attempt<Body> {
+        let mut types = shared.types.clone();
+        types.extend((0..RegisterFile::LOCALS).filter(|_| self.has_registers).map(|_| ValType::I64));
+        let mut locals = Locals::unassigned(types, shared.params);
+        self.blocks.skip_empty();
+        self.blocks.renumber_rpo();
+        reducible::make_reducible(&mut self.blocks, &mut locals);
+        meter.check(Limit::Locals, locals.count().into())?;
+
+        let mut code = Code::default();
+        locals.declare(&mut code.bytes);
+        structure::write(&self.blocks, self.has_results, &mut code);
+        meter.check(Limit::FunctionSize, code.size() as u64)?;
+        Ok(Body { signature: Signature::Declared(type_index), code })
+    }
+}
+
+fn patch(template: &Code, span: &Span, holes: &[u64], out: &mut Code) {
+    let mut done = span.bytes.start as usize;
+    for (at, symbol) in template.slice(span).1 {
+        out.bytes.extend_from_slice(&template.bytes[std::mem::replace(&mut done, *at as usize)..*at as usize]);
+        match *symbol {
+            Symbol::Hole(hole, ValType::I32) => _ = out.sink().i32_const(holes[hole as usize] as i32),
+            Symbol::Hole(hole, _) => _ = out.sink().i64_const(holes[hole as usize] as i64),
+            Symbol::TemplateCall(ref call, tail) => {
+                let constants = call.1.iter().map(|&hole| holes[hole as usize]).collect();
+                out.refer(Symbol::TemplateCall(Box::new((call.0, constants)), tail));
+            }
+            _ => out.refer(symbol.clone()),
+        }
+    }
+    out.bytes.extend_from_slice(&template.bytes[done..span.bytes.end as usize]);
+}
