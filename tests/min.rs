@@ -29,11 +29,14 @@ fn sum() -> String {
 #[test]
 fn compiled_and_interpreted_agree() {
     let folder = Folder::with(&[("sum.min", &sum())]);
+    let sums = [("0", "0\n"), ("1", "1\n"), ("100000", "5000050000\n")];
     folder.compile("min.wasm", &[], &["sum.min"]).ok();
-    for (count, expected) in [("0", "0\n"), ("1", "1\n"), ("100000", "5000050000\n")] {
+    for (count, expected) in sums {
         assert_eq!(folder.run(&[count]).ok(), expected);
         assert_eq!(folder.interpret("min.wasm", &["sum.min", count]).ok(), expected);
     }
+    folder.compile_quickly("min.wasm", &["sum.min"]);
+    sums.into_iter().for_each(|(count, expected)| assert_eq!(folder.run(&[count]).ok(), expected));
 }
 
 /// The address of `bytes` in the module's data.

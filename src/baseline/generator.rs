@@ -229,7 +229,10 @@ impl Generator<'_, '_, '_> {
     fn terminate(&mut self, path: &Path) -> Attempt<()> {
         let interpreter = self.source.function();
         let terminator = &interpreter[path.block].terminator;
-        let args = self.bindings(path, &terminator.args);
+        let mut args = self.bindings(path, &terminator.args);
+        if terminator.kind == TerminatorKind::Branch {
+            args[0] = self.draft.truth(args[0]);
+        }
         self.draft.origin = terminator.origin;
         let only_edge = match (&terminator.kind, &args[..]) {
             (TerminatorKind::Try(_), _) => return unsupported("it has an exception handler"),

@@ -77,6 +77,14 @@ impl Draft<'_, '_> {
 
     /// The result of an instruction that need not be in the template. It may simplify the operands of one that must.
     pub fn fold(&mut self, op: Op, args: &mut [Binding]) -> Option<Binding> {
+        // A pointer that is only tested.
+        let tested = match (op, &*args) {
+            (Op::Select, _) => Some(2),
+            (Op::Int(IntOp::Eqz, _), _) | (Op::Int(IntOp::Eq | IntOp::Ne, _), [_, Static(Term::Literal(0))]) => Some(0),
+            _ => None,
+        };
+        tested.inspect(|&position| args[position] = self.truth(args[position]));
+
         let (statics, unused) = (&mut self.statics, Term::Literal(0));
         match (op, &*args) {
             (Op::Int(..) | Op::Float(..) | Op::Convert(_), &[Static(a)]) => statics.apply(op, a, unused).map(Static),
@@ -99,6 +107,12 @@ impl Draft<'_, '_> {
             (Op::Convert(EXTEND), &[pointer @ Pointer(buffer, offset)]) => {
                 statics.attempt(Step::IsInBounds(Some(buffer), offset)).map(|_| pointer)
             }
+            (Op::Int(IntOp::Add, width), &[Dynamic(sum), Static(Term::Literal(outer))]) => {
+                let (base, inner) = self.template.as_sum(sum);
+                let offset = inner.wrapping_add(outer) & width.mask();
+                args.copy_from_slice(&[Dynamic(base), literal(offset)]);
+                (offset == 0).then_some(Dynamic(base))
+            }
             (Op::Int(op @ (IntOp::And | IntOp::Or), _), [_, _]) => self.fold_condition(op, args),
             (Op::Select, &[a, b, _]) if a == b => Some(a),
             (Op::Select, &[Static(a), Static(b), Static(condition @ Term::Computed(_))]) => {
@@ -112,6 +126,14 @@ impl Draft<'_, '_> {
                 statics.attempt(Step::Load { kind, buffer: Some(buffer), address, offset }).map(Static)
             }
             _ => None,
+        }
+    }
+
+    /// For a test against zero. A buffer does not wrap around the end of memory, so past its start nothing is null.
+    pub fn truth(&mut self, condition: Binding) -> Binding {
+        match condition {
+            Pointer(_, offset) if self.points_to_bytecode(condition) && self.statics.is_non_zero(offset) => literal(1),
+            _ => condition,
         }
     }
 
@@ -157,7 +179,7 @@ impl Draft<'_, '_> {
         let is_dynamic = matches!(first, Dynamic(_));
         match (intrinsic, args) {
             (PushContext | UpdateContext | AssertConst32, _) if is_dynamic => {
-                return unsupported("a context is not static");
+                return unsupported(&format!("the context at {:#x} is not static", self.origin.offset));
             }
             (PushContext | UpdateContext, [Pointer(..)]) if !self.points_to_bytecode(first) => {
                 return unsupported("a context lies outside its buffer");

@@ -7,12 +7,15 @@ use super::unsupported;
 use crate::diagnostics::Attempt;
 use crate::emit::SharedLocals;
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Block, BlockData, Call, Callee, Flow, Function, Op, Table, ValType, Value};
+use crate::ir::{Aliases, Block, BlockData, Call, Callee, Flow, Function, Op, Table, ValType, Value};
 use crate::specialize::{Generic, is_helper};
 use crate::wasm::Module;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+
+/// How many locals of a type are each kept for one variable. Every function declares them all.
+const MAX_PREFERRED: u32 = 12;
 
 pub struct Source {
     pub generic: Generic,
@@ -116,6 +119,7 @@ fn carried_values(generic: &Generic, is_header: &Table<Block, bool>) -> Table<Va
 }
 
 /// Greedy coloring, in which the values that are live at the most cuts choose first. A parameter keeps its own local.
+/// Successive values of one variable, such as a stack pointer, prefer one color.
 fn assign_locals(generic: &Generic, cuts: &[Block]) -> (SharedLocals, FxHashMap<Value, u32>) {
     let function = &generic.code.function;
     let params = &function[Block::ENTRY].params;
@@ -129,9 +133,14 @@ fn assign_locals(generic: &Generic, cuts: &[Block]) -> (SharedLocals, FxHashMap<
 
     let mut counts: BTreeMap<ValType, u32> = function.value_table(()).keys().map(|it| (function[it].ty, 0)).collect();
     let (mut taken, mut colors) = (FxHashSet::default(), Vec::new());
+    let (variables, mut preferred) = (variables(function), FxHashMap::default());
     for (value, cuts) in order {
         let ty = function[value].ty;
-        let color = (0..).find(|&color| cuts.iter().all(|&cut| !taken.contains(&(cut, ty, color)))).unwrap_or_default();
+        // Each variable that is seen for the first time gets a color that no other prefers, while there are few.
+        let wish = *preferred.entry(variables[value]).or_insert(counts[&ty]);
+        let wish = Some(wish).filter(|&wish| wish < MAX_PREFERRED);
+        let is_free = |&color: &u32| cuts.iter().all(|&cut| !taken.contains(&(cut, ty, color)));
+        let color = wish.into_iter().chain(0..).find(is_free).unwrap_or_default();
         taken.extend(cuts.iter().map(|&cut| (cut, ty, color)));
         counts.entry(ty).and_modify(|count| *count = (*count).max(color + 1));
         colors.push((value, color));
@@ -140,4 +149,19 @@ fn assign_locals(generic: &Generic, cuts: &[Block]) -> (SharedLocals, FxHashMap<
     let state = colors.into_iter().map(|(value, color)| (value, locals.state(function[value].ty, color)));
     let local_of = params.iter().copied().zip(0..).chain(state).collect();
     (locals, local_of)
+}
+
+/// For each value, one that stands for all with which it shares a block parameter, or differs by a constant.
+fn variables(function: &Function) -> Table<Value, Value> {
+    let mut aliases = Aliases::new(function);
+    let edges = function.blocks.values().flat_map(|block| &block.terminator.edges);
+    let passed = edges.flat_map(|edge| edge.args.iter().copied().zip(function[edge.to].params.iter().copied()));
+    let flows = Vec::from_iter(passed.filter(|&(arg, _)| !function.is_constant(arg)));
+    for (a, b) in flows.iter().copied().chain(flows.iter().map(|&(arg, _)| (arg, function.as_sum(arg).0))) {
+        let (a, b) = (aliases.resolve(a), aliases.resolve(b));
+        if a != b && !function.is_constant(b) {
+            aliases.set(a, b);
+        }
+    }
+    function.value_table(()).keys().map(|value| aliases.resolve(value)).collect()
 }

@@ -50,7 +50,6 @@ pub fn stitch(
         meter.spend(stencil.steps() + STEPS_PER_BYTE * code.fragment.size())?;
         meter.check(Limit::Blocks, labels.len() as u64)?;
         if labels.len() > MAX_STENCILS + MAX_STENCILS_PER_BYTE * (size + machine.bytes_read) {
-            if std::env::var_os("DBG").is_some() { let mut v: Vec<_> = labels.keys().collect(); v.sort(); for (t, i) in v.iter().step_by(97) { eprintln!("{t} {i:?}"); } }
             return unsupported("its contexts do not repeat");
         }
         let exits = code.exits.iter().map(|(trie, inputs)| {

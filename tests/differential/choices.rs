@@ -51,6 +51,7 @@ impl<'a> Choices<'a> {
         (options.verify, options.strict) = (true, self.one_in(4));
         // Far more than any case needs, and little enough to shrink one that runs away.
         options.limits[Limit::Steps] = 10_000_000;
+        options.quick = self.one_in(3);
         if self.one_in(3) {
             options.disabled.push(self.pick(Mechanism::ALL));
         }

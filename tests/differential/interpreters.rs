@@ -69,6 +69,7 @@ pub struct Case {
     /// Whether the specialized function must not read its bytecode, short of a side exit.
     erases: bool,
     has_exits: bool,
+    must_be_baseline: bool,
 }
 
 impl Case {
@@ -94,7 +95,10 @@ impl Case {
         let erases = level != "-O0" && !needs.iter().any(|needed| options.disabled.contains(needed));
         let description =
             format!("{shape}.c {level}, at a fixed address: {is_fixed}\n{options:?}\n{profile:?}\n{program:?}\n");
-        Self { interpreter, code, inputs, description, options, profile, argument, erases, has_exits }
+        // The baseline compiler inlines no call and infers no context.
+        let must_be_baseline =
+            options.quick && erases && needs.is_empty() && profile.is_none() && !options.disabled.contains(&Staging);
+        Self { interpreter, code, inputs, description, options, profile, argument, erases, has_exits, must_be_baseline }
     }
 
     /// The interpreter with the export `specialized`, and what its bytecode is overwritten with.
@@ -106,13 +110,14 @@ impl Case {
         let output = self.profile.build(&self.options, build)?;
         let allowed: &[_] = if self.erases { &[] } else { &LOSSES };
         only_warns_of(&output.report, &[allowed, &WrongProfile::WARNINGS].concat())?;
+        ensure!(!self.must_be_baseline || output.report.requests[0].baseline, "{:?}", output.report.notes);
         Ok((output.wasm, if self.erases && !self.has_exits { vec![0xee; self.code.len()] } else { self.code.clone() }))
     }
 
     /// Whether each `leave` must be a side exit, and the guest can tell.
     fn must_exit(&self) -> bool {
         let is_on = |mechanism| !self.options.disabled.contains(mechanism);
-        self.has_exits && self.erases && [SlowPaths, Inlining, Staging].iter().all(is_on)
+        self.has_exits && self.erases && !self.options.quick && [SlowPaths, Inlining, Staging].iter().all(is_on)
     }
 
     fn compare(&self) -> Result<()> {

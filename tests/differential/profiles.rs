@@ -20,6 +20,10 @@ impl WrongProfile {
         Self(choices.one_in(2).then(|| choices.below(1 << 16) as u64))
     }
 
+    pub fn is_none(self) -> bool {
+        self.0.is_none()
+    }
+
     pub fn build(self, options: &Options, build: impl Fn(Options) -> Result<Output>) -> Result<Output> {
         let (mut instrumented, mut guided) = (options.clone(), options.clone());
         if let Some(seed) = self.0 {

@@ -1,6 +1,6 @@
-//! Each program of `programs/` prints what native Lua does: interpreted, tiered, compiled, and compiled with its
-//! profile, also with the collector under stress. A line that starts with `?` holds an answer that Lua leaves open, and
-//! only lua.wasm's modes must agree.
+//! Each program of `programs/` prints what native Lua does: interpreted, tiered, compiled by both compilers, and
+//! compiled with its profile, also with the collector under stress. A line that starts with `?` holds an answer that Lua
+//! leaves open, and only lua.wasm's modes must agree.
 
 use crate::support::{Folder, Ran, interpreter, project};
 use std::process::Command;
@@ -41,6 +41,9 @@ fn check(script: &str) {
     for stress in ["no stress", "incremental", "generational"] {
         assert_same(stress, &folder.rufus(&["run", "--dir", ".", "app.wasm", stress]).ok(), &expected);
     }
+
+    folder.compile_quickly("lua.wasm", &[script]);
+    assert_same("baseline", &folder.rufus(&["run", "--dir", ".", "app.wasm", "incremental"]).ok(), &expected);
 
     folder.compile("lua.wasm", &["--instrument"], &[script]).ok();
     folder.rufus(&["run", "--record", "app.profile", "--dir", ".", "app.wasm"]).ok();

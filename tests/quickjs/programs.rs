@@ -33,6 +33,9 @@ fn check(script: &str, source: &str) {
         assert_same(engine, &folder.run(&[]).ok(), &expected);
     }
 
+    folder.compile_quickly(CHECKED, &[script]);
+    assert_same("baseline", &folder.run(&[]).ok(), &expected);
+
     folder.compile(CHECKED, &["--instrument"], &[script]).ok();
     assert_same("training", &folder.rufus(&["run", "--record", "app.profile", "app.wasm"]).ok(), &expected);
     folder.compile(CHECKED, &["--profile", "app.profile"], &[script]).ok();

@@ -24,7 +24,7 @@ fn every_kind_of_recursion_is_caught() {
     assert_all_caught("tiered", &run(&["--tiered", "--hot=2,20", "--wait", "--dir", ".", &engine, "app.js"]));
     folder.compile(QUICKJS, &["--instrument"], &["app.js"]).ok();
     assert_all_caught("training", &run(&["--record", "app.profile", "app.wasm"]));
-    for flags in [&[][..], &["--profile", "app.profile"]] {
+    for flags in [&[][..], &["--quick"], &["--profile", "app.profile"]] {
         folder.compile(QUICKJS, flags, &["app.js"]).ok();
         assert_all_caught(&format!("compiled with {flags:?}"), &run(&["app.wasm"]));
     }

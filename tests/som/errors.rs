@@ -135,7 +135,7 @@ fn deep_recursion_is_an_error_on_the_default_stack() {
     folder.compile(SOM, &["--instrument"], &["Main.som"]).ok();
     run_all(&["--record", "PROFILE", "app.wasm"]);
     let profiles = ways.map(|way| format!("--profile={way}.profile"));
-    for flags in [Vec::new(), Vec::from_iter(profiles.iter().map(String::as_str))] {
+    for flags in [Vec::new(), vec!["--quick"], Vec::from_iter(profiles.iter().map(String::as_str))] {
         folder.compile(SOM, &flags, &["Main.som"]).ok();
         run_all(&["app.wasm"]);
     }

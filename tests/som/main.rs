@@ -22,7 +22,7 @@ impl Folder {
         Self::with(&[("Main.som", &format!("Main = (\n run = ( {run} )\n {methods}\n)\n"))])
     }
 
-    /// Runs `Main.som` interpreted, tiered, compiled, and compiled with its profile. `check` gets the name of each way.
+    /// Runs `Main.som` interpreted, tiered, compiled by both compilers, and with its profile. `check` gets each way's name.
     fn run_in_every_way(&self, flags: &[&str], check: impl Fn(&str, Ran)) {
         let run = |args: &[&str]| self.rufus(&[&["run"], flags, args].concat());
         let source = ["--dir", ".", &interpreter(SOM), "Main.som"];
@@ -35,6 +35,8 @@ impl Folder {
         }
         self.compile(SOM, &[], &["Main.som"]).ok();
         check("compiled", run(&["app.wasm"]));
+        self.compile_quickly(SOM, &["Main.som"]);
+        check("baseline", run(&["app.wasm"]));
         self.compile(SOM, &["--instrument"], &["Main.som"]).ok();
         check("training", run(&["--record", "app.profile", "app.wasm"]));
         self.compile(SOM, &["--profile", "app.profile"], &["Main.som"]).ok();

@@ -73,6 +73,15 @@ impl Folder {
         self.rufus(&[&command, flags, &["--"], files].concat())
     }
 
+    /// The same with the baseline compiler alone.
+    #[track_caller]
+    pub fn compile_quickly(&self, name: &str, files: &[&str]) {
+        self.compile(name, &["--quick", "--stats", "quick.json"], files).ok();
+        let stats: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(self.path("quick.json")).unwrap()).unwrap();
+        assert_eq!(stats["baseline"], stats["requests"], "{}", stats["notes"]);
+    }
+
     /// Runs `app.wasm`, with no folder open to it.
     pub fn run(&self, args: &[&str]) -> Ran {
         self.rufus(&[&["run", "app.wasm"], args].concat())

@@ -213,7 +213,7 @@ pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation
 /// An interpreter's baseline compiler, with no stencils yet.
 pub fn stencils(index: u32, compilation: &mut Compilation) -> Attempt<Stencils> {
     let mut pipeline = Pipeline::lift(index, compilation)?;
-    pipeline.run_all(&[RareEdges, LowerObjects, Rematerialize, DeadCode, ContextCuts])?;
+    pipeline.run_all(&[RareEdges, LowerObjects, ContextCuts, DeadCode])?;
     let Pipeline { function, compilation: Compilation { module, config, meter, .. }, .. } = pipeline;
     Ok(Stencils::new(Source::new(module, Generic::new(module, index, function, meter)?)?, &config.limits))
 }
@@ -224,9 +224,9 @@ pub fn stencil(compiler: &Compiler, template: Function, compilation: &mut Compil
     pipeline.run(ColdMarks)?;
     pipeline.clean_up()?;
     let share = |it: Outlined| compiler.templates.outlined(compiler, it.template.clone()).map(|shared| (it, shared));
-    let outlined = pipeline.outline(outlining_scope(compiler, Strategy::Baseline))?;
+    let outlined = pipeline.outline(Scope::Stencil)?;
     let outlined = outlined.into_iter().map(share).collect::<Attempt<_>>()?;
-    pipeline.run(LowerSwitches)?;
+    pipeline.shrink()?;
     Ok(Lowered { function: pipeline.function, outlined })
 }
 

@@ -11,7 +11,7 @@ mod repeats;
 pub use regions::Scope;
 
 use super::blocks;
-use crate::ir::{Aliases, BlockData, Function, Terminator, Values};
+use crate::ir::{Aliases, BlockData, Function, Terminator, TerminatorKind, Values};
 
 pub struct Outlined {
     pub template: Function,
@@ -25,6 +25,7 @@ pub struct Outlined {
 /// scratch globals that start at `scratch`.
 pub fn outline(function: &mut Function, scratch: u32, scope: Scope) -> Vec<Outlined> {
     split_by_context(function);
+    split_off_stencil_exits(function);
     let regions = regions::choose(function, scope);
     let mut aliases = Aliases::new(function);
     let outlined =
@@ -61,4 +62,20 @@ fn split_by_context(function: &mut Function) {
         }
     }
     function.renumber_rpo();
+}
+
+/// An exit stays in its stencil, and the code before it need not.
+fn split_off_stencil_exits(function: &mut Function) {
+    let count = function.blocks.len();
+    for block in function.blocks.keys() {
+        if matches!(function[block].terminator.kind, TerminatorKind::StencilExit(_)) {
+            let terminator = std::mem::take(&mut function[block].terminator);
+            let (origin, exit) =
+                (terminator.origin, function.blocks.push(BlockData { terminator, ..BlockData::default() }));
+            function[block].terminator = Terminator::jump(exit, Values::new()).from(origin);
+        }
+    }
+    if function.blocks.len() > count {
+        function.renumber_rpo();
+    }
 }

@@ -10,6 +10,8 @@ use crate::wasm::SCRATCH_PER_TYPE;
 
 /// The bytes that outlining must save at the call.
 const MIN_SAVING: usize = 20;
+/// The same for the likely code of a stencil, which a call makes slower.
+const MIN_STENCIL_SAVING: usize = 60;
 /// The instructions on the shortest way through a region that is not cold. A call counts for many.
 const MIN_WORK: usize = 24;
 const CALL_WORK: usize = 16;
@@ -32,6 +34,8 @@ pub enum Scope {
     /// On another input, what a profile calls cold may be all that runs. So only code goes that costs a
     /// call anyway, or as much in stores.
     ColdByProfile,
+    /// The baseline compiler's code must be small above all. So a long handler goes as a whole.
+    Stencil,
 }
 
 pub struct Region {
@@ -72,9 +76,10 @@ pub fn choose(function: &Function, scope: Scope) -> Vec<Region> {
         regions.iter().flat_map(|region| &region.blocks).for_each(|&block| taken[block] = true);
     }
     let depth = |block| loops.as_ref().map(|loops| loops.depth(block));
-    for head in function.blocks.keys().filter(|&head| cold[head] || scope == Scope::Anywhere) {
+    for head in function.blocks.keys().filter(|&head| cold[head] || matches!(scope, Scope::Anywhere | Scope::Stencil)) {
         let min_work = match (cold[head], depth(head)) {
             (true, _) if scope == Scope::ColdByProfile => CALL_WORK,
+            _ if scope == Scope::Stencil => 0,
             (true, _) | (false, Some(0)) => 0,
             (false, _) => MIN_WORK,
         };
@@ -108,7 +113,7 @@ impl Chooser<'_> {
         let stays = |&inst: &Value| match self.function[inst].op {
             Op::Call(Call { callee, .. }) => match callee.extern_name(self.function) {
                 Some(ExternName::Continuation(_) | ExternName::Template(_)) => true,
-                _ => callee.is_dynamic() && !cold,
+                _ => callee.is_dynamic() && !cold && self.scope != Scope::Stencil,
             },
             op => matches!(op, Op::Payload | Op::Intrinsic(Intrinsic::ReadReg | Intrinsic::WriteReg)),
         };
@@ -176,7 +181,12 @@ impl Chooser<'_> {
             6 + 2 * region.inputs.len() + region.ways_out.iter().map(|way| 4 + 4 * carried(way)).sum::<usize>();
         let most_carried = region.ways_out.iter().map(carried).max().unwrap_or(0);
         let is_cheap = min_work == 0 || least_work >= min_work + CARRY_WORK * most_carried.saturating_sub(1);
-        (is_cheap && size >= call_size + MIN_SAVING && region.inputs.len() <= MAX_INPUTS).then_some(region)
+        let min_saving = if self.scope == Scope::Stencil && !cold {
+            std::env::var("RUFUS_SAV").map_or(MIN_STENCIL_SAVING, |x| x.parse().unwrap())
+        } else {
+            MIN_SAVING
+        };
+        (is_cheap && size >= call_size + min_saving && region.inputs.len() <= MAX_INPUTS).then_some(region)
     }
 
     fn describe(&mut self, blocks: Vec<Block>) -> Option<Region> {
