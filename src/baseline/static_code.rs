@@ -68,6 +68,8 @@ pub struct Machine<'a> {
     request: &'a Request,
     image: Option<&'a Image>,
     log: &'a mut Log,
+    /// By [`BufferId`]. An argument of another kind has an empty one.
+    buffers: Vec<&'a [u8]>,
     /// The constant memory, by address.
     ranges: BTreeMap<u64, Cow<'a, [u8]>>,
     values: Vec<u64>,
@@ -77,11 +79,14 @@ pub struct Machine<'a> {
 
 impl<'a> Machine<'a> {
     pub fn new(interpreter: &'a Function, request: &'a Request, image: Option<&'a Image>, log: &'a mut Log) -> Self {
-        let ranges = request.globals.iter().chain(&request.arguments).filter_map(|argument| match argument {
+        let arguments = request.globals.iter().chain(&request.arguments);
+        let buffers =
+            arguments.clone().map(|it| if let Argument::Buffer(bytes) = it { &bytes[..] } else { &[] }).collect();
+        let ranges = arguments.filter_map(|argument| match argument {
             Argument::Memory(address, bytes) if !bytes.is_empty() => Some((u64::from(*address), bytes.into())),
             _ => None,
         });
-        Self { interpreter, request, image, log, ranges: ranges.collect(), values: Vec::new(), bytes_read: 0 }
+        Self { interpreter, request, image, log, buffers, ranges: ranges.collect(), values: Vec::new(), bytes_read: 0 }
     }
 
     /// Begins a stencil.
@@ -138,10 +143,7 @@ impl<'a> Machine<'a> {
     }
 
     fn buffer(&self, buffer: BufferId) -> &'a [u8] {
-        match self.request.globals.iter().chain(&self.request.arguments).nth(buffer.into()) {
-            Some(Argument::Buffer(bytes)) => bytes,
-            _ => &[],
-        }
+        self.buffers[usize::from(buffer)]
     }
 
     /// Ranges may overlap, but seldom deeply. A load from one that this misses is left for run time.

@@ -224,7 +224,7 @@ pub fn stencil(compiler: &Compiler, template: Function, compilation: &mut Compil
     pipeline.run(ColdMarks)?;
     pipeline.clean_up()?;
     let share = |it: Outlined| compiler.templates.outlined(compiler, it.template.clone()).map(|shared| (it, shared));
-    let outlined = pipeline.outline(Scope::Stencil)?;
+    let outlined = pipeline.outline(outlining_scope(compiler, Strategy::Baseline))?;
     let outlined = outlined.into_iter().map(share).collect::<Attempt<_>>()?;
     pipeline.shrink()?;
     Ok(Lowered { function: pipeline.function, outlined })
@@ -350,6 +350,7 @@ fn outlining_scope(compiler: &Compiler, strategy: Strategy) -> Scope {
     match strategy {
         Strategy::Guided(plan, number) if plan.is_hot(number) => Scope::ColdByProfile,
         _ if compiler.module.marks_slow_paths() => Scope::Cold,
+        Strategy::Baseline => Scope::Stencil,
         _ => Scope::Anywhere,
     }
 }

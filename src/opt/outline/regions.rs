@@ -10,7 +10,7 @@ use crate::wasm::SCRATCH_PER_TYPE;
 
 /// The bytes that outlining must save at the call.
 const MIN_SAVING: usize = 20;
-/// The same for the likely code of a stencil, which a call makes slower.
+/// The same for the likely code of a stencil. For SpiderMonkey, 20 gives a quarter less code and a sixth less speed.
 const MIN_STENCIL_SAVING: usize = 60;
 /// The instructions on the shortest way through a region that is not cold. A call counts for many.
 const MIN_WORK: usize = 24;
@@ -34,7 +34,7 @@ pub enum Scope {
     /// On another input, what a profile calls cold may be all that runs. So only code goes that costs a
     /// call anyway, or as much in stores.
     ColdByProfile,
-    /// The baseline compiler's code must be small above all. So a long handler goes as a whole.
+    /// For the baseline compiler, where nothing marks the slow paths: a long handler goes as a whole.
     Stencil,
 }
 
@@ -181,11 +181,7 @@ impl Chooser<'_> {
             6 + 2 * region.inputs.len() + region.ways_out.iter().map(|way| 4 + 4 * carried(way)).sum::<usize>();
         let most_carried = region.ways_out.iter().map(carried).max().unwrap_or(0);
         let is_cheap = min_work == 0 || least_work >= min_work + CARRY_WORK * most_carried.saturating_sub(1);
-        let min_saving = if self.scope == Scope::Stencil && !cold {
-            std::env::var("RUFUS_SAV").map_or(MIN_STENCIL_SAVING, |x| x.parse().unwrap())
-        } else {
-            MIN_SAVING
-        };
+        let min_saving = if self.scope == Scope::Stencil && !cold { MIN_STENCIL_SAVING } else { MIN_SAVING };
         (is_cheap && size >= call_size + min_saving && region.inputs.len() <= MAX_INPUTS).then_some(region)
     }
 
