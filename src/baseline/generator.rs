@@ -53,7 +53,7 @@ pub fn generate(
     source: &Source,
     point: &Point,
     machine: &mut Machine,
-    meter: Meter,
+    meter: &mut Meter,
 ) -> (Vec<(Step, u64)>, Attempt<Template>) {
     let interpreter = source.function();
     let types: Vec<ValType> = point.dynamic_values(source).map(|value| interpreter[value].ty).collect();
@@ -93,7 +93,7 @@ struct Generator<'s, 'm, 'a> {
     /// Those that have split off and wait, each with its block of the template.
     paths: Vec<(Block, Path)>,
     exits: Vec<(Point, Vec<Term>)>,
-    meter: Meter,
+    meter: &'s mut Meter,
 }
 
 impl Generator<'_, '_, '_> {

@@ -85,6 +85,9 @@ impl Draft<'_, '_> {
         };
         tested.inspect(|&position| args[position] = self.truth(args[position]));
 
+        // Such an address may have upper bits, which it loses on its way through an i32.
+        let has_wide_address =
+            |buffer| self.bases.iter().any(|it| it.0 == buffer && self.template[it.1].ty == ValType::I64);
         let (statics, unused) = (&mut self.statics, Term::Literal(0));
         match (op, &*args) {
             (Op::Int(..) | Op::Float(..) | Op::Convert(_), &[Static(a)]) => statics.apply(op, a, unused).map(Static),
@@ -104,7 +107,7 @@ impl Draft<'_, '_> {
             (Op::Convert(Conversion::Wrap), &[Pointer(buffer, a)]) => {
                 Some(Pointer(buffer, statics.apply(op, a, unused)?))
             }
-            (Op::Convert(EXTEND), &[pointer @ Pointer(buffer, offset)]) => {
+            (Op::Convert(EXTEND), &[pointer @ Pointer(buffer, offset)]) if !has_wide_address(buffer) => {
                 statics.attempt(Step::IsInBounds(Some(buffer), offset)).map(|_| pointer)
             }
             (Op::Int(IntOp::Add, width), &[Dynamic(sum), Static(Term::Literal(outer))]) => {

@@ -17,6 +17,10 @@ use std::collections::BTreeMap;
 /// How many locals of a type are each kept for one variable. Every function declares them all.
 const MAX_PREFERRED: u32 = 12;
 
+/// In a helper, the polyfills of these would not do what the guest has written them for.
+const NEED_INLINING: Intrinsics =
+    Intrinsics::CONTEXTS.union(Intrinsics::of(&[Intrinsic::InSpecialized, Intrinsic::AbortSpecialization]));
+
 pub struct Source {
     pub generic: Generic,
     pub locals: SharedLocals,
@@ -78,13 +82,13 @@ fn check(module: &Module, generic: &Generic) -> Attempt<()> {
         return unsupported("its function sets no context");
     }
     let needs_inlining = |callee| {
-        let intrinsics = module.intrinsics_in(callee);
-        let is_interpreter = intrinsics.contains(Intrinsic::PushContext);
-        is_helper(module, callee) && intrinsics.meets(Intrinsics::CONTEXTS) && !is_interpreter
+        let (own, reached) = (module.intrinsics_in(callee), module.intrinsics_under(callee));
+        let used = if reached.contains(Intrinsic::PushContext) { own } else { reached };
+        is_helper(module, callee) && used.meets(NEED_INLINING) && !own.contains(Intrinsic::PushContext)
     };
     let calls_such = |inst: Value| matches!(function[inst].op, Op::Call(Call { callee: Callee::Direct(it), .. }) if needs_inlining(it));
     if function.insts().any(calls_such) || module.has_helper_that_reads_globals() {
-        return unsupported("a helper sets a context, or reads a specialization global");
+        return unsupported("a helper uses an intrinsic that needs it to be inlined");
     }
     if function.value_table(()).keys().any(|value| function[value].ty.is_reference_type()) {
         return unsupported("it has a value of a reference type");

@@ -72,6 +72,8 @@ pub struct Machine<'a> {
     buffers: Vec<&'a [u8]>,
     /// The constant memory, by address.
     ranges: BTreeMap<u64, Cow<'a, [u8]>>,
+    /// Since the stencil began: the start of each new range, and the range that it replaced.
+    undo: Vec<(u64, Option<Cow<'a, [u8]>>)>,
     values: Vec<u64>,
     /// The number of bytes that it has read from the image.
     pub bytes_read: usize,
@@ -86,13 +88,33 @@ impl<'a> Machine<'a> {
             Argument::Memory(address, bytes) if !bytes.is_empty() => Some((u64::from(*address), bytes.into())),
             _ => None,
         });
-        Self { interpreter, request, image, log, buffers, ranges: ranges.collect(), values: Vec::new(), bytes_read: 0 }
+        Self {
+            interpreter,
+            request,
+            image,
+            log,
+            buffers,
+            ranges: ranges.collect(),
+            undo: Vec::new(),
+            values: Vec::new(),
+            bytes_read: 0,
+        }
     }
 
     /// Begins a stencil.
     pub fn start(&mut self, inputs: &[u64]) {
+        self.undo.clear();
         self.values.clear();
         self.values.extend(inputs);
+    }
+
+    /// Begins the same stencil again. Its promises are taken back, so that each step gives the answer that it gave.
+    pub fn restart(&mut self, inputs: &[u64]) {
+        while let Some((start, replaced)) = self.undo.pop() {
+            self.bytes_read -= self.ranges.remove(&start).map_or(0, |bytes| bytes.len());
+            self.ranges.extend(replaced.map(|bytes| (start, bytes)));
+        }
+        self.start(inputs);
     }
 
     #[inline]
@@ -160,7 +182,7 @@ impl<'a> Machine<'a> {
         self.log.dependencies.insert(Dependency::Memory(start, len));
         if let Some(bytes) = self.image.and_then(|image| image.read(start, len)) {
             self.bytes_read += bytes.len();
-            self.ranges.insert(start.into(), bytes.into());
+            self.undo.push((start.into(), self.ranges.insert(start.into(), bytes.into())));
         }
     }
 }

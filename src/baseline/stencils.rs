@@ -13,6 +13,9 @@ use crate::wasm::Body;
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
+/// Each use of a stencil is charged this part of making it. That bounds a request's work, whichever request makes it.
+const USES_PER_STENCIL: u64 = 32;
+
 /// The passes that a template goes through.
 pub trait Lowering {
     fn lower(&self, template: Function) -> Attempt<Lowered>;
@@ -38,6 +41,8 @@ pub struct Stencil {
     steps: Vec<(Step, u64)>,
     /// Where to go on, if the step with this number gives that other answer.
     others: RwLock<FxHashMap<(usize, u64), Arc<Stencil>>>,
+    /// The steps of work that a use counts for, besides its code.
+    pub cost: usize,
     pub code: Attempt<Code>,
 }
 
@@ -80,17 +85,19 @@ impl Stencils {
     ) -> Arc<Stencil> {
         let trie = self.tries.read().unwrap_or_else(PoisonError::into_inner)[id as usize].clone();
         let make = |machine: &mut Machine| {
-            machine.start(inputs);
-            let (steps, template) = generate(&self.source, &trie.point, machine, Meter::new(&self.limits));
+            machine.restart(inputs);
+            let mut meter = Meter::new(&self.limits);
+            let (steps, template) = generate(&self.source, &trie.point, machine, &mut meter);
+            let cost = steps.len() + (meter.steps() / USES_PER_STENCIL) as usize;
             let code = template.and_then(|template| contained(|| self.finish(&trie.point, template, lowering)));
-            Arc::new(Stencil { steps, others: RwLock::default(), code })
+            Arc::new(Stencil { steps, others: RwLock::default(), cost, code })
         };
+        machine.start(inputs);
         let Some(mut stencil) = trie.first.get().cloned() else {
             let made = make(machine);
             _ = trie.first.set(made.clone());
             return made;
         };
-        machine.start(inputs);
         let mut number = 0;
         while let Some((step, expected)) = stencil.steps.get(number) {
             let answer = machine.run(step);
@@ -136,11 +143,5 @@ impl Stencils {
         let fragment = Fragment::new(function, &self.source.locals, &locals(point), &at_exits, &calls, &mut meter)?;
         let exits = exits.into_iter().map(|(point, inputs)| (self.trie_at(point), inputs)).collect();
         Ok(Code { fragment, holes, exits, shared })
-    }
-}
-
-impl Stencil {
-    pub fn steps(&self) -> usize {
-        self.steps.len()
     }
 }

@@ -47,7 +47,7 @@ pub fn stitch(
     while let Some(((trie, inputs), label)) = work.pop() {
         let stencil = stencils.find(trie, &inputs, &mut machine, lowering);
         let code = stencil.code.as_ref().map_err(Clone::clone)?;
-        meter.spend(stencil.steps() + STEPS_PER_BYTE * code.fragment.size())?;
+        meter.spend(stencil.cost + STEPS_PER_BYTE * code.fragment.size())?;
         meter.check(Limit::Blocks, labels.len() as u64)?;
         if labels.len() > MAX_STENCILS + MAX_STENCILS_PER_BYTE * (size + machine.bytes_read) {
             return unsupported("its contexts do not repeat");

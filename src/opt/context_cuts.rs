@@ -4,7 +4,7 @@
 //! before most cuts is computed again at each use. The originals are left dead.
 
 use crate::intrinsics::Intrinsics;
-use crate::ir::{Block, BlockData, Dominators, Function, IntOp, Op, Table, Terminator, Value, Values};
+use crate::ir::{Block, BlockData, Dominators, Function, IntOp, Op, Table, Terminator, TerminatorKind, Value, Values};
 
 /// The most operators that one use repeats.
 const MAX_CHAIN: u8 = 3;
@@ -42,19 +42,15 @@ fn rematerialize(function: &mut Function) {
     for block in function.blocks.keys() {
         let mut terminator = std::mem::take(&mut function[block].terminator);
         let insts = std::mem::take(&mut function[block].insts);
-        // A call that does not come back, or that has handlers, must stay last.
-        let last = insts.len().saturating_sub(1);
-        for (position, &inst) in insts.iter().enumerate() {
+        for &inst in &insts {
             for number in 0..function.args(inst).len() {
                 let arg = function.args(inst)[number];
                 function.args_mut(inst)[number] = copy(function, block, arg, &is_cheap, MAX_CHAIN);
             }
-            if position == last {
-                terminator.uses_mut().for_each(|arg| *arg = copy(function, block, *arg, &is_cheap, MAX_CHAIN));
-            }
             function[block].insts.push(inst);
         }
-        if insts.is_empty() {
+        // A call that has handlers must stay last.
+        if !matches!(terminator.kind, TerminatorKind::Try(_)) {
             terminator.uses_mut().for_each(|arg| *arg = copy(function, block, *arg, &is_cheap, MAX_CHAIN));
         }
         function[block].terminator = terminator;

@@ -201,7 +201,7 @@ impl Case<'_> {
                     _ => super::Scope::Anywhere,
                 };
                 let outlined = super::outline(function, module.first_scratch_global(), scope);
-                for (number, Outlined { template, constants }) in outlined.iter().enumerate() {
+                for (number, Outlined { template, constants, .. }) in outlined.iter().enumerate() {
                     verify(template, module).context("a template")?;
                     write!(notes, "; template{number}, with the constants {constants:?}\n{template}")?;
                 }

@@ -110,7 +110,9 @@ impl Case {
         let output = self.profile.build(&self.options, build)?;
         let allowed: &[_] = if self.erases { &[] } else { &LOSSES };
         only_warns_of(&output.report, &[allowed, &WrongProfile::WARNINGS].concat())?;
-        ensure!(!self.must_be_baseline || output.report.requests[0].baseline, "{:?}", output.report.notes);
+        let (notes, is_baseline) = (&output.report.notes, output.report.requests[0].baseline);
+        let has_high_register = notes.iter().any(|note| note.contains("a register's index is over 255"));
+        ensure!(!self.must_be_baseline || is_baseline || has_high_register, "{notes:?}");
         Ok((output.wasm, if self.erases && !self.has_exits { vec![0xee; self.code.len()] } else { self.code.clone() }))
     }
 

@@ -1,6 +1,7 @@
 //! The library on small modules that are written by hand.
 
 mod abi;
+mod baseline;
 mod cache;
 mod corners;
 #[path = "../support/engine.rs"]
