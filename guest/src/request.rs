@@ -118,8 +118,8 @@ impl<F: Function, const GLOBALS: usize> Specialized<F, GLOBALS> {
         self.slot.get()
     }
 
-    /// The same for a call that is about to happen, where `self` is all but sure to be `likely`. That is a constant. See
-    /// [`expect_callee`](crate::expect_callee).
+    /// The same for a call that is about to happen, where `self` is all but sure to be `likely`. That is a constant.
+    /// See [`expect_callee`](crate::expect_callee).
     #[inline(always)]
     pub fn get_expecting(&self, likely: Option<&Self>) -> F {
         // SAFETY: the intrinsic returns the address that it is given.

@@ -171,6 +171,9 @@ impl Generator<'_, '_, '_> {
                 (Op::Intrinsic(intrinsic), _) => {
                     _ = path.bindings.insert(inst, self.draft.intrinsic(intrinsic, &args)?)
                 }
+                (Op::Call(call), _) if self.source.must_inline(call.callee) => {
+                    return unsupported("a helper uses an intrinsic that needs it to be inlined");
+                }
                 (Op::Call(call), _) if call.tail && args.iter().any(|&arg| self.draft.points_to_bytecode(arg)) => {
                     return unsupported("its handlers are functions that tail-call each other");
                 }

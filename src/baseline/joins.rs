@@ -96,7 +96,7 @@ impl Joins {
         Ok(())
     }
 
-    /// Closes the next join, and goes on in it. Gives its block of the interpreter, and the bindings of its entry values.
+    /// Closes the next join, and goes on in it. Gives its block of the interpreter, with its entry values.
     pub fn close_next(&mut self, source: &Source, draft: &mut Draft) -> Attempt<Option<(Block, Vec<Binding>)>> {
         let Some((.., number)) = self.open.pop_first() else { return Ok(None) };
         let Join { block, common, state } = &mut self.list[number];

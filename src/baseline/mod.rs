@@ -2,8 +2,8 @@
 //!
 //! The guest's calls of the context intrinsics cut the interpreter into pieces, as a rule one for each handler. Each
 //! piece is split by binding time into *static code*, which depends on the bytecode alone, and a template of Wasm with
-//! holes. Together they are a *stencil*, as in Xu and Kjolstad, "Copy-and-Patch Compilation", 2021. Compiling a function
-//! runs the static code and patches the template, once for each bytecode. It builds no SSA form and has no fixpoint.
+//! holes. Together they are a *stencil*, as in Xu and Kjolstad, "Copy-and-Patch Compilation", 2021. Compiling a
+//! function runs the static code and patches the template for each bytecode. It builds no SSA form and has no fixpoint.
 //!
 //! A stencil is made the first time that it is needed, for one set of answers to the static code's branches. For
 //! `case ADD: r[pc[1]] += pc[2]; pc += 3`, that is:

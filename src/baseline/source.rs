@@ -7,7 +7,7 @@ use super::unsupported;
 use crate::diagnostics::Attempt;
 use crate::emit::SharedLocals;
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Aliases, Block, BlockData, Call, Callee, Flow, Function, Op, Table, ValType, Value};
+use crate::ir::{Aliases, Block, BlockData, Callee, Flow, Function, Op, Table, ValType, Value};
 use crate::specialize::{Generic, is_helper};
 use crate::wasm::Module;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -28,6 +28,8 @@ pub struct Source {
     is_header: Table<Block, bool>,
     is_carried: Table<Value, bool>,
     local_of: FxHashMap<Value, u32>,
+    /// No call is inlined here, so a stencil cannot have a call of one of these.
+    inlinees: FxHashSet<Callee>,
 }
 
 impl Source {
@@ -46,7 +48,15 @@ impl Source {
         }
         let cuts: Vec<Block> = function.blocks.keys().filter(|&block| is_cut[block]).collect();
         let (locals, local_of) = assign_locals(&generic, &cuts);
-        Ok(Self { is_carried: carried_values(&generic, &is_header), generic, locals, is_cut, is_header, local_of })
+        let callee = |inst: Value| if let Op::Call(call) = function[inst].op { Some(call.callee) } else { None };
+        let is_inlinee = |callee: &Callee| matches!(*callee, Callee::Direct(it) if needs_inlining(module, it));
+        let inlinees = function.insts().filter_map(callee).filter(is_inlinee).collect();
+        let is_carried = carried_values(&generic, &is_header);
+        Ok(Self { generic, locals, is_cut, is_header, is_carried, local_of, inlinees })
+    }
+
+    pub fn must_inline(&self, callee: Callee) -> bool {
+        self.inlinees.contains(&callee)
     }
 
     pub fn function(&self) -> &Function {
@@ -75,25 +85,24 @@ impl Source {
     }
 }
 
-/// Calls are never inlined here, so the interpreter must be one function.
 fn check(module: &Module, generic: &Generic) -> Attempt<()> {
     let function = &generic.code.function;
     if !module.intrinsics_in(generic.index).meets(Intrinsics::of(&[Intrinsic::PushContext, Intrinsic::UpdateContext])) {
         return unsupported("its function sets no context");
     }
-    let needs_inlining = |callee| {
-        let (own, reached) = (module.intrinsics_in(callee), module.intrinsics_under(callee));
-        let used = if reached.contains(Intrinsic::PushContext) { own } else { reached };
-        is_helper(module, callee) && used.meets(NEED_INLINING) && !own.contains(Intrinsic::PushContext)
-    };
-    let calls_such = |inst: Value| matches!(function[inst].op, Op::Call(Call { callee: Callee::Direct(it), .. }) if needs_inlining(it));
-    if function.insts().any(calls_such) || module.has_helper_that_reads_globals() {
-        return unsupported("a helper uses an intrinsic that needs it to be inlined");
+    if module.has_helper_that_reads_globals() {
+        return unsupported("a helper reads a specialization global");
     }
     if function.value_table(()).keys().any(|value| function[value].ty.is_reference_type()) {
         return unsupported("it has a value of a reference type");
     }
     Ok(())
+}
+
+fn needs_inlining(module: &Module, callee: u32) -> bool {
+    let (own, reached) = (module.intrinsics_in(callee), module.intrinsics_under(callee));
+    let used = if reached.contains(Intrinsic::PushContext) { own } else { reached };
+    is_helper(module, callee) && used.meets(NEED_INLINING) && !own.contains(Intrinsic::PushContext)
 }
 
 /// The parameters of loop headers that feed no context, and the values that are passed to them from within a loop.

@@ -43,8 +43,8 @@ pub struct OptionFlags {
     /// Use nothing that rufus knows of SpiderMonkey
     #[arg(long, hide_short_help = true)]
     pub no_preset: bool,
-    /// Build many times sooner, and get slower code
-    #[arg(long, conflicts_with = "instrument")]
+    /// Build several times sooner, and get slower code
+    #[arg(long, conflicts_with = "instrument", hide_short_help = true)]
     quick: bool,
     /// Keep the traps of unused loads, the order of stores at a trap, and the shadow stack
     #[arg(long, hide_short_help = true)]

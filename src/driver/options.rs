@@ -16,7 +16,7 @@ use std::sync::Arc;
 pub struct Options {
     /// Only polyfill the intrinsics, and leave the requests pending.
     pub no_specialize: bool,
-    /// Use the baseline compiler, which is many times sooner done and makes slower code. A request that it cannot handle,
+    /// Use the baseline compiler, which is done several times sooner and makes slower code. A request that it cannot handle,
     /// or that has counts in `profile`, is compiled as usual. It has no effect with `instrument`.
     pub quick: bool,
     /// Send every function through lift, optimize and emit, strictly: a self-test.

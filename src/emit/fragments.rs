@@ -64,8 +64,8 @@ pub struct Fragment {
 }
 
 impl Fragment {
-    /// `function` finds its parameters in the locals `on_entry`, and each exit leaves its arguments in those `at_exits`.
-    /// The constants of `calls` are numbers of holes.
+    /// `function` finds its parameters in the locals `on_entry`, and each exit leaves its arguments in those
+    /// `at_exits`. The constants of `calls` are numbers of holes.
     pub fn new(
         mut function: Function,
         shared: &SharedLocals,

@@ -1,7 +1,7 @@
 //! Ends a block after each call of a context intrinsic. The baseline compiler's stencils start and end there.
 //!
-//! A value that is live at such a *cut* needs a local in every function. So what is computed from one value and constants
-//! before most cuts is computed again at each use. The originals are left dead.
+//! A value that is live at such a *cut* needs a local in every function. So what is computed from one value and
+//! constants before most cuts is computed again at each use. The originals are left dead.
 
 use crate::intrinsics::Intrinsics;
 use crate::ir::{Block, BlockData, Dominators, Function, IntOp, Op, Table, Terminator, TerminatorKind, Value, Values};

@@ -112,7 +112,9 @@ impl Case {
         only_warns_of(&output.report, &[allowed, &WrongProfile::WARNINGS].concat())?;
         let (notes, is_baseline) = (&output.report.notes, output.report.requests[0].baseline);
         let has_high_register = notes.iter().any(|note| note.contains("a register's index is over 255"));
-        ensure!(!self.must_be_baseline || is_baseline || has_high_register, "{notes:?}");
+        // An exit may lie in a helper, which would have to be inlined.
+        let has_helper = self.has_exits && notes.iter().any(|note| note.contains("a helper uses an intrinsic"));
+        ensure!(!self.must_be_baseline || is_baseline || has_high_register || has_helper, "{notes:?}");
         Ok((output.wasm, if self.erases && !self.has_exits { vec![0xee; self.code.len()] } else { self.code.clone() }))
     }
 

@@ -22,7 +22,7 @@ impl Folder {
         Self::with(&[("Main.som", &format!("Main = (\n run = ( {run} )\n {methods}\n)\n"))])
     }
 
-    /// Runs `Main.som` interpreted, tiered, compiled by both compilers, and with its profile. `check` gets each way's name.
+    /// Runs `Main.som` interpreted, tiered, compiled by both compilers, and with its profile. `check` gets each way.
     fn run_in_every_way(&self, flags: &[&str], check: impl Fn(&str, Ran)) {
         let run = |args: &[&str]| self.rufus(&[&["run"], flags, args].concat());
         let source = ["--dir", ".", &interpreter(SOM), "Main.som"];
