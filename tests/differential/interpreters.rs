@@ -91,8 +91,9 @@ impl Case {
         let code = bytecode::encode(&program);
         let argument =
             if is_fixed { Argument::Memory(CODE_ADDRESS, code.clone()) } else { Argument::Buffer(code.clone()) };
-        // Unoptimized code keeps its pc in memory.
-        let erases = level != "-O0" && !needs.iter().any(|needed| options.disabled.contains(needed));
+        // Unoptimized code keeps its pc in memory, and the callees of baseline code read the bytecode.
+        let lacks = |needed: &Mechanism| options.disabled.contains(needed) || options.quick && *needed == Inlining;
+        let erases = level != "-O0" && !needs.iter().any(lacks);
         let description =
             format!("{shape}.c {level}, at a fixed address: {is_fixed}\n{options:?}\n{profile:?}\n{program:?}\n");
         // The baseline compiler inlines no call and infers no context.

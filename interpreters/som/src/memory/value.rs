@@ -11,7 +11,7 @@
 //! exponent are the same for zero, the infinities and all magnitudes from 2^-127 to 2^129. A rotation makes those the
 //! tag. Any other double is an object, as a larger integer is.
 
-use super::{Object, kind, of_kind};
+use super::Object;
 use crate::class::{self, Class};
 use crate::function::Function;
 
@@ -125,7 +125,7 @@ impl Value {
             [&I, &NIL, &D, &NIL, &I, &NIL, &D, &FALSE, &I, &NIL, &D, &TRUE, &I, &NIL, &D, &NIL];
         match self.as_object() {
             Some(object) => object.class(),
-            None => *of_kind::<{ kind::CLASS }, &Class>(&BY_LOW_BITS[self.0 as usize % 16]),
+            None => BY_LOW_BITS[self.0 as usize % 16],
         }
     }
 
