@@ -106,6 +106,13 @@ RUFUS_API uint32_t rufus_tier_threshold(void) RUFUS_INTRINSIC("tier.threshold", 
 /* The host takes the pending requests off the list, and fills the slots of those that are ready, now and only now. */
 RUFUS_API void rufus_tier_poll(void) RUFUS_INTRINSIC("tier.poll", (void)0)
 
+/* The request for this slot, which a poll has taken, was interpreted for so many more calls and loop iterations. The
+ * host then compiles it only once that pays. A guest that calls this must do so for all its requests. */
+RUFUS_API void rufus_tier_count(const void *slot, uint32_t events) RUFUS_INTRINSIC("tier.count", (void)slot; (void)events)
+
+/* 0 while provisional code for this slot gains nothing by handing a loop back, since no other code is on its way. */
+RUFUS_API uint32_t rufus_tier_outdated(const void *slot) RUFUS_INTRINSIC("tier.outdated", (void)slot; return 0)
+
 /* The host never writes to this slot again, so that its memory can be freed. */
 RUFUS_API void rufus_tier_forget(const void *slot) RUFUS_INTRINSIC("tier.forget", (void)slot)
 
@@ -520,6 +527,7 @@ template <class Result, class... Parameters> class Specialized<Result(Parameters
         slot_ = nullptr;
     }
 
+    void count(uint32_t events) const { rufus_tier_count(&slot_, events); }
     bool is_specialized() const { return slot_ != nullptr; }
     Pointer get() const { return slot_ ? reinterpret_cast<Pointer>(slot_) : generic_; }
     Result operator()(Parameters... arguments) const { return get()(arguments...); }

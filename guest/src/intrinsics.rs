@@ -82,6 +82,11 @@ intrinsics! {
     /// # Safety
     /// No other thread uses a [`Specialized`](crate::Specialized) meanwhile.
     "tier.poll" => [pub unsafe] tier_poll() {}
+    /// The request for this slot was interpreted for so many more calls and loop iterations.
+    /// [`Specialized::count`](crate::Specialized::count) calls it.
+    "tier.count" => [pub] tier_count(slot: *const (), events: u32) {}
+    /// 0 while provisional code for this slot gains nothing by handing a loop back, since no other code is on its way.
+    "tier.outdated" => [pub] tier_outdated(slot: *const ()) -> u32 { 0 }
     /// The host never writes to this slot again. [`Specialized::cancel`](crate::Specialized::cancel) calls it.
     "tier.forget" => [pub] tier_forget(slot: *const ()) {}
 

@@ -158,6 +158,12 @@ impl<F: Function, const GLOBALS: usize> Specialized<F, GLOBALS> {
         }
     }
 
+    /// Tells a host that tiers that the request was interpreted for so many more calls and loop iterations. The host
+    /// then compiles it only once that pays. A guest that calls this must do so for all its requests.
+    pub fn count(&self, events: u32) {
+        crate::tier_count(self.node.slot.get(), events);
+    }
+
     /// Withdraws the request, and goes back to the generic function.
     ///
     /// # Safety

@@ -1,8 +1,5 @@
 /* Included at the end of lvm.c: the functions that run its main loop, one for each mode. */
 
-/* Provisional code hands back after so many turns, for each that the threshold has. */
-enum { PROVISIONAL_TURNS = 16 };
-
 OUTLINE static void count(lua_State *L, CallInfo *ci) { execute(L, ci, COUNTING, &(Run){.room = ci->room - C_FRAMES}); }
 
 void luaV_execute(lua_State *L, CallInfo *ci) {
@@ -61,7 +58,8 @@ __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned wa
     Run r = {.L = L, .unit = unit, .room = room, .is_provisional = GIVEN(GLOBAL_PROVISIONAL, 0)};
     r.pc = r.first = unit->code + GIVEN(GLOBAL_FIRST, 0);
     r.last = unit->code + GIVEN(GLOBAL_LAST, unit->code_size - 1);
-    if (r.is_provisional) r.turns_left = PROVISIONAL_TURNS * luaR_threshold;
+    r.slot = (const void *)GIVEN(GLOBAL_SLOT, NULL);
+    if (r.is_provisional) r.turns_left = provisional_turns();
     int resumes = unit->resume_count && want == RESUME;
     if (start == AT_LOOP || resumes) {
         if (resumes) rufus_cold();

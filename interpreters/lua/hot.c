@@ -6,20 +6,21 @@
 #include "rufus.h"
 #include "unit.h"
 
-/* A poll is a call to the host, so it is made only once in so many hot calls and turns. */
-enum { POLL_INTERVAL = 200, MAX_THRESHOLD = 1 << 24 };
+/* A report is two calls to the host, so it is made for so many calls or turns at once. */
+enum { MAX_PERIOD = 1000, MAX_THRESHOLD = 1 << 24 };
 
 typedef struct {
     Entry entry;
-    int turns;
-    unsigned call; /* The function's `calls` when `turns` was 0. */
+    int turns; /* Since its last report. */
     int is_requested;
 } Loop;
 
 typedef struct Hot {
-    unsigned calls;
-    int is_requested, has_hot_loop;
-    Loop *loops[]; /* By the pc of the head. */
+    int is_requested;
+    int call_period, turn_period; /* What the function's countdowns started from. */
+    unsigned calls;               /* Before the current countdown. */
+    unsigned calls_at_report;     /* All its calls, when a loop was last reported. */
+    Loop *loops[];                /* By the pc of the head. */
 } Hot;
 
 /* A call, if `head` is negative, or a turn. */
@@ -29,16 +30,17 @@ typedef struct {
 } Event;
 
 int luaR_threshold;
-static int until_poll;
+static int period;
 
 void luaR_start_counting(void) {
     uint32_t threshold = rufus_tier_threshold();
     luaR_threshold = threshold < MAX_THRESHOLD ? threshold : MAX_THRESHOLD;
+    period = luaR_threshold < MAX_PERIOD ? luaR_threshold : MAX_PERIOD;
 }
 
-static void poll(void) {
-    until_poll = luaR_threshold < POLL_INTERVAL ? luaR_threshold : POLL_INTERVAL;
-    rufus_tier_poll();
+static int go_cold(Proto *p) {
+    p->calls_left = p->turns_left = INT_MAX;
+    return 0;
 }
 
 /* Does `work` unseen by the program: it neither collects nor throws. If memory is out, the function goes cold. */
@@ -47,56 +49,71 @@ static int quietly(lua_State *L, Pfunc work, Event event) {
     G(L)->gcstopem = 1;
     int done = luaD_rawrunprotected(L, work, &event) == LUA_OK;
     G(L)->gcstopem = stopped;
-    if (!done) event.p->heat = INT_MAX;
-    return done;
+    return done || go_cold(event.p);
 }
 
 static void add_counts(lua_State *L, void *data) {
     Event *event = data;
     Proto *p = event->p;
-    if (!p->hot) p->hot = luaR_attach(L, p, sizeof(Hot) + p->sizecode * sizeof(Loop *));
+    if (!p->hot) {
+        p->hot = luaR_attach(L, p, sizeof(Hot) + p->sizecode * sizeof(Loop *));
+        p->hot->call_period = p->hot->turn_period = luaR_threshold;
+    }
     if (event->head >= 0) p->hot->loops[event->head] = luaR_attach(L, p, sizeof(Loop));
+}
+
+/* Returns whether the event has a count to go to. */
+INLINE int has_counts(lua_State *L, Event event) {
+    Proto *p = event.p;
+    if (p->hot && (event.head < 0 || p->hot->loops[event.head])) return 1;
+    /* The host has spent its budget. */
+    if (!p->hot && !rufus_tier_threshold()) return go_cold(p);
+    return quietly(L, add_counts, event);
 }
 
 static void request(lua_State *L, void *data) {
     Event *event = data;
     if (event->head < 0) luaR_request_function(L, event->p);
     else luaR_request_loop(L, event->p, event->head, &event->p->hot->loops[event->head]->entry);
-    poll();
 }
 
-/* Returns whether the event has a count to go to. */
-INLINE int notice(lua_State *L, Event event) {
-    Proto *p = event.p;
-    p->heat = 0;
-    if (--until_poll <= 0) poll();
-    if (p->hot && (event.head < 0 || p->hot->loops[event.head])) return 1;
-    /* The host has spent its budget. */
-    if (!p->hot && !rufus_tier_threshold()) return p->heat = INT_MAX, 0;
-    return quietly(L, add_counts, event);
+/* Tells the host of so many events of the function or loop, for which it first makes the request. */
+static void report(lua_State *L, Event event, int count) {
+    Loop *loop = event.head < 0 ? NULL : event.p->hot->loops[event.head];
+    int *is_requested = loop ? &loop->is_requested : &event.p->hot->is_requested;
+    if (!*is_requested) *is_requested = quietly(L, request, event);
+    rufus_tier_poll();
+    rufus_tier_count(loop ? &loop->entry : &event.p->entry, count);
 }
 
-/* While its loops are long and compiled, little is left of a function that is worth a request. */
 void luaR_hot_call(lua_State *L, Proto *p) {
     Event event = {p, -1};
-    if (!notice(L, event)) return;
-    Hot *hot = p->hot;
-    hot->calls++;
-    if (hot->is_requested || (hot->has_hot_loop && hot->calls < (unsigned)luaR_threshold)) return;
-    hot->is_requested = 1;
-    quietly(L, request, event);
+    if (!has_counts(L, event)) return;
+    int calls = p->hot->call_period;
+    p->hot->calls += calls;
+    p->calls_left = p->hot->call_period = period;
+    report(L, event, calls);
 }
 
-/* Gives the loop's code, or NULL. Once the whole function is requested, only a loop that is long in one call is. */
+/* Gives the loop's code, or NULL. The turns since the countdown began are all taken for this loop's. */
 INLINE Entry count_turn(lua_State *L, Event event) {
-    if (!notice(L, event)) return NULL;
-    Hot *hot = event.p->hot;
+    if (!has_counts(L, event)) return NULL;
+    Proto *p = event.p;
+    Hot *hot = p->hot;
     Loop *loop = hot->loops[event.head];
-    if (loop->is_requested) return loop->entry;
-    if (hot->is_requested && loop->call != hot->calls) loop->call = hot->calls, loop->turns = 0;
-    if (++loop->turns < luaR_threshold) return NULL;
-    loop->is_requested = hot->has_hot_loop = 1;
-    quietly(L, request, event);
+    if (!loop->entry) {
+        int turns = loop->turns += hot->turn_period;
+        p->turns_left = hot->turn_period = hot->turn_period > period ? period : hot->turn_period;
+        if (turns < (loop->is_requested ? period : luaR_threshold)) return NULL;
+        /* The loops of a function that is called often are short, so the whole function is what pays. */
+        unsigned calls = hot->calls + hot->call_period - p->calls_left;
+        int is_short = calls - hot->calls_at_report > 1;
+        hot->calls_at_report = calls;
+        loop->turns = 0;
+        report(L, is_short ? (Event){p, -1} : event, turns);
+    }
+    /* From now on every interpreted turn of this function looks for code. */
+    if (loop->entry) p->turns_left = hot->turn_period = 1;
     return loop->entry;
 }
 

@@ -1,7 +1,7 @@
 /* Finds what is hot, under a host that compiles while the program runs.
  *
- * A function's calls and loop turns use up its `heat`. After that, its next call asks for its Entry, and each of its
- * loops has a count of its own. A loop that gets hot is compiled alone, and the interpreter enters it at its head. */
+ * A function counts down its calls, and the turns of its loops. When a count runs out, the host is asked for code and
+ * told how hot that is. A loop that is long in one call is compiled alone, and the interpreter enters it at its head. */
 #ifndef LUAR_HOT_H
 #define LUAR_HOT_H
 
@@ -23,7 +23,8 @@ void luaR_forget(Proto *p);
 
 INLINE void luaR_count_call(lua_State *L, const CallInfo *ci) {
     Proto *p = clLvalue(s2v(ci->func.p))->p;
-    if (ci->u.l.savedpc == p->code && p->entry == luaR_interpret && luai_unlikely(--p->heat <= 0)) luaR_hot_call(L, p);
+    if (ci->u.l.savedpc == p->code && p->entry == luaR_interpret && luai_unlikely(--p->calls_left <= 0))
+        luaR_hot_call(L, p);
 }
 
 #endif

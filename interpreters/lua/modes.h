@@ -48,13 +48,9 @@ INLINE int step_goes_on(const lua_State *L, const Site *site, const Instruction 
     return site->starts_data && pc < site->data_end && GET_OPCODE(*pc) != OP_CALL && !L->hookmask;
 }
 
-/* A jump back is a turn of a loop. */
 #define vmnext() ({                                                              \
     if (mode == COMPILED) {                                                      \
         rufus_update_context((uintptr_t)pc);                                     \
-    } else if (mode == COUNTING && pc <= run->pc && --cl->p->heat <= 0) {        \
-        savepc(L);                                                               \
-        vmhandover(luaR_hot_turn(L, run->room));                                 \
     } else if (mode == ANY_STEP && step_goes_on(L, run->site, pc)) {             \
         base = ci->func.p + 1;                                                   \
     } else if (mode >= STEP) {                                                   \
@@ -63,11 +59,16 @@ INLINE int step_goes_on(const lua_State *L, const Site *site, const Instruction 
     }                                                                            \
 })
 
+/* After so many turns, provisional code asks whether it is outdated. */
+INLINE int provisional_turns(void) { return 16 * luaR_threshold; }
+
 /* Whether the interpreter is to go on at `pc`. It enters again at the next turn, and then finds any newer code. */
 INLINE int hands_back(Run *run, const Instruction *pc) {
     if (pc >= run->first && pc <= run->last) {
         if (!run->is_provisional || !run->site->is_loop_head || run->turns_left-- > 0) return 0;
         rufus_cold();
+        run->turns_left = provisional_turns();
+        if (!rufus_tier_outdated(run->slot)) return 0;
     }
     run->ci->u.l.savedpc = pc;
     /* At the first instruction, the frame is taken for a call, with the arguments up to L->top. */
@@ -97,7 +98,6 @@ INLINE const Instruction *after_moves(StkId base, const Instruction *pc) {
         updatebase(ci);                                     \
     }                                                       \
     if (INTERPRETING && !trap) pc = after_moves(base, pc);  \
-    if (mode == COUNTING) run->pc = pc;                     \
     if (mode == COMPILED) {                                 \
         run->site = site_at(run->unit, pc);                 \
         keep_live_registers(run, pc);                       \
@@ -125,11 +125,26 @@ INLINE const Instruction *after_moves(StkId base, const Instruction *pc) {
     if (outcome == DONE) continue; \
 }
 
+INLINE int may_jump_back(OpCode op) {
+    return (op >= OP_JMP && op <= OP_TESTSET) || op == OP_FORLOOP || (op >= OP_TFORPREP && op <= OP_TFORLOOP);
+}
+
 #undef vmcase
-#define vmcase(l) \
-    case l:       \
-        op = l;   \
+#define vmcase(l)                                               \
+    case l:                                                     \
+        op = l;                                                 \
+        if (mode == COUNTING && may_jump_back(l)) run->pc = pc; \
         if (mode == COMPILED) vmtry(shortcut(run, op));
+
+/* A jump back is a turn of a loop. The other instructions count nothing. */
+#undef vmbreak
+#define vmbreak {                                                                                        \
+    if (mode == COUNTING && may_jump_back(op) && pc < run->pc && l_unlikely(--cl->p->turns_left <= 0)) { \
+        savepc(L);                                                                                       \
+        vmhandover(luaR_hot_turn(L, run->room));                                                         \
+    }                                                                                                    \
+    break;                                                                                               \
+}
 
 /* Whatever Lua protects is a slow path of compiled code, which therefore never has to look for a trap. */
 #undef Protect

@@ -35,6 +35,7 @@ typedef struct {
     int room;
     const Instruction *first, *last; /* The part of the function that is compiled. */
     int is_provisional, turns_left;
+    const void *slot; /* Of the request, under a host that tiers. */
     int result; /* What to return, unless there is a tail call. */
     struct {
         int is_due;

@@ -6,6 +6,7 @@
 #include "bytecode.h"
 #include "callees.h"
 #include "data.h"
+#include "hot.h"
 #include "ldebug.h"
 #include "ldo.h"
 #include "lfunc.h"
@@ -80,6 +81,7 @@ static void request(lua_State *L, Proto *p, Entry *slot, Start start, int first,
     r->args[GLOBAL_FIRST] = rufus_arg_i32(first);
     r->args[GLOBAL_LAST] = rufus_arg_i32(last);
     r->args[GLOBAL_PROVISIONAL] = rufus_arg_provisional();
+    r->args[GLOBAL_SLOT] = rufus_arg_i32(luaR_threshold ? (uintptr_t)slot : 0);
     r->args[GLOBALS] = rufus_arg_name(r->name);
     rufus_request(&r->request, (rufus_func_t *)slot, (rufus_func_t)luaR_compiled, r->args, GLOBALS + 1);
     r->request.num_globals = GLOBALS;

@@ -56,8 +56,8 @@ typedef struct Unit {
 typedef enum { AT_CALL, AT_LOOP } Start;
 
 /* The specialization globals of a request. Outside the pcs FIRST to LAST, the interpreter goes on. Code that is
- * PROVISIONAL is soon replaced by better code, so it does not stay in a loop for long. */
-enum { GLOBAL_UNIT, GLOBAL_START, GLOBAL_FIRST, GLOBAL_LAST, GLOBAL_PROVISIONAL, GLOBALS };
+ * PROVISIONAL leaves a long loop once there is better code for its SLOT. */
+enum { GLOBAL_UNIT, GLOBAL_START, GLOBAL_FIRST, GLOBAL_LAST, GLOBAL_PROVISIONAL, GLOBAL_SLOT, GLOBALS };
 
 /* Zeroed memory that belongs to the function, and that the collector does not count. */
 void *luaR_attach(lua_State *L, Proto *p, size_t size);

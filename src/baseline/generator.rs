@@ -8,6 +8,7 @@ use crate::config::{Limit, Meter};
 use crate::diagnostics::Attempt;
 use crate::intrinsics::Intrinsic;
 use crate::ir::{Block, Edge, Function, IntOp, Op, Origin, Terminator, TerminatorKind, ValType, Value, Values, Width};
+use crate::util::codec::{codec_for_enum, codec_for_struct};
 use rustc_hash::FxHashMap;
 
 /// The steps of work that one instruction or entry value of the interpreter counts for.
@@ -29,6 +30,9 @@ pub struct Point {
     /// The buffers that have an address, each with the parameter of the interpreter that holds it.
     pub bases: Vec<(BufferId, Value)>,
 }
+
+codec_for_enum!(BindingTime { 0 Dynamic, 1 Static, 2 Pointer(buffer) });
+codec_for_struct!(Point { block, division, bases });
 
 impl Point {
     /// The interpreter's values that pass through locals here.
@@ -68,7 +72,8 @@ pub fn generate(
     let bases = point.bases.iter().map(|&(buffer, _)| buffer).zip(params).collect();
 
     let (statics, block, origin) = (Recorder::new(machine), Block::ENTRY, Origin::default());
-    let draft = Draft { statics, template, holes: Vec::new(), bases, block, origin };
+    let draft =
+        Draft { statics, template, holes: Vec::new(), hole_numbers: FxHashMap::default(), bases, block, origin };
     let mut generator =
         Generator { source, point, draft, joins: Joins::default(), paths: Vec::new(), exits: Vec::new(), meter };
     let result = generator.run(bindings);
@@ -167,9 +172,25 @@ impl Generator<'_, '_, '_> {
                     self.split(&path, inst, TerminatorKind::Branch, condition, vec![a, b]);
                     return Ok(());
                 }
+                // A pc that is computed from a condition, as in `pc += a < b`.
+                (Op::Int(..), &[Binding::Dynamic(truth), other] | &[other, Binding::Dynamic(truth)])
+                    if is_static(other)
+                        && self.draft.is_truth(truth)
+                        && self.source.generic.binding_times.feeds_context(inst) =>
+                {
+                    let operand = interpreter.args(inst)[usize::from(is_static(args[0]))];
+                    path.position -= 1;
+                    self.split(&path, operand, TerminatorKind::Branch, truth, vec![literal(1), literal(0)]);
+                    return Ok(());
+                }
                 (Op::Intrinsic(Intrinsic::SpecializeValue), _) => return self.specialize_value(&path, inst, &args),
                 (Op::Intrinsic(intrinsic), _) => {
-                    _ = path.bindings.insert(inst, self.draft.intrinsic(intrinsic, &args)?)
+                    path.bindings.insert(inst, self.draft.intrinsic(intrinsic, &args)?);
+                    if let [Binding::Static(context) | Binding::Pointer(_, context)] = args[..]
+                        && self.source.sets_outermost_context(inst)
+                    {
+                        self.draft.statics.record(Step::Reach(context));
+                    }
                 }
                 (Op::Call(call), _) if self.source.must_inline(call.callee) => {
                     return unsupported("a helper uses an intrinsic that needs it to be inlined");
@@ -240,31 +261,38 @@ impl Generator<'_, '_, '_> {
         let only_edge = match (&terminator.kind, &args[..]) {
             (TerminatorKind::Try(_), _) => return unsupported("it has an exception handler"),
             (TerminatorKind::Jump, _) => Some(0),
-            (TerminatorKind::Branch | TerminatorKind::Switch(_), &[Binding::Static(selector)]) => {
-                Some(match selector {
-                    Term::Literal(bits) => terminator.choose(bits),
-                    _ => self.draft.statics.record(Step::Choose(path.block, selector)).1 as usize,
-                })
+            (TerminatorKind::Branch, &[Binding::Static(condition)]) => {
+                Some(terminator.choose(self.draft.statics.is_non_zero(condition).into()))
+            }
+            (TerminatorKind::Switch(table), &[Binding::Static(selector)]) => {
+                Some(terminator.choose(self.draft.statics.choose(selector, table.len() as u32 - 1)))
             }
             _ => None,
         };
         if let Some(number) = only_edge {
-            return self.take(path, &terminator.edges[number]);
+            return self.take(path, &terminator.edges[number], None);
         }
         let args = self.draft.lift_all(&args, interpreter.types_of(&terminator.args))?;
         let arm = |edge: &Edge| Edge { likelihood: edge.likelihood, ..Edge::to(self.draft.template.add_block()) };
         let arms: Vec<Edge> = terminator.edges.iter().map(arm).collect();
         self.end(Terminator::new(terminator.kind.clone(), &args, arms.clone()));
-        for (arm, edge) in arms.iter().zip(&terminator.edges) {
+        // What the prologue learns would last, and give each way through it a copy of the function.
+        let may_learn = terminator.kind == TerminatorKind::Branch && self.point.block != Block::ENTRY;
+        let equality = may_learn.then(|| self.draft.equality(args[0])).flatten();
+        for (number, (arm, edge)) in arms.iter().zip(&terminator.edges).enumerate() {
             self.draft.block = arm.to;
-            self.take(path, edge)?;
+            self.take(path, edge, equality.filter(|it| it.0 == number).map(|(_, value, term)| (value, term)))?;
         }
         Ok(())
     }
 
-    fn take(&mut self, path: &Path, edge: &Edge) -> Attempt<()> {
+    /// `known` is a value of the template that equals a term on this edge.
+    fn take(&mut self, path: &Path, edge: &Edge, known: Option<(Value, Term)>) -> Attempt<()> {
         let mut bindings = self.bindings(path, self.source.generic.code.live_in(edge.to));
         bindings.extend(self.bindings(path, &edge.args));
+        if let Some((value, term)) = known {
+            bindings.iter_mut().filter(|it| **it == Binding::Dynamic(value)).for_each(|it| *it = Binding::Static(term));
+        }
         self.meter.spend(STEPS_PER_VALUE * bindings.len())?;
         self.joins.arrive(self.source, &mut self.draft, edge.to, bindings)
     }

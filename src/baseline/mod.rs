@@ -38,7 +38,7 @@ mod stencils;
 mod stitch;
 
 pub use source::Source;
-pub use stencils::{Lowered, Lowering, Stencils};
+pub use stencils::{Lowered, Stencils, Workshop};
 pub use stitch::{Stitched, stitch};
 
 use crate::diagnostics::{Attempt, Fallback};

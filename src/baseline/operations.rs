@@ -5,6 +5,7 @@ use super::unsupported;
 use crate::diagnostics::Attempt;
 use crate::intrinsics::{Intrinsic, Polyfill};
 use crate::ir::{Access, AccessKind, Block, Conversion, Function, IntOp, Op, Origin, ValType, Value, Values, Width};
+use rustc_hash::FxHashMap;
 
 /// A value of the interpreter, while a stencil is made.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -30,6 +31,7 @@ pub struct Draft<'m, 'a> {
     pub template: Function,
     /// What goes in each hole of the template.
     pub holes: Vec<Term>,
+    pub hole_numbers: FxHashMap<Term, u32>,
     /// The address of each buffer that has one.
     pub bases: Vec<(BufferId, Value)>,
     /// Where instructions go, and what they come from.
@@ -42,15 +44,18 @@ impl Draft<'_, '_> {
         self.template.append(self.block, op, args, results, self.origin)
     }
 
-    /// The binding as a value of the template. Each use gets a hole of its own, which then needs no local.
+    /// The binding as a value of the template. Each use gets an instruction of its own, which then needs no local.
     pub fn lift(&mut self, binding: Binding, ty: ValType) -> Attempt<Value> {
         let width = Width::of(ty);
         Ok(match binding {
             Dynamic(value) => value,
             Static(Term::Literal(bits)) => self.template.constant(ty, bits),
             Static(term) => {
-                self.holes.push(term);
-                let hole = self.append(Op::Hole(self.holes.len() as u32 - 1), &[], &[width.int()]);
+                let number = *self.hole_numbers.entry(term).or_insert_with(|| {
+                    self.holes.push(term);
+                    self.holes.len() as u32 - 1
+                });
+                let hole = self.append(Op::Hole(number), &[], &[width.int()]);
                 if ty == width.int() {
                     hole
                 } else {
@@ -110,16 +115,23 @@ impl Draft<'_, '_> {
             (Op::Convert(EXTEND), &[pointer @ Pointer(buffer, offset)]) if !has_wide_address(buffer) => {
                 statics.attempt(Step::IsInBounds(Some(buffer), offset)).map(|_| pointer)
             }
-            (Op::Int(IntOp::Add, width), &[Dynamic(sum), Static(Term::Literal(outer))]) => {
-                let (base, inner) = self.template.as_sum(sum);
-                let offset = inner.wrapping_add(outer) & width.mask();
-                args.copy_from_slice(&[Dynamic(base), literal(offset)]);
-                (offset == 0).then_some(Dynamic(base))
+            (Op::Int(IntOp::Add, _), &[Dynamic(sum), Static(outer)] | &[Static(outer), Dynamic(sum)]) => {
+                let (base, offset) = match self.template.args(sum) {
+                    &[base, inner]
+                        if self.template[sum].op == op
+                            && let Some(inner) = self.term_of(inner) =>
+                    {
+                        (base, self.statics.apply(op, inner, outer)?)
+                    }
+                    _ => (sum, outer),
+                };
+                args.copy_from_slice(&[Dynamic(base), Static(offset)]);
+                (offset == Term::Literal(0)).then_some(Dynamic(base))
             }
             (Op::Int(op @ (IntOp::And | IntOp::Or), _), [_, _]) => self.fold_condition(op, args),
             (Op::Select, &[a, b, _]) if a == b => Some(a),
             (Op::Select, &[Static(a), Static(b), Static(condition @ Term::Computed(_))]) => {
-                Some(Static(statics.record(Step::Select([a, b, condition])).0))
+                Some(Static(statics.record(Step::Select(a, b, condition)).0))
             }
             (Op::Select, &[a, b, Static(condition)]) => Some(if statics.is_non_zero(condition) { a } else { b }),
             (Op::Load(Access { kind, offset, .. }), &[Static(address)]) => {
@@ -130,6 +142,26 @@ impl Draft<'_, '_> {
             }
             _ => None,
         }
+    }
+
+    /// What a constant or a hole of the template stands for.
+    fn term_of(&self, value: Value) -> Option<Term> {
+        match self.template[value].op {
+            Op::Hole(number) => Some(self.holes[number as usize]),
+            _ => self.template.as_constant(value).map(Term::Literal),
+        }
+    }
+
+    /// If a condition compares a value with a hole: the edge of a branch on which they are equal, and the two.
+    pub fn equality(&self, condition: Value) -> Option<(usize, Value, Term)> {
+        let Op::Int(op @ (IntOp::Eq | IntOp::Ne), _) = self.template[condition].op else { return None };
+        let &[a, b] = self.template.args(condition) else { return None };
+        [(a, b), (b, a)].into_iter().find_map(|(value, hole)| match self.term_of(hole)? {
+            term @ Term::Computed(_) if self.template[value].op != Op::Param => {
+                Some((usize::from(op == IntOp::Ne), value, term))
+            }
+            _ => None,
+        })
     }
 
     /// For a test against zero. A buffer does not wrap around the end of memory, so past its start nothing is null.
@@ -156,8 +188,13 @@ impl Draft<'_, '_> {
         }
     }
 
-    fn is_truth(&self, value: Value) -> bool {
-        matches!(self.template[value].op, Op::Int(op, _) if op.is_test())
+    /// Whether it is an i32 that is 0 or 1.
+    pub fn is_truth(&self, value: Value) -> bool {
+        match self.template[value].op {
+            Op::Int(IntOp::And, Width::W32) => self.template.as_constant(self.template.args(value)[1]) == Some(1),
+            Op::Int(op, _) => op.is_test(),
+            _ => false,
+        }
     }
 
     pub fn points_to_bytecode(&mut self, binding: Binding) -> bool {

@@ -1,13 +1,14 @@
 //! The interpreter as the baseline compiler takes it.
 //!
-//! A *cut* is the block after a call of a context intrinsic. Each value that is live at a cut has a Wasm local of its
+//! A *cut* is a block that follows calls of a context intrinsic. Each value that is live at a cut has a Wasm local of its
 //! own there, the same in every stencil. So one stencil can follow any other with no copies between them.
 
 use super::unsupported;
 use crate::diagnostics::Attempt;
 use crate::emit::SharedLocals;
 use crate::intrinsics::{Intrinsic, Intrinsics};
-use crate::ir::{Aliases, Block, BlockData, Callee, Flow, Function, Op, Table, ValType, Value};
+use crate::ir::{Aliases, Block, BlockData, Callee, Flow, Function, Op, Table, TerminatorKind, ValType, Value};
+use crate::opt::is_context_cut;
 use crate::specialize::{Generic, is_helper};
 use crate::wasm::Module;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -27,6 +28,7 @@ pub struct Source {
     is_cut: Table<Block, bool>,
     is_header: Table<Block, bool>,
     is_carried: Table<Value, bool>,
+    outermost: FxHashSet<Value>,
     local_of: FxHashMap<Value, u32>,
     /// No call is inlined here, so a stencil cannot have a call of one of these.
     inlinees: FxHashSet<Callee>,
@@ -37,22 +39,15 @@ impl Source {
     pub fn new(module: &Module, generic: Generic) -> Attempt<Self> {
         let function = &generic.code.function;
         check(module, &generic)?;
-        let (mut is_cut, mut is_header) = (function.block_table(false), function.block_table(false));
-        for (block, data) in &function.blocks {
-            let ends_with =
-                |inst: &Value| matches!(function[*inst].op, Op::Intrinsic(it) if Intrinsics::CONTEXTS.contains(it));
-            for to in data.terminator.successors() {
-                is_cut[to] |= data.insts.last().is_some_and(ends_with);
-                is_header[to] |= to <= block;
-            }
-        }
+        let (is_header, is_cut) = (function.loop_headers(), cuts(function));
         let cuts: Vec<Block> = function.blocks.keys().filter(|&block| is_cut[block]).collect();
         let (locals, local_of) = assign_locals(&generic, &cuts);
         let callee = |inst: Value| if let Op::Call(call) = function[inst].op { Some(call.callee) } else { None };
         let is_inlinee = |callee: &Callee| matches!(*callee, Callee::Direct(it) if needs_inlining(module, it));
         let inlinees = function.insts().filter_map(callee).filter(is_inlinee).collect();
         let is_carried = carried_values(&generic, &is_header);
-        Ok(Self { generic, locals, is_cut, is_header, is_carried, local_of, inlinees })
+        let outermost = outermost_contexts(function);
+        Ok(Self { generic, locals, is_cut, is_header, is_carried, outermost, local_of, inlinees })
     }
 
     pub fn must_inline(&self, callee: Callee) -> bool {
@@ -65,6 +60,11 @@ impl Source {
 
     pub fn is_cut(&self, block: Block) -> bool {
         self.is_cut[block]
+    }
+
+    /// Whether it is a call that gives the outermost context a value.
+    pub fn sets_outermost_context(&self, inst: Value) -> bool {
+        self.outermost.contains(&inst)
     }
 
     /// Whether an edge leads back to it.
@@ -103,6 +103,56 @@ fn needs_inlining(module: &Module, callee: u32) -> bool {
     let (own, reached) = (module.intrinsics_in(callee), module.intrinsics_under(callee));
     let used = if reached.contains(Intrinsic::PushContext) { own } else { reached };
     is_helper(module, callee) && used.meets(NEED_INLINING) && !own.contains(Intrinsic::PushContext)
+}
+
+/// A C compiler may copy a context's call into each handler. Where such copies meet there is one cut for them all, or a
+/// bytecode would be compiled once for each way to it.
+fn cuts(function: &Function) -> Table<Block, bool> {
+    let ends_with_call = |block: Block| function[block].insts.last().is_some_and(|&it| is_context_cut(function, it));
+    // Whether every path to a block has come from such a call by jumps alone.
+    let (mut is_fresh, mut work) = (function.block_table(true), vec![Block::ENTRY]);
+    let forks = function.blocks.values().map(|it| &it.terminator).filter(|it| it.kind != TerminatorKind::Jump);
+    work.extend(forks.flat_map(|it| it.successors()));
+    while let Some(block) = work.pop() {
+        if std::mem::take(&mut is_fresh[block]) && !ends_with_call(block) {
+            work.extend(function[block].terminator.successors());
+        }
+    }
+    // The first block of the last merge that such a path reaches, or else the one after the call.
+    let (ways_in, is_header) = (function.predecessor_counts(), function.loop_headers());
+    let mut is_cut = function.block_table(false);
+    let next = |&block: &Block| match &function[block].terminator.edges[..] {
+        [only] if is_fresh[only.to] && !is_header[block] && !ends_with_call(block) => Some(only.to),
+        _ => None,
+    };
+    for block in function.blocks.keys().filter(|&block| ends_with_call(block)) {
+        let after = function[block].terminator.edges[0].to;
+        let merges = std::iter::successors(Some(after), next).filter(|&block| ways_in[block] > 1);
+        is_cut[merges.last().unwrap_or(after)] = true;
+    }
+    is_cut
+}
+
+/// The calls that push the first context, or update it. A block's depth is the least that a forward edge brings.
+fn outermost_contexts(function: &Function) -> FxHashSet<Value> {
+    let (mut depths, mut calls) = (function.block_table(u32::MAX), FxHashSet::default());
+    depths[Block::ENTRY] = 0;
+    for (block, data) in &function.blocks {
+        let mut depth = depths[block];
+        if let Some(&inst) = data.insts.last() {
+            let op = function[inst].op;
+            match op {
+                Op::Intrinsic(Intrinsic::PushContext) => depth += 1,
+                Op::Intrinsic(Intrinsic::UpdateContext) => depth = depth.max(1),
+                Op::Intrinsic(Intrinsic::PopContext) => depth = depth.saturating_sub(1),
+                _ => {}
+            }
+            let sets = matches!(op, Op::Intrinsic(Intrinsic::PushContext | Intrinsic::UpdateContext));
+            calls.extend((sets && depth == 1).then_some(inst));
+        }
+        data.terminator.successors().for_each(|to| depths[to] = depths[to].min(depth));
+    }
+    calls
 }
 
 /// The parameters of loop headers that feed no context, and the values that are passed to them from within a loop.

@@ -2,10 +2,11 @@
 //! value for later steps and for holes, and an *answer*, which says whether the stencil fits this bytecode.
 
 use crate::intrinsics::{Argument, Request};
-use crate::ir::{AccessKind, Block, Function, Op, fold};
+use crate::ir::{AccessKind, Op, fold};
 use crate::specialize::{Dependency, Log};
+use crate::util::codec::codec_for_enum;
 use crate::wasm::Image;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
@@ -25,7 +26,7 @@ pub enum Step {
     /// Answers whether the operator folds.
     Apply(Op, Term, Term),
     /// The operands are those of Wasm's `select`.
-    Select([Term; 3]),
+    Select(Term, Term, Term),
     /// From a buffer, or else from an address. Answers whether those bytes are constant.
     Load {
         kind: AccessKind,
@@ -33,8 +34,8 @@ pub enum Step {
         address: Term,
         offset: u32,
     },
-    /// Answers with the edge that this block of the interpreter takes.
-    Choose(Block, Term),
+    /// Answers with the selector of a switch, or at most with the number of its default.
+    Choose(Term, u32),
     IsNonZero(Term),
     /// Answers with the value itself, so there is a stencil for each.
     Exactly(Term),
@@ -47,7 +48,16 @@ pub enum Step {
     },
     /// Answers with one of the constants below.
     Global(u32),
+    /// The outermost context takes this value, which as a rule stands for one bytecode.
+    Reach(Term),
 }
+
+codec_for_enum!(Term { 0 Literal(bits), 1 Computed(index) });
+codec_for_enum!(Step {
+    0 Apply(op, a, b), 1 Select(a, b, condition), 2 Load { kind, buffer, address, offset }, 3 Choose(selector, default),
+    4 IsNonZero(term), 5 Exactly(term), 6 IsInBounds(buffer, address), 7 Promise { start, len }, 8 Global(index),
+    9 Reach(context),
+});
 
 pub const NO_GLOBAL: u64 = 0;
 pub const BUFFER_GLOBAL: u64 = 1;
@@ -64,7 +74,6 @@ pub fn static_value(argument: &Argument) -> Option<u64> {
 
 /// Runs static code for one request.
 pub struct Machine<'a> {
-    interpreter: &'a Function,
     request: &'a Request,
     image: Option<&'a Image>,
     log: &'a mut Log,
@@ -77,10 +86,12 @@ pub struct Machine<'a> {
     values: Vec<u64>,
     /// The number of bytes that it has read from the image.
     pub bytes_read: usize,
+    /// The values of the outermost context.
+    pub reached: FxHashSet<u64>,
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(interpreter: &'a Function, request: &'a Request, image: Option<&'a Image>, log: &'a mut Log) -> Self {
+    pub fn new(request: &'a Request, image: Option<&'a Image>, log: &'a mut Log) -> Self {
         let arguments = request.globals.iter().chain(&request.arguments);
         let buffers =
             arguments.clone().map(|it| if let Argument::Buffer(bytes) = it { &bytes[..] } else { &[] }).collect();
@@ -89,7 +100,6 @@ impl<'a> Machine<'a> {
             _ => None,
         });
         Self {
-            interpreter,
             request,
             image,
             log,
@@ -98,6 +108,7 @@ impl<'a> Machine<'a> {
             undo: Vec::new(),
             values: Vec::new(),
             bytes_read: 0,
+            reached: FxHashSet::default(),
         }
     }
 
@@ -131,7 +142,7 @@ impl<'a> Machine<'a> {
         let maybe = |value: Option<u64>| (value.unwrap_or(0), value.is_some().into());
         let (value, answer) = match *step {
             Step::Apply(op, a, b) => maybe(fold::fold(op, self.get(a), self.get(b))),
-            Step::Select([a, b, condition]) => (self.get(if self.get(condition) != 0 { a } else { b }), 0),
+            Step::Select(a, b, condition) => (self.get(if self.get(condition) != 0 { a } else { b }), 0),
             Step::Load { kind, buffer: Some(buffer), address, offset } => {
                 // An address before the buffer's start is right too, if the offset leads back in.
                 let offset = u64::try_from(i64::from(self.get(address) as i32) + i64::from(offset));
@@ -141,7 +152,7 @@ impl<'a> Machine<'a> {
                 let address = self.get(address) + u64::from(offset);
                 maybe(self.ranges_before(address).find_map(|(start, bytes)| fold::load(kind, bytes, address - start)))
             }
-            Step::Choose(block, selector) => (0, self.interpreter[block].terminator.choose(self.get(selector)) as u64),
+            Step::Choose(selector, default) => (0, self.get(selector).min(default.into())),
             Step::IsNonZero(term) => (0, (self.get(term) != 0).into()),
             Step::Exactly(term) => (0, self.get(term)),
             Step::IsInBounds(Some(buffer), offset) => {
@@ -159,6 +170,10 @@ impl<'a> Machine<'a> {
                 Some(Argument::Buffer(_)) => (0, BUFFER_GLOBAL),
                 global => global.and_then(static_value).map_or((0, NO_GLOBAL), |bits| (bits, NUMBER_GLOBAL)),
             },
+            Step::Reach(context) => {
+                self.reached.insert(self.get(context));
+                (0, 0)
+            }
         };
         self.values.push(value);
         answer
@@ -225,6 +240,10 @@ impl<'m, 'a> Recorder<'m, 'a> {
 
     pub fn is_non_zero(&mut self, term: Term) -> bool {
         if let Term::Literal(bits) = term { bits != 0 } else { self.record(Step::IsNonZero(term)).1 != 0 }
+    }
+
+    pub fn choose(&mut self, selector: Term, default: u32) -> u64 {
+        if let Term::Literal(bits) = selector { bits } else { self.record(Step::Choose(selector, default)).1 }
     }
 
     pub fn exactly(&mut self, term: Term) -> u64 {

@@ -2,11 +2,11 @@
 
 use super::generator::{BindingTime, Point};
 use super::static_code::{BufferId, Machine, static_value};
-use super::stencils::{Lowering, Stencils, TrieId};
+use super::stencils::{Stencils, TrieId, Workshop};
 use super::unsupported;
 use crate::config::Limit;
 use crate::diagnostics::Attempt;
-use crate::emit::Assembly;
+use crate::emit::{Assembly, Pool};
 use crate::intrinsics::{Argument, Request};
 use crate::ir::Block;
 use crate::specialize::Compilation;
@@ -28,24 +28,28 @@ pub struct Stitched {
     pub body: Body,
     /// The slow paths that it calls.
     pub shared: Vec<(Digest, Arc<Body>)>,
+    /// How many values the outermost context took.
+    pub bytecodes: usize,
 }
 
 /// One copy of a stencil is made for each of these: a point, and the inputs of the static code there.
 type Place = (TrieId, SmallVec<[u64; 6]>);
 
+/// With a pool, the code is that of a first tier.
 pub fn stitch(
     stencils: &Stencils,
     request: &Request,
     image: Option<&Image>,
-    lowering: &dyn Lowering,
+    workshop: &dyn Workshop,
+    pool: Option<&mut Pool>,
     Compilation { module, meter, log, .. }: &mut Compilation,
 ) -> Attempt<Stitched> {
-    let mut machine = Machine::new(stencils.source.function(), request, image, log);
-    let (mut assembly, mut labels) = (Assembly::default(), FxHashMap::<Place, _>::default());
+    let mut machine = Machine::new(request, image, log);
+    let (mut assembly, mut labels) = (Assembly::new(pool), FxHashMap::<Place, _>::default());
     let (mut shared, mut seen, mut holes) = (Vec::new(), FxHashSet::default(), Vec::new());
     let (mut work, size) = (vec![(entry(stencils, request)?, assembly.entry())], request.size());
     while let Some(((trie, inputs), label)) = work.pop() {
-        let stencil = stencils.find(trie, &inputs, &mut machine, lowering);
+        let stencil = stencils.find(trie, &inputs, &mut machine, workshop)?;
         let code = stencil.code.as_ref().map_err(Clone::clone)?;
         meter.spend(stencil.cost + STEPS_PER_BYTE * code.fragment.size())?;
         meter.check(Limit::Blocks, labels.len() as u64)?;
@@ -66,8 +70,8 @@ pub fn stitch(
         shared.extend(code.shared.iter().filter(|(digest, _)| seen.insert(*digest)).cloned());
     }
     meter.spend(machine.bytes_read / 4)?;
-    let body = assembly.finish(&stencils.source.locals, module.type_index(request.function), meter)?;
-    Ok(Stitched { body, shared })
+    let body = assembly.finish(&stencils.locals, module.type_index(request.function), meter)?;
+    Ok(Stitched { body, shared, bytecodes: machine.reached.len() })
 }
 
 fn entry(stencils: &Stencils, request: &Request) -> Attempt<Place> {
@@ -76,7 +80,7 @@ fn entry(stencils: &Stencils, request: &Request) -> Attempt<Place> {
     }
     let (mut point, mut inputs) =
         (Point { block: Block::ENTRY, division: Vec::new(), bases: Vec::new() }, SmallVec::new());
-    for (number, &param) in stencils.source.function()[Block::ENTRY].params.iter().enumerate() {
+    for (number, &param) in stencils.params.iter().enumerate() {
         let (argument, buffer) = (request.arguments.get(number), (request.globals.len() + number) as BufferId);
         let (time, input) = match (argument, argument.and_then(static_value)) {
             (Some(Argument::Buffer(_)), _) => {

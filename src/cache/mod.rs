@@ -6,10 +6,11 @@
 
 mod format;
 
-use crate::compile::{Compiled, Compiler, Strategy, Unit};
+use crate::compile::{Compiler, Strategy, Unit};
 use crate::diagnostics::Attempt;
 use crate::intrinsics::{Intrinsic, Request};
-use crate::specialize::{Dependency, Generics, Log};
+use crate::specialize::{Dependency, Generics};
+use crate::util::codec::{Codec, seal, unseal};
 use crate::util::digest;
 use crate::wasm::Body;
 use std::collections::BTreeSet;
@@ -38,7 +39,7 @@ impl<'a> Keys<'a> {
         let globals: Vec<_> =
             (0..module.global_count()).map(|g| module.global(g)).map(|g| (g.ty, g.constant)).collect();
         let declarations: Vec<_> = module.declarations().collect();
-        let build = (format::VERSION, env!("RUFUS_SOURCE_DIGEST"));
+        let build = env!("RUFUS_SOURCE_DIGEST");
         let memory: Vec<_> = (0..).map_while(|m| module.memory(m)).map(|m| (m.memory64, m.shared)).collect();
         let findings = (module.stack_pointer(), module.has_helper_that_reads_globals());
         let environment = (globals, findings, memory, declarations, compiler.image.is_some());
@@ -66,14 +67,15 @@ impl<'a> Keys<'a> {
     }
 
     pub fn get(&self, request: &Request) -> Option<Unit> {
-        let key = self.key(request);
-        let (unit, state) = format::decode(&key, &self.cache.get(&key)?)?;
+        let (state, unit): ([u8; 32], Unit) = self.load(&self.key(request))?;
         (self.state(request, &unit.log.dependencies) == state).then_some(unit)
     }
 
     pub fn put(&self, request: &Request, unit: &Unit) {
-        let key = self.key(request);
-        self.cache.put(&key, &format::encode(&key, unit, &self.state(request, &unit.log.dependencies)));
+        self.store(&self.key(request), |out| {
+            self.state(request, &unit.log.dependencies).put(out);
+            unit.put(out);
+        });
     }
 
     /// The new code of a function of the runtime: from the cache, or else from `optimize`.
@@ -82,13 +84,35 @@ impl<'a> Keys<'a> {
             return optimize();
         }
         let key = digest(&(self.common, function));
-        let hit = self.cache.get(&key).and_then(|entry| format::decode(&key, &entry));
-        let unit = hit.map(|(unit, _)| unit).unwrap_or_else(|| {
-            let unit = Unit { result: optimize().map(Compiled::from), log: Log::default(), steps: 0 };
-            self.cache.put(&key, &format::encode(&key, &unit, &key));
-            unit
-        });
-        unit.result.map(|compiled| compiled.body)
+        self.load(&key).unwrap_or_else(|| {
+            let body = optimize();
+            self.store(&key, |out| body.put(out));
+            body
+        })
+    }
+
+    /// Gives the baseline compiler of an interpreter the stencils of earlier builds, unless it has started.
+    pub fn restore_stencils(&self, interpreter: u32) {
+        self.compiler.baselines.restore(interpreter, || self.load(&self.stencils_key(interpreter)));
+    }
+
+    pub fn save_stencils(&self) {
+        for (interpreter, stencils) in self.compiler.baselines.take_grown() {
+            self.store(&self.stencils_key(interpreter), |out| stencils.put(out));
+        }
+    }
+
+    fn load<T: Codec>(&self, key: &[u8; 32]) -> Option<T> {
+        unseal(key, &self.cache.get(key)?)
+    }
+
+    fn store(&self, key: &[u8; 32], put: impl FnOnce(&mut Vec<u8>)) {
+        self.cache.put(key, &seal(key, put));
+    }
+
+    /// No list is kept of the code that stencils look at, so this covers it all.
+    fn stencils_key(&self, interpreter: u32) -> [u8; 32] {
+        digest(&("stencils", self.common, self.compiler.module.code_digest(), interpreter))
     }
 
     fn key(&self, request: &Request) -> [u8; 32] {

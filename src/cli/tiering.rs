@@ -15,7 +15,7 @@ pub struct TierFlags {
     /// Start in the interpreter, and specialize what gets hot while it runs
     #[arg(long, conflicts_with = "record")]
     tiered: bool,
-    /// Calls and loop iterations before each tier [default: 1000,20000]
+    /// Calls and loop iterations before each tier [default: as many as repay it]
     #[arg(long, value_name = "FIRST[,SECOND]", value_parser = parse_thresholds, requires = "tiered")]
     hot: Option<(u32, Option<u32>)>,
     /// Past BYTES of machine code, new functions stay interpreted [default: 64M]
@@ -42,7 +42,7 @@ impl TierFlags {
     pub fn settings(&self) -> Option<TierSettings> {
         let mut settings = TierSettings::default();
         if let Some((first, second)) = self.hot {
-            settings.first_threshold = first;
+            (settings.first_threshold, settings.weigh_costs) = (first, false);
             settings.second_threshold = second.unwrap_or(settings.second_threshold);
         }
         settings.code_budget = self.code_budget.unwrap_or(settings.code_budget);
@@ -57,10 +57,18 @@ pub fn tell(tiers: TierReport, stats: Option<Destination>) -> Result<()> {
         "requests": tiers.requests,
         "first_tier": tiers.installed[0],
         "second_tier": tiers.installed[1],
+        "cached": tiers.cached,
+        "reoptimized": tiers.reoptimized,
         "modules": tiers.modules,
         "code_size": tiers.code_size,
         "bytecodes": tiers.bytecodes,
         "compile_seconds": tiers.compile_time.as_secs_f64(),
+        "baseline": {
+            "stitched_bytecodes": tiers.baseline.stitched_bytecodes,
+            "stitching_seconds": tiers.baseline.stitching_time.as_secs_f64(),
+            "engine_bytecodes": tiers.baseline.engine_bytecodes,
+            "engine_seconds": tiers.baseline.engine_time.as_secs_f64(),
+        },
         "warnings": tiers.warnings.iter().map(ToString::to_string).collect::<Vec<_>>(),
     });
     let mut report = Report::default();

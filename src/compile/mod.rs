@@ -41,12 +41,12 @@ pub struct Compiler<'a> {
     pub callees: KnownCallees<'a>,
     /// What it says of the handlers guides every request.
     pub plan: Option<&'a PgoPlan<'a>>,
+    pub baselines: Baselines,
     keep: Keep,
     generics: Vec<OnceLock<Attempt<Box<Generic>>>>,
     mod_ref: ModRef<'a>,
     interpreters: OnceLock<Interpreters>,
     templates: Templates,
-    baselines: Baselines,
 }
 
 /// What to keep of each function beside its code. It does not change the code.
@@ -182,7 +182,7 @@ impl<'a> Compiler<'a> {
 
     /// What the baseline compiler cannot handle goes to the partial evaluator. Only a fault of rufus earns a warning.
     fn with_baseline(&self, request: &Request) -> Unit {
-        let unit = self.baselines.compile(self, request);
+        let unit = self.baselines.compile(self, request, None);
         let Err(fallback) = unit.result else { return unit };
         let (mut full, mut warning) = (self.without_profile(request, Strategy::Static), fallback.cause());
         warning.reason = format!("did without the baseline compiler: {}", warning.reason);

@@ -33,6 +33,8 @@ pub struct PgoPlan<'a> {
     /// Whether a call with no nested site is one whose callees made no call.
     pub(super) has_nested_sites: bool,
     pub(super) inlinees: Inlinees,
+    /// Under a tiering host: the counter block whose fuel the side exits use.
+    pub exit_counter: Option<u32>,
 }
 
 /// The counts above which a call or a function is hot.
@@ -84,6 +86,7 @@ impl<'a> PgoPlan<'a> {
             thresholds: [false, true].map(|is_of_engine| Thresholds::new(profile, is_of_engine)),
             has_nested_sites: profile.records.iter().any(|it| it.key.subject == Subject::Runtime && !it.is_of_engine),
             inlinees: Inlinees::default(),
+            exit_counter: None,
             profile,
             records,
         };

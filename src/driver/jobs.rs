@@ -144,6 +144,7 @@ impl Specializer<'_> {
         order.sort_by_key(|&job| std::cmp::Reverse(distinct.request(job).size()));
         let mut jobs: Vec<_> = order.into_iter().par_bridge().map(run).collect();
         jobs.sort_unstable_by_key(|&(job, _)| job);
+        cache.as_ref().inspect(|cache| cache.save_stencils());
         (
             jobs.into_iter().map(|(_, job)| job).collect(),
             Runtime::optimize(&compiler, cache.as_ref(), &self.options, report),
@@ -151,6 +152,9 @@ impl Specializer<'_> {
     }
 
     fn job(&self, compiler: &Compiler, cache: Option<&Keys>, request: &Request, strategy: Strategy) -> Job {
+        if let (Some(cache), Strategy::Baseline) = (cache, strategy) {
+            cache.restore_stencils(request.function);
+        }
         let cache = cache.filter(|cache| cache.takes(strategy));
         let (start, hit) = (Instant::now(), cache.and_then(|cache| cache.get(request)));
         let cached = hit.is_some();

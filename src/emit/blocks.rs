@@ -3,6 +3,7 @@
 //! Values live in locals by now, so edges carry no arguments. Terminators stay symbolic until `structure` writes them.
 
 use crate::ir::{CatchClause, FloatOp, IntOp, ValType, Width};
+use crate::util::codec::{codec_for_enum, codec_for_struct};
 use crate::util::graph::{self, Graph};
 use crate::wasm::{Code, Span};
 use smallvec::SmallVec;
@@ -62,6 +63,12 @@ pub enum Test {
     Int(IntOp, Width),
     Float(FloatOp, Width),
 }
+
+codec_for_struct!(EncodedBlocks { code, list });
+codec_for_struct!(EncodedBlock { code, end, targets, cold, rare_target });
+codec_for_enum!(End { 0 Jump, 1 Branch(test), 2 Switch(table), 3 Try(catches), 4 Return, 5 NoReturn, 6 Trap });
+codec_for_struct!(Catch { handler, payload, receive });
+codec_for_enum!(Test { 0 NonZero, 1 Int(op, width), 2 Float(op, width) });
 
 impl Test {
     /// Whether negation costs instructions at run time. No comparison is the opposite of a float's `<`, because of NaN,

@@ -202,7 +202,10 @@ impl<'a> Encoder<'a> {
             Op::Select => _ = code.sink().select(),
             Op::Load(Access { kind, offset, .. }) | Op::Store(Access { kind, offset, .. }) => {
                 code.bytes.extend([kind.opcode(matches!(node.op, Op::Store(_))), kind.bytes().ilog2() as u8]);
-                offset.encode(&mut code.bytes);
+                match self.function[self.function.args(inst)[0]].op {
+                    Op::Displace(hole) => code.refer(Symbol::Offset(hole, offset)),
+                    _ => offset.encode(&mut code.bytes),
+                }
             }
             Op::GlobalGet(global) => _ = code.sink().global_get(global),
             Op::GlobalSet(global) => _ = code.sink().global_set(global),
@@ -218,6 +221,7 @@ impl<'a> Encoder<'a> {
                 (Callee::Reference { ty }, true) => _ = code.sink().return_call_ref(ty),
             },
             Op::Opaque(opaque) => code.bytes.extend(self.function.encoding(opaque)),
+            Op::Displace(hole) => code.refer(Symbol::Displace(hole)),
             Op::Hole(number) => code.refer(Symbol::Hole(number, node.ty)),
             Op::Intrinsic(intrinsic @ (Intrinsic::ReadReg | Intrinsic::WriteReg)) => {
                 let registers = self.locals.registers.expect("a function that uses registers has their locals");

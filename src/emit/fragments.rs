@@ -6,21 +6,26 @@
 use super::blocks::{EncodedBlock, EncodedBlocks};
 use super::locals::Locals;
 use super::trees::Schedule;
-use super::{TemplateCalls, encode, reducible, structure};
+use super::{Pool, TemplateCalls, encode, reducible, structure, tails};
 use crate::config::{Limit, Meter};
 use crate::diagnostics::{Attempt, Fallback};
-use crate::ir::{Block, Function, TerminatorKind, ValType, Value};
-use crate::wasm::{Body, Code, RegisterFile, Signature, Span, Symbol};
-use std::collections::BTreeMap;
+use crate::ir::{Block, Function, TerminatorKind, ValType, Value, Width};
+use crate::util::codec::codec_for_struct;
+use crate::wasm::{Body, Code, MAX_DISPLACEMENT, RegisterFile, Signature, Span, Symbol};
+use std::collections::{BTreeMap, BTreeSet};
+use wasm_encoder::Encode;
 
 /// The parameters; then for each type its *state*, which lasts from one fragment to the next, and its temporaries; then
 /// the guest's registers.
+#[derive(Clone)]
 pub struct SharedLocals {
     params: usize,
     types: Vec<ValType>,
     /// The first local of each type's state, and of its temporaries.
     starts: BTreeMap<ValType, (u32, u32)>,
 }
+
+codec_for_struct!(SharedLocals { params, types, starts });
 
 /// Every function declares them all, and an index over 127 takes a second byte.
 fn temporaries(ty: ValType) -> u32 {
@@ -63,9 +68,11 @@ pub struct Fragment {
     has_registers: bool,
 }
 
+codec_for_struct!(Fragment { blocks, has_results, has_registers });
+
 impl Fragment {
     /// `function` finds its parameters in the locals `on_entry`, and each exit leaves its arguments in those
-    /// `at_exits`. The constants of `calls` are numbers of holes.
+    /// `at_exits`.
     pub fn new(
         mut function: Function,
         shared: &SharedLocals,
@@ -124,14 +131,19 @@ impl Fragment {
 #[derive(Clone, Copy)]
 pub struct Label(u32);
 
-#[derive(Default)]
-pub struct Assembly {
+pub struct Assembly<'a> {
     blocks: EncodedBlocks,
+    /// For a first tier.
+    pool: Option<&'a mut Pool>,
     has_results: bool,
     has_registers: bool,
 }
 
-impl Assembly {
+impl<'a> Assembly<'a> {
+    pub fn new(pool: Option<&'a mut Pool>) -> Self {
+        Self { blocks: EncodedBlocks::default(), pool, has_results: false, has_registers: false }
+    }
+
     /// The first label, to which no exit may lead.
     pub fn entry(&mut self) -> Label {
         self.label()
@@ -146,7 +158,7 @@ impl Assembly {
         // The fragment's first block has no predecessor, and takes the label's place.
         let (before, count) = (self.blocks.list.len() as u32 - 1, fragment.blocks.list.len() as u32);
         for (number, block) in fragment.blocks.list.iter().enumerate() {
-            let code = self.blocks.write(|code| patch(&fragment.blocks.code, &block.code, holes, code));
+            let code = self.blocks.write(|code| patch(&fragment.blocks.code, &block.code, holes, &mut self.pool, code));
             let target =
                 |&target: &u32| if target < count { before + target } else { exits[(target - count) as usize].0 };
             let copy = EncodedBlock {
@@ -169,8 +181,12 @@ impl Assembly {
         types.extend((0..RegisterFile::LOCALS).filter(|_| self.has_registers).map(|_| ValType::I64));
         let mut locals = Locals::unassigned(types, shared.params);
         self.blocks.skip_empty();
+        tails::merge(&mut self.blocks);
         self.blocks.renumber_rpo();
         reducible::make_reducible(&mut self.blocks, &mut locals);
+        if self.pool.is_some() {
+            self.use_fuel();
+        }
         meter.check(Limit::Locals, locals.count().into())?;
 
         let mut code = Code::default();
@@ -179,19 +195,40 @@ impl Assembly {
         meter.check(Limit::FunctionSize, code.size() as u64)?;
         Ok(Body { signature: Signature::Declared(type_index), code })
     }
+
+    /// At the entry, and at each block that an edge leads back to.
+    fn use_fuel(&mut self) {
+        let edges = (0..).zip(&self.blocks.list).flat_map(|(from, it)| it.targets.iter().map(move |&to| (from, to)));
+        let headers: BTreeSet<u32> = edges.filter(|(from, to)| to <= from).map(|(_, to)| to).chain([0]).collect();
+        for header in headers {
+            let mut code = Code::default();
+            Pool::tick(&mut code);
+            code.append(&self.blocks.code, &self.blocks.list[header as usize].code);
+            self.blocks.list[header as usize].code = self.blocks.write(|all| all.append(&code, &code.whole()));
+        }
+    }
 }
 
-fn patch(template: &Code, span: &Span, holes: &[u64], out: &mut Code) {
+fn patch(template: &Code, span: &Span, holes: &[u64], pool: &mut Option<&mut Pool>, out: &mut Code) {
+    let mut constant = |ty: ValType, hole: u32, out: &mut Code| {
+        let value = Width::of(ty).signed(holes[hole as usize]);
+        if !pool.as_mut().is_some_and(|pool| pool.read(ty, value, out)) {
+            let mut sink = out.sink();
+            _ = if ty == ValType::I32 { sink.i32_const(value as i32) } else { sink.i64_const(value) };
+        }
+    };
+    let displacement = |hole: u32| Some(holes[hole as usize] as u32).filter(|&it| it <= MAX_DISPLACEMENT);
     let mut done = span.bytes.start as usize;
     for (at, symbol) in template.slice(span).1 {
         out.bytes.extend_from_slice(&template.bytes[std::mem::replace(&mut done, *at as usize)..*at as usize]);
         match *symbol {
-            Symbol::Hole(hole, ValType::I32) => _ = out.sink().i32_const(holes[hole as usize] as i32),
-            Symbol::Hole(hole, _) => _ = out.sink().i64_const(holes[hole as usize] as i64),
-            Symbol::TemplateCall(ref call, tail) => {
-                let constants = call.1.iter().map(|&hole| holes[hole as usize]).collect();
-                out.refer(Symbol::TemplateCall(Box::new((call.0, constants)), tail));
+            Symbol::Hole(hole, ty) => constant(ty, hole, out),
+            Symbol::Displace(hole) if displacement(hole).is_some() => {}
+            Symbol::Displace(hole) => {
+                constant(ValType::I32, hole, out);
+                out.sink().i32_add();
             }
+            Symbol::Offset(hole, offset) => (offset + displacement(hole).unwrap_or(0)).encode(&mut out.bytes),
             _ => out.refer(symbol.clone()),
         }
     }

@@ -29,6 +29,7 @@ mod encode;
 mod fragments;
 mod layout;
 mod locals;
+mod pool;
 mod reducible;
 mod sizes;
 mod structure;
@@ -36,6 +37,7 @@ mod tails;
 mod trees;
 
 pub use fragments::{Assembly, Fragment, SharedLocals};
+pub use pool::Pool;
 pub use sizes::Sizes;
 
 use crate::config::{Config, Limit, Mechanism, Meter};

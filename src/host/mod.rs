@@ -33,7 +33,7 @@ pub use run::{Ending, Program, RunSettings};
 #[doc(hidden)]
 pub use scratch::ScratchFolder;
 pub use serve::Server;
-pub use tier::{TierReport, TierSettings, TieredModule, Tiers};
+pub use tier::{BaselineReport, TierReport, TierSettings, TieredModule, Tiers};
 pub use wasi::{Interfaces, Sandbox};
 /// The engine, in the version that rufus is built with.
 pub use wasmtime;

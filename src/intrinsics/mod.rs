@@ -91,6 +91,8 @@ intrinsics! {
     TierThreshold "tier.threshold" [] -> [I32];
     TierPoll "tier.poll" [] -> [];
     TierForget "tier.forget" [I32] -> [];
+    TierCount "tier.count" [I32 I32] -> [];
+    TierOutdated "tier.outdated" [I32] -> [I32];
 }
 
 impl Intrinsic {

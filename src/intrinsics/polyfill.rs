@@ -28,7 +28,7 @@ impl Intrinsic {
         use Intrinsic::*;
         match self {
             InSpecialized | IsConstant | ProfileRecording | ProfileUsual | ProfileTrusted => Polyfill::Zero,
-            ProfileSavedKeys | TierThreshold => Polyfill::Zero,
+            ProfileSavedKeys | TierThreshold | TierOutdated => Polyfill::Zero,
             PopStack | ReadStack | ReadLocal => Polyfill::Load,
             PushStack | WriteStack | WriteLocal => Polyfill::Store,
             Retain => Polyfill::Count(1),

@@ -75,6 +75,15 @@ impl Function {
         counts
     }
 
+    /// The blocks that an edge leads back to. Those of a reducible function head its loops.
+    pub fn loop_headers(&self) -> Table<Block, bool> {
+        let mut is_header = self.block_table(false);
+        for (block, data) in &self.blocks {
+            data.terminator.successors().filter(|&to| to <= block).for_each(|to| is_header[to] = true);
+        }
+        is_header
+    }
+
     /// The blocks that cannot be reached without taking a rare edge.
     pub fn cold_blocks(&self) -> Table<Block, bool> {
         let mut cold = self.block_table(true);

@@ -340,6 +340,15 @@ impl Function {
         if let Op::Const(bits) = self[value].op { Some(bits) } else { None }
     }
 
+    /// Moves the instructions from `position` on, and the terminator, to a new block, to which this one then jumps.
+    pub fn split_block(&mut self, block: Block, position: usize) -> Block {
+        let data = &mut self[block];
+        let (insts, terminator) = (data.insts.drain(position..).collect(), std::mem::take(&mut data.terminator));
+        let rest = self.blocks.push(BlockData { params: Values::new(), insts, terminator });
+        self[block].terminator = Terminator::jump(rest, Values::new());
+        rest
+    }
+
     /// A value as another plus a constant, which may be 0.
     pub fn as_sum(&self, value: Value) -> (Value, u64) {
         match (self[value].op, self.args(value)) {

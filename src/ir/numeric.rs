@@ -1,6 +1,7 @@
 //! The scalar arithmetic operators. Each enum is in the order of Wasm's opcodes, so an opcode decodes by subtraction.
 
 use super::Op;
+use crate::util::codec::{codec, codec_for_enum};
 use wasmparser::ValType::{self, F32, F64, I32, I64};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -8,6 +9,8 @@ pub enum Width {
     W32,
     W64,
 }
+
+codec_for_enum!(Width { 0 W32, 1 W64 });
 
 impl Width {
     pub fn of(ty: ValType) -> Self {
@@ -51,6 +54,8 @@ macro_rules! operators {
                 [$($name),*][self as usize]
             }
         }
+
+        codec!($ty, |this, out| out.push(*this as u8), |reader| *$ty::ALL.get(usize::from(reader.read_u8().ok()?))?);
     };
 }
 
@@ -238,6 +243,21 @@ pub fn decode(opcode: u8, suffix: u32) -> Option<Op> {
         _ => return None,
     })
 }
+
+// No cache keeps any other operator.
+codec!(
+    Op,
+    |this, out| match *this {
+        Op::Int(op, width) => out.push(op.opcode(width)),
+        Op::Float(op, width) => out.push(op.opcode(width)),
+        Op::Convert(conversion) => conversion.encode(out),
+        _ => unreachable!("it is an arithmetic operator"),
+    },
+    |reader| {
+        let opcode = reader.read_u8().ok()?;
+        decode(opcode, if opcode == SATURATING_PREFIX { reader.read_var_u32().ok()? } else { 0 })?
+    }
+);
 
 #[cfg(test)]
 pub fn numeric_operators() -> impl Iterator<Item = Op> {

@@ -15,6 +15,9 @@ pub enum Op {
     SymbolicBase,
     /// In a template, a constant that its callers choose.
     Hole(u32),
+    /// In a stencil: its operand plus that hole, as the address of one access. If the hole is small, it becomes part of
+    /// the access's offset.
+    Displace(u32),
     Int(IntOp, Width),
     Float(FloatOp, Width),
     Convert(Conversion),

@@ -14,6 +14,7 @@
 //! ```
 
 use crate::ir::{Access, Function, IntOp, Op, ValType, Value, Width};
+use crate::wasm::MAX_DISPLACEMENT;
 use rustc_hash::FxHashMap;
 
 /// The addresses below this are taken to be unused. It is where linkers start a program's data.
@@ -67,6 +68,26 @@ pub fn fold_offsets(function: &mut Function) -> bool {
         }
     }
     changed
+}
+
+/// The same for the holes of a stencil, whose size is known only when they are filled. No pass may follow that merges
+/// or moves accesses.
+pub fn fold_holes(function: &mut Function) {
+    for block in function.blocks.keys() {
+        for inst in std::mem::take(&mut function[block].insts) {
+            if let Op::Load(access) | Op::Store(access) = function[inst].op
+                && i64::from(access.offset) + i64::from(MAX_DISPLACEMENT) < LOW_MEMORY
+                && let sum = function.args(inst)[0]
+                && let (Op::Int(IntOp::Add, _), &[base, hole]) = (function[sum].op, function.args(sum))
+                && let Op::Hole(hole) = function[hole].op
+            {
+                let origin = function[inst].origin;
+                function.args_mut(inst)[0] =
+                    function.append(block, Op::Displace(hole), &[base], &[ValType::I32], origin);
+            }
+            function[block].insts.push(inst);
+        }
+    }
 }
 
 /// Of a load or store: a value, and how far the address is from it. The accesses to a declared frame have its base.

@@ -4,24 +4,20 @@
 //! constants before most cuts is computed again at each use. The originals are left dead.
 
 use crate::intrinsics::Intrinsics;
-use crate::ir::{Block, BlockData, Dominators, Function, IntOp, Op, Table, Terminator, TerminatorKind, Value, Values};
+use crate::ir::{Block, Dominators, Function, IntOp, Op, Table, TerminatorKind, Value, Values};
 
 /// The most operators that one use repeats.
 const MAX_CHAIN: u8 = 3;
 
-fn is_cut(function: &Function, inst: Value) -> bool {
+pub fn is_context_cut(function: &Function, inst: Value) -> bool {
     matches!(function[inst].op, Op::Intrinsic(intrinsic) if Intrinsics::CONTEXTS.contains(intrinsic))
 }
 
 pub fn cut_at_contexts(function: &mut Function) {
     for block in function.blocks.keys() {
         for position in (0..function[block].insts.len()).rev() {
-            if is_cut(function, function[block].insts[position]) {
-                let data = &mut function[block];
-                let (insts, terminator) =
-                    (data.insts.drain(position + 1..).collect(), std::mem::take(&mut data.terminator));
-                let rest = function.blocks.push(BlockData { params: Values::new(), insts, terminator });
-                function[block].terminator = Terminator::jump(rest, Values::new());
+            if is_context_cut(function, function[block].insts[position]) {
+                function.split_block(block, position + 1);
             }
         }
     }
@@ -32,7 +28,7 @@ pub fn cut_at_contexts(function: &mut Function) {
 fn rematerialize(function: &mut Function) {
     let (dominators, mut cuts_below) = (Dominators::new(function), function.block_table(0));
     for (block, data) in function.blocks.iter().rev() {
-        cuts_below[block] += usize::from(data.insts.last().is_some_and(|&inst| is_cut(function, inst)));
+        cuts_below[block] += usize::from(data.insts.last().is_some_and(|&inst| is_context_cut(function, inst)));
         if block != Block::ENTRY {
             cuts_below[dominators.parent(block)] += cuts_below[block];
         }

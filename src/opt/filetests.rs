@@ -200,7 +200,7 @@ impl Case<'_> {
                     ["profiled"] => super::Scope::ColdByProfile,
                     _ => super::Scope::Anywhere,
                 };
-                let outlined = super::outline(function, module.first_scratch_global(), scope);
+                let outlined = super::outline(function, module.first_scratch_global(), scope, super::Filling::ByCalls);
                 for (number, Outlined { template, constants, .. }) in outlined.iter().enumerate() {
                     verify(template, module).context("a template")?;
                     write!(notes, "; template{number}, with the constants {constants:?}\n{template}")?;

@@ -2,7 +2,10 @@
 
 use crate::ir::ValType::I32;
 use crate::ir::Width::W32;
-use crate::ir::{Block, Call, Effect, Effects, ExternName, Function, IntOp, Op, Origin, Value, ValueData};
+use crate::ir::{
+    Block, BlockData, Call, Effect, Effects, ExternName, Function, IntOp, Op, Origin, Table, TerminatorKind, Value,
+    ValueData,
+};
 use crate::profile::{IS_CALL, Kind, Site, WANTS_SAMPLE, counter_block};
 use crate::wasm::{Added, Helper, Module};
 
@@ -22,7 +25,9 @@ pub fn lower_probes(function: &mut Function, sites: &[Site], counters: Counters,
         Counters::Recorder(number) => call_recorder(function, sites, number),
         Counters::Block(address) => {
             count_in_block(function, sites, address, module);
-            use_fuel(function, address);
+            let mut ticks = function.loop_headers();
+            ticks[Block::ENTRY] = true;
+            use_fuel(function, address, &ticks);
         }
     }
 }
@@ -83,16 +88,23 @@ fn count_in_block(function: &mut Function, sites: &[Site], address: u32, module:
     });
 }
 
-/// At the entry, and at each block that an edge leads back to.
-fn use_fuel(function: &mut Function, address: u32) {
-    let mut ticks = function.block_table(false);
-    ticks[Block::ENTRY] = true;
-    for (block, data) in &function.blocks {
-        data.terminator.successors().filter(|&to| to <= block).for_each(|header| ticks[header] = true);
+/// Has optimized code use the fuel of this counter block for each stay in its cold code, and each turn of a loop there.
+/// There are many ways in, so it counts at the few ways out.
+pub fn count_exits(function: &mut Function, address: u32) {
+    let (cold, mut ticks) = (function.cold_blocks(), function.block_table(false));
+    for (block, BlockData { terminator, .. }) in function.blocks.iter().filter(|&(block, _)| cold[block]) {
+        let leaves = terminator.successors().any(|to| to <= block || !cold[to]);
+        ticks[block] = leaves || matches!(terminator.kind, TerminatorKind::Return | TerminatorKind::NoReturn);
     }
+    use_fuel(function, address, &ticks);
+}
+
+fn use_fuel(function: &mut Function, address: u32, ticks: &Table<Block, bool>) {
     let (tick, address) = (call(function, Helper::Tick), function.constant(I32, address.into()));
     for block in ticks.keys().filter(|&block| ticks[block]) {
         let tick = function.new_inst(tick, &[address], &[], Origin::default());
-        function[block].insts.insert(0, tick);
+        // A handler's payload must stay first.
+        let position = function[block].insts.iter().take_while(|&&inst| function[inst].op == Op::Payload).count();
+        function[block].insts.insert(position, tick);
     }
 }

@@ -59,14 +59,15 @@ pub use apply_profile::{CallCounts, apply_handlers, apply_profile};
 pub use bytecode_guards::guard_bytecode;
 pub use call_effects::narrow_call_effects;
 pub use calls::SpeculatedTarget;
+pub use context_cuts::is_context_cut;
 pub use expected_calls::{HotCalls, expected_slots, promote_expected_calls};
 pub use fast_paths::{inline_fast_paths, keep_fast_path};
 pub use frames::declares_frame;
 pub use inlining::inline_calls;
 pub use instrument::instrument;
-pub use lower_probes::{Counters, lower_probes};
+pub use lower_probes::{Counters, count_exits, lower_probes};
 pub use objects::{has_objects, objects_repay_exits};
-pub use outline::{Outlined, Scope, outline};
+pub use outline::{Filling, Outlined, Scope, outline};
 pub use superblocks::has_optional_code;
 pub use unrequested::Interpreter;
 pub use versions::has_loop_on_tags;
@@ -148,6 +149,7 @@ passes! { |function, compilation|
     LowerGuards "lower-guards" => guards::lower(function);
     LowerSwitches "lower-switches" => switches::lower_small(function);
     AddressModes "address-modes" => address_modes::fold_offsets(function);
+    Displacements "displacements" => address_modes::fold_holes(function);
     ShareOffsets "share-offsets" => offsets::share(function);
     SinkTails "sink-tails" => sinking::sink_common_tails(function);
 }

@@ -154,12 +154,8 @@ impl Profile {
         let mut kept = kept.into_iter();
         self.records.retain(|_| kept.next() == Some(true));
         let sites = self.records.iter_mut().flat_map(|record| &mut record.sites);
-        for (_, Seen { values, others }) in sites.filter(|(site, _)| site.kind.names_records()) {
-            values.retain_mut(|(target, count)| {
-                let number = numbers[*target as usize];
-                *others = others.saturating_add(if number.is_none() { *count } else { 0 });
-                number.map(|number| *target = number).is_some()
-            });
+        for (_, seen) in sites.filter(|(site, _)| site.kind.names_records()) {
+            seen.rename(|record| numbers[record as usize]);
         }
     }
 
@@ -250,6 +246,21 @@ impl Seen {
 
     pub fn total(&self) -> u64 {
         self.values.iter().fold(self.others, |total, &(_, count)| total.saturating_add(count))
+    }
+
+    /// A value that gets no new name counts as one of the others.
+    pub fn rename(&mut self, mut rename: impl FnMut(u32) -> Option<u32>) {
+        self.values.retain_mut(|(value, count)| {
+            let name = rename(*value);
+            self.others = self.others.saturating_add(if name.is_none() { *count } else { 0 });
+            name.map(|name| *value = name).is_some()
+        });
+    }
+
+    #[cfg_attr(not(feature = "host"), allow(dead_code))]
+    pub fn merge(&mut self, other: &Self) {
+        self.others = self.others.saturating_add(other.others);
+        other.values.iter().for_each(|&(value, count)| self.add(value, count));
     }
 
     fn add(&mut self, value: u32, count: u64) {

@@ -1,6 +1,7 @@
 //! Data structures and algorithms that know nothing of WebAssembly.
 
 mod bit_set;
+pub mod codec;
 mod digest;
 pub mod graph;
 pub mod groups;

@@ -84,7 +84,7 @@ impl Linker<'_> {
     }
 }
 
-/// Applies a body's relocations. `function` writes the index for each symbol that names a function.
+/// Applies a body's relocations. `function` writes the index for each symbol that names a function or a global.
 pub(super) fn resolve(
     body: &Body,
     types: &FxHashMap<FuncType, u32>,
@@ -92,12 +92,14 @@ pub(super) fn resolve(
 ) -> Finished {
     let mut hints = Vec::new();
     let code = body.code.expand(|symbol, code| match symbol {
-        Symbol::Function(_) | Symbol::Added(_) | Symbol::Shared(_) => function(symbol, code),
+        Symbol::Function(_) | Symbol::Added(_) | Symbol::Shared(_) | Symbol::Global(_) => function(symbol, code),
         Symbol::BlockType(ty) => i64::from(types[&**ty]).encode(&mut code.bytes),
         &Symbol::Hint(taken) => {
             hints.push(BranchHint { branch_func_offset: code.bytes.len() as u32, branch_hint_value: taken.into() })
         }
-        Symbol::TemplateCall(..) | Symbol::Hole(..) => unreachable!("templates are filled before linking"),
+        Symbol::TemplateCall(..) | Symbol::Hole(..) | Symbol::Displace(_) | Symbol::Offset(..) => {
+            unreachable!("templates are filled before linking")
+        }
     });
     Finished { bytes: code.bytes, hints }
 }

@@ -10,6 +10,8 @@ pub const CALL: u8 = 0x10;
 pub const RETURN_CALL: u8 = 0x12;
 pub const REF_FUNC: u8 = 0xd2;
 
+pub const MAX_DISPLACEMENT: u32 = 767;
+
 /// A function's type.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Signature {
@@ -69,6 +71,12 @@ pub enum Symbol {
     TemplateCall(Box<(Digest, Vec<u64>)>, bool),
     /// A numbered placeholder for a constant, in a template. Resolved before linking.
     Hole(u32, ValType),
+    /// In a stencil: code that adds a hole to an address, unless that is at most [`MAX_DISPLACEMENT`].
+    Displace(u32),
+    /// The offset of the access to such an address: this constant, plus the hole if it was not added.
+    Offset(u32, u32),
+    /// The global with this number, among those that a function of a side module has to itself.
+    Global(u32),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

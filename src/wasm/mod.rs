@@ -19,7 +19,7 @@ pub mod sections;
 pub mod side;
 mod stack_pointer;
 
-pub use code::{Added, Body, Code, Helper, REF_FUNC, Signature, Span, Symbol, encoded};
+pub use code::{Added, Body, Code, Helper, MAX_DISPLACEMENT, REF_FUNC, Signature, Span, Symbol, encoded};
 pub use image::Image;
 pub use input::read_input;
 pub use link::{Edits, Linked, link};

@@ -16,7 +16,7 @@ use wasm_encoder::{
     BranchHints, CodeSection, Encode, EntityType, ExportKind, ExportSection, FunctionSection, GlobalSection,
     ImportSection, MemoryType, NameMap, NameSection, SectionId, TagKind, TagType, TypeSection,
 };
-use wasmparser::{FuncType, Parser, TableType, TypeSectionReader};
+use wasmparser::{FuncType, Parser, TableType, TypeSectionReader, ValType};
 
 /// The number of entries that the main module reserves in table 0 for side modules' functions. They are reserved in
 /// advance because indirect calls are faster through a table that never grows.
@@ -37,6 +37,11 @@ pub fn lent_name(kind: ExportKind, index: u32) -> String {
     format!("rufus.{kind}.{index}")
 }
 
+/// The globals of a side module's functions are numbered together, in the order of the functions.
+pub fn global_name(number: u32) -> String {
+    format!("g{number}")
+}
+
 /// How code reaches a function that the input does not have.
 #[derive(Clone)]
 pub enum Reach {
@@ -52,8 +57,9 @@ pub enum Reach {
 pub struct Side<'a> {
     /// The functions to define, with their names.
     pub functions: Vec<(&'a Body, &'a str)>,
-    /// The first `exported` of `functions` are exported, in order.
-    pub exported: usize,
+    /// The first of `functions` are exported, under their numbers. Each has globals of these types to itself, which
+    /// are exported too, under [`global_name`].
+    pub exported: Vec<Vec<ValType>>,
     /// The index in `functions` of each shared function.
     pub shared: FxHashMap<Digest, usize>,
     /// How to call each [`Symbol::Added`].
@@ -147,12 +153,15 @@ impl Side<'_> {
         let own = |number: usize| (imported.len() + number) as u32;
         let (mut functions, mut code, mut hints) = (FunctionSection::new(), CodeSection::new(), BranchHints::new());
         let (mut names, mut referenced) = (NameMap::new(), BTreeSet::new());
+        let first_global = module.first_scratch_global() + scratch_types().count() as u32;
+        let mut own_globals = first_global;
         for (number, (body, name)) in self.functions.iter().enumerate() {
             functions.function(match &body.signature {
                 Signature::Declared(index) => *index,
                 Signature::New(ty) => types.index(ty),
             });
             let Finished { bytes, hints: own_hints } = resolve(body, &types.added, |symbol, code| match symbol {
+                Symbol::Global(global) => (own_globals + global).encode(&mut code.bytes),
                 Symbol::Shared(digest) => own(self.shared[digest]).encode(&mut code.bytes),
                 Symbol::Added(added) if let Reach::Here(number) = self.added[added] => {
                     own(number).encode(&mut code.bytes)
@@ -166,6 +175,7 @@ impl Side<'_> {
                 }
             });
             code.raw(&bytes);
+            own_globals += self.exported.get(number).map_or(0, Vec::len) as u32;
             names.append(own(number), name);
             if !own_hints.is_empty() {
                 hints.function_hints(own(number), own_hints);
@@ -174,11 +184,15 @@ impl Side<'_> {
 
         // A `ref.func` may name only a function that is named outside the code too.
         let mut exports = ExportSection::new();
-        for function in (0..self.exported).map(own).chain(referenced) {
+        for function in (0..self.exported.len()).map(own).chain(referenced) {
             exports.export(&exports.len().to_string(), ExportKind::Func, function);
         }
         let mut globals = GlobalSection::new();
         scratch_types().for_each(|ty| define_global(&mut globals, ty));
+        for (number, &ty) in (0..).zip(self.exported.iter().flatten()) {
+            define_global(&mut globals, ty);
+            exports.export(&global_name(number), ExportKind::Global, first_global + number);
+        }
         let mut name_section = NameSection::new();
         name_section.functions(&names);
 

@@ -3,10 +3,10 @@
  * Calls and branches add to a function's heat. Once it is hot, its next call asks for its code. An activation that gets
  * hot by itself asks for the function's loops, which the interpreter enters at their heads. */
 
-/* A poll is a call to the host, so it is made only once in so many hot calls and reports of branches. */
-enum { POLL_INTERVAL = 64, MAX_BRANCH_PERIOD = 64 };
+/* A report is two calls to the host, so it is made for so many calls and branches at once. */
+enum { MAX_REPORT_PERIOD = 512, MAX_BRANCH_PERIOD = 64 };
 
-static uint32_t until_poll;
+static uint32_t unreported;
 
 void compiler_start_tiering(void) {
     tier_threshold = rufus_tier_threshold();
@@ -16,24 +16,28 @@ void compiler_start_tiering(void) {
     pattern_start_tiering(tier_threshold);
 }
 
-static void request_hot(JSFunctionBytecode *b, UnitKind kind) {
+/* Makes the request if it is new. A report takes all events since the last one for those of the function that is
+ * running, as a sampling profiler does. */
+static void note_hot(JSFunctionBytecode *b, UnitKind kind, uint32_t events) {
     bool is_new = !(kind == WHOLE_CALL ? b->compiled.call_request : b->compiled.resume_request);
     if (is_new) request_unit(b, kind);
-    if (!is_new && until_poll--) return;
-    until_poll = min_uint32(tier_threshold, POLL_INTERVAL) - 1;
+    if ((unreported += events) < min_uint32(tier_threshold, MAX_REPORT_PERIOD) && !is_new) return;
     rufus_tier_poll();
+    rufus_tier_count(kind == WHOLE_CALL ? &b->compiled.entry : &b->compiled.resume, unreported);
+    unreported = 0;
 }
 
 OUTLINE void count_call(JSFunctionBytecode *b) {
     if (b->compiled.heat < tier_threshold) b->compiled.heat++;
     if (b->compiled.heat < tier_threshold) return;
-    if (b->func_kind == JS_FUNC_NORMAL) request_hot(b, WHOLE_CALL);
-    else if (!b->compiled.resume && !likely_runs_once(b)) request_hot(b, COROUTINE);
+    if (b->func_kind == JS_FUNC_NORMAL) note_hot(b, WHOLE_CALL, 1);
+    else if (!b->compiled.resume && !likely_runs_once(b)) note_hot(b, COROUTINE, 1);
 }
 
 OUTLINE void count_branches(JSFunctionBytecode *b, int reports) {
     if (!tier_threshold || b->compiled.resume) return;
     if (b->compiled.heat < tier_threshold) b->compiled.heat += branch_period;
-    if ((uint32_t)reports < tier_threshold / branch_period) return;
-    request_hot(b, b->func_kind == JS_FUNC_NORMAL || likely_runs_once(b) ? LOOPS_ONLY : COROUTINE);
+    if ((uint32_t)reports >= tier_threshold / branch_period)
+        note_hot(b, b->func_kind == JS_FUNC_NORMAL || likely_runs_once(b) ? LOOPS_ONLY : COROUTINE, branch_period);
+    else if (b->compiled.call_request) note_hot(b, WHOLE_CALL, branch_period);
 }

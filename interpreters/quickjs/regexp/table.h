@@ -8,8 +8,9 @@ enum { RUNS_BEFORE_PLANNING = 32, CHARACTERS_PER_RUN = 256 };
 /* Patterns that nothing uses are freed once there are so many. */
 enum { MAX_IDLE_PATTERNS = 256, BUCKETS = 1024 };
 
-/* Under a host that tiers, a pattern that waits for its matcher polls once in so many runs. */
-enum { POLL_INTERVAL = 64 };
+/* Under a host that tiers, a pattern that waits for its matcher polls once in so many runs. A run counts as
+ * several turns of a loop. */
+enum { POLL_INTERVAL = 64, EVENTS_PER_RUN = 8 };
 
 typedef struct {
     Matcher matcher;
@@ -113,7 +114,10 @@ bool pattern_count_run(Pattern *pattern, uint32_t length, bool is_wide) {
     if (threshold && ++compiled->runs >= threshold) {
         plan_once(pattern);
         request_matcher(pattern, is_wide, "...");
-        if ((compiled->runs - threshold) % POLL_INTERVAL == 0) rufus_tier_poll();
+        if ((compiled->runs - threshold) % POLL_INTERVAL == 0) {
+            rufus_tier_poll();
+            rufus_tier_count(&compiled->matcher, POLL_INTERVAL * EVENTS_PER_RUN);
+        }
     }
     if (pattern->is_planned || (pattern->runs += 1 + length / CHARACTERS_PER_RUN) < RUNS_BEFORE_PLANNING) return false;
     plan_once(pattern);

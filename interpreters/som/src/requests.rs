@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 pub const PROVISIONAL_TURNS: u32 = 10_000;
 
 /// A poll is a call to the host, so what waits for its code polls once in this many calls or turns.
-const POLL_INTERVAL: u32 = 64;
+const POLL_INTERVAL: u32 = 256;
 
 /// The calls or turns that make code hot. 0 if the host does not tier.
 static THRESHOLD: Global<Cell<u32>> = Global(Cell::new(0));
@@ -59,8 +59,8 @@ pub fn start_tiering() {
     THRESHOLD.set(rufus::tier_threshold());
 }
 
-/// Counts one call or turn. At the threshold it makes the request, and from then on it polls now and again.
-fn warm_up(heat: &Cell<u32>, request: impl FnOnce()) {
+/// Counts one call or turn. At the threshold it makes the request, and from then on it reports now and again.
+fn warm_up<F: rufus::Function>(heat: &Cell<u32>, code: &Specialized<F>, request: impl FnOnce()) {
     heat.set(heat.get().saturating_add(1));
     let Some(excess) = heat.get().checked_sub(THRESHOLD.get()) else { return };
     if excess == 0 {
@@ -69,13 +69,14 @@ fn warm_up(heat: &Cell<u32>, request: impl FnOnce()) {
     if excess % POLL_INTERVAL == 0 {
         // SAFETY: there is one thread.
         unsafe { rufus::tier_poll() };
+        code.count(POLL_INTERVAL);
     }
 }
 
 #[inline(always)]
 pub fn count_call(function: &'static Function) {
     if THRESHOLD.get() > 0 {
-        warm_up(&function.heat, || request(function));
+        warm_up(&function.heat, &function.entry, || request(function));
     }
 }
 
@@ -108,7 +109,8 @@ impl HotLoop {
         function.heat.set(function.heat.get().max(self.heat.get().min(THRESHOLD.get() - 1)));
         let args = (Arg::constant(function), Arg::runtime(), Arg::runtime(), Arg::constant(head), Arg::provisional());
         // SAFETY: as in `request`.
-        warm_up(&self.heat, || unsafe { self.resume.request(format!("{} (loop)", function.name).leak(), args) });
+        let request = || unsafe { self.resume.request(format!("{} (loop)", function.name).leak(), args) };
+        warm_up(&self.heat, &self.resume, request);
         Value::ABSENT
     }
 }

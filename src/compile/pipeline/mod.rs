@@ -20,14 +20,14 @@ use super::inline_policy::{MAX_PROFILED_DEPTH, WhileSpecializing};
 use super::inlinees::Caller;
 use super::templates::SharedCallees;
 use super::{Approach, Compiled, Compiler, Keep, Listing, PgoPlan, ProfileInfo, Strategy, Survey};
-use crate::baseline::{Lowered, Source, Stencils};
+use crate::baseline::{Lowered, Source};
 use crate::config::{Limit, Limits, Mechanism, Meter, Promise};
 use crate::diagnostics::{Attempt, Fallback};
 use crate::emit::{Role, Sizes, TemplateCalls};
 use crate::intrinsics::{Argument, Intrinsics, Request};
 use crate::ir::{Callee, Continuation, ExternName, Function, Loops, Op, Origin};
 use crate::opt::Pass::*;
-use crate::opt::{self, Counters, Interpreter, Outlined, Scope};
+use crate::opt::{self, Counters, Filling, Interpreter, Outlined, Scope};
 use crate::profile::FunctionProfile;
 use crate::specialize;
 use crate::specialize::census::Census;
@@ -72,6 +72,9 @@ pub(super) fn request(
         with_calls_inlined(compiler, request, feedback, approach, MAX_PROFILED_DEPTH, compilation)?;
     pipeline.promote(strategy, &profiling)?;
     pipeline.run_all(&[DropDiscards, LowerGuards])?;
+    if let Strategy::Guided(&PgoPlan { exit_counter: Some(counter_block), .. }, _) = strategy {
+        pipeline.apply("count-exits", |function| opt::count_exits(function, counter_block))?;
+    }
     let loop_depth = loop_depth(&pipeline.function);
     let mut survey = (compiler.keep == Keep::Survey).then(|| Survey {
         census,
@@ -85,7 +88,7 @@ pub(super) fn request(
         callees.add(ExternName::Continuation(continuation), template, Vec::new());
     }
     let scope = outlining_scope(compiler, strategy);
-    for (number, Outlined { template, constants, .. }) in (0..).zip(pipeline.outline(scope)?) {
+    for (number, Outlined { template, constants }) in (0..).zip(pipeline.outline(scope, Filling::ByCalls)?) {
         callees.add(ExternName::Template(number), compiler.templates.outlined(compiler, template)?, constants);
     }
     pipeline.shrink()?;
@@ -210,12 +213,12 @@ pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation
     pipeline.emit_shared()
 }
 
-/// An interpreter's baseline compiler, with no stencils yet.
-pub fn stencils(index: u32, compilation: &mut Compilation) -> Attempt<Stencils> {
+/// An interpreter as the baseline compiler takes it.
+pub fn baseline_source(index: u32, compilation: &mut Compilation) -> Attempt<Source> {
     let mut pipeline = Pipeline::lift(index, compilation)?;
     pipeline.run_all(&[RareEdges, LowerObjects, ContextCuts, DeadCode])?;
-    let Pipeline { function, compilation: Compilation { module, config, meter, .. }, .. } = pipeline;
-    Ok(Stencils::new(Source::new(module, Generic::new(module, index, function, meter)?)?, &config.limits))
+    let Pipeline { function, compilation: Compilation { module, meter, .. }, .. } = pipeline;
+    Source::new(module, Generic::new(module, index, function, meter)?)
 }
 
 /// The template of one stencil.
@@ -223,11 +226,14 @@ pub fn stencil(compiler: &Compiler, template: Function, compilation: &mut Compil
     let mut pipeline = Pipeline::new(template, compilation)?;
     pipeline.run(ColdMarks)?;
     pipeline.clean_up()?;
-    let share = |it: Outlined| compiler.templates.outlined(compiler, it.template.clone()).map(|shared| (it, shared));
-    let outlined = pipeline.outline(outlining_scope(compiler, Strategy::Baseline))?;
-    let outlined = outlined.into_iter().map(share).collect::<Attempt<_>>()?;
+    let outlined = pipeline.outline(outlining_scope(compiler, Strategy::Baseline), Filling::Never)?;
+    let shared = outlined.into_iter().map(|it| compiler.templates.outlined(compiler, it.template));
+    let shared = shared.collect::<Attempt<_>>()?;
     pipeline.shrink()?;
-    Ok(Lowered { function: pipeline.function, outlined })
+    if pipeline.folds_addresses() {
+        pipeline.run_all(&[Displacements, DeadCode])?;
+    }
+    Ok(Lowered { function: pipeline.function, shared })
 }
 
 /// A region that was outlined.

@@ -9,7 +9,7 @@ use crate::emit::{Role, Sizes, TemplateCalls, emit};
 use crate::intrinsics::Request;
 use crate::ir::{Callee, Function, Origin, Value, lift, verify};
 use crate::opt::Pass::*;
-use crate::opt::{self, HotCalls, Outlined, Pass, Scope};
+use crate::opt::{self, Filling, HotCalls, Outlined, Pass, Scope};
 use crate::profile::{FunctionProfile, handlers};
 use crate::specialize::{BytecodeMap, Compilation, Dependency, Generic, Generics};
 use crate::wasm::Body;
@@ -220,21 +220,28 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         Ok(())
     }
 
-    pub fn outline(&mut self, scope: Scope) -> Attempt<Vec<Outlined>> {
+    pub fn outline(&mut self, scope: Scope, filling: Filling) -> Attempt<Vec<Outlined>> {
         let (scratch, is_wanted) = (self.compilation.module.first_scratch_global(), self.uses(Mechanism::Sharing));
-        self.apply("outline", |function| if is_wanted { opt::outline(function, scratch, scope) } else { Vec::new() })
+        self.apply(
+            "outline",
+            |function| if is_wanted { opt::outline(function, scratch, scope, filling) } else { Vec::new() },
+        )
     }
 
     pub fn shrink(&mut self) -> Attempt<()> {
         self.run_all(&[LowerSwitches, ShareOffsets])?;
         self.run_if(self.uses(Mechanism::Sharing), SinkTails)?;
         // Tails that differ only in their addresses would now differ in their instructions, so this comes last.
-        let Compilation { module, config, .. } = *self.compilation;
-        let is_c = module.stack_pointer().is_some() && !config.preserves.low_memory;
-        if self.run_if(is_c && self.uses(Mechanism::AddressModes), AddressModes)? {
+        if self.run_if(self.folds_addresses(), AddressModes)? {
             self.run_all(&[DeadCode, ShareOffsets])?;
         }
         Ok(())
+    }
+
+    pub fn folds_addresses(&self) -> bool {
+        let Compilation { module, config, .. } = *self.compilation;
+        let is_c = module.stack_pointer().is_some() && !config.preserves.low_memory;
+        is_c && self.uses(Mechanism::AddressModes)
     }
 
     pub fn emit(&mut self, role: Role, calls: &TemplateCalls, sizes: Option<&mut Sizes>) -> Attempt<Body> {

@@ -27,10 +27,8 @@ pub(in crate::host) struct CodeCache {
 
 impl CodeCache {
     pub fn new(engine: &Engine, folder: &CacheFolder) -> Self {
-        let mut hasher = DefaultHasher::new();
-        engine.precompile_compatibility_hash().hash(&mut hasher);
         let dir = folder.dir("code", MAX_BYTES, MAX_FILES);
-        Self { engine: engine.clone(), engine_id: hasher.finish(), dir, grew: AtomicBool::new(false) }
+        Self { engine: engine.clone(), engine_id: engine_id(engine), dir, grew: AtomicBool::new(false) }
     }
 
     pub fn module(&self, wasm: &[u8]) -> Result<Module> {
@@ -86,6 +84,13 @@ impl Drop for CodeCache {
             dir.trim();
         }
     }
+}
+
+/// Equal for engines that can share machine code.
+pub(super) fn engine_id(engine: &Engine) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    engine.precompile_compatibility_hash().hash(&mut hasher);
+    hasher.finish()
 }
 
 fn polyfilling(wasm: &[u8]) -> Option<Rewrite> {

@@ -1,13 +1,15 @@
-//! The caches on disk: one of specialized functions, and one of the engine's machine code.
+//! The caches on disk: of specialized functions, of the engine's machine code, and of what tiering keeps.
 //!
-//! Both are folders of immutable files that are created atomically, by a rename, so builds share them without locking.
+//! All are folders of immutable files that are created atomically, by a rename, so builds share them without locking.
 //! Any failure is treated as a cache miss.
 
 mod code;
+mod files;
 mod functions;
 mod lru_dir;
 
 pub(super) use code::CodeCache;
+pub(super) use files::FileCache;
 pub use functions::FunctionCache;
 
 use lru_dir::LruDir;

@@ -1,7 +1,7 @@
 //! The functions that are compiled together, into one side module. An instance lasts as long as its store.
 
 use super::Tiers;
-use super::message::{Event, Placement};
+use super::message::{Export, Placement, Stage};
 use crate::compile::{Compiled, fill_templates};
 use crate::diagnostics::Fallback;
 use crate::profile::counter_block;
@@ -16,16 +16,14 @@ pub const COUNTER_MEMORY: &str = "counters";
 
 /// A batch is closed at this many bytes of Wasm, since its first function waits for its last.
 const FULL: usize = 32 << 10;
-/// What a module counts for at least. It also keeps their number below wasmtime's limit for a store.
-const MIN_COST: usize = 16 << 10;
 
 pub struct Member {
     pub compiled: Compiled,
     pub name: String,
-    pub bytecodes: usize,
     pub placement: Placement,
 }
 
+/// Its members are all at one stage.
 #[derive(Default)]
 pub struct Batch {
     pub members: Vec<Member>,
@@ -34,24 +32,21 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn is_full(&self) -> bool {
-        self.members.iter().map(|member| member.compiled.body.code.size()).sum::<usize>() >= FULL
+    pub fn has_room_for(&self, stage: Stage) -> bool {
+        self.members.first().is_none_or(|first| first.placement.stage == stage)
+            && self.members.iter().map(|member| member.compiled.body.code.size()).sum::<usize>() < FULL
     }
 
     /// If the engine refuses the batch, each member gets a module of its own, so that only the culprit is lost.
-    pub fn compile(mut self, module: &Module, engine: &Engine, tiers: &Tiers) -> Vec<Event> {
+    pub fn compile(mut self, module: &Module, engine: &Engine, tiers: &Tiers) -> Vec<(wasmtime::Module, Vec<Member>)> {
         self.members.retain(|member| member.placement.ticket.is_wanted());
         fill_templates(self.members.iter_mut().map(|member| &mut member.compiled).collect());
-        let (mut events, mut work) = (Vec::new(), vec![self.members]);
-        while let Some(members) = work.pop().filter(|members| !members.is_empty()) {
+        let (mut modules, mut work) = (Vec::new(), vec![self.members]);
+        while let Some(mut members) = work.pop().filter(|members| !members.is_empty()) {
+            number_exports(&mut members);
             let wasm = link(module, &members, &self.callees);
             match wasm.and_then(|wasm| Ok(wasmtime::Module::from_binary(engine, &wasm)?)) {
-                Ok(code) => {
-                    let image = code.image_range();
-                    tiers.spend(MIN_COST.max(image.end.addr() - image.start.addr()));
-                    tiers.lock().bytecodes += members.iter().map(|member| member.bytecodes).sum::<usize>();
-                    events.push(Event::Code(code, members.into_iter().map(|member| member.placement).collect()));
-                }
+                Ok(code) => modules.push((code, members)),
                 Err(_) if members.len() > 1 => work.extend(members.into_iter().map(|member| vec![member])),
                 Err(error) => {
                     let place = format!("{}: {error:#}", members[0].name);
@@ -59,14 +54,21 @@ impl Batch {
                 }
             }
         }
-        events
+        modules
+    }
+}
+
+fn number_exports(members: &mut [Member]) {
+    let mut first_global = 0;
+    for (function, Member { placement, .. }) in (0..).zip(members) {
+        placement.export = Export { function, first_global };
+        first_global += placement.globals.len() as u32;
     }
 }
 
 fn link(module: &Module, members: &[Member], callees: &FxHashMap<u32, u32>) -> Result<Vec<u8>> {
-    let helpers =
-        [(Helper::Count, counter_block::count_helper(module)), (Helper::Tick, counter_block::tick_helper(module))];
-    let mut side = Side { exported: members.len(), ..Side::default() };
+    let own_globals = |member: &Member| member.placement.globals.iter().map(|&(ty, _)| ty).collect();
+    let mut side = Side { exported: members.iter().map(own_globals).collect(), ..Side::default() };
     side.functions.extend(members.iter().map(|member| (&member.compiled.body, member.name.as_str())));
     for (digest, body) in members.iter().flat_map(|member| &member.compiled.shared) {
         side.shared.entry(*digest).or_insert_with(|| {
@@ -74,19 +76,21 @@ fn link(module: &Module, members: &[Member], callees: &FxHashMap<u32, u32>) -> R
             side.functions.len() - 1
         });
     }
-    // Code of the first tier is replaced, so it is reached through the table.
+    // Only optimized code has direct calls, so those within the batch need not see later stages.
     for (&index, &generic) in callees {
-        let is_it = |Member { placement, .. }: &Member| placement.index == index && placement.counters.is_none();
-        let reach = members.iter().position(is_it).map_or(Reach::Table(index, generic), Reach::Here);
-        side.added.insert(Added::Specialized(index), reach);
+        let number = members.iter().position(|member| member.placement.index == index);
+        side.added.insert(Added::Specialized(index), number.map_or(Reach::Table(index, generic), Reach::Here));
     }
-    if members.iter().any(|member| member.placement.counters.is_some()) {
-        for (helper, body) in &helpers {
-            side.added.insert(Added::Helper(*helper), Reach::Here(side.functions.len()));
-            side.functions.push((body, helper.name()));
-        }
-        side.added
-            .insert(Added::Helper(Helper::Refuel), Reach::Host(Helper::Refuel.name(), Helper::Refuel.signature()));
+    side.added.insert(Added::Helper(Helper::Refuel), Reach::Host(Helper::Refuel.name(), Helper::Refuel.signature()));
+    let (tick, count) = (counter_block::tick_helper(module), counter_block::count_helper(module));
+    let helpers = match members[0].placement.stage {
+        Stage::Baseline => &[][..],
+        Stage::Instrumented => &[(Helper::Tick, &tick), (Helper::Count, &count)],
+        Stage::Optimized => &[(Helper::Tick, &tick)],
+    };
+    for &(helper, body) in helpers {
+        side.added.insert(Added::Helper(helper), Reach::Here(side.functions.len()));
+        side.functions.push((body, helper.name()));
         side.host_memory = Some(COUNTER_MEMORY);
     }
     side.link(module)

@@ -1,205 +1,280 @@
-//! The compiler's thread: it specializes each command, and gathers the results into batches.
+//! Takes each request through the stages: baseline code, instrumented code, optimized code.
 
+use super::agenda::{Agenda, Item, Work};
 use super::batch::{Batch, Member};
-use super::message::{Command, Event, HostChannel, Placement, Space, Ticket};
-use super::{TieredModule, Tiers};
-use crate::compile::{Compiled, Compiler, PgoPlan, Strategy, Unit, inline_policy};
-use crate::config::Mechanism;
+use super::courier::Courier;
+use super::functions::{Function, Functions};
+use super::message::{Command, Export, Placement, Stage, Ticket};
+use super::thread::Context;
+use crate::cache::Keys;
+use crate::compile::{Compiled, Compiler, PgoPlan, Strategy, Unit};
 use crate::diagnostics::Warning;
-use crate::intrinsics::{Argument, Pending, Request};
+use crate::emit::Pool;
+use crate::intrinsics::{Argument, Pending};
 use crate::opt::Counters;
-use crate::profile::{Key, Kind, Profile, Record, Seen, Site, counter_block};
+use crate::profile::counter_block;
+use crate::util::short_digest;
+use crate::wasm::resolve_request;
 use crate::wasm::side::LENT_SLOTS;
-use crate::wasm::{Image, Module, resolve_request};
 use anyhow::Result;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::mpsc::Receiver;
-use std::time::Instant;
 
-const STACK: usize = 8 << 20;
+/// How often a function is optimized at most, and the fewest side exits after which it is profiled again.
+const MAX_OPTIMIZATIONS: u32 = 3;
+const MIN_EXITS: u32 = 1000;
 
-/// It takes all cores but the guest's.
-pub fn spawn(main: TieredModule, tiers: Tiers, queue: Receiver<Command>, host: HostChannel) {
-    let threads = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
-    let pool =
-        rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK).thread_name(|_| "rufus-tier".into());
-    let stopped = {
-        let tiers = tiers.clone();
-        move |why: String| tiers.stop("the compiler has stopped", why)
-    };
-    let on_panic = stopped.clone();
-    match pool.panic_handler(move |_| on_panic("an internal error in rufus; please report it".into())).build() {
-        Ok(pool) => pool.spawn(move || {
-            _ = run(&main, &tiers, &queue, &host).inspect_err(|error| stopped(format!("{error:#}")));
-        }),
-        Err(error) => stopped(error.to_string()),
-    }
-}
+/// The size of a request that the baseline compiler could not take is guessed from its buffers.
+const BYTES_PER_BYTECODE: usize = 8;
 
-/// Returns when the store is gone.
-fn run(main: &TieredModule, tiers: &Tiers, queue: &Receiver<Command>, host: &HostChannel) -> Result<()> {
-    let module = Module::read(&main.wasm)?;
-    let reader = host.clone();
-    let image = Image::live(Arc::new(move |address, len| reader.read(Space::Guest, address, len)));
-    let config = main.settings.options.config();
-    let mut baseline_config = config.clone();
-    baseline_config.disabled.extend([Mechanism::Frames, Mechanism::Versions]);
-    let first = u32::try_from(module.first_free_slot())?;
-    let mut compiler = Worker {
-        baseline: &Compiler::new(&module, Some(&image), &baseline_config),
-        optimizing: &Compiler::new(&module, Some(&image), &config),
-        host,
-        tiers,
-        stand_ins: FxHashSet::default(),
-        known: FxHashMap::default(),
-        free_indices: first..first.saturating_add(LENT_SLOTS),
-        free_counters: 0,
-    };
-    while let Ok(command) = queue.recv() {
-        let (start, mut batch, mut commands) = (Instant::now(), Batch::default(), 0);
-        compiler.known.retain(|_, known| known.ticket.is_wanted());
-        for command in std::iter::once(command).chain(queue.try_iter()) {
-            commands += 1;
-            batch.members.extend(match command {
-                Command::First(ticket, pending) => compiler.first_tier(ticket, pending),
-                Command::Second(index) => compiler.second_tier(index, &mut batch.callees),
-            });
-            if batch.is_full() {
-                break;
-            }
-        }
-        let mut events = batch.compile(&module, main.module.engine(), tiers);
-        tiers.lock().compile_time += start.elapsed();
-        events.push(Event::Done(commands));
-        if events.into_iter().any(|event| host.0.send(event).is_err()) {
-            break;
-        }
-    }
-    Ok(())
-}
-
-struct Worker<'a> {
-    /// For the first tier, which does without frame promotion and block versions.
-    baseline: &'a Compiler<'a>,
+pub struct Worker<'a> {
+    context: &'a Context,
+    agenda: Agenda,
     optimizing: &'a Compiler<'a>,
-    host: &'a HostChannel,
-    tiers: &'a Tiers,
-    /// What slots held before they were filled. A call that went there will go elsewhere, so it is no target.
-    stand_ins: FxHashSet<u32>,
-    /// What has had its first tier, by its index in the table.
-    known: FxHashMap<u32, Known>,
+    /// For instrumented code, which does without frame promotion and block versions.
+    plain: &'a Compiler<'a>,
+    keys: &'a Keys<'a>,
+    functions: Functions,
+    courier: Courier<'a>,
     /// An index is never used again, so a guard that holds one of a forgotten function never passes.
     free_indices: Range<u32>,
     free_counters: u32,
 }
 
-struct Known {
-    ticket: Arc<Ticket>,
-    name: String,
-    request: Request,
-    bytecodes: usize,
-    sites: Vec<Site>,
-    counters: Range<u32>,
-}
+impl<'a> Worker<'a> {
+    pub fn new(
+        context: &'a Context,
+        agenda: Agenda,
+        optimizing: &'a Compiler<'a>,
+        plain: &'a Compiler<'a>,
+        keys: &'a Keys<'a>,
+    ) -> Result<Self> {
+        let first = u32::try_from(optimizing.module.first_free_slot())?;
+        let (functions, courier) = (Functions::default(), Courier::new(context));
+        let free_indices = first..first.saturating_add(LENT_SLOTS);
+        Ok(Self { context, agenda, optimizing, plain, keys, functions, courier, free_indices, free_counters: 0 })
+    }
 
-impl Worker<'_> {
-    fn first_tier(&mut self, ticket: Arc<Ticket>, pending: Pending) -> Option<Member> {
-        let (module, Pending { mut request, name, provisional, .. }) = (self.optimizing.module, pending);
-        let name = name.unwrap_or_else(|| format!("the request for the slot at {:#x}", ticket.slot));
-        self.stand_ins.insert(ticket.stand_in);
-        if !ticket.is_wanted() || !self.tiers.has_budget() {
-            return None;
-        } else if let Err(error) = resolve_request(module, &mut request) {
-            self.tiers.warn(Warning::new(format!("a request is malformed: {error:#}")).at(name));
-            return None;
-        } else if self.free_indices.is_empty() {
-            self.tiers.stop("the table is full", format!("{LENT_SLOTS} requests are compiled"));
-            return None;
+    pub fn note(&mut self, command: Command) {
+        match command {
+            Command::Request(ticket, pending) => self.agenda.add_request(ticket, pending, &self.context.archive),
+            Command::Ripe(index) => self.plan_next_stage(index),
+            Command::Review => {}
         }
-        let mut first = request.clone();
-        for (number, argument) in first.globals.iter_mut().chain(&mut first.arguments).enumerate() {
-            if provisional.contains(&number) {
-                *argument = Argument::I32(1);
+    }
+
+    fn plan_next_stage(&mut self, index: u32) {
+        let Some(function) = self.functions.all.get(&index) else { return };
+        let weighed = Some(function.bytecodes).filter(|_| self.agenda.weighs_later_work);
+        let (stage, bytecodes) = match function.stage {
+            // Instrumented code is slow, so it does not wait.
+            Some(Stage::Instrumented) => (Stage::Optimized, None),
+            Some(Stage::Baseline) if function.learnt.is_some() => (Stage::Optimized, weighed),
+            _ => (Stage::Instrumented, weighed),
+        };
+        let (ticket, work) = (function.ticket.clone(), Work::Compile(index, stage));
+        self.agenda.add(Item { ticket, work, bytecodes, earlier_events: 0 });
+    }
+
+    /// Does at most one batch of it. Returns whether there was any.
+    pub fn do_due_work(&mut self) -> bool {
+        let due = self.agenda.take_due();
+        if due.is_empty() {
+            return false;
+        }
+        self.functions.all.retain(|_, function| function.ticket.is_wanted());
+        // What is stitched now may join the next batch, so that one waits.
+        let has_requests = due.iter().any(|item| matches!(item.work, Work::Stitch(_)));
+        let (mut batch, host) = (Batch::default(), &self.context.host);
+        for item in due {
+            match item.work {
+                Work::Stitch(pending) => {
+                    let ((), time) = host.time(|| self.take_request(item.ticket, *pending, item.earlier_events));
+                    self.agenda.policy.spend(time);
+                    self.context.tiers.lock().compile_time += time;
+                }
+                Work::Compile(index, stage) if !has_requests && batch.has_room_for(stage) => {
+                    let (member, time) = host.time(|| self.compile(index, stage, &mut batch.callees));
+                    self.agenda.policy.measure(stage, 0, time);
+                    self.context.tiers.lock().compile_time += time;
+                    batch.members.extend(member);
+                }
+                Work::Compile(..) => self.agenda.add(item),
             }
         }
-        let start = self.free_counters;
-        let mut compiled =
-            self.accept(self.baseline.compile(&first, Strategy::Instrumented(Counters::Block(start))), &ticket, &name)?;
-        let (sites, bytecodes) = (std::mem::take(&mut compiled.profiling.sites), compiled.profiling.bytecodes);
-        let counters = start..start.checked_add(counter_block::size(sites.len()) as u32)?;
-        let index = self.free_indices.next()?;
-        self.free_counters = counters.end;
-        let placement = Placement { ticket: ticket.clone(), index, counters: Some(counters.clone()) };
-        self.known.insert(index, Known { ticket, name: name.clone(), request, bytecodes, sites, counters });
-        Some(Member { compiled, name: format!("{name} (first tier)"), bytecodes, placement })
+        self.keys.save_stencils();
+        self.finish(batch);
+        true
+    }
+
+    /// Stitches it. Unless an earlier run has compiled that code, it goes back on the agenda.
+    fn take_request(&mut self, ticket: Arc<Ticket>, pending: Pending, earlier_events: u64) {
+        let Some((index, mut function)) = self.admit(ticket.clone(), pending) else { return };
+        let (Context { tiers, archive, host, .. }, mut pool) = (self.context, Pool::default());
+        let (unit, time) = host.time(|| {
+            self.keys.restore_stencils(function.request.function);
+            self.optimizing.baselines.compile(self.optimizing, &function.provisional, Some(&mut pool))
+        });
+        let stage = match unit.result {
+            Ok(compiled) => {
+                function.bytecodes = compiled.profiling.bytecodes;
+                tiers.lock().baseline.stitched(function.bytecodes, time);
+                let digest = short_digest(&(&compiled.body, Vec::from_iter(pool.globals.iter().map(|it| it.0))));
+                function.learnt = self.agenda.weighs_later_work.then(|| archive.profile(&digest)).flatten();
+                (function.stitched, function.digest) = (Some((compiled, pool)), Some(digest));
+                Stage::Baseline
+            }
+            Err(fallback) => {
+                if fallback.is_internal() && ticket.is_wanted() {
+                    tiers.warn(fallback.cause().at(function.name.clone()));
+                }
+                Stage::Instrumented
+            }
+        };
+        let bytecodes = Some(function.bytecodes).filter(|_| self.agenda.weighs_requests);
+        let kept = function.digest.and_then(|digest| self.courier.find(&digest));
+        self.functions.all.insert(index, function);
+        match kept {
+            Some(kept) => _ = self.baseline(index).map(|member| self.courier.deliver_kept(kept, member.placement)),
+            None => self.agenda.add(Item { ticket, work: Work::Compile(index, stage), bytecodes, earlier_events }),
+        }
+    }
+
+    fn admit(&mut self, ticket: Arc<Ticket>, pending: Pending) -> Option<(u32, Function)> {
+        let (tiers, Pending { mut request, name, provisional: numbers, .. }) = (&self.context.tiers, pending);
+        let name = name.unwrap_or_else(|| format!("the request for the slot at {:#x}", ticket.slot));
+        self.functions.stand_ins.insert(ticket.stand_in);
+        if !ticket.is_wanted() || !tiers.has_budget() {
+            return None;
+        } else if let Err(error) = resolve_request(self.optimizing.module, &mut request) {
+            tiers.warn(Warning::new(format!("a request is malformed: {error:#}")).at(name));
+            return None;
+        } else if self.free_indices.is_empty() {
+            tiers.stop("the table is full", format!("{LENT_SLOTS} requests are compiled"));
+        }
+        let mut provisional = request.clone();
+        let arguments = provisional.globals.iter_mut().chain(&mut provisional.arguments).enumerate();
+        arguments.filter(|(number, _)| numbers.contains(number)).for_each(|(_, it)| *it = Argument::I32(1));
+        let function = Function {
+            bytecodes: request.size() / BYTES_PER_BYTECODE,
+            ticket,
+            name,
+            request,
+            provisional,
+            stitched: None,
+            digest: None,
+            stage: None,
+            times_optimized: 0,
+            probes: None,
+            learnt: None,
+        };
+        Some((self.free_indices.next()?, function))
     }
 
     /// `callees` gets the functions that the code may call directly: the index and the generic function of each.
-    fn second_tier(&self, index: u32, callees: &mut FxHashMap<u32, u32>) -> Option<Member> {
-        let known = self.known.get(&index).filter(|known| known.ticket.is_wanted())?;
-        let (profile, indices) = self.profile(index)?;
+    fn compile(&mut self, index: u32, stage: Stage, callees: &mut FxHashMap<u32, u32>) -> Option<Member> {
+        if self.functions.all.get(&index)?.stage.is_none() && !self.context.tiers.has_budget() {
+            return None;
+        }
+        match stage {
+            Stage::Baseline => self.baseline(index),
+            Stage::Instrumented => self.instrumented(index),
+            Stage::Optimized => self.optimized(index, callees),
+        }
+    }
+
+    fn baseline(&mut self, index: u32) -> Option<Member> {
+        let (compiled, Pool { mut globals, .. }) = self.functions.all.get_mut(&index)?.stitched.take()?;
+        globals[Pool::HANDLE as usize].1 = self.free_counters.into();
+        let fuel = self.context.main.settings.second_threshold / 2;
+        let mut member = self.member(index, Stage::Baseline, compiled, Some(fuel))?;
+        member.placement.globals = globals;
+        Some(member)
+    }
+
+    fn instrumented(&mut self, index: u32) -> Option<Member> {
+        let (function, threshold) = (self.functions.all.get(&index)?, self.context.main.settings.second_threshold);
+        let unit =
+            self.plain.compile(&function.provisional, Strategy::Instrumented(Counters::Block(self.free_counters)));
+        let compiled = self.accept(unit, function)?;
+        // Where thresholds decide, baseline code has had half of this one.
+        let has_had_half = function.stage == Some(Stage::Baseline) && !self.agenda.weighs_later_work;
+        let fuel = if has_had_half { threshold.div_ceil(2) } else { threshold };
+        let member = self.member(index, Stage::Instrumented, compiled, Some(fuel))?;
+        let function = self.functions.all.get_mut(&index)?;
+        function.bytecodes = member.compiled.profiling.bytecodes;
+        function.probes = Some((member.compiled.profiling.sites.clone(), member.placement.counters.clone()));
+        Some(member)
+    }
+
+    fn optimized(&mut self, index: u32, callees: &mut FxHashMap<u32, u32>) -> Option<Member> {
+        let (Context { host, archive, main, .. }, module) = (self.context, self.optimizing.module);
+        let (all, (profile, indices)) = (&self.functions.all, self.functions.profile(index, module, host)?);
+        let function = all.get(&index)?;
         let records = profile.records.iter().zip(indices);
-        let (indices, requests): (Vec<u32>, Vec<_>) = records
-            .filter_map(|(record, index)| Some((index, (&*record.key.name, &self.known.get(&index)?.request))))
-            .unzip();
-        let plan = PgoPlan::new(self.optimizing.module, &profile, &requests, |number| {
+        let (indices, requests): (Vec<u32>, Vec<_>) =
+            records.filter_map(|(record, index)| Some((index, (&*record.key.name, &all.get(&index)?.request)))).unzip();
+        let mut plan = PgoPlan::new(module, &profile, &requests, |number| {
             callees.insert(indices[number], requests[number].1.function);
             Some(indices[number])
         });
-        let unit = self.optimizing.compile(&known.request, Strategy::Guided(&plan, 0));
-        let compiled = self.accept(unit, &known.ticket, &known.name)?;
-        let bytecodes = compiled.profiling.bytecodes;
-        let placement = Placement { ticket: known.ticket.clone(), index, counters: None };
-        Some(Member { compiled, name: known.name.clone(), bytecodes, placement })
+        let may_repeat = function.times_optimized + 1 < MAX_OPTIMIZATIONS;
+        plan.exit_counter = may_repeat.then_some(self.free_counters);
+        let compiled = self.accept(self.optimizing.compile(&function.request, Strategy::Guided(&plan, 0)), function)?;
+
+        let learnt = self.functions.summarize(self.functions.sites(function, host)?, module);
+        function.digest.inspect(|&digest| archive.keep_profile(digest, &learnt));
+        let function = self.functions.all.get_mut(&index)?;
+        (function.learnt, function.probes) = (Some(learnt), None);
+        function.times_optimized += 1;
+        let fuel = may_repeat.then_some(main.settings.second_threshold.max(MIN_EXITS));
+        self.member(index, Stage::Optimized, compiled, fuel)
     }
 
-    /// What a function and its callees have counted so far, and the index in the table of each record. It is the first.
-    fn profile(&self, index: u32) -> Option<(Profile, Vec<u32>)> {
-        let module = self.optimizing.module;
-        let key = |target: u32| match self.known.get(&target) {
-            Some(known) if target != index && !inline_policy::may_be_small(known.bytecodes) => None,
-            Some(known) => {
-                known.ticket.is_wanted().then(|| Key { name: format!("table entry {target}"), ..Key::default() })
-            }
-            None if self.stand_ins.contains(&target) => None,
-            None => Key::of_function(module, module.table_entry(0, target.into())?),
-        };
-        let mut records = vec![Record { key: key(index)?, ..Record::default() }];
-        let (mut indices, mut done) = (vec![index], 0);
-        for _ in 0..inline_policy::MAX_PROFILED_DEPTH {
-            for number in std::mem::replace(&mut done, records.len())..done {
-                let Some(Known { sites, counters, .. }) = self.known.get(&indices[number]) else { continue };
-                let block = self.host.read(Space::Counters, counters.start, counters.len() as u32)?;
-                let mut sites = counter_block::read(sites, &block);
-                for (_, Seen { values, others }) in sites.iter_mut().filter(|(site, _)| site.kind == Kind::Call) {
-                    values.retain_mut(|(target, count)| {
-                        let record = indices.iter().position(|index| index == target).or_else(|| {
-                            records.push(Record { key: key(*target)?, ..Record::default() });
-                            indices.push(*target);
-                            Some(indices.len() - 1)
-                        });
-                        *others += if record.is_none() { *count } else { 0 };
-                        record.map(|record| *target = record as u32).is_some()
-                    });
-                }
-                records[number].sites = sites;
-            }
-        }
-        Some((Profile { records, ..Profile::default() }, indices))
+    /// Gives the code the next counter block, and moves its function to that stage.
+    fn member(&mut self, index: u32, stage: Stage, compiled: Compiled, fuel: Option<u32>) -> Option<Member> {
+        let (function, start) = (self.functions.all.get_mut(&index)?, self.free_counters);
+        self.free_counters = start.checked_add(counter_block::size(compiled.profiling.sites.len()) as u32)?;
+        function.stage = Some(stage);
+        let name = format!("{}{}", function.name, [" (baseline)", " (instrumented)", ""][stage as usize]);
+        let (ticket, counters) = (function.ticket.clone(), start..self.free_counters);
+        let placement =
+            Placement { ticket, index, stage, export: Export::default(), globals: Vec::new(), counters, fuel };
+        Some(Member { compiled, name, placement })
     }
 
     /// A request that was forgotten meanwhile may have read anything, and earns no warning.
-    fn accept(&self, Unit { result, log, .. }: Unit, ticket: &Ticket, name: &str) -> Option<Compiled> {
+    fn accept(&self, Unit { result, log, .. }: Unit, Function { ticket, name, .. }: &Function) -> Option<Compiled> {
         if !ticket.is_wanted() {
             return None;
         }
         for warning in result.as_ref().err().map(|it| &it.warning).into_iter().chain(&log.warnings) {
             let place = &warning.place;
             let place = if place.is_empty() { name.to_owned() } else { format!("{name}: {place}") };
-            self.tiers.warn(warning.clone().at(place));
+            self.context.tiers.warn(warning.clone().at(place));
         }
         result.ok()
+    }
+
+    /// Has the engine compile the batch, and sends it to the guest.
+    fn finish(&mut self, batch: Batch) {
+        let Some(stage) = batch.members.first().map(|member| member.placement.stage) else { return };
+        let Context { main, tiers, host, .. } = self.context;
+        let (modules, time) = host.time(|| batch.compile(self.optimizing.module, main.module.engine(), tiers));
+        let members = modules.iter().flat_map(|(_, members)| members);
+        let bytecodes = members.map(|member| member.compiled.profiling.bytecodes).sum();
+        self.agenda.policy.measure(stage, bytecodes, time);
+        let mut report = tiers.lock();
+        (report.bytecodes, report.compile_time) = (report.bytecodes + bytecodes, report.compile_time + time);
+        if stage == Stage::Baseline {
+            report.baseline.compiled(bytecodes, time);
+        }
+        drop(report);
+        for (module, members) in modules {
+            let digest = |member: &Member| self.functions.all.get(&member.placement.index)?.digest;
+            let digests = members.iter().map(digest).collect::<Option<Vec<_>>>().filter(|_| stage == Stage::Baseline);
+            self.courier.deliver_new(module, members.into_iter().map(|member| member.placement).collect(), digests);
+        }
     }
 }

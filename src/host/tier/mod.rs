@@ -1,14 +1,21 @@
 //! Tiered compilation: the guest starts in its interpreter, and its hot functions are specialized while it runs. See
 //! `docs/tiering.md`.
 //!
-//! Two threads share the work and communicate by messages. `session` handles the guest's calls to the host, and is the
-//! only one to touch the store. `compiler` makes side modules. First-tier code has probes that fill the `counters`, and
-//! second-tier code is optimized with that profile.
+//! Two threads share the work and communicate by `message`s. `session` handles the guest's calls to the host, and is
+//! the only one to touch the store. On the other `thread`, the `agenda` holds work until the `policy` finds that it
+//! pays, and the `compiler` makes side modules. The `archive` keeps code between runs.
 
+mod agenda;
+mod archive;
 mod batch;
 mod compiler;
+mod courier;
+mod functions;
 mod message;
+mod policy;
 mod session;
+mod side_instances;
+mod thread;
 
 use super::CacheFolder;
 use super::cache::CodeCache;
@@ -35,10 +42,13 @@ pub struct TierSettings {
     pub first_threshold: u32,
     /// The number of calls and loop iterations in the first tier after which a function is recompiled in the second.
     pub second_threshold: u32,
+    /// Past its threshold, a function also waits until it is expected to repay its compiling. That is the default.
+    pub weigh_costs: bool,
     /// Once the machine code exceeds this many bytes, new functions stay interpreted. Each module counts as at least 16
     /// KiB.
     pub code_budget: usize,
-    /// Make the guest wait while its code is compiled. That is slower, but code comes at the same point of every run.
+    /// Make the guest wait while its code is compiled. That is slower, but code comes at the same point of every run,
+    /// as the thresholds alone decide.
     pub wait: bool,
     /// How to specialize. Only the limits, the mechanisms, `strict` and `verify` apply.
     pub options: Options,
@@ -49,7 +59,20 @@ impl Default for TierSettings {
         let mut options = Options::default();
         // While one request is compiled, the others wait.
         options.limits[Limit::Steps] /= 10;
-        Self { first_threshold: 1000, second_threshold: 20_000, code_budget: 64 << 20, wait: false, options }
+        Self {
+            first_threshold: 1000,
+            second_threshold: 20_000,
+            weigh_costs: true,
+            code_budget: 64 << 20,
+            wait: false,
+            options,
+        }
+    }
+}
+
+impl TierSettings {
+    fn has_policy(&self) -> bool {
+        self.weigh_costs && !self.wait
     }
 }
 
@@ -61,16 +84,48 @@ pub struct TierReport {
     pub requests: usize,
     /// The number of functions installed, in the first tier and in the second.
     pub installed: [usize; 2],
+    /// Those of the first tier whose machine code came from the cache.
+    pub cached: usize,
+    /// How often a function of the second tier was optimized again.
+    pub reoptimized: usize,
     /// The side modules that hold them.
     pub modules: usize,
     /// The bytes that those modules count against [`TierSettings::code_budget`].
     pub code_size: usize,
     /// The bytecodes that were compiled, in both tiers: the values that the guest's outermost context took.
     pub bytecodes: usize,
-    /// The time that compiling took, by the clock. It includes waiting for the guest's next call to the host.
+    /// The time that compiling took, by the clock.
     pub compile_time: Duration,
+    /// The baseline compiler's part of that.
+    pub baseline: BaselineReport,
     /// The first hundred warnings.
     pub warnings: Vec<Warning>,
+}
+
+/// The work on baseline code.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct BaselineReport {
+    /// The bytecodes that rufus made Wasm of.
+    pub stitched_bytecodes: usize,
+    /// The time that took, with that for making stencils or reading them from the cache.
+    pub stitching_time: Duration,
+    /// The bytecodes that the engine then compiled.
+    pub engine_bytecodes: usize,
+    /// The time that took, with that for linking.
+    pub engine_time: Duration,
+}
+
+impl BaselineReport {
+    fn stitched(&mut self, bytecodes: usize, time: Duration) {
+        self.stitched_bytecodes += bytecodes;
+        self.stitching_time += time;
+    }
+
+    fn compiled(&mut self, bytecodes: usize, time: Duration) {
+        self.engine_bytecodes += bytecodes;
+        self.engine_time += time;
+    }
 }
 
 /// An interpreter, compiled so that specialized functions can join its instances.
@@ -79,6 +134,7 @@ pub struct TieredModule {
     wasm: Arc<[u8]>,
     module: Module,
     settings: TierSettings,
+    cache: CacheFolder,
 }
 
 impl TieredModule {
@@ -86,7 +142,12 @@ impl TieredModule {
     pub fn new(engine: &Engine, wasm: &[u8], settings: TierSettings, cache: &CacheFolder) -> Result<Self> {
         ensure!(!is_component(wasm), "only a core module can be tiered, and this is a component");
         let module = CodeCache::new(engine, cache).rewritten_module(wasm, Some(("tiered", main_module)))?;
-        Ok(Self { wasm: wasm.into(), module, settings })
+        Ok(Self { wasm: wasm.into(), module, settings, cache: cache.clone() })
+    }
+
+    /// Whether the guest says how hot its requests are.
+    fn counts_events(&self) -> bool {
+        self.module.imports().any(|import| (import.module(), import.name()) == ("rufus", Intrinsic::TierCount.name()))
     }
 
     /// The module that is instantiated, to look at its imports and exports.

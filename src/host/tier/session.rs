@@ -1,45 +1,75 @@
 //! The guest's thread: it takes requests, answers the compiler's memory reads, and installs new code.
 
-use super::message::{Command, Event, HostChannel, Placement, Space, Ticket};
-use super::{TieredModule, Tiers, batch, block_on, compiler};
+use super::archive::Archive;
+use super::message::{Command, Delivery, Event, HostChannel, Placement, Space, Stage, Ticket};
+use super::side_instances::SideInstances;
+use super::{TieredModule, Tiers, thread};
 use crate::intrinsics::{GuestMemory, Intrinsic, PREFIXES, RequestList};
-use crate::wasm::side::{MAIN, lent_name};
+use crate::wasm::side::lent_name;
 use rustc_hash::FxHashMap;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 use wasm_encoder::ExportKind;
 use wasmtime::error::Context;
-use wasmtime::{AsContextMut, Caller, Extern, Func, Instance, Linker, Memory, MemoryType, Module, Result, Table};
+use wasmtime::{AsContextMut, Caller, Func, Instance, Linker, Memory, MemoryType, Result, Table};
 
 /// First-tier code calls the host after at most this many calls and loop iterations, so the compiler's reads are
 /// answered even if the guest does not poll. A lower value answers them sooner, and costs more host calls.
 const MAX_FUEL: u32 = 1 << 10;
+
+/// The compiler looks again at the work that waits after this part of the time so far, within these bounds. Doing so
+/// more often would make many small batches.
+const REVIEW_DIVISOR: u32 = 6;
+const REVIEW_INTERVALS: (Duration, Duration) = (Duration::from_millis(5), Duration::from_millis(50));
 
 pub struct Session {
     main: TieredModule,
     tiers: Tiers,
     /// Until the instance is made, polls do nothing.
     guest: Option<Guest>,
-    compiler: Option<(Sender<Command>, Receiver<Event>)>,
+    compiler: Option<CompilerLink>,
     unfinished_commands: usize,
-    /// The requests, keyed by the address of their slot.
-    tickets: FxHashMap<u32, Arc<Ticket>>,
-    /// Functions that are in the table, and whose slots the next poll will fill.
-    ready: Vec<Placement>,
-    /// The first-tier functions that have not reached the second threshold, keyed by counter block: the function's
-    /// table index, and the fuel that it has yet to be given.
-    warming: FxHashMap<u32, (u32, u32)>,
+    /// Keyed by the address of their slot.
+    requests: FxHashMap<u32, Progress>,
+    /// Functions that are in the table, and whose slots the next poll will fill: each with its index.
+    ready: Vec<(Arc<Ticket>, u32)>,
+    /// The latest code of each request, keyed by its counter block.
+    running: FxHashMap<u32, Running>,
+    sides: SideInstances,
+    start: Instant,
+    next_review: Instant,
+}
+
+struct CompilerLink {
+    commands: Sender<Command>,
+    events: Receiver<Event>,
+    archive: Arc<Archive>,
+}
+
+struct Progress {
+    ticket: Arc<Ticket>,
+    /// Of its latest code: the stage, and the counter block.
+    code: Option<(Stage, u32)>,
+    was_optimized: bool,
+}
+
+struct Running {
+    ticket: Arc<Ticket>,
+    index: u32,
+    /// The fuel that it has yet to be given before it is ripe.
+    fuel_left: Option<u32>,
 }
 
 #[derive(Clone, Copy)]
-struct Guest {
-    instance: Instance,
+pub struct Guest {
+    pub instance: Instance,
     memory: Memory,
     table: Table,
     /// The address of the pointer to the first request.
     head: u32,
-    counters: Memory,
-    refuel: Func,
+    pub counters: Memory,
+    pub refuel: Func,
 }
 
 type Shared = Arc<Mutex<Session>>;
@@ -57,15 +87,20 @@ impl Session {
             guest: None,
             compiler: None,
             unfinished_commands: 0,
-            tickets: FxHashMap::default(),
+            requests: FxHashMap::default(),
             ready: Vec::new(),
-            warming: FxHashMap::default(),
+            running: FxHashMap::default(),
+            sides: SideInstances::default(),
+            start: Instant::now(),
+            next_review: Instant::now(),
         }));
-        let (mut linker, [a, b, c]) = (linker.clone(), [(); 3].map(|()| session.clone()));
+        let (mut linker, [a, b, c, d, e]) = (linker.clone(), [(); 5].map(|()| session.clone()));
         linker.allow_shadowing(true);
         linker.func_wrap("rufus", Intrinsic::TierThreshold.name(), move || lock(&a).threshold())?;
         linker.func_wrap("rufus", Intrinsic::TierPoll.name(), move |caller: Caller<T>| lock(&b).poll(caller))?;
         linker.func_wrap("rufus", Intrinsic::TierForget.name(), move |slot: u32| lock(&c).forget(slot))?;
+        linker.func_wrap("rufus", Intrinsic::TierCount.name(), move |slot, events| lock(&d).count(slot, events))?;
+        linker.func_wrap("rufus", Intrinsic::TierOutdated.name(), move |slot: u32| lock(&e).is_outdated(slot))?;
         // Tiering finds by itself what a profile's keys would name.
         linker.func_wrap("rufus", Intrinsic::ProfileSaveKey.name(), |_: u32, _: u32| {})?;
         linker.func_wrap("rufus", Intrinsic::ProfileSavedKeys.name(), |_: u32, _: u32| 0)?;
@@ -95,7 +130,20 @@ impl Session {
     }
 
     fn forget(&mut self, slot: u32) {
-        self.tickets.remove(&slot).inspect(|ticket| ticket.forget());
+        if let Some(Progress { ticket, code, .. }) = self.requests.remove(&slot) {
+            ticket.forget();
+            code.map(|(_, counter_block)| self.running.remove(&counter_block));
+        }
+    }
+
+    fn count(&mut self, slot: u32, events: u32) {
+        if let Some(Progress { ticket, code: None, .. }) = self.requests.get(&slot) {
+            ticket.set_events(ticket.events() + u64::from(events));
+        }
+    }
+
+    fn is_outdated(&self, slot: u32) -> u32 {
+        self.requests.get(&slot).and_then(|it| it.code).is_none_or(|(stage, _)| stage != Stage::Baseline).into()
     }
 
     fn poll<T: Send>(&mut self, mut caller: Caller<T>) -> Result<()> {
@@ -107,54 +155,61 @@ impl Session {
             list.links().for_each(|link| write(memory, link, 0));
             // The list has the newest first.
             for pending in list.pending.into_iter().rev() {
-                let ticket = Ticket::new(pending.slot, read(memory, pending.slot).unwrap_or(0));
-                self.tickets.insert(pending.slot, ticket.clone()).inspect(|earlier| earlier.forget());
+                let ticket = Ticket::new(&pending, read(memory, pending.slot).unwrap_or(0));
+                self.forget(pending.slot);
+                self.requests
+                    .insert(pending.slot, Progress { ticket: ticket.clone(), code: None, was_optimized: false });
                 self.tiers.lock().requests += 1;
-                self.start(Command::First(ticket, pending));
+                self.start(Command::Request(ticket, pending));
             }
         }
         self.serve(guest, &mut caller);
-        for Placement { ticket, index, .. } in self.ready.drain(..).filter(|ready| ready.ticket.is_wanted()) {
+        for (ticket, index) in self.ready.drain(..).filter(|(ticket, _)| ticket.is_wanted()) {
             write(guest.memory.data_mut(&mut caller), ticket.slot, index);
         }
         Ok(())
     }
 
-    /// Called when a first-tier function runs out of fuel; returns its new fuel. Code may be installed meanwhile, which
-    /// the guest cannot observe.
+    /// Called when a function runs out of fuel; returns its new fuel. Code may be installed meanwhile, which the guest
+    /// cannot observe.
     fn refuel<T: Send>(&mut self, mut caller: Caller<T>, counter_block: u32) -> u32 {
         let mut fuel = MAX_FUEL;
-        if let Some((index, left)) = self.warming.remove(&counter_block) {
-            if left > 1 {
-                fuel = fuel.min(left - 1);
-                self.warming.insert(counter_block, (index, left - fuel));
-            } else {
-                self.start(Command::Second(index));
+        if let Some(Running { ticket, index, fuel_left }) = self.running.get_mut(&counter_block) {
+            let is_ripe = fuel_left.take_if(|left| *left <= 1).is_some();
+            if let Some(left) = fuel_left {
+                fuel = fuel.min(*left - 1);
+                *left -= fuel;
             }
+            ticket.set_events(ticket.events() + u64::from(fuel));
+            is_ripe.then_some(*index).map(|index| self.start(Command::Ripe(index)));
         }
         self.guest.inspect(|&guest| self.serve(guest, &mut caller));
         fuel
     }
 
     fn start(&mut self, command: Command) {
-        let (commands, _) = self.compiler.get_or_insert_with(|| {
-            let ((commands, queue), (host, events)) = (channel(), channel());
-            compiler::spawn(self.main.clone(), self.tiers.clone(), queue, HostChannel(host));
-            (commands, events)
+        let link = self.compiler.get_or_insert_with(|| {
+            let ((commands, queue), (host, events), main) = (channel(), channel(), self.main.clone());
+            let config = main.settings.options.config();
+            let archive = Arc::new(Archive::open(&main.cache, main.module.engine(), &main.wasm, &config));
+            let (tiers, host) = (self.tiers.clone(), Arc::new(HostChannel::new(host)));
+            thread::spawn(thread::Context { main, tiers, archive: archive.clone(), host, start: self.start }, queue);
+            CompilerLink { commands, events, archive }
         });
-        self.unfinished_commands += usize::from(commands.send(command).is_ok());
+        self.unfinished_commands += usize::from(link.commands.send(command).is_ok());
     }
 
     /// Deals with all that the compiler has sent.
     fn serve<T: Send>(&mut self, guest: Guest, caller: &mut Caller<T>) {
-        while let Some((_, events)) = self.compiler.as_ref().filter(|_| self.unfinished_commands > 0) {
+        self.ask_for_review();
+        while let Some(CompilerLink { events, .. }) = self.compiler.as_ref().filter(|_| self.unfinished_commands > 0) {
             match if self.main.settings.wait { events.recv().ok() } else { events.try_recv().ok() } {
                 Some(Event::Read(space, address, len, reply)) => {
                     let memory = if let Space::Guest = space { guest.memory } else { guest.counters };
                     range(memory.data(&caller), address, len).inspect(|bytes| _ = reply.send(bytes.to_vec()));
                 }
-                Some(Event::Code(module, placements)) => {
-                    if let Err(error) = self.install(guest, caller, &module, placements) {
+                Some(Event::Code(delivery)) => {
+                    if let Err(error) = self.install(guest, caller, delivery) {
                         self.tiers.stop("the store refused new code", format!("{error:#}"));
                     }
                 }
@@ -164,39 +219,53 @@ impl Session {
         }
     }
 
-    fn install<T: Send>(
-        &mut self,
-        guest: Guest,
-        caller: &mut Caller<T>,
-        module: &Module,
-        placements: Vec<Placement>,
-    ) -> Result<()> {
-        if !placements.iter().any(|placement| placement.ticket.is_wanted()) {
-            return Ok(());
+    fn ask_for_review(&mut self) {
+        let is_idle = self.compiler.is_some() && self.unfinished_commands == 0;
+        if let Some(now) = (is_idle && self.main.settings.has_policy()).then(Instant::now)
+            && now >= self.next_review
+        {
+            self.next_review =
+                now + ((now - self.start) / REVIEW_DIVISOR).clamp(REVIEW_INTERVALS.0, REVIEW_INTERVALS.1);
+            self.start(Command::Review);
         }
-        let end = placements.iter().filter_map(|placement| Some(placement.counters.as_ref()?.end)).max().unwrap_or(0);
-        let pages = u64::from(end).div_ceil(guest.counters.page_size(&caller));
-        let missing = pages.saturating_sub(guest.counters.size(&caller));
-        block_on(guest.counters.grow_async(&mut *caller, missing))?;
+    }
 
-        let imports = module.imports().map(|import| match (import.module(), import.name()) {
-            (MAIN, name) => guest.instance.get_export(&mut *caller, name).context("the main module lacks an export"),
-            (_, batch::COUNTER_MEMORY) => Ok(Extern::from(guest.counters)),
-            _ => Ok(Extern::from(guest.refuel)),
-        });
-        let imports = imports.collect::<Result<Vec<_>>>()?;
-        let side = block_on(Instance::new_async(&mut *caller, module, &imports))?;
-        self.tiers.lock().modules += 1;
-        for (number, placement) in placements.into_iter().enumerate().filter(|(_, it)| it.ticket.is_wanted()) {
-            let function = side.get_func(&mut *caller, &number.to_string());
+    fn install<T: Send>(&mut self, guest: Guest, caller: &mut Caller<T>, delivery: Delivery) -> Result<()> {
+        for placement in delivery.placements.iter().filter(|placement| placement.ticket.is_wanted()) {
+            let function = self.sides.function(guest, caller, &delivery, placement)?;
             guest.table.set(&mut *caller, placement.index.into(), function.into())?;
-            self.tiers.lock().installed[usize::from(placement.counters.is_none())] += 1;
-            if let Some(counters) = &placement.counters {
-                self.warming.insert(counters.start, (placement.index, self.main.settings.second_threshold));
-                self.ready.push(placement);
-            }
+            self.tiers.lock().modules = self.sides.count();
+            self.note_new_code(placement);
         }
         Ok(())
+    }
+
+    fn note_new_code(&mut self, &Placement { ref ticket, index, stage, ref counters, fuel, .. }: &Placement) {
+        let Some(progress) = self.requests.get_mut(&ticket.slot) else { return };
+        let mut report = self.tiers.lock();
+        match progress.code.replace((stage, counters.start)) {
+            Some((_, counter_block)) => _ = self.running.remove(&counter_block),
+            None => {
+                report.installed[0] += 1;
+                self.ready.push((ticket.clone(), index));
+            }
+        }
+        if stage == Stage::Optimized {
+            let was_optimized = std::mem::replace(&mut progress.was_optimized, true);
+            *if was_optimized { &mut report.reoptimized } else { &mut report.installed[1] } += 1;
+        }
+        ticket.set_events(0);
+        self.running.insert(counters.start, Running { ticket: ticket.clone(), index, fuel_left: fuel });
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        let Some(CompilerLink { archive, .. }) = &self.compiler else { return };
+        for Progress { ticket, .. } in self.requests.values().filter(|progress| progress.code.is_none()) {
+            archive.add_events(ticket.alias, ticket.events());
+        }
+        archive.save();
     }
 }
 

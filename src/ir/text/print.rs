@@ -136,6 +136,7 @@ pub fn mnemonic(function: &Function, inst: Value) -> String {
 pub(super) fn operator_name(function: &Function, op: Op) -> String {
     match op {
         Op::Param | Op::Extra(_) | Op::Const(_) | Op::Opaque(_) => "value".into(),
+        Op::Displace(hole) => format!("displace {hole}"),
         Op::Hole(number) => format!("hole {number}"),
         Op::SymbolicBase => "symbolic_base".into(),
         Op::Int(op, width) => format!("{}.{}", width.int(), op.name()),

@@ -7,13 +7,28 @@ use super::Outlined;
 use super::regions::{Region, WayOut};
 use crate::ir::{
     AliasClass, Aliases, Block, Call, Callee, Edge, Extern, ExternName, Function, IntOp, Op, Origin, Terminator,
-    TerminatorKind, ValType, Value, Values, Width,
+    TerminatorKind, ValType, Value, ValueData, Values, Width,
 };
 use crate::wasm::scratch_global;
 use rustc_hash::FxHashMap;
 use wasmparser::FuncType;
 
-pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u32, aliases: &mut Aliases) -> Outlined {
+/// What becomes of a region's constants.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Filling {
+    /// Each becomes a hole, which the call fills.
+    ByCalls,
+    /// They stay. That is for a stencil, whose own holes are all that differs between its copies.
+    Never,
+}
+
+pub fn extract(
+    function: &mut Function,
+    region: &Region,
+    (number, scratch): (u32, u32),
+    filling: Filling,
+    aliases: &mut Aliases,
+) -> Outlined {
     let carried: Vec<Vec<ValType>> = region.ways_out.iter().map(|way| region.carried_types(function, way)).collect();
     let result = match &carried[..] {
         [] => None,
@@ -21,14 +36,20 @@ pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u
         _ => Some(ValType::I32),
     };
     let channels = Channels { carried, scratch };
-    let outlined = Copier::new(function, region, result).copy(&channels);
+    let holes = distinct_holes(function, region);
+    let outlined = Copier::new(function, region, &holes, result, filling).copy(&channels);
 
     let head = region.blocks[0];
     let origin = function[head].terminator.origin;
     function[head].insts.clear();
-    let signature = FuncType::new(function.types_of(&region.inputs), result);
+    let mut args = region.inputs.clone();
+    for hole in holes {
+        let ValueData { op, ty, .. } = function[hole];
+        args.push(function.append(head, op, &[], &[ty], origin));
+    }
+    let signature = FuncType::new(function.types_of(&args), result);
     let callee = Callee::Extern(function.externs.push(Extern { name: ExternName::Template(number), signature }));
-    let call = function.append(head, Op::Call(Call::of(callee)), &region.inputs, result.as_slice(), origin);
+    let call = function.append(head, Op::Call(Call::of(callee)), &args, result.as_slice(), origin);
     let receive = |function: &mut Function, block, way: usize, position: usize| match channels.global(way, position) {
         Some(global) => function.append(block, Op::GlobalGet(global), &[], &[channels.carried[way][position]], origin),
         None => call,
@@ -57,6 +78,21 @@ pub fn extract(function: &mut Function, region: &Region, number: u32, scratch: u
     outlined
 }
 
+fn is_same_hole(function: &Function, hole: Value, other: Value) -> bool {
+    (function[hole].op, function[hole].ty) == (function[other].op, function[other].ty)
+}
+
+/// Those of a stencil that the region has.
+fn distinct_holes(function: &Function, region: &Region) -> Vec<Value> {
+    let mut holes = Vec::new();
+    for &inst in region.blocks.iter().flat_map(|&block| &function[block].insts) {
+        if matches!(function[inst].op, Op::Hole(_)) && !holes.iter().any(|&hole| is_same_hole(function, hole, inst)) {
+            holes.push(inst);
+        }
+    }
+    holes
+}
+
 /// How values come back from the template.
 struct Channels {
     /// The types of what each way out carries.
@@ -75,19 +111,27 @@ impl Channels {
 struct Copier<'a> {
     from: &'a Function,
     region: &'a Region,
+    /// The region's holes, which it takes as further parameters.
+    holes: &'a [Value],
     template: Function,
     constants: Vec<u64>,
-    forwarded: Vec<(usize, u32)>,
+    filling: Filling,
     values: FxHashMap<Value, Value>,
     block: Block,
 }
 
 impl<'a> Copier<'a> {
-    fn new(from: &'a Function, region: &'a Region, result: Option<ValType>) -> Self {
-        let params: Vec<ValType> = region.inputs.iter().map(|&input| from[input].ty).collect();
-        let template = Function::new(&params, result.as_slice());
-        let values = region.inputs.iter().copied().zip(template[Block::ENTRY].params.clone()).collect();
-        Self { from, region, template, constants: Vec::new(), forwarded: Vec::new(), values, block: Block::ENTRY }
+    fn new(
+        from: &'a Function,
+        region: &'a Region,
+        holes: &'a [Value],
+        result: Option<ValType>,
+        filling: Filling,
+    ) -> Self {
+        let inputs = [&region.inputs, holes].concat();
+        let template = Function::new(&Vec::from_iter(from.types_of(&inputs)), result.as_slice());
+        let values = inputs.into_iter().zip(template[Block::ENTRY].params.clone()).collect();
+        Self { from, region, holes, template, constants: Vec::new(), filling, values, block: Block::ENTRY }
     }
 
     fn copy(mut self, channels: &Channels) -> Outlined {
@@ -114,7 +158,7 @@ impl<'a> Copier<'a> {
             self.template[Block::from_u32(number)].terminator = copy;
         }
         self.template.renumber_rpo();
-        Outlined { template: self.template, constants: self.constants, forwarded: self.forwarded }
+        Outlined { template: self.template, constants: self.constants }
     }
 
     fn append(&mut self, op: Op, args: &[Value], results: &[ValType]) -> Value {
@@ -128,7 +172,7 @@ impl<'a> Copier<'a> {
 
     fn value(&mut self, value: Value) -> Value {
         match (self.from.as_constant(value), self.from[value].ty) {
-            (Some(bits), ty @ (ValType::I32 | ValType::I64)) => self.hole(ty, bits),
+            (Some(bits), ty @ (ValType::I32 | ValType::I64)) if self.filling == Filling::ByCalls => self.hole(ty, bits),
             (Some(bits), ty) => self.template.constant(ty, bits),
             (None, _) => self.values[&value],
         }
@@ -136,10 +180,8 @@ impl<'a> Copier<'a> {
 
     fn inst(&mut self, inst: Value) {
         let from = self.from;
-        if let Op::Hole(number) = from[inst].op {
-            self.forwarded.push((self.constants.len(), number));
-            let hole = self.hole(from[inst].ty, 0);
-            self.values.insert(inst, hole);
+        if let Some(first) = self.holes.iter().find(|&&hole| is_same_hole(from, hole, inst)) {
+            self.values.insert(inst, self.values[first]);
             return;
         }
         let mut op = self.template.import(from, from[inst].op);
@@ -152,6 +194,7 @@ impl<'a> Copier<'a> {
         }
         // These offsets come from the bytecode, and adding them cannot wrap around.
         if let Op::Load(access) | Op::Store(access) = &mut op
+            && self.filling == Filling::ByCalls
             && (access.class.is_in_frame() || from.as_constant(from.args(inst)[0]) == Some(0))
         {
             let offset = self.hole(ValType::I32, std::mem::take(&mut access.offset).into());

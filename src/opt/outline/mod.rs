@@ -8,29 +8,27 @@ mod extract;
 mod regions;
 mod repeats;
 
+pub use extract::Filling;
 pub use regions::Scope;
 
 use super::blocks;
-use crate::ir::{Aliases, BlockData, Function, Terminator, TerminatorKind, Values};
+use crate::ir::{Aliases, Function, TerminatorKind};
 
 pub struct Outlined {
     pub template: Function,
     /// What this call puts in each hole.
     pub constants: Vec<u64>,
-    /// In a stencil: the positions among those that stand for a hole of its own, each with that hole.
-    pub forwarded: Vec<(usize, u32)>,
 }
 
 /// The function calls these as `ExternName::Template`, by their numbers. Results beyond the first come back in the
 /// scratch globals that start at `scratch`.
-pub fn outline(function: &mut Function, scratch: u32, scope: Scope) -> Vec<Outlined> {
+pub fn outline(function: &mut Function, scratch: u32, scope: Scope, filling: Filling) -> Vec<Outlined> {
     split_by_context(function);
     split_off_stencil_exits(function);
     let regions = regions::choose(function, scope);
     let mut aliases = Aliases::new(function);
-    let outlined =
-        (0..).zip(&regions).map(|(number, region)| extract::extract(function, region, number, scratch, &mut aliases));
-    let outlined = outlined.collect();
+    let extract = |(number, region)| extract::extract(function, region, (number, scratch), filling, &mut aliases);
+    let outlined = (0..).zip(&regions).map(extract).collect();
     aliases.apply(function);
     function.renumber_rpo();
     blocks::join(function);
@@ -47,13 +45,7 @@ fn split_by_context(function: &mut Function) {
             if origin.offset == 0 {
                 continue;
             } else if context.is_some_and(|context| context != origin.context) {
-                let data = &mut function[block];
-                let rest = BlockData {
-                    params: Values::new(),
-                    insts: data.insts.drain(position + 1..).collect(),
-                    terminator: std::mem::take(&mut data.terminator),
-                };
-                function[block].terminator = Terminator::jump(function.blocks.push(rest), Values::new());
+                function.split_block(block, position + 1);
             }
             if function[block].terminator.origin.offset == 0 {
                 function[block].terminator.origin = origin;
@@ -69,10 +61,8 @@ fn split_off_stencil_exits(function: &mut Function) {
     let count = function.blocks.len();
     for block in function.blocks.keys() {
         if matches!(function[block].terminator.kind, TerminatorKind::StencilExit(_)) {
-            let terminator = std::mem::take(&mut function[block].terminator);
-            let (origin, exit) =
-                (terminator.origin, function.blocks.push(BlockData { terminator, ..BlockData::default() }));
-            function[block].terminator = Terminator::jump(exit, Values::new()).from(origin);
+            let exit = function.split_block(block, function[block].insts.len());
+            function[block].terminator.origin = function[exit].terminator.origin;
         }
     }
     if function.blocks.len() > count {

@@ -163,7 +163,7 @@ impl<'a> PartialEvaluator<'a> {
             // Lifting has made globals, calls and operators of these.
             Retain | Release => {}
             ReadGlobal0 | ReadGlobal1 | WriteGlobal0 | WriteGlobal1 => {}
-            ProfileSaveKey | ProfileSavedKeys | TierThreshold | TierPoll | TierForget => {}
+            ProfileSaveKey | ProfileSavedKeys | TierThreshold | TierPoll | TierForget | TierCount | TierOutdated => {}
         }
         if !intrinsic.results().is_empty() {
             eval.set(inst, result);
