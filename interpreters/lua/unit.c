@@ -107,13 +107,18 @@ static Unit *add_unit(lua_State *L, Proto *p, Calls calls) {
     return unit;
 }
 
+/* At run time the engine's time counts, so code is as small as in the largest program. */
+static void add_unit_once(lua_State *L, Proto *p) {
+    if (!p->unit) luaR_find_rare_sites(L, p, luaR_rarity_for(INT_MAX), add_unit(L, p, CALLED_ANY_TIMES)->sites);
+}
+
 void luaR_request_function(lua_State *L, Proto *p) {
-    if (!p->unit) add_unit(L, p, CALLED_ANY_TIMES);
+    add_unit_once(L, p);
     request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, p->linedefined ? "function" : "main");
 }
 
 void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
-    if (!p->unit) add_unit(L, p, CALLED_ANY_TIMES);
+    add_unit_once(L, p);
     int last = p->sizecode - 1;
     while (last > pc && luaR_jump_target(p, last) != pc) last--;
     request(L, p, slot, AT_LOOP, pc, last, "loop");

@@ -6,21 +6,20 @@
 use super::unsupported;
 use crate::diagnostics::Attempt;
 use crate::emit::SharedLocals;
-use crate::intrinsics::{Intrinsic, Intrinsics};
+use crate::intrinsics::Intrinsic;
 use crate::ir::{Aliases, Block, BlockData, Callee, Flow, Function, Op, Table, TerminatorKind, ValType, Value};
-use crate::opt::is_context_cut;
-use crate::specialize::{Generic, is_helper};
+use crate::opt::{is_context_cut, needs_inlining};
+use crate::specialize::Generic;
 use crate::wasm::Module;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+/// How far a cut may lie from its call.
+const MAX_STRAIGHT_BLOCKS: usize = 8;
+
 /// How many locals of a type are each kept for one variable. Every function declares them all.
 const MAX_PREFERRED: u32 = 12;
-
-/// In a helper, the polyfills of these would not do what the guest has written them for.
-const NEED_INLINING: Intrinsics =
-    Intrinsics::CONTEXTS.union(Intrinsics::of(&[Intrinsic::InSpecialized, Intrinsic::AbortSpecialization]));
 
 pub struct Source {
     pub generic: Generic,
@@ -30,7 +29,7 @@ pub struct Source {
     is_carried: Table<Value, bool>,
     outermost: FxHashSet<Value>,
     local_of: FxHashMap<Value, u32>,
-    /// No call is inlined here, so a stencil cannot have a call of one of these.
+    /// Those that could not be inlined. A stencil cannot have a call of one.
     inlinees: FxHashSet<Callee>,
 }
 
@@ -87,7 +86,7 @@ impl Source {
 
 fn check(module: &Module, generic: &Generic) -> Attempt<()> {
     let function = &generic.code.function;
-    if !module.intrinsics_in(generic.index).meets(Intrinsics::of(&[Intrinsic::PushContext, Intrinsic::UpdateContext])) {
+    if !function.insts().any(|inst| is_context_cut(function, inst)) {
         return unsupported("its function sets no context");
     }
     if module.has_helper_that_reads_globals() {
@@ -97,12 +96,6 @@ fn check(module: &Module, generic: &Generic) -> Attempt<()> {
         return unsupported("it has a value of a reference type");
     }
     Ok(())
-}
-
-fn needs_inlining(module: &Module, callee: u32) -> bool {
-    let (own, reached) = (module.intrinsics_in(callee), module.intrinsics_under(callee));
-    let used = if reached.contains(Intrinsic::PushContext) { own } else { reached };
-    is_helper(module, callee) && used.meets(NEED_INLINING) && !own.contains(Intrinsic::PushContext)
 }
 
 /// A C compiler may copy a context's call into each handler. Where such copies meet there is one cut for them all, or a
@@ -118,17 +111,24 @@ fn cuts(function: &Function) -> Table<Block, bool> {
             work.extend(function[block].terminator.successors());
         }
     }
-    // The first block of the last merge that such a path reaches, or else the one after the call.
     let (ways_in, is_header) = (function.predecessor_counts(), function.loop_headers());
-    let mut is_cut = function.block_table(false);
     let next = |&block: &Block| match &function[block].terminator.edges[..] {
-        [only] if is_fresh[only.to] && !is_header[block] && !ends_with_call(block) => Some(only.to),
+        [only] if function[block].terminator.kind == TerminatorKind::Jump && !ends_with_call(block) => Some(only.to),
         _ => None,
     };
-    for block in function.blocks.keys().filter(|&block| ends_with_call(block)) {
-        let after = function[block].terminator.edges[0].to;
-        let merges = std::iter::successors(Some(after), next).filter(|&block| ways_in[block] > 1);
-        is_cut[merges.last().unwrap_or(after)] = true;
+    let after = |call: Block| function[call].terminator.edges[0].to;
+    let straight_on = |call: Block| std::iter::successors(Some(after(call)), next).take(MAX_STRAIGHT_BLOCKS);
+    let next_call = |call: Block| straight_on(call).find(|&block| ends_with_call(block));
+    let mut is_cut = function.block_table(false);
+    for call in function.blocks.keys().filter(|&block| ends_with_call(block)) {
+        // Two calls in a row need one cut.
+        if next_call(call).is_none_or(|second| next_call(second).is_some()) {
+            let mut cut = after(call);
+            for block in straight_on(call).take_while(|&block| is_fresh[block]).filter(|&block| ways_in[block] > 1) {
+                cut = if is_header[cut] { cut } else { block };
+            }
+            is_cut[cut] = true;
+        }
     }
     is_cut
 }
@@ -158,7 +158,7 @@ fn outermost_contexts(function: &Function) -> FxHashSet<Value> {
 /// The parameters of loop headers that feed no context, and the values that are passed to them from within a loop.
 ///
 /// A loop whose counter is the context gets unrolled. Its other induction variables stay static, since a C compiler
-/// may end the loop by one of those.
+/// may end the loop by one of those. So does a label that a header switches on.
 fn carried_values(generic: &Generic, is_header: &Table<Block, bool>) -> Table<Value, bool> {
     let (function, feeds_context) = (&generic.code.function, |value| generic.binding_times.feeds_context(value));
     let flow = Flow::new(function);
@@ -167,9 +167,11 @@ fn carried_values(generic: &Generic, is_header: &Table<Block, bool>) -> Table<Va
         matches!(flow.inputs(param), [a, b] if steps(a) != steps(b))
     };
     let mut seeds = Vec::new();
-    for (_, BlockData { params, .. }) in function.blocks.iter().filter(|&(block, _)| is_header[block]) {
+    for (_, BlockData { params, terminator, .. }) in function.blocks.iter().filter(|&(block, _)| is_header[block]) {
         let is_unrolled = params.iter().any(|&param| feeds_context(param) && is_induction(param));
-        seeds.extend(params.iter().filter(|&&param| !(feeds_context(param) || is_unrolled && is_induction(param))));
+        let is_label = |param| matches!(terminator.kind, TerminatorKind::Switch(_)) && terminator.args[0] == param;
+        let is_static = |param| feeds_context(param) || is_label(param) || is_unrolled && is_induction(param);
+        seeds.extend(params.iter().filter(|&&param| !is_static(param)));
     }
     let mut carried = flow.backward(seeds, |value, _| function[value].op == Op::Param);
     for (block, data) in &function.blocks {

@@ -28,6 +28,7 @@ pub struct Stitched {
     pub body: Body,
     /// The slow paths that it calls.
     pub shared: Vec<(Digest, Arc<Body>)>,
+    pub has_loop: bool,
     /// How many values the outermost context took.
     pub bytecodes: usize,
 }
@@ -70,8 +71,8 @@ pub fn stitch(
         shared.extend(code.shared.iter().filter(|(digest, _)| seen.insert(*digest)).cloned());
     }
     meter.spend(machine.bytes_read / 4)?;
-    let body = assembly.finish(&stencils.locals, module.type_index(request.function), meter)?;
-    Ok(Stitched { body, shared, bytecodes: machine.reached.len() })
+    let (body, has_loop) = assembly.finish(&stencils.locals, module.type_index(request.function), meter)?;
+    Ok(Stitched { body, shared, has_loop, bytecodes: machine.reached.len() })
 }
 
 fn entry(stencils: &Stencils, request: &Request) -> Attempt<Place> {

@@ -44,10 +44,10 @@ impl Baselines {
             let workshop = Passes { compiler, interpreter: request.function, source: &baseline.source };
             let stencils = baseline.stencils.get_or_init(|| workshop.source().map(Stencils::new));
             let stencils = stencils.as_ref().map_err(Clone::clone)?;
-            let Stitched { body, shared, bytecodes } =
+            let Stitched { body, shared, has_loop, bytecodes } =
                 stitch(stencils, request, compiler.image, &workshop, pool, &mut compilation)?;
             let profiling = ProfileInfo { bytecodes, ..ProfileInfo::default() };
-            Ok(Compiled { shared, profiling, is_baseline: true, ..Compiled::from(body) })
+            Ok(Compiled { shared, loop_depth: has_loop.into(), profiling, is_baseline: true, ..Compiled::from(body) })
         });
         Unit { result, steps: compilation.meter.steps(), log: compilation.log }
     }
@@ -55,7 +55,9 @@ impl Baselines {
 
 fn check(config: &Config) -> Attempt<()> {
     let trusts = [Promise::Buffers, Promise::Ranges].into_iter().all(|promise| config.trusts(promise));
-    if config.audit.is_some() || !config.uses(Mechanism::Staging) || !trusts {
+    if !config.uses(Mechanism::Baseline) {
+        return Err(Fallback::because("it is switched off"));
+    } else if config.audit.is_some() || !config.uses(Mechanism::Staging) || !trusts {
         return Err(Fallback::because("it does not test the guest's promises, nor do without them"));
     }
     Ok(())

@@ -173,18 +173,19 @@ impl<'a> Compiler<'a> {
     /// Never fails or panics: whatever goes wrong is in the unit's result.
     pub fn compile(&self, request: &Request, strategy: Strategy) -> Unit {
         match strategy {
-            Strategy::Baseline => self.with_baseline(request),
+            Strategy::Baseline => self.with_baseline(request, || self.without_profile(request, Strategy::Static)),
             Strategy::Guided(plan, number) if plan.has_counts(number) => self.with_profile(request, strategy),
             Strategy::Guided(..) => self.without_profile(request, Strategy::Static),
             _ => self.without_profile(request, strategy),
         }
     }
 
-    /// What the baseline compiler cannot handle goes to the partial evaluator. Only a fault of rufus earns a warning.
-    fn with_baseline(&self, request: &Request) -> Unit {
+    /// What the baseline compiler cannot handle gets the partial evaluator's code, which `full` gives. Only a fault of
+    /// rufus earns a warning.
+    pub fn with_baseline(&self, request: &Request, full: impl FnOnce() -> Unit) -> Unit {
         let unit = self.baselines.compile(self, request, None);
         let Err(fallback) = unit.result else { return unit };
-        let (mut full, mut warning) = (self.without_profile(request, Strategy::Static), fallback.cause());
+        let (mut full, mut warning) = (full(), fallback.cause());
         warning.reason = format!("did without the baseline compiler: {}", warning.reason);
         if fallback.is_internal() {
             full.log.warnings.push(warning);

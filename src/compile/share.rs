@@ -31,6 +31,8 @@ struct Plan {
 
 /// Afterwards `shared` holds finished functions, and no code has a hole or a call to a template.
 pub fn fill_templates(mut all: Vec<&mut Compiled>) {
+    // Baseline code is like that from the start.
+    all.retain(|compiled| !compiled.is_baseline);
     let mut calls = FxHashMap::<Digest, (&Body, Vec<&[u64]>)>::default();
     for compiled in &all {
         for (digest, template) in &compiled.shared {

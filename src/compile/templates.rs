@@ -18,12 +18,18 @@ pub type Template = (Digest, Arc<Body>);
 #[derive(Default)]
 pub struct Templates {
     outlined: Memo<Digest, Attempt<Template>>,
+    of_stencils: Memo<Digest, Attempt<Template>>,
     continuations: Memo<Continuation, (Attempt<Template>, BTreeSet<Dependency>)>,
 }
 
 impl Templates {
     pub fn outlined(&self, compiler: &Compiler, region: Function) -> Attempt<Template> {
         self.outlined.get(short_digest(&region), || pipeline::template(region, &mut compiler.begin()).map(named))
+    }
+
+    /// A region of a stencil, which has no holes.
+    pub fn of_stencil(&self, compiler: &Compiler, region: Function) -> Attempt<Template> {
+        self.of_stencils.get(short_digest(&region), || pipeline::shared(region, &mut compiler.begin()).map(named))
     }
 
     /// What the continuation depends on is added to `log`.

@@ -124,13 +124,17 @@ impl Specializer<'_> {
             .module_warnings
             .extend(plan.as_ref().filter(|_| self.options.profile.is_some()).and_then(PgoPlan::mismatch));
 
+        // A profile that fits nothing says nothing of what is cold.
+        let knows_cold = self.options.profile.is_some()
+            && plan.as_ref().is_some_and(|plan| distinct.wanted.iter().any(|&number| plan.weight(number) > 0));
+        let uses_baseline = (self.options.quick || knows_cold) && config.uses(Mechanism::Baseline);
         let done = AtomicUsize::new(0);
         let run = |job: usize| {
             let weight = plan.as_ref().map_or(0, |plan| plan.weight(distinct.wanted[job]));
             let strategy = match &plan {
                 Some(plan) if plan.has_counts(distinct.wanted[job]) => Strategy::Guided(plan, distinct.wanted[job]),
                 _ if self.options.instrument => Strategy::Instrumented(Counters::Recorder(job as u32)),
-                _ if self.options.quick => Strategy::Baseline,
+                _ if uses_baseline => Strategy::Baseline,
                 _ => Strategy::Static,
             };
             let result = self.job(&compiler, cache.as_ref(), distinct.request(job), strategy);
@@ -152,17 +156,24 @@ impl Specializer<'_> {
     }
 
     fn job(&self, compiler: &Compiler, cache: Option<&Keys>, request: &Request, strategy: Strategy) -> Job {
-        if let (Some(cache), Strategy::Baseline) = (cache, strategy) {
-            cache.restore_stencils(request.function);
-        }
-        let cache = cache.filter(|cache| cache.takes(strategy));
-        let (start, hit) = (Instant::now(), cache.and_then(|cache| cache.get(request)));
-        let cached = hit.is_some();
-        let mut unit = hit.unwrap_or_else(|| compiler.compile(request, strategy));
+        let (start, mut cached) = (Instant::now(), false);
+        let mut evaluate = |strategy| {
+            let cache = cache.filter(|cache| cache.takes(strategy));
+            let hit = cache.and_then(|cache| cache.get(request));
+            cached = hit.is_some();
+            hit.unwrap_or_else(|| {
+                let unit = compiler.compile(request, strategy);
+                cache.inspect(|cache| cache.put(request, &unit));
+                unit
+            })
+        };
+        let mut unit = if let Strategy::Baseline = strategy {
+            cache.inspect(|cache| cache.restore_stencils(request.function));
+            compiler.with_baseline(request, || evaluate(Strategy::Static))
+        } else {
+            evaluate(strategy)
+        };
         let time = start.elapsed();
-        if let Some(cache) = cache.filter(|_| !cached) {
-            cache.put(request, &unit);
-        }
         let listing = unit.result.as_mut().ok().and_then(|compiled| compiled.listing.take());
         let ir = listing.as_ref().filter(|_| self.options.keep_ir).map(|listing| listing.function.to_string());
         let details = listing.and_then(|Listing { function, survey }| Some(Draft::new(&function, &survey?)));

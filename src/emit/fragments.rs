@@ -72,7 +72,7 @@ codec_for_struct!(Fragment { blocks, has_results, has_registers });
 
 impl Fragment {
     /// `function` finds its parameters in the locals `on_entry`, and each exit leaves its arguments in those
-    /// `at_exits`.
+    /// `at_exits`. `calls` are to finished functions, which take no constants.
     pub fn new(
         mut function: Function,
         shared: &SharedLocals,
@@ -175,15 +175,19 @@ impl<'a> Assembly<'a> {
         }
     }
 
-    /// The function, which has the input's type with this index.
-    pub fn finish(mut self, shared: &SharedLocals, type_index: u32, meter: &Meter) -> Attempt<Body> {
+    /// The function, which has the input's type with this index, and whether it has a loop outside its cold code.
+    pub fn finish(mut self, shared: &SharedLocals, type_index: u32, meter: &Meter) -> Attempt<(Body, bool)> {
         let mut types = shared.types.clone();
         types.extend((0..RegisterFile::LOCALS).filter(|_| self.has_registers).map(|_| ValType::I64));
         let mut locals = Locals::unassigned(types, shared.params);
         self.blocks.skip_empty();
-        tails::merge(&mut self.blocks);
+        // The engine's time counts in a first tier, and this saves more of it than it takes.
+        if self.pool.is_some() {
+            tails::merge(&mut self.blocks);
+        }
         self.blocks.renumber_rpo();
         reducible::make_reducible(&mut self.blocks, &mut locals);
+        let has_loop = self.headers().any(|header| !self.blocks.list[header as usize].cold);
         if self.pool.is_some() {
             self.use_fuel();
         }
@@ -193,14 +197,17 @@ impl<'a> Assembly<'a> {
         locals.declare(&mut code.bytes);
         structure::write(&self.blocks, self.has_results, &mut code);
         meter.check(Limit::FunctionSize, code.size() as u64)?;
-        Ok(Body { signature: Signature::Declared(type_index), code })
+        Ok((Body { signature: Signature::Declared(type_index), code }, has_loop))
     }
 
-    /// At the entry, and at each block that an edge leads back to.
+    /// The target of each edge that leads back.
+    fn headers(&self) -> impl Iterator<Item = u32> {
+        (0..).zip(&self.blocks.list).flat_map(|(from, it)| it.targets.iter().copied().filter(move |&to| to <= from))
+    }
+
+    /// At the entry, and at the header of each loop.
     fn use_fuel(&mut self) {
-        let edges = (0..).zip(&self.blocks.list).flat_map(|(from, it)| it.targets.iter().map(move |&to| (from, to)));
-        let headers: BTreeSet<u32> = edges.filter(|(from, to)| to <= from).map(|(_, to)| to).chain([0]).collect();
-        for header in headers {
+        for header in BTreeSet::from_iter(self.headers().chain([0])) {
             let mut code = Code::default();
             Pool::tick(&mut code);
             code.append(&self.blocks.code, &self.blocks.list[header as usize].code);
@@ -229,6 +236,7 @@ fn patch(template: &Code, span: &Span, holes: &[u64], pool: &mut Option<&mut Poo
                 out.sink().i32_add();
             }
             Symbol::Offset(hole, offset) => (offset + displacement(hole).unwrap_or(0)).encode(&mut out.bytes),
+            Symbol::TemplateCall(ref call, tail) => out.call(Symbol::Shared(call.0), tail),
             _ => out.refer(symbol.clone()),
         }
     }

@@ -62,6 +62,8 @@ pub enum Role {
     Typed(u32),
     /// A region or a continuation that requests share. Its type follows from its code, and holes may add to it.
     Template,
+    /// The same with no holes.
+    Shared,
 }
 
 /// Compiles `function`, whose blocks must be numbered in reverse postorder. It may hold no symbolic base, and no
@@ -79,6 +81,7 @@ pub fn emit(
     let (signature, reserved) = match role {
         Role::Typed(index) => (Signature::Declared(index), 0),
         Role::Template => (Signature::New(FuncType::new(params, function.results.clone())), HOLE_PARAMS),
+        Role::Shared => (Signature::New(FuncType::new(params, function.results.clone())), 0),
     };
     let mut locals = locals::Locals::assign(function, &schedule, reserved, meter)?;
     let mut blocks = encode::encode(function, &schedule, &mut locals, shared);

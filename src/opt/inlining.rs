@@ -52,6 +52,11 @@ pub(super) fn copy_callee(caller: &mut Function, callee: &Function, call: Value,
     Inliner::new(caller, callee, context, next).copy()
 }
 
+/// The same for generic code, which has one context.
+pub(super) fn copy_body(caller: &mut Function, callee: &Function, next: Option<Block>) -> Block {
+    Inliner::new(caller, callee, 0, next).copy()
+}
+
 /// The frame that is declared at each call, and its base, where all paths agree on both.
 fn frames_at_calls(function: &Function) -> FxHashMap<Value, (Frame, Value)> {
     type Declared = Option<(Frame, Value)>;

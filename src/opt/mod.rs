@@ -17,6 +17,7 @@ mod calls;
 mod context_cuts;
 mod dead_code;
 mod dead_stores;
+mod dispatch_contexts;
 mod expected_calls;
 mod fallback_loops;
 mod fast_paths;
@@ -25,6 +26,7 @@ mod fields;
 mod filetests;
 mod floats;
 mod frames;
+mod fusion;
 mod guards;
 mod implied_guards;
 mod inlining;
@@ -63,6 +65,7 @@ pub use context_cuts::is_context_cut;
 pub use expected_calls::{HotCalls, expected_slots, promote_expected_calls};
 pub use fast_paths::{inline_fast_paths, keep_fast_path};
 pub use frames::declares_frame;
+pub use fusion::{fuse, needs_inlining};
 pub use inlining::inline_calls;
 pub use instrument::instrument;
 pub use lower_probes::{Counters, count_exits, lower_probes};
@@ -113,6 +116,7 @@ passes! { |function, compilation|
     Allocations "allocations" => objects::allocations::fuse(function);
     Rematerialize "rematerialize" => rematerialize::sink_invariant_sums(function);
     ReturnBlocks "return-blocks" => return_blocks::split_at_calls(function);
+    DispatchContexts "dispatch-contexts" => dispatch_contexts::infer(function);
     ContextCuts "context-cuts" => context_cuts::cut_at_contexts(function);
 
     // Removing what only the partial evaluator puts in.

@@ -5,7 +5,7 @@ use crate::choices::{Choices, LOSSES, only_warns_of};
 use crate::observe::{End, Guest, compile};
 use crate::profiles::WrongProfile;
 use anyhow::{Context, Result, ensure};
-use rufus::Mechanism::{self, ImplicitContexts, Inlining, SlowPaths, Staging};
+use rufus::Mechanism::{self, Baseline, ImplicitContexts, Inlining, SlowPaths, Staging};
 use rufus::{Argument, Options, Request, Specializer};
 use std::path::Path;
 use std::process::Command;
@@ -96,9 +96,9 @@ impl Case {
         let erases = level != "-O0" && !needs.iter().any(lacks);
         let description =
             format!("{shape}.c {level}, at a fixed address: {is_fixed}\n{options:?}\n{profile:?}\n{program:?}\n");
-        // The baseline compiler inlines no call and infers no context.
-        let must_be_baseline =
-            options.quick && erases && needs.is_empty() && profile.is_none() && !options.disabled.contains(&Staging);
+        // The baseline compiler takes no recursion.
+        let is_on = [Staging, Baseline].iter().chain(needs).all(|mechanism| !options.disabled.contains(mechanism));
+        let must_be_baseline = options.quick && level != "-O0" && shape != "tree" && profile.is_none() && is_on;
         Self { interpreter, code, inputs, description, options, profile, argument, erases, has_exits, must_be_baseline }
     }
 
@@ -113,8 +113,8 @@ impl Case {
         only_warns_of(&output.report, &[allowed, &WrongProfile::WARNINGS].concat())?;
         let (notes, is_baseline) = (&output.report.notes, output.report.requests[0].baseline);
         let has_high_register = notes.iter().any(|note| note.contains("a register's index is over 255"));
-        // An exit may lie in a helper, which would have to be inlined.
-        let has_helper = self.has_exits && notes.iter().any(|note| note.contains("a helper uses an intrinsic"));
+        let has_helper =
+            self.options.disabled.contains(&Inlining) && notes.iter().any(|it| it.contains("a helper uses"));
         ensure!(!self.must_be_baseline || is_baseline || has_high_register || has_helper, "{notes:?}");
         Ok((output.wasm, if self.erases && !self.has_exits { vec![0xee; self.code.len()] } else { self.code.clone() }))
     }

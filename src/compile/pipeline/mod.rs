@@ -210,14 +210,22 @@ pub fn continuation(compiler: &Compiler, continuation: Continuation, compilation
     pipeline.run_all(&[DropDiscards, LowerObjects])?;
     pipeline.clean_up()?;
     pipeline.optimize()?;
-    pipeline.emit_shared()
+    pipeline.emit_shared(Role::Template)
 }
 
 /// An interpreter as the baseline compiler takes it.
 pub fn baseline_source(index: u32, compilation: &mut Compilation) -> Attempt<Source> {
     let mut pipeline = Pipeline::lift(index, compilation)?;
+    let Compilation { module, config, .. } = *pipeline.compilation;
+    let lift = |callee| Ok(Pipeline::lift(callee, &mut Compilation::new(module, config))?.function);
+    if config.uses(Mechanism::Inlining) && pipeline.apply("fuse", |function| opt::fuse(function, module, lift))? {
+        pipeline.clean_up()?;
+    }
+    if config.uses(Mechanism::ImplicitContexts) {
+        pipeline.run(DispatchContexts)?;
+    }
     pipeline.run_all(&[RareEdges, LowerObjects, ContextCuts, DeadCode])?;
-    let Pipeline { function, compilation: Compilation { module, meter, .. }, .. } = pipeline;
+    let Pipeline { function, compilation: Compilation { meter, .. }, .. } = pipeline;
     Source::new(module, Generic::new(module, index, function, meter)?)
 }
 
@@ -227,7 +235,7 @@ pub fn stencil(compiler: &Compiler, template: Function, compilation: &mut Compil
     pipeline.run(ColdMarks)?;
     pipeline.clean_up()?;
     let outlined = pipeline.outline(outlining_scope(compiler, Strategy::Baseline), Filling::Never)?;
-    let shared = outlined.into_iter().map(|it| compiler.templates.outlined(compiler, it.template));
+    let shared = outlined.into_iter().map(|it| compiler.templates.of_stencil(compiler, it.template));
     let shared = shared.collect::<Attempt<_>>()?;
     pipeline.shrink()?;
     if pipeline.folds_addresses() {
@@ -238,7 +246,12 @@ pub fn stencil(compiler: &Compiler, template: Function, compilation: &mut Compil
 
 /// A region that was outlined.
 pub fn template(region: Function, compilation: &mut Compilation) -> Attempt<Body> {
-    Pipeline::new(region, compilation)?.emit_shared()
+    Pipeline::new(region, compilation)?.emit_shared(Role::Template)
+}
+
+/// The same with no holes.
+pub fn shared(region: Function, compilation: &mut Compilation) -> Attempt<Body> {
+    Pipeline::new(region, compilation)?.emit_shared(Role::Shared)
 }
 
 /// A function of the input, for the self-test.

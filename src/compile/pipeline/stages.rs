@@ -248,9 +248,9 @@ impl<'c, 'a> Pipeline<'c, 'a> {
         emit(&self.function, role, calls, self.compilation.config, &mut self.compilation.meter, sizes)
     }
 
-    pub fn emit_shared(mut self) -> Attempt<Body> {
+    pub fn emit_shared(mut self, role: Role) -> Attempt<Body> {
         self.shrink()?;
-        self.emit(Role::Template, &TemplateCalls::default(), None)
+        self.emit(role, &TemplateCalls::default(), None)
     }
 
     fn uses(&self, mechanism: Mechanism) -> bool {

@@ -44,6 +44,9 @@ impl Agenda {
 
     pub fn add_request(&mut self, ticket: Arc<Ticket>, pending: Pending, archive: &Archive) {
         let earlier_events = if self.weighs_requests { archive.events(&ticket.alias) } else { None };
+        if earlier_events.is_none() {
+            self.policy.note_earlier_run();
+        }
         let (bytecodes, earlier_events) = (earlier_events.map(|_| SMALL), earlier_events.unwrap_or(0));
         self.add(Item { ticket, work: Work::Stitch(Box::new(pending)), bytecodes, earlier_events });
     }

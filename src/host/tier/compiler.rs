@@ -103,7 +103,9 @@ impl<'a> Worker<'a> {
                 Work::Compile(..) => self.agenda.add(item),
             }
         }
-        self.keys.save_stencils();
+        if self.context.archive.keeps_anything() {
+            self.keys.save_stencils();
+        }
         self.finish(batch);
         true
     }

@@ -12,7 +12,9 @@ const SHORT_RUN: Duration = Duration::from_millis(20);
 /// Baseline code that is kept also pays in later runs, so it may cost this many times what it has saved in this one.
 const RUNS_TO_REPAY: f64 = 5.0;
 /// Such advances are made only while all compiling has taken less than this share of the time.
-const MAX_SHARE: f64 = 0.3;
+const MAX_SHARE: f64 = 0.25;
+/// The same in a run that is itself a later one, and is to gain by the advances of the first.
+const MAX_SHARE_AGAIN: f64 = 0.06;
 
 /// The seconds that a bytecode runs faster: in baseline code than interpreted, and optimized than in baseline code.
 const BASELINE_GAIN: f64 = 3e-9;
@@ -36,7 +38,8 @@ pub struct Prospect {
 
 pub struct Policy {
     start: Instant,
-    keeps_code: bool,
+    /// The share of the time up to which it makes advances.
+    share: f64,
     spent: f64,
     /// For each stage: seconds, and the bytecodes that were compiled in them.
     costs: [(f64, f64); 3],
@@ -44,7 +47,12 @@ pub struct Policy {
 
 impl Policy {
     pub fn new(start: Instant, keeps_code: bool) -> Self {
-        Self { start, keeps_code, spent: 0.0, costs: FIRST_GUESSES.map(|guess| (guess * PRIOR, PRIOR)) }
+        let share = if keeps_code { MAX_SHARE } else { 0.0 };
+        Self { start, share, spent: 0.0, costs: FIRST_GUESSES.map(|guess| (guess * PRIOR, PRIOR)) }
+    }
+
+    pub fn note_earlier_run(&mut self) {
+        self.share = self.share.min(MAX_SHARE_AGAIN);
     }
 
     /// Work that tells nothing of what the next function will cost.
@@ -78,8 +86,7 @@ impl Policy {
             Stage::Optimized => (OPTIMIZED_GAIN, cost_of(stage)),
         };
         let saved = |events: u64| events as f64 * bytecodes_per_event(bytecodes) * gain;
-        let may_advance =
-            self.keeps_code && stage == Stage::Baseline && self.spent + cost <= MAX_SHARE * now.as_secs_f64();
+        let may_advance = stage == Stage::Baseline && self.spent + cost <= self.share * now.as_secs_f64();
         let repays = (saved(events) >= cost && now >= SHORT_RUN)
             || (may_advance && RUNS_TO_REPAY * saved(events) + saved(earlier_events) >= cost && now >= SHORT_RUN)
             || (may_advance && saved(earlier_events) >= cost);
