@@ -43,7 +43,7 @@ codec_for_enum!(Dependency {
     0 Function(index), 1 TableEntry(table, index), 2 Memory(start, len), 3 Effects(function), 4 Callee(slot),
     5 Recursion(slot),
 });
-codec_for_struct!(ProfileInfo { is_guided; sites: Vec::new(), buffer: None, bytecodes: 0 });
+codec_for_struct!(ProfileInfo { is_guided, bytecodes; sites: Vec::new(), buffer: None });
 codec_for_struct!(Compiled { body, shared, loop_depth, profiling; is_baseline: false, listing: None });
 codec_for_struct!(Log { warnings, notes, dependencies, used_heuristics });
 codec_for_struct!(Unit { result, log, steps });

@@ -117,7 +117,6 @@ pub struct ProfileInfo {
     pub sites: Vec<Site>,
     /// Which of the request's buffers holds the bytecode, and how many bytecodes were reached.
     pub buffer: Option<usize>,
-    #[cfg_attr(not(feature = "host"), allow(dead_code))]
     pub bytecodes: usize,
     /// Whether it went by a profile, as the copies that are inlined elsewhere do.
     pub is_guided: bool,

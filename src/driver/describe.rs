@@ -44,6 +44,7 @@ pub fn all(built: Built, tasks: &[Task], jobs: &[Job], options: &Options, report
             entry.outcome = if failure.is_some() { Outcome::FellBack } else { Outcome::Specialized };
             (entry.cached, entry.steps, entry.time) = (*cached, unit.steps, *time);
             entry.baseline = unit.result.as_ref().is_ok_and(|compiled| compiled.is_baseline);
+            entry.bytecodes = unit.result.as_ref().map_or(0, |compiled| compiled.profiling.bytecodes);
             report.notes.extend(unit.log.notes.iter().map(|note| format!("{}: {note}", task.name)));
             if let Some(function) = functions[number].map(added) {
                 let size = linked.sizes[function];

@@ -16,6 +16,7 @@ use std::path::{Path, PathBuf};
 const OTHER_PASSES: &[&str] = &[
     "apply-handlers",
     "apply-profile",
+    "count-exits",
     "call-effects",
     "expected-calls",
     "expose-bytecode",
@@ -194,6 +195,7 @@ impl Case<'_> {
                 };
                 super::lower_probes(function, &Vec::from_iter(record.sites.into_keys()), counters, module);
             }
+            "count-exits" => super::count_exits(function, 64),
             "outline" => {
                 let scope = match self.setting("regions")[..] {
                     ["cold"] => super::Scope::Cold,

@@ -62,6 +62,8 @@ pub struct RequestReport {
     pub cached: bool,
     /// Whether the baseline compiler made its function, which then has no IR and no details.
     pub baseline: bool,
+    /// How many bytecodes its function has: the values that the outermost context took.
+    pub bytecodes: usize,
     /// The bytes of its function, without shared code.
     pub code_size: usize,
     /// The steps of work that it took.
@@ -86,6 +88,7 @@ impl RequestReport {
             outcome,
             cached: false,
             baseline: false,
+            bytecodes: 0,
             code_size: 0,
             steps: 0,
             time,

@@ -1,7 +1,9 @@
 //! The baseline compiler's corners. The differential tests have its random cases.
 
 use crate::{call, options};
-use rufus::{Argument, Output, Request, Specializer};
+use rufus::{Argument, Cache, Output, Request, Specializer};
+use std::collections::HashMap;
+use std::sync::Mutex;
 use wasmtime::Val;
 
 const IMPORTS: &str = r#"
@@ -57,12 +59,67 @@ fn what_it_cannot_handle_goes_to_the_partial_evaluator() {
     let endless = "(func (param i32) (loop (call $update (local.tee 0 (i32.add (local.get 0) (i32.const 1))))
         (br_if 0 (i32.and (i32.load (i32.const 0)) (i32.ne (local.get 0) (i32.const 3000))))))";
     let staged = "(func (param i32) (call $push (local.get 0)) (call $quicken))
-        (func $quicken (if (i32.eqz (call $in_specialized)) (then (i32.store (i32.const 0) (i32.const 9)))))";
+        (func $quicken (if (i32.and (call $in_specialized) (i32.load (i32.const 0))) (then (call $quicken))))";
     for (fields, reason) in
         [("(func (param i32))", "sets no context"), (endless, "do not repeat"), (staged, "needs it to be inlined")]
     {
         let report = quickly(fields, &[Argument::I32(0)]).report;
         assert!(report.notes.iter().any(|note| note.contains(reason)), "{:?}", report.notes);
         assert!(report.requests[0].outcome == rufus::Outcome::Specialized && !report.requests[0].baseline, "{reason}");
+    }
+}
+
+/// Every handler has its own call of `update.context`, as when a C compiler has copied the end of the loop.
+#[test]
+fn a_bytecode_is_compiled_once_however_many_ways_lead_to_it() {
+    let fields = r#"
+        (func (param $pc i32) (result i32) (local $sum i32)
+          (call $push (local.get $pc))
+          (loop $next
+            (if (i32.eqz (i32.load8_u (local.get $pc))) (then (return (local.get $sum))))
+            (if (i32.load (i32.const 100)) (then
+              (local.set $sum (i32.mul (local.get $sum) (i32.const 0x5a5a)))
+              (call $update (local.tee $pc (i32.add (local.get $pc) (i32.const 1))))
+              (br $next)))
+            (local.set $sum (i32.add (local.get $sum) (i32.load8_u (local.get $pc))))
+            (call $update (local.tee $pc (i32.add (local.get $pc) (i32.const 1))))
+            (br $next))
+          (unreachable))
+        (data (i32.const 16) "\01\02\03\00")"#;
+    let output = quickly(fields, &[Argument::Memory(16, vec![1, 2, 3, 0])]);
+    assert_as_generic(&output, 0, Val::I32(16));
+    let copies = wasmprinter::print_bytes(&output.wasm).unwrap().matches("i32.const 23130").count();
+    assert_eq!(copies, 1 + 3, "one in the interpreter, and one for each bytecode");
+}
+
+#[test]
+fn stencils_from_a_cache_give_the_same_code() {
+    #[derive(Default)]
+    struct Counting(Mutex<(HashMap<[u8; 32], Vec<u8>>, usize)>);
+    impl Cache for Counting {
+        fn get(&self, key: &[u8; 32]) -> Option<Vec<u8>> {
+            self.0.lock().unwrap().0.get(key).cloned()
+        }
+
+        fn put(&self, key: &[u8; 32], entry: &[u8]) {
+            let (entries, puts) = &mut *self.0.lock().unwrap();
+            entries.insert(*key, entry.to_vec());
+            *puts += 1;
+        }
+    }
+    let text = format!(
+        "(module {IMPORTS} (func (param $pc i32) (result i32) (call $push (local.get $pc))
+           (if (i32.load8_u (local.get $pc)) (then (return (i32.load (i32.load8_u offset=1 (local.get $pc))))))
+           (i32.const 7)))"
+    );
+    let build = |cache: &Counting, bytecode: [u8; 2]| {
+        let request = Request::new(FIRST_FUNCTION, vec![Argument::Buffer(bytecode.into())]);
+        let specializer = Specializer::new(options(|options| options.quick = true)).export("f", request);
+        specializer.cache(cache).run(text.as_bytes()).unwrap().wasm
+    };
+    let cache = Counting::default();
+    for (bytecode, puts) in [([1, 8], 1), ([1, 12], 1), ([0, 0], 2), ([2, 4], 2)] {
+        assert_eq!(build(&cache, bytecode), build(&Counting::default(), bytecode));
+        assert_eq!(cache.0.lock().unwrap().1, puts, "only new stencils are saved: {bytecode:?}");
     }
 }

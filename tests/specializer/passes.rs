@@ -184,7 +184,7 @@ fn each_intrinsic_and_mechanism_has_a_file() {
     }
     // These need a profile or a guest's own requests, so `tests/profiles` and the file tests cover them.
     let elsewhere = [SideExits, Feedback, ExpectedCalls, StoreSinking, Rollback, Peeling, FallbackLoops];
-    let also = [Handlers, LikelyCallees, CallSites, PrivateFrames, HotRuntime];
+    let also = [Handlers, LikelyCallees, CallSites, PrivateFrames, HotRuntime, Baseline];
     for mechanism in Mechanism::ALL.iter().filter(|it| !elsewhere.contains(it) && !also.contains(it)) {
         assert!(all.source.contains(&format!(";; without: {}\n", mechanism.name())), "{mechanism:?}");
     }

@@ -73,15 +73,13 @@ impl Folder {
         self.rufus(&[&command, flags, &["--"], files].concat())
     }
 
-    /// The same with the baseline compiler alone, but for some of Lua's patterns, whose contexts it finds dynamic.
+    /// The same with the baseline compiler alone.
     #[track_caller]
     pub fn compile_quickly(&self, name: &str, files: &[&str]) {
         self.compile(name, &["--quick", "--stats", "quick.json"], files).ok();
         let stats: serde_json::Value =
             serde_json::from_slice(&std::fs::read(self.path("quick.json")).unwrap()).unwrap();
-        let notes = stats["notes"].as_array().unwrap().iter().map(|note| note.as_str().unwrap());
-        let patterns = notes.filter(|note| note.starts_with("pattern ") && note.contains("baseline")).count();
-        assert_eq!(stats["requests"], stats["baseline"].as_u64().unwrap() + patterns as u64, "{}", stats["notes"]);
+        assert_eq!(stats["requests"], stats["baseline"], "{}", stats["notes"]);
     }
 
     /// Runs `app.wasm`, with no folder open to it.

@@ -82,6 +82,26 @@ fn guesses_that_turn_out_wrong_change_nothing() {
     assert!(tiers("--wait --hot 5,50", code)[1] >= 3);
 }
 
+#[test]
+fn a_function_whose_side_exits_are_hot_is_optimized_again_but_not_for_ever() {
+    let code = "
+        local function field(t) return t.x end
+        local function sum(t) local s = 0 for _ = 1, 20 do s = s + field(t) end return s end
+        local all = { { x = 1 }, { x = 1.5 }, { x = '2' }, setmetatable({}, { __index = { x = 3 } }), { a = 1, b = 2, x = 4 } }
+        for phase = 1, PHASES do
+          local total = 0
+          for _ = 1, 3000 do total = total + sum(all[phase]) end
+          print(total)
+        end";
+    let again = |phases| {
+        let stats = check("--wait --hot 10,2000", &code.replace("PHASES", phases));
+        ["reoptimized", "second_tier"].map(|name| stats[name].as_u64().unwrap())
+    };
+    assert_eq!(again("1")[0], 0);
+    let [reoptimized, functions] = again("5");
+    assert!((1..=2 * functions).contains(&reoptimized), "{reoptimized} of {functions}");
+}
+
 /// Each function's memory goes to the next one, while the compiler may still be at work on it.
 #[test]
 fn collected_functions_do_no_harm() {

@@ -1,5 +1,6 @@
 //! Tiering: the host's side on a guest of a few lines, and all of it on Lua. `tests/lua` also runs its programs tiered.
 
+mod cache;
 #[allow(dead_code, reason = "its `main` is not called")]
 #[path = "../../examples/tiering.rs"]
 mod example;

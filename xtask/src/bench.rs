@@ -132,7 +132,6 @@ fn lua_runners(folder: &Path, script: &str, options: &Options) -> Result<Vec<Run
     if let Some(training) = options.training {
         runners.push(trained("other input", Path::new(training))?);
     }
-    runners.push(rufus_run_with(&["--tiered"], "tiered", folder, &interpreter("lua.wasm"), &[script]));
     runners.push(compiled("no-specialize", &["--no-specialize"])?);
     for mechanism in &options.disabled {
         runners.push(compiled(&format!("no {mechanism}"), &["--disable", mechanism])?);
@@ -178,7 +177,7 @@ fn lua_table(folder: &Path, scripts: &[String], options: &Options) -> Result<()>
     let means = (0..labels.len()).map(|column| geometric_mean(rows.iter().map(|row| row[column])));
     print_row("geometric mean", "", &labels, means.map(ratio));
     println!("Speed over lua-stock.wasm, by the least CPU time of interleaved runs. A dash: it failed there.");
-    println!("A profile is from the same script, or else from --train. The tiered time includes all compiling.");
+    println!("A profile is from the same script, or else from --train.");
     Ok(())
 }
 

@@ -1,5 +1,6 @@
 //! The project's tasks: `cargo xtask TASK`.
 
+mod baseline;
 mod bench;
 mod build;
 mod chart;
@@ -46,6 +47,8 @@ Usage: cargo xtask TASK
       --disable MECHANISM,..   also with each of these switched off
   bench tiering [FOLDER]     Show tiering's start-up cost, one long loop, and how each script warms up
       --only NAME              start-up, loop, or only the scripts whose name has this in it
+  bench jobs [FOLDER]        Time each Lua script tiered: from a cold start, and run again; takes --only and --rounds
+  bench baseline SNAPSHOT..  Show how many bytecodes a second the baseline compiler does
   bench growth               Show what ten times the bytecode costs, what yields and data add, and what a limit does
   bench js [FOLDER]          Measure rufus beside weval, under SpiderMonkey; takes --only and --rounds
       --weval PATH             weval 0.5.1, if it is not on the PATH
@@ -81,6 +84,9 @@ fn run(args: &[&str]) -> Result<()> {
         ["weval", ..] => js::stand_in(args),
         #[cfg(unix)]
         ["bench", "tiering", rest @ ..] => tiering::run(rest),
+        #[cfg(unix)]
+        ["bench", "jobs", rest @ ..] => tiering::jobs(rest),
+        ["bench", "baseline", rest @ ..] => baseline::run(rest),
         ["bench", rest @ ..] => bench::run(rest),
         ["chart"] => chart::run(),
         ["dist"] => dist::run(),

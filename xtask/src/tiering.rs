@@ -1,4 +1,4 @@
-//! `cargo xtask bench tiering`: what tiering costs at the start, how it warms up, and what it reaches.
+//! `cargo xtask bench tiering` and `bench jobs`: what tiering costs at the start, how it warms up, and what it reaches.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use crate::bench::{Options, compile, interpreter, profiled, rufus_run, rufus_run_with};
 use crate::build;
 use crate::shell::{self, root, target};
-use crate::timing::{geometric_mean, race};
+use crate::timing::{geometric_mean, print_table, race};
 use crate::usage::Usage;
 
 /// How long a program is repeated, tiered and compiled ahead of time.
@@ -41,6 +41,36 @@ pub fn run(args: &[&str]) -> Result<()> {
     if scripts.is_empty() { Ok(()) } else { warm_up(&folder, &scripts) }
 }
 
+/// A cache that has the interpreters' machine code, and nothing that tiering has kept. Gives its flag.
+fn cold_cache() -> String {
+    _ = std::fs::remove_dir_all(target("bench/cache/tiers"));
+    format!("--cache={}", target("bench/cache").display())
+}
+
+/// Each script's speed over stock Lua, by the least CPU time of all threads.
+pub fn jobs(args: &[&str]) -> Result<()> {
+    let options = Options::parse(args)?;
+    let (folder, scripts) = options.scripts()?;
+    build::all()?;
+    let mut rows = Vec::new();
+    for script in &scripts {
+        let mut least = [f64::INFINITY; 5];
+        for _ in 0..options.rounds.unwrap_or(3) {
+            let cache = cold_cache();
+            let (plain, tiered) = (&[&*cache][..], &[&cache, "--tiered"][..]);
+            let ways = [("lua-stock.wasm", plain), ("lua.wasm", plain)].into_iter().chain([("lua.wasm", tiered); 3]);
+            for ((module, flags), least) in ways.zip(&mut least) {
+                let mut runner = rufus_run_with(flags, "", &folder, &interpreter(module), &[script]);
+                *least = least.min(Usage::of(&mut runner.command, b"")?.cpu);
+            }
+        }
+        let speeds = least[1..].iter().map(|seconds| least[0] / seconds);
+        rows.push((script.trim_end_matches(".lua"), [least[0]].into_iter().chain(speeds).collect()));
+    }
+    print_table(&["Stock, CPU s", "Interpreted", "Tiered, cold", "Second run", "Third run"], &rows);
+    Ok(())
+}
+
 /// The second script gets hot, and so starts the compiler's thread.
 fn start_up(folder: &Path) -> Result<()> {
     const RUNS: usize = 31;
@@ -65,11 +95,16 @@ fn long_loop(rounds: usize) -> Result<()> {
     let runners = |turns: f64| {
         let args = ["loop.lua", &format!("{turns:.0}")];
         let stock = rufus_run("stock", &folder, &interpreter("lua-stock.wasm"), &args);
-        [stock, rufus_run_with(&["--tiered"], "tiered", &folder, &interpreter("lua.wasm"), &args)]
+        [stock, rufus_run_with(&["--tiered", &cold_cache()], "tiered", &folder, &interpreter("lua.wasm"), &args)]
     };
     let sample = race(&mut runners(SAMPLE)[..1], 1)?[0].context("the baseline did not run")?;
-    let seconds: Vec<f64> = race(&mut runners(SAMPLE * LOOP_SECONDS / sample), rounds)?.into_iter().flatten().collect();
-    let (stock, tiered) = (seconds[0], seconds[1]);
+    let mut least = [f64::INFINITY; 2];
+    for _ in 0..rounds {
+        for (mut runner, least) in runners(SAMPLE * LOOP_SECONDS / sample).into_iter().zip(&mut least) {
+            *least = least.min(Usage::of(&mut runner.command, b"")?.cpu);
+        }
+    }
+    let [stock, tiered] = least;
     println!("One loop, made by `load`: the CPU time of all threads");
     println!("  stock {stock:.2} s, tiered {tiered:.2} s: {:.0}% of stock", 100.0 * tiered / stock);
     Ok(())
@@ -104,64 +139,50 @@ impl Rounds {
     }
 }
 
-/// What one script gives.
-struct Figures {
-    /// Warm, of the speed without a profile and with one. Then at each of `MOMENTS`, of the speed without a profile.
-    shares: Vec<f64>,
-    bytecodes: f64,
-    compile_seconds: f64,
-}
+/// The ways to run a script whose speed is followed: a name, and the flags.
+const WAYS: [(&str, &[&str]); 3] =
+    [("Interpreter", &[]), ("One tier", &["--tiered", "--hot=1000,4000000000"]), ("Two tiers", &["--tiered"])];
 
-fn measure(folder: &Path, script: &str) -> Result<Figures> {
+/// For each way, shares of the speed ahead of time: at each of `MOMENTS`, warm, and warm over that with a profile.
+fn measure(folder: &Path, script: &str) -> Result<Vec<Vec<f64>>> {
     let work = target("bench/repeated");
     let text = format!("local function program(...) {}\nend{REPEAT}", shell::read(&folder.join(script))?);
     shell::write(&work.join(script), &text)?;
     let (open, repeated) = (format!("--dir={}::/repeated", work.display()), format!("/repeated/{script}"));
-    let (lua, stats) = (interpreter("lua.wasm"), work.join("stats.json"));
-    let tiered = |flags: &[&str], seconds: f64| {
-        let flags = [&["--tiered", &open], flags].concat();
-        Rounds::of(rufus_run_with(&flags, "", folder, &lua, &[&repeated, &seconds.to_string()]).command)
-    };
+    let lua = interpreter("lua.wasm");
     let warm = |module: &Path| Rounds::of(rufus_run("", folder, module, &[&COMPILED_SECONDS.to_string()]).command);
-
     let plain = warm(&compile(&lua, folder, &repeated, &["-q", &open])?)?.warm();
     let guided = warm(&profiled(folder, folder, &repeated, &[&open], &["0"])?)?.warm();
-    // With `--wait`, the compiler never waits for the guest, so its time is its own.
-    tiered(&["--wait", &format!("--stats={}", stats.display())], 0.0)?;
-    let stats: serde_json::Value = serde_json::from_str(&shell::read(&stats)?)?;
-    let figure = |name: &str| stats[name].as_f64().with_context(|| format!("--stats gave no `{name}`"));
-    let rounds = tiered(&[], TIERED_SECONDS)?;
-    let mut shares = vec![plain / rounds.warm(), guided / rounds.warm()];
-    shares.extend(MOMENTS.map(|moment| plain / rounds.at(moment)));
-    Ok(Figures { shares, bytecodes: figure("bytecodes")?, compile_seconds: figure("compile_seconds")? })
+    let follow = |flags: &[&str]| {
+        let (cache, seconds) = (cold_cache(), TIERED_SECONDS.to_string());
+        let flags = [&[&*open, &cache], flags].concat();
+        let rounds = Rounds::of(rufus_run_with(&flags, "", folder, &lua, &[&repeated, &seconds]).command)?;
+        let curve = MOMENTS.map(|moment| plain / rounds.at(moment));
+        Ok([&curve[..], &[plain / rounds.warm(), guided / rounds.warm()]].concat())
+    };
+    WAYS.iter().map(|(_, flags)| follow(flags)).collect()
 }
 
 fn warm_up(folder: &Path, scripts: &[String]) -> Result<()> {
-    let print_row = |name: &str, shares: &mut dyn Iterator<Item = f64>, rate: f64| {
-        let shares: String = shares.map(|share| format!("{:>8.0}%", 100.0 * share)).collect();
-        println!("{name:<16}{shares}{rate:>13.0}");
+    let print_row = |name: &str, shares: &mut dyn Iterator<Item = f64>| {
+        println!("{name:<28}{}", shares.map(|share| format!("{:>8.0}%", 100.0 * share)).collect::<String>());
     };
     let moments: String = MOMENTS.iter().map(|moment| format!("{moment:>7} s")).collect();
-    println!("{:<16}{:>9}{:>9}{moments}{:>13}", "", "warm", "profile", "bytecodes/s");
-    let mut rows = Vec::new();
+    println!("{:<28}{moments}{:>9}{:>9}", "", "warm", "profile");
+    let mut all = Vec::new();
     for script in scripts {
-        let row = measure(folder, script).with_context(|| format!("in {script}"))?;
-        print_row(
-            script.trim_end_matches(".lua"),
-            &mut row.shares.iter().copied(),
-            row.bytecodes / row.compile_seconds,
-        );
-        rows.push(row);
+        let ways = measure(folder, script).with_context(|| format!("in {script}"))?;
+        print_row(&format!("{}, two tiers", script.trim_end_matches(".lua")), &mut ways[2].iter().copied());
+        all.push(ways);
     }
-    let mean = |column: usize| geometric_mean(rows.iter().map(|row| Some(row.shares[column])));
-    let sum = |figure: fn(&Figures) -> f64| rows.iter().map(figure).sum::<f64>();
-    let rate = sum(|row| row.bytecodes) / sum(|row| row.compile_seconds);
-    print_row("all", &mut (0..2 + MOMENTS.len()).filter_map(mean), rate);
+    for (way, (name, _)) in WAYS.iter().enumerate() {
+        let mean = |column: usize| geometric_mean(all.iter().map(|ways| Some(ways[way][column])));
+        print_row(name, &mut (0..MOMENTS.len() + 2).filter_map(mean));
+    }
     println!(
-        "Tiered speed as a share of that ahead of time, by the clock, as each script repeats in one process.\n\
-         Warm: the median round of the last half; under `profile`, as a share of the speed with a profile.\n\
-         Then the round that is under way at each moment. Bytecodes count in both tiers, over rufus's time and the\n\
-         engine's. The last row has geometric means, and the rate of all."
+        "Speed as a share of that ahead of time, by the clock, as each script repeats in one process from a cold start:\n\
+         the round that is under way at each moment. Warm: the median round of the last half; under `profile`, as a\n\
+         share of the speed with a profile. The last rows have geometric means."
     );
     Ok(())
 }

@@ -14,7 +14,7 @@ pub struct Runner {
 
 /// The CPU time of the children that have ended, in seconds.
 #[cfg(unix)]
-fn clock() -> f64 {
+pub fn clock() -> f64 {
     // SAFETY: `rusage` is plain data, and `getrusage` only writes to it.
     let usage = unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();
@@ -25,7 +25,7 @@ fn clock() -> f64 {
 }
 
 #[cfg(not(unix))]
-fn clock() -> f64 {
+pub fn clock() -> f64 {
     std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
 }
 

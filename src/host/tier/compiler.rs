@@ -1,6 +1,6 @@
 //! Takes each request through the stages: baseline code, instrumented code, optimized code.
 
-use super::agenda::{Agenda, Item, Work};
+use super::agenda::{Agenda, Due, Item, Work};
 use super::batch::{Batch, Member};
 use super::courier::Courier;
 use super::functions::{Function, Functions};
@@ -12,7 +12,7 @@ use crate::diagnostics::Warning;
 use crate::emit::Pool;
 use crate::intrinsics::{Argument, Pending};
 use crate::opt::Counters;
-use crate::profile::counter_block;
+use crate::profile::{Profile, counter_block};
 use crate::util::short_digest;
 use crate::wasm::resolve_request;
 use crate::wasm::side::LENT_SLOTS;
@@ -20,13 +20,17 @@ use anyhow::Result;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 /// How often a function is optimized at most, and the fewest side exits after which it is profiled again.
 const MAX_OPTIMIZATIONS: u32 = 3;
 const MIN_EXITS: u32 = 1000;
 
-/// The size of a request that the baseline compiler could not take is guessed from its buffers.
-const BYTES_PER_BYTECODE: usize = 8;
+/// How long a function waits for the profiles of its callees, and how often.
+const CALLEE_DELAY: Duration = Duration::from_millis(20);
+const MAX_DELAYS: u32 = 4;
+/// The calls that make such a profile.
+const MIN_ENTRIES: u64 = 200;
 
 pub struct Worker<'a> {
     context: &'a Context,
@@ -66,15 +70,15 @@ impl<'a> Worker<'a> {
 
     fn plan_next_stage(&mut self, index: u32) {
         let Some(function) = self.functions.all.get(&index) else { return };
-        let weighed = Some(function.bytecodes).filter(|_| self.agenda.weighs_later_work);
-        let (stage, bytecodes) = match function.stage {
+        let weighed = if self.agenda.weighs_later_work { Due::WhenItPays(function.bytecodes) } else { Due::Now };
+        let (stage, due) = match function.stage {
             // Instrumented code is slow, so it does not wait.
-            Some(Stage::Instrumented) => (Stage::Optimized, None),
+            Some(Stage::Instrumented) => (Stage::Optimized, Due::Now),
             Some(Stage::Baseline) if function.learnt.is_some() => (Stage::Optimized, weighed),
             _ => (Stage::Instrumented, weighed),
         };
         let (ticket, work) = (function.ticket.clone(), Work::Compile(index, stage));
-        self.agenda.add(Item { ticket, work, bytecodes, earlier_events: 0 });
+        self.agenda.add(Item { ticket, work, due, earlier_events: 0 });
     }
 
     /// Does at most one batch of it. Returns whether there was any.
@@ -121,6 +125,7 @@ impl<'a> Worker<'a> {
         let stage = match unit.result {
             Ok(compiled) => {
                 function.bytecodes = compiled.profiling.bytecodes;
+                self.agenda.note_size(&function.request, function.bytecodes);
                 tiers.lock().baseline.stitched(function.bytecodes, time);
                 let digest = short_digest(&(&compiled.body, Vec::from_iter(pool.globals.iter().map(|it| it.0))));
                 function.learnt = self.agenda.weighs_later_work.then(|| archive.profile(&digest)).flatten();
@@ -134,12 +139,12 @@ impl<'a> Worker<'a> {
                 Stage::Instrumented
             }
         };
-        let bytecodes = Some(function.bytecodes).filter(|_| self.agenda.weighs_requests);
+        let due = if self.agenda.weighs_requests { Due::WhenItPays(function.bytecodes) } else { Due::Now };
         let kept = function.digest.and_then(|digest| self.courier.find(&digest));
         self.functions.all.insert(index, function);
         match kept {
             Some(kept) => _ = self.baseline(index).map(|member| self.courier.deliver_kept(kept, member.placement)),
-            None => self.agenda.add(Item { ticket, work: Work::Compile(index, stage), bytecodes, earlier_events }),
+            None => self.agenda.add(Item { ticket, work: Work::Compile(index, stage), due, earlier_events }),
         }
     }
 
@@ -159,7 +164,7 @@ impl<'a> Worker<'a> {
         let arguments = provisional.globals.iter_mut().chain(&mut provisional.arguments).enumerate();
         arguments.filter(|(number, _)| numbers.contains(number)).for_each(|(_, it)| *it = Argument::I32(1));
         let function = Function {
-            bytecodes: request.size() / BYTES_PER_BYTECODE,
+            bytecodes: self.agenda.guess_size(&request),
             ticket,
             name,
             request,
@@ -168,6 +173,7 @@ impl<'a> Worker<'a> {
             digest: None,
             stage: None,
             times_optimized: 0,
+            delays: 0,
             probes: None,
             learnt: None,
         };
@@ -212,7 +218,11 @@ impl<'a> Worker<'a> {
 
     fn optimized(&mut self, index: u32, callees: &mut FxHashMap<u32, u32>) -> Option<Member> {
         let (Context { host, archive, main, .. }, module) = (self.context, self.optimizing.module);
-        let (all, (profile, indices)) = (&self.functions.all, self.functions.profile(index, module, host)?);
+        let (profile, indices) = self.functions.profile(index, module, host)?;
+        if self.agenda.weighs_later_work && self.waits_for_callees(&profile, &indices)? {
+            return None;
+        }
+        let all = &self.functions.all;
         let function = all.get(&index)?;
         let records = profile.records.iter().zip(indices);
         let (indices, requests): (Vec<u32>, Vec<_>) =
@@ -232,6 +242,24 @@ impl<'a> Worker<'a> {
         function.times_optimized += 1;
         let fuel = may_repeat.then_some(main.settings.second_threshold.max(MIN_EXITS));
         self.member(index, Stage::Optimized, compiled, fuel)
+    }
+
+    /// A callee is inlined only by a profile of its own. So those that have none yet are instrumented at once, and the
+    /// function of the first record goes back on the agenda.
+    fn waits_for_callees(&mut self, profile: &Profile, indices: &[u32]) -> Option<bool> {
+        let mut is_missing_any = false;
+        for (_, &callee) in profile.records.iter().zip(indices).skip(1).filter(|(it, _)| it.entries() < MIN_ENTRIES) {
+            let stage = self.functions.all.get(&callee).and_then(|callee| callee.stage);
+            is_missing_any |= stage == Some(Stage::Instrumented) || self.agenda.hasten(callee);
+        }
+        let function = self.functions.all.get_mut(&indices[0])?;
+        let waits = is_missing_any && function.delays < MAX_DELAYS;
+        if waits {
+            function.delays += 1;
+            let (work, due) = (Work::Compile(indices[0], Stage::Optimized), Due::After(Instant::now() + CALLEE_DELAY));
+            self.agenda.add(Item { ticket: function.ticket.clone(), work, due, earlier_events: 0 });
+        }
+        Some(waits)
     }
 
     /// Gives the code the next counter block, and moves its function to that stage.

@@ -30,6 +30,8 @@ pub struct Function {
     /// Of its latest code.
     pub stage: Option<Stage>,
     pub times_optimized: u32,
+    /// How often it has waited for the profiles of its callees.
+    pub delays: u32,
     /// Of its latest instrumented code: the sites, and their counter block.
     pub probes: Option<(Vec<Site>, Range<u32>)>,
     /// What it saw before that, in this run or an earlier one.

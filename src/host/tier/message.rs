@@ -18,13 +18,15 @@ pub struct Ticket {
     /// Likely to be the same in another run, and for no other request. No result may depend on that.
     pub alias: Digest,
     events: AtomicU64,
+    nanoseconds: AtomicU64,
     is_forgotten: AtomicBool,
 }
 
 impl Ticket {
     pub fn new(Pending { request, name, slot, .. }: &Pending, stand_in: u32) -> Arc<Self> {
         let alias = short_digest(&(request.function, name, request.size()));
-        Arc::new(Self { slot: *slot, stand_in, alias, events: AtomicU64::new(0), is_forgotten: AtomicBool::new(false) })
+        let (events, nanoseconds, is_forgotten) = Default::default();
+        Arc::new(Self { slot: *slot, stand_in, alias, events, nanoseconds, is_forgotten })
     }
 
     /// Its calls and loop iterations since it last got new code. In optimized code, its side exits.
@@ -32,9 +34,18 @@ impl Ticket {
         self.events.load(Relaxed)
     }
 
-    /// Only the guest's thread calls this.
-    pub fn set_events(&self, events: u64) {
-        self.events.store(events, Relaxed);
+    /// While it is interpreted, the time that those seem to have taken.
+    pub fn time(&self) -> Duration {
+        Duration::from_nanos(self.nanoseconds.load(Relaxed))
+    }
+
+    pub fn count(&self, events: u32, time: Duration) {
+        self.events.fetch_add(events.into(), Relaxed);
+        self.nanoseconds.fetch_add(time.as_nanos() as u64, Relaxed);
+    }
+
+    pub fn reset(&self) {
+        [&self.events, &self.nanoseconds].into_iter().for_each(|count| count.store(0, Relaxed));
     }
 
     /// Cancels the request. Memory that is read for it from now on may hold anything, so its code is discarded.

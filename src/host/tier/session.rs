@@ -38,6 +38,7 @@ pub struct Session {
     running: FxHashMap<u32, Running>,
     sides: SideInstances,
     start: Instant,
+    last_sample: Instant,
     next_review: Instant,
 }
 
@@ -92,6 +93,7 @@ impl Session {
             running: FxHashMap::default(),
             sides: SideInstances::default(),
             start: Instant::now(),
+            last_sample: Instant::now(),
             next_review: Instant::now(),
         }));
         let (mut linker, [a, b, c, d, e]) = (linker.clone(), [(); 5].map(|()| session.clone()));
@@ -136,10 +138,17 @@ impl Session {
         }
     }
 
+    /// The time since the last count or refuelling is put down to this request.
     fn count(&mut self, slot: u32, events: u32) {
+        let time = self.take_sample();
         if let Some(Progress { ticket, code: None, .. }) = self.requests.get(&slot) {
-            ticket.set_events(ticket.events() + u64::from(events));
+            ticket.count(events, time);
         }
+    }
+
+    fn take_sample(&mut self) -> Duration {
+        let now = Instant::now();
+        now - std::mem::replace(&mut self.last_sample, now)
     }
 
     fn is_outdated(&self, slot: u32) -> u32 {
@@ -173,6 +182,7 @@ impl Session {
     /// Called when a function runs out of fuel; returns its new fuel. Code may be installed meanwhile, which the guest
     /// cannot observe.
     fn refuel<T: Send>(&mut self, mut caller: Caller<T>, counter_block: u32) -> u32 {
+        self.take_sample();
         let mut fuel = MAX_FUEL;
         if let Some(Running { ticket, index, fuel_left }) = self.running.get_mut(&counter_block) {
             let is_ripe = fuel_left.take_if(|left| *left <= 1).is_some();
@@ -180,7 +190,7 @@ impl Session {
                 fuel = fuel.min(*left - 1);
                 *left -= fuel;
             }
-            ticket.set_events(ticket.events() + u64::from(fuel));
+            ticket.count(fuel, Duration::ZERO);
             is_ripe.then_some(*index).map(|index| self.start(Command::Ripe(index)));
         }
         self.guest.inspect(|&guest| self.serve(guest, &mut caller));
@@ -254,7 +264,7 @@ impl Session {
             let was_optimized = std::mem::replace(&mut progress.was_optimized, true);
             *if was_optimized { &mut report.reoptimized } else { &mut report.installed[1] } += 1;
         }
-        ticket.set_events(0);
+        ticket.reset();
         self.running.insert(counters.start, Running { ticket: ticket.clone(), index, fuel_left: fuel });
     }
 }

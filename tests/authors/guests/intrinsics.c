@@ -79,6 +79,7 @@ void initialize(void) {
     request.num_globals = 1;
     rufus_cancel(&withdrawn);
     rufus_tier_forget(&unused);
+    rufus_tier_count(&unused, rufus_tier_outdated(&unused));
 }
 
 EXPORT("run") uint64_t run(uint64_t x);

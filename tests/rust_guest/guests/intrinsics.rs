@@ -118,6 +118,7 @@ unsafe extern "C" fn run(x: u64) -> u64 {
     unsafe {
         if tier_threshold() > 0 {
             tier_poll();
+            tier_count(core::ptr::null(), tier_outdated(core::ptr::null()));
         }
         RUN.get()(CODE.as_ptr(), x) + if processed() && RUN.is_specialized() { 1_000_000 } else { 0 }
     }
