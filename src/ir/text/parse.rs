@@ -165,6 +165,7 @@ impl<'t> Parser<'t, '_> {
         }
         let words = &mut Words::new(text);
         let op = match words.next()? {
+            "displace" => Op::Displace(words.number("")?),
             "hole" => Op::Hole(words.number("")?),
             "global.get" => Op::GlobalGet(words.number("g")?),
             "global.set" => Op::GlobalSet(words.number("g")?),
