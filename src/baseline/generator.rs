@@ -176,9 +176,10 @@ impl Generator<'_, '_, '_> {
                 (Op::Int(..), &[Binding::Dynamic(truth), other] | &[other, Binding::Dynamic(truth)])
                     if is_static(other)
                         && self.draft.is_truth(truth)
-                        && self.source.generic.binding_times.feeds_context(inst) =>
+                        && self.source.generic.binding_times.feeds_context(inst)
+                        && let Some(&operand) = (interpreter.args(inst).iter())
+                            .find(|operand| path.bindings.get(operand) == Some(&Binding::Dynamic(truth))) =>
                 {
-                    let operand = interpreter.args(inst)[usize::from(is_static(args[0]))];
                     path.position -= 1;
                     self.split(&path, operand, TerminatorKind::Branch, truth, vec![literal(1), literal(0)]);
                     return Ok(());

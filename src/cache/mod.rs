@@ -110,9 +110,11 @@ impl<'a> Keys<'a> {
         self.cache.put(key, &seal(key, put));
     }
 
-    /// No list is kept of the code that stencils look at, so this covers it all.
+    /// No list is kept of the code and the table entries that stencils look at, so this covers them all.
     fn stencils_key(&self, interpreter: u32) -> [u8; 32] {
-        digest(&("stencils", self.common, self.compiler.module.code_digest(), interpreter))
+        let module = self.compiler.module;
+        let table = Vec::from_iter(module.fixed_table_entries());
+        digest(&("stencils", self.common, module.code_digest(), table, interpreter))
     }
 
     fn key(&self, request: &Request) -> [u8; 32] {

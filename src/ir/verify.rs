@@ -53,6 +53,7 @@ pub(super) fn signature(op: Op, function: &Function, module: &Module) -> Option<
         Op::Guard(exit) => ([&[I32], exit.callee.signature(function, module).params()].concat(), vec![]),
         Op::DeclareFrame(_) | Op::Probe(_) => (vec![I32], vec![]),
         Op::Discard { .. } | Op::Retain(_) => (vec![I32, I32], vec![]),
+        Op::Displace(_) => (vec![I32], vec![I32]),
         Op::Release(_) => (vec![I32, I32], vec![I32]),
         Op::Allocate { callee } | Op::Deallocate { callee } => {
             let ty = module.function_type(callee);

@@ -21,6 +21,7 @@ const OTHER_PASSES: &[&str] = &[
     "expected-calls",
     "expose-bytecode",
     "fast-path",
+    "fuse",
     "guard-bytecode",
     "inline",
     "instrument",
@@ -195,6 +196,7 @@ impl Case<'_> {
                 };
                 super::lower_probes(function, &Vec::from_iter(record.sites.into_keys()), counters, module);
             }
+            "fuse" => _ = super::fuse(function, module, |callee| lift(module, callee, &mut compilation.meter)),
             "count-exits" => super::count_exits(function, 64),
             "outline" => {
                 let scope = match self.setting("regions")[..] {

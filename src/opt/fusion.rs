@@ -47,8 +47,8 @@ fn can_inline(module: &Module, function: u32) -> bool {
 
 /// Says whether it changed anything. A callee that `lift` refuses stays a call.
 pub fn fuse(function: &mut Function, module: &Module, mut lift: impl FnMut(u32) -> Attempt<Function>) -> bool {
-    let fixed = module.table_entries().filter(|&(slot, _)| module.fixed_table_entry(0, slot.into()).is_some());
-    let table: Vec<(u32, u32)> = fixed.filter(|&(_, function)| can_inline(module, function)).collect();
+    let table: Vec<(u32, u32)> =
+        module.fixed_table_entries().filter(|&(_, function)| can_inline(module, function)).collect();
     let handlers = Vec::from_iter(table.iter().map(|&(_, it)| it).filter(|&it| is_handler(module, it)));
     let mut growth = 0;
     for depth in 0..MAX_DEPTH {

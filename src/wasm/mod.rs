@@ -328,6 +328,11 @@ impl<'a> Module<'a> {
         (0..self.first_free_slot().min(MAX_ENTRIES)).filter_map(|slot| Some((slot as u32, self.table_entry(0, slot)?)))
     }
 
+    /// Those of them that no code changes.
+    pub fn fixed_table_entries(&self) -> impl Iterator<Item = (u32, u32)> {
+        self.table_entries().filter(|&(slot, _)| self.fixed_table_entry(0, slot.into()).is_some())
+    }
+
     /// What keeps rufus from adding functions to table 0, if anything does.
     pub fn table_obstacle(&self) -> Option<&'static str> {
         let table = self.tables.first()?;

@@ -93,20 +93,58 @@ fn a_bytecode_is_compiled_once_however_many_ways_lead_to_it() {
 }
 
 #[test]
-fn stencils_from_a_cache_give_the_same_code() {
-    #[derive(Default)]
-    struct Counting(Mutex<(HashMap<[u8; 32], Vec<u8>>, usize)>);
-    impl Cache for Counting {
-        fn get(&self, key: &[u8; 32]) -> Option<Vec<u8>> {
-            self.0.lock().unwrap().0.get(key).cloned()
-        }
-
-        fn put(&self, key: &[u8; 32], entry: &[u8]) {
-            let (entries, puts) = &mut *self.0.lock().unwrap();
-            entries.insert(*key, entry.to_vec());
-            *puts += 1;
-        }
+fn a_condition_may_be_either_operand_of_the_next_pc() {
+    let (pc, condition) = ("(local.get $pc)", "(i32.eqz (i32.load (i32.const 100)))");
+    for sum in [format!("{pc} {condition}"), format!("{condition} {pc}")] {
+        let fields = format!(
+            r#"(func (param $pc i32) (result i32) (call $push {pc})
+                 (call $update (local.tee $pc (i32.add {sum})))
+                 (i32.load8_u {pc}))
+               (data (i32.const 16) "\05\06")"#
+        );
+        assert_as_generic(&quickly(&fields, &[Argument::Memory(16, vec![5, 6])]), 0, Val::I32(16));
     }
+}
+
+/// Its entries, and how often one was put.
+#[derive(Default)]
+struct Counting(Mutex<(HashMap<[u8; 32], Vec<u8>>, usize)>);
+
+impl Cache for Counting {
+    fn get(&self, key: &[u8; 32]) -> Option<Vec<u8>> {
+        self.0.lock().unwrap().0.get(key).cloned()
+    }
+
+    fn put(&self, key: &[u8; 32], entry: &[u8]) {
+        let (entries, puts) = &mut *self.0.lock().unwrap();
+        entries.insert(*key, entry.to_vec());
+        *puts += 1;
+    }
+}
+
+#[test]
+fn stencils_do_not_outlast_a_change_in_the_table_of_handlers() {
+    let cache = Counting::default();
+    for (handlers, result) in [("$one $two", 1), ("$two $one", 2)] {
+        let text = format!(
+            "(module {IMPORTS} (type $handler (func (param i32) (result i32))) (table funcref (elem {handlers}))
+               (func (type $handler) (call $push (local.get 0))
+                 (call_indirect (type $handler) (local.get 0) (i32.load8_u (local.get 0))))
+               (func $one (type $handler) (call $update (i32.add (local.get 0) (i32.const 1))) (i32.const 1))
+               (func $two (type $handler) (call $update (i32.add (local.get 0) (i32.const 1))) (i32.const 2)))"
+        );
+        let request = Request::new(FIRST_FUNCTION, vec![Argument::Buffer(vec![0, 0])]);
+        let specializer = Specializer::new(options(|options| options.quick = true)).export("f", request);
+        let output = specializer.cache(&cache).run(text.as_bytes()).unwrap();
+        assert!(output.report.requests[0].baseline, "{:?}", output.report.notes);
+        let constant = format!("(module (func (export \"f\") (param i32) (result i32) (i32.const {result})))");
+        let constant = rufus::read_input(constant.as_bytes()).unwrap();
+        assert_eq!(call(&output.wasm, "f", &[Val::I32(0)]), call(&constant, "f", &[Val::I32(0)]));
+    }
+}
+
+#[test]
+fn stencils_from_a_cache_give_the_same_code() {
     let text = format!(
         "(module {IMPORTS} (func (param $pc i32) (result i32) (call $push (local.get $pc))
            (if (i32.load8_u (local.get $pc)) (then (return (i32.load (i32.load8_u offset=1 (local.get $pc))))))

@@ -3,6 +3,7 @@
 use crate::support::{Folder, interpreter};
 use serde_json::Value;
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 const PROGRAM: &str = "
     local padding = {}
@@ -97,13 +98,23 @@ fn by_default_a_hot_loop_is_compiled_and_kept_and_a_lukewarm_function_is_not() {
     std::thread::scope(|scope| {
         scope.spawn(|| {
             // Stencils and a module make two files, and the index is saved when the run ends.
-            while !runs.0.path("cache/tiers").exists() || runs.files().iter().filter(|it| it.is_file()).count() < 2 {
-                std::thread::sleep(std::time::Duration::from_millis(20));
+            let has_code = || runs.0.path("cache/tiers").exists() && runs.files().len() >= 2;
+            let give_up = Instant::now() + Duration::from_secs(120);
+            while !has_code() && Instant::now() < give_up {
+                std::thread::sleep(Duration::from_millis(20));
             }
-            std::thread::sleep(std::time::Duration::from_millis(300));
+            std::thread::sleep(Duration::from_millis(300));
             std::fs::write(&done, "").unwrap();
         });
         let stats = runs.run("", program, "0");
         assert_eq!((stats["requests"].as_u64(), stats["first_tier"].as_u64()), (Some(3), Some(1)), "{stats}");
     });
+}
+
+#[test]
+fn counts_are_kept_though_the_guest_frees_its_functions_at_the_end() {
+    let runs = Runs::new();
+    let program = "local function f() end for _ = 1, 1500 do f() end";
+    assert_eq!(runs.run("", program, "0")["first_tier"], 0);
+    assert_eq!(runs.files().len(), 1, "the index");
 }

@@ -104,6 +104,13 @@ impl Archive {
         self.put(|index| &mut index.events, alias, None);
     }
 
+    /// Its code may have been evicted, or the function edited. Then its events count again.
+    pub fn note_no_code(&self, alias: Digest) {
+        if self.events(&alias).is_none() {
+            self.put(|index| &mut index.events, alias, Some(0));
+        }
+    }
+
     pub fn find_code(&self, function: &Digest) -> Option<(ModuleKey, Export)> {
         self.get(|index| &mut index.code, function)
     }

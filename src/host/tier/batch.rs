@@ -76,9 +76,10 @@ fn link(module: &Module, members: &[Member], callees: &FxHashMap<u32, u32>) -> R
             side.functions.len() - 1
         });
     }
-    // Only optimized code has direct calls, so those within the batch need not see later stages.
+    // Code that may be replaced is called through the table, unless only it can be the caller.
     for (&index, &generic) in callees {
-        let number = members.iter().position(|member| member.placement.index == index);
+        let is_direct = |it: &Placement| it.index == index && (it.fuel.is_none() || members.len() == 1);
+        let number = members.iter().position(|member| is_direct(&member.placement));
         side.added.insert(Added::Specialized(index), number.map_or(Reach::Table(index, generic), Reach::Here));
     }
     side.added.insert(Added::Helper(Helper::Refuel), Reach::Host(Helper::Refuel.name(), Helper::Refuel.signature()));

@@ -144,7 +144,10 @@ impl<'a> Worker<'a> {
         self.functions.all.insert(index, function);
         match kept {
             Some(kept) => _ = self.baseline(index).map(|member| self.courier.deliver_kept(kept, member.placement)),
-            None => self.agenda.add(Item { ticket, work: Work::Compile(index, stage), due, earlier_events }),
+            None => {
+                archive.note_no_code(ticket.alias);
+                self.agenda.add(Item { ticket, work: Work::Compile(index, stage), due, earlier_events });
+            }
         }
     }
 
@@ -233,7 +236,10 @@ impl<'a> Worker<'a> {
         });
         let may_repeat = function.times_optimized + 1 < MAX_OPTIMIZATIONS;
         plan.exit_counter = may_repeat.then_some(self.free_counters);
-        let compiled = self.accept(self.optimizing.compile(&function.request, Strategy::Guided(&plan, 0)), function)?;
+        let optimized = self.accept(self.optimizing.compile(&function.request, Strategy::Guided(&plan, 0)), function);
+        // Past a limit, it gets the code that it has now, without the probes.
+        let may_repeat = may_repeat && optimized.is_some();
+        let compiled = optimized.or_else(|| self.plain.compile(&function.request, Strategy::Static).result.ok())?;
 
         let learnt = self.functions.summarize(self.functions.sites(function, host)?, module);
         function.digest.inspect(|&digest| archive.keep_profile(digest, &learnt));

@@ -47,7 +47,7 @@ impl<'a> Courier<'a> {
 
     pub fn deliver_kept(&mut self, Kept { key, module, export }: Kept, placement: Placement) {
         if self.in_use.get(&key).is_none_or(|(_, taken)| taken.contains(&export.function)) {
-            let instance = self.new_instance(&module);
+            let instance = self.new_instance(if self.in_use.contains_key(&key) { 0 } else { code_size(&module) });
             self.in_use.insert(key, (instance, FxHashSet::default()));
         }
         let Some((instance, taken)) = self.in_use.get_mut(&key) else { unreachable!("it was just put there") };
@@ -60,7 +60,7 @@ impl<'a> Courier<'a> {
 
     /// With the digests of its functions, it is kept.
     pub fn deliver_new(&mut self, module: Module, placements: Vec<Placement>, digests: Option<Vec<Digest>>) {
-        let (archive, instance) = (&self.context.archive, self.new_instance(&module));
+        let (archive, instance) = (&self.context.archive, self.new_instance(code_size(&module)));
         if let Some(digests) = digests {
             let exports = placements.iter().map(|placement| placement.export);
             archive.keep_module(&module, &Vec::from_iter(digests.into_iter().zip(exports)));
@@ -73,10 +73,14 @@ impl<'a> Courier<'a> {
         }
     }
 
-    fn new_instance(&mut self, module: &Module) -> usize {
-        let image = module.image_range();
-        self.context.tiers.spend(MIN_COST.max(image.end.addr() - image.start.addr()));
+    fn new_instance(&mut self, new_code: usize) -> usize {
+        self.context.tiers.spend(MIN_COST.max(new_code));
         self.instances += 1;
         self.instances
     }
+}
+
+fn code_size(module: &Module) -> usize {
+    let image = module.image_range();
+    image.end.addr() - image.start.addr()
 }

@@ -134,7 +134,11 @@ impl Session {
     fn forget(&mut self, slot: u32) {
         if let Some(Progress { ticket, code, .. }) = self.requests.remove(&slot) {
             ticket.forget();
-            code.map(|(_, counter_block)| self.running.remove(&counter_block));
+            match (code, &self.compiler) {
+                (Some((_, counter_block)), _) => _ = self.running.remove(&counter_block),
+                (None, Some(CompilerLink { archive, .. })) => archive.add_events(ticket.alias, ticket.events()),
+                (None, None) => {}
+            }
         }
     }
 
@@ -271,11 +275,8 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        let Some(CompilerLink { archive, .. }) = &self.compiler else { return };
-        for Progress { ticket, .. } in self.requests.values().filter(|progress| progress.code.is_none()) {
-            archive.add_events(ticket.alias, ticket.events());
-        }
-        archive.save();
+        Vec::from_iter(self.requests.keys().copied()).into_iter().for_each(|slot| self.forget(slot));
+        self.compiler.as_ref().inspect(|link| link.archive.save());
     }
 }
 

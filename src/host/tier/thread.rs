@@ -49,16 +49,20 @@ fn run(context: &Context, queue: &Receiver<Command>) -> Result<()> {
     let policy = Policy::new(*start, archive.keeps_anything());
     let mut agenda = Agenda::new(policy, main.settings.has_policy(), main.counts_events());
     // A run in which nothing is ever due does not pay for reading the interpreter.
-    loop {
-        let Ok(command) = queue.recv() else { return Ok(()) };
-        if let Command::Request(ticket, pending) = command {
-            agenda.add_request(ticket, pending, archive);
+    let mut commands = loop {
+        let Ok(first) = queue.recv() else { return Ok(()) };
+        let mut commands = 0;
+        for command in [first].into_iter().chain(queue.try_iter()) {
+            if let Command::Request(ticket, pending) = command {
+                agenda.add_request(ticket, pending, archive);
+            }
+            commands += 1;
         }
         if agenda.has_due_work() {
-            break;
+            break commands;
         }
-        host.send(Event::Done(1));
-    }
+        host.send(Event::Done(commands));
+    };
 
     let module = Module::read(&main.wasm)?;
     let reader = host.clone();
@@ -69,7 +73,6 @@ fn run(context: &Context, queue: &Receiver<Command>) -> Result<()> {
     let [optimizing, plain] = [&config, &plain_config].map(|config| Compiler::new(&module, Some(&image), config));
     let keys = Keys::new(archive.files(), &optimizing);
     let mut worker = Worker::new(context, agenda, &optimizing, &plain, &keys)?;
-    let mut commands = 1;
     loop {
         commands += queue.try_iter().map(|command| worker.note(command)).count();
         if !worker.do_due_work() {
