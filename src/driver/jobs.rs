@@ -124,9 +124,8 @@ impl Specializer<'_> {
             .module_warnings
             .extend(plan.as_ref().filter(|_| self.options.profile.is_some()).and_then(PgoPlan::mismatch));
 
-        // A profile that fits nothing says nothing of what is cold, and baseline code has no IR to keep.
+        // A profile that fits nothing says nothing of what is cold.
         let knows_cold = self.options.profile.is_some()
-            && !self.options.keep_ir
             && plan.as_ref().is_some_and(|plan| distinct.wanted.iter().any(|&number| plan.weight(number) > 0));
         let uses_baseline = (self.options.quick || knows_cold) && config.uses(Mechanism::Baseline);
         let done = AtomicUsize::new(0);

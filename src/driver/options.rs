@@ -25,7 +25,8 @@ pub struct Options {
     pub strict: bool,
     /// Run the IR verifier after every pass.
     pub verify: bool,
-    /// Keep each specialized function's IR as text, in [`RequestReport::ir`](crate::RequestReport::ir).
+    /// Keep each specialized function's IR as text, in [`RequestReport::ir`](crate::RequestReport::ir). Baseline
+    /// code has none: to see that of a function which a profile never saw run, disable [`Mechanism::Baseline`].
     pub keep_ir: bool,
     /// Keep each specialized function as WebAssembly text, in [`RequestReport::wat`](crate::RequestReport::wat).
     pub keep_wat: bool,

@@ -5,7 +5,7 @@
 //! whichever request gives that Wasm. The rest is advice, and a wrong entry costs only time.
 
 use super::message::Export;
-use crate::Cache;
+use crate::cache::Cache;
 use crate::config::Config;
 use crate::host::CacheFolder;
 use crate::host::cache::FileCache;
