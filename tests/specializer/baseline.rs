@@ -108,7 +108,8 @@ fn a_condition_may_be_either_operand_of_the_next_pc() {
 
 /// Its entries, and how often one was put.
 #[derive(Default)]
-struct Counting(Mutex<(HashMap<[u8; 32], Vec<u8>>, usize)>);
+struct Counting(Mutex<(Entries, usize)>);
+type Entries = HashMap<[u8; 32], Vec<u8>>;
 
 impl Cache for Counting {
     fn get(&self, key: &[u8; 32]) -> Option<Vec<u8>> {

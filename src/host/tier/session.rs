@@ -195,7 +195,9 @@ impl Session {
                 *left -= fuel;
             }
             ticket.count(fuel, Duration::ZERO);
-            is_ripe.then_some(*index).map(|index| self.start(Command::Ripe(index)));
+            if let Some(command) = is_ripe.then_some(Command::Ripe(*index)) {
+                self.start(command);
+            }
         }
         self.guest.inspect(|&guest| self.serve(guest, &mut caller));
         fuel
