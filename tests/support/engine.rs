@@ -11,6 +11,8 @@ pub fn config() -> Config {
     config.cranelift_opt_level(OptLevel::None).cranelift_regalloc_algorithm(RegallocAlgorithm::SinglePass);
     config.wasm_gc(true).wasm_function_references(true).wasm_exceptions(true).wasm_memory64(true);
     config.wasm_threads(true).shared_memory(true).parallel_compilation(false);
+    // Unoptimized frames are large, and more so where a profile has inlined a recursion into itself.
+    config.max_wasm_stack(3 << 19);
     config
 }
 
