@@ -1,9 +1,11 @@
 /* Included at the end of lvm.c: the functions that run its main loop, one for each mode. */
 
-OUTLINE static void count(lua_State *L, CallInfo *ci) { execute(L, ci, COUNTING, &(Run){.room = ci->room - C_FRAMES}); }
+BUILD_ONLY(count) OUTLINE void luaR_count(lua_State *L, CallInfo *ci) {
+    execute(L, ci, COUNTING, &(Run){.room = ci->room - C_FRAMES});
+}
 
 void luaV_execute(lua_State *L, CallInfo *ci) {
-    if (luaR_threshold) __attribute__((musttail)) return count(L, ci);
+    if (luaR_counting_loop) __attribute__((musttail)) return luaR_counting_loop(L, ci);
     execute(L, ci, INTERPRETED, &(Run){.room = ci->room - C_FRAMES});
 }
 
@@ -47,7 +49,7 @@ INLINE int push_frame(Run *r, StkId func, unsigned want) {
     (rufus_in_specialized() ? (uintptr_t)rufus_read_specialization_global(global) : (uintptr_t)(otherwise))
 
 /* Flattened, so that it calls only what says OUTLINE or lives in another file. */
-__attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned want, int room) {
+BUILD_ONLY(compiled) __attribute__((flatten)) int luaR_compiled(lua_State *L, StkId func, unsigned want, int room) {
     L = OBJECT(lua_State, L);
     const Unit *unit = (const Unit *)GIVEN(GLOBAL_UNIT, getproto(s2v(want == RESUME ? L->ci->func.p : func))->unit);
     Start start = GIVEN(GLOBAL_START, AT_CALL);

@@ -63,6 +63,38 @@ static void release_empty_page(Page *page) {
     if (page_limit > max_limit) page_limit = max_limit;
 }
 
+/* ---- Packed pages ---- */
+
+static void pack(Page *page) {
+    page->starts = (GrainSet){0};
+    for (Block *block; (block = page->free); memset(block, 0, page->size_class * GRAIN)) {
+        insert_grain(&page->starts, grain_of(block));
+        page->free = block->next;
+    }
+    page->is_packed = 1;
+}
+
+static Page *unpacked(Page *page) {
+    for (unsigned n = page->is_packed ? page_capacity(page->size_class) : 0; n-- > 0;) {
+        unsigned grain = FIRST_GRAIN + n * page->size_class;
+        if (!has_grain(&page->starts, grain)) continue;
+        block_at(page, grain)->next = page->free;
+        page->free = block_at(page, grain);
+    }
+    page->is_packed = 0;
+    return page;
+}
+
+void luaR_pack_heap(void) {
+    for (unsigned size_class = 1; size_class <= MAX_MEDIUM_CLASS; size_class++) {
+        while (luaR_ready[size_class]) luaR_free_small(allocate_in_class(size_class));
+        for (Page *page = usable[size_class]; page; page = page->next) pack(page);
+    }
+    while (spare_count) free(spare[--spare_count]);
+}
+
+/* ---- Refilling ---- */
+
 /* Takes the free blocks of a page of one size. It is usable again once a quarter of its blocks are freed. */
 static Block *take_blocks(Page *page) {
     unlist_page(page);
@@ -78,6 +110,7 @@ static Block *fill_empty_page(unsigned size_class) {
     Page *page = take_empty_page();
     if (!page) return NULL;
     page->size_class = size_class;
+    page->is_packed = 0;
     page->previous = NULL;
     page->free = block_at(page, FIRST_GRAIN);
 
@@ -102,14 +135,14 @@ static Block *reuse_holes(unsigned size_class) {
     for (unsigned other = 1; other <= MAX_MEDIUM_CLASS; other++) {
         for (Page *page = usable[other], *next; page; page = next) {
             next = page->next;
-            if (page->is_idle) luaR_make_mixed(page);
+            if (page->is_idle) luaR_make_mixed(unpacked(page));
         }
     }
     return luaR_fill_holes(size_class);
 }
 
 OUTLINE Block *luaR_refill(unsigned size_class) {
-    if (usable[size_class]) return take_blocks(usable[size_class]);
+    if (usable[size_class]) return take_blocks(unpacked(usable[size_class]));
 
     Block *blocks;
     if (page_count >= page_limit) {

@@ -17,6 +17,9 @@ Block *luaR_refill(unsigned size_class);
 void luaR_page_counted_down(Page *page);
 void *luaR_resize(void *block, size_t old_size, size_t new_size);
 
+/* Comes once, before a snapshot. Zeroes the free blocks, whose links would take more room in it than all live objects. */
+void luaR_pack_heap(void);
+
 /* For blocks of more than MAX_SMALL bytes. */
 void *luaR_allocate_larger(size_t size);
 void luaR_free_larger(void *block, size_t size);

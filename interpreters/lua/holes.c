@@ -22,7 +22,6 @@ static Page *changed;
 /* The pages with enough leftovers, by the grains of the largest. */
 static Page *by_leftover[MAX_MEDIUM_CLASS];
 
-static void insert(GrainSet *set, unsigned grain) { set->words[grain / 64] |= 1ull << grain % 64; }
 static void erase(GrainSet *set, unsigned grain) { set->words[grain / 64] &= ~(1ull << grain % 64); }
 
 /* The first member that is at least `grain`. END_GRAIN is in every set, as a sentinel. */
@@ -38,13 +37,13 @@ void luaR_offer_holes(Page *page) { list_page(page, &changed); }
 void luaR_make_mixed(Page *page) {
     page->starts = (GrainSet){0};
     unsigned grain = FIRST_GRAIN;
-    for (; grain + page->size_class <= END_GRAIN; grain += page->size_class) insert(&page->starts, grain);
+    for (; grain + page->size_class <= END_GRAIN; grain += page->size_class) insert_grain(&page->starts, grain);
     /* The end of the page, which was too short for a block, becomes a free one. */
     if (grain < END_GRAIN) {
         block_at(page, grain)->next = page->free;
         page->free = block_at(page, grain);
     }
-    insert(&page->starts, END_GRAIN);
+    insert_grain(&page->starts, END_GRAIN);
     page->size_class = MIXED;
     luaR_offer_holes(page);
 }
@@ -52,9 +51,9 @@ void luaR_make_mixed(Page *page) {
 /* Empties the free list, and returns where its blocks started. `page->starts` is left with the used blocks only. */
 static GrainSet take_free_blocks(Page *page) {
     GrainSet free_starts = {0};
-    insert(&free_starts, END_GRAIN);
+    insert_grain(&free_starts, END_GRAIN);
     for (; page->free; page->free = page->free->next) {
-        insert(&free_starts, grain_of(page->free));
+        insert_grain(&free_starts, grain_of(page->free));
         erase(&page->starts, grain_of(page->free));
     }
     return free_starts;
@@ -62,7 +61,7 @@ static GrainSet take_free_blocks(Page *page) {
 
 /* Makes a block start at `grain`, and appends it to the list that ends in `*tail`. Returns the list's new end. */
 static Block **append_block(Block **tail, Page *page, unsigned grain) {
-    insert(&page->starts, grain);
+    insert_grain(&page->starts, grain);
     *tail = block_at(page, grain);
     return &(*tail)->next;
 }

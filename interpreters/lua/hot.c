@@ -30,11 +30,13 @@ typedef struct {
 } Event;
 
 int luaR_threshold;
+void (*luaR_counting_loop)(lua_State *L, CallInfo *ci);
 static int period;
 
 void luaR_start_counting(void) {
     uint32_t threshold = rufus_tier_threshold();
     luaR_threshold = threshold < MAX_THRESHOLD ? threshold : MAX_THRESHOLD;
+    if (threshold) luaR_counting_loop = luaR_count;
     period = luaR_threshold < MAX_PERIOD ? luaR_threshold : MAX_PERIOD;
 }
 
@@ -71,7 +73,7 @@ INLINE int has_counts(lua_State *L, Event event) {
     return quietly(L, add_counts, event);
 }
 
-static void request(lua_State *L, void *data) {
+BUILD_ONLY(request) void luaR_request_hot(lua_State *L, void *data) {
     Event *event = data;
     if (event->head < 0) luaR_request_function(L, event->p);
     else luaR_request_loop(L, event->p, event->head, &event->p->hot->loops[event->head]->entry);
@@ -81,7 +83,7 @@ static void request(lua_State *L, void *data) {
 static void report(lua_State *L, Event event, int count) {
     Loop *loop = event.head < 0 ? NULL : event.p->hot->loops[event.head];
     int *is_requested = loop ? &loop->is_requested : &event.p->hot->is_requested;
-    if (!*is_requested) *is_requested = quietly(L, request, event);
+    if (!*is_requested) *is_requested = quietly(L, luaR_request_hot, event);
     rufus_tier_poll();
     rufus_tier_count(loop ? &loop->entry : &event.p->entry, count);
 }

@@ -5,12 +5,18 @@
 #ifndef LUAR_HOT_H
 #define LUAR_HOT_H
 
+#include "build.h"
 #include "calls.h"
 
 /* How many calls and turns are hot. While it is 0, nothing is counted. */
 extern int luaR_threshold;
 
-/* Asks the host for that, before any function is loaded. */
+/* The interpreter in the mode that counts. It is called through the pointer, which is NULL unless there is a threshold,
+ * so that a compiled program can do without it. */
+void luaR_count(lua_State *L, CallInfo *ci);
+extern void (*luaR_counting_loop)(lua_State *L, CallInfo *ci);
+
+/* Asks the host for the threshold, before any function is loaded. */
 void luaR_start_counting(void);
 
 void luaR_hot_call(lua_State *L, Proto *p);

@@ -24,14 +24,18 @@ typedef struct {
     uint64_t words[PAGE_GRAINS / 64];
 } GrainSet;
 
+INLINE void insert_grain(GrainSet *set, unsigned grain) { set->words[grain / 64] |= 1ull << grain % 64; }
+INLINE int has_grain(const GrainSet *set, unsigned grain) { return set->words[grain / 64] >> grain % 64 & 1; }
+
 typedef struct Page {
     Block *free;
     uint16_t size_class;
     uint16_t countdown; /* Frees until the page is worth allocating from, and from then until it is empty. */
     uint16_t remaining; /* The blocks that will still be in use when the countdown ends. */
     uint16_t is_idle;   /* It had free blocks when the heap last grew, and nothing has taken them since. */
+    int is_packed;      /* It has further free blocks, which are not linked yet. */
     struct Page *next, **previous; /* In a list of pages. `previous` is NULL outside one. */
-    GrainSet starts;               /* Of a mixed page only: where each block starts, be it used or free. */
+    GrainSet starts;               /* Where those start. In a mixed page: where each block does, be it used or free. */
 } Page;
 
 enum {

@@ -10,6 +10,7 @@
 
 #include "bundle.h"
 #include "bytecode.h"
+#include "c_modules.h"
 #include "imports.h"
 #include "lauxlib.h"
 #include "lmem.h"
@@ -208,7 +209,8 @@ static void gather(lua_State *L, char **further) {
 static void warn_of_missing_modules(lua_State *L) {
     for (int n = 1; n <= count(L, DEMANDS); n++) {
         const char *place = item(L, DEMANDS, n), *name = place + strlen(place) + 1;
-        if (is_library(L, name) || has_field(L, FOUND, name) || has_field(L, PROVIDED, name)) continue;
+        if (is_library(L, name) || luaR_find_c_module(name)) continue;
+        if (has_field(L, FOUND, name) || has_field(L, PROVIDED, name)) continue;
         warn(L, lua_pushfstring(L, "module '%s' is required, and the build found no file for it", name), place);
         lua_pop(L, 1);
     }
@@ -244,7 +246,7 @@ static int describe_chunks(lua_State *L, Traits traits) {
 }
 
 /* The first units only tell how large the program is, and how much room each function needs where it is placed. */
-static void request_chunks(lua_State *L) {
+static Traits request_chunks(lua_State *L) {
     Traits traits = {0};
     for (int n = 1; n <= count(L, CHUNKS); n++) traits.may_yield |= luaR_uses_yield(chunk_at(L, n));
     traits.rare_below = luaR_rarity_for(describe_chunks(L, traits));
@@ -255,9 +257,10 @@ static void request_chunks(lua_State *L) {
         luaR_request_routines(L, chunk_at(L, n));
     }
     luaR_request_saved_routines(L);
+    return traits;
 }
 
-void luaR_load_program(lua_State *L, char **files) {
+Traits luaR_load_program(lua_State *L, char **files) {
     luaR_pin_strings(L);
     lua_settop(L, 0);
     luaL_checkstack(L, SCRIPT + 2 * LUA_MINSTACK, NULL);
@@ -280,10 +283,11 @@ void luaR_load_program(lua_State *L, char **files) {
     lua_gc(L, LUA_GCCOLLECT);
     lua_gc(L, LUA_GCSTOP);
 
-    request_chunks(L);
+    Traits traits = request_chunks(L);
     luaR_install_bundle(L, FILES, ALIASES, lua_tostring(L, BUILD_PATH));
     luaR_install_texts(L, TEXTS);
     lua_pushvalue(L, CHUNKS);
     luaL_ref(L, LUA_REGISTRYINDEX);
     lua_rawgeti(L, CHUNKS, 1);
+    return traits;
 }

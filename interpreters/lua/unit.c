@@ -117,6 +117,13 @@ void luaR_request_function(lua_State *L, Proto *p) {
     request(L, p, &p->entry, AT_CALL, 0, p->sizecode - 1, p->linedefined ? "function" : "main");
 }
 
+void luaR_request_alone(lua_State *L, Proto *p, Traits traits) {
+    Unit *unit = add_unit(L, p, CALLED_ANY_TIMES);
+    if (traits.may_yield) luaR_find_resume_points(L, p, unit);
+    if (traits.rare_below) luaR_find_rare_sites(L, p, traits.rare_below, unit->sites);
+    luaR_request_function(L, p);
+}
+
 void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot) {
     add_unit_once(L, p);
     int last = p->sizecode - 1;

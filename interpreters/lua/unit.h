@@ -81,6 +81,9 @@ int luaR_describe(lua_State *L, Proto *chunk, int is_script, Traits traits);
 /* Asks rufus to compile those functions. */
 void luaR_request(lua_State *L, Proto *chunk);
 
+/* Asks for a function whose chunk has run, and may be gone. */
+void luaR_request_alone(lua_State *L, Proto *p, Traits traits);
+
 /* At run time: ask for one function, and for the loop whose head is at `pc`. */
 void luaR_request_function(lua_State *L, Proto *p);
 void luaR_request_loop(lua_State *L, Proto *p, int pc, Entry *slot);

@@ -5,16 +5,21 @@
 
 #include <quickjs-libc.h>
 
+#include "build.h"
 #include "compiler.h"
-#include "front/front.h"
+#include "component.h"
+#include "embedded.h"
+#include "preinit.h"
+#include "wit/world.h"
 
 /* wasmtime gives Wasm 512 KiB of stack, and the rest is a margin for the estimates of frames. The variable sets another
  * size in KiB, for a host with more, up to the size of the shadow stack less the same margin. */
 enum { DEFAULT_STACK_KIB = 440, MAX_STACK_KIB = 4000 };
 static const char STACK_VARIABLE[] = "QUICKJS_STACK_KIB";
 
-/* In a snapshot. */
+/* In a snapshot. If its top level has run, that has left a function to call. */
 static Program *program;
+static JSValue main_function = JS_UNDEFINED;
 
 static void limit_stack(JSRuntime *rt) {
     const char *text = getenv(STACK_VARIABLE);
@@ -44,20 +49,36 @@ static Program *open_program(Seeds seeds) {
     return opened;
 }
 
+static void resume(void) {
+    limit_stack(JS_GetRuntime(program->ctx));
+    compiler_refresh();
+}
+
+/* Prints any error, and then gives false. */
+static bool preinitialize(const char *adapter) {
+    JSValue result = run_top_level(program, adapter);
+    if (!wit_world && !JS_IsException(result)) result = main_function = find_main(program->ctx, result);
+    if (JS_IsException(result)) return js_std_dump_error(program->ctx), false;
+    return !wit_world || component_bind(result);
+}
+
 int rufus_init(int argc, char **argv) {
-    if (argc < 2) return fputs("quickjs: name the script to compile after --, and then any further files\n", stderr), 1;
+    Build build = build_start(argv + (argc > 0));
+    if (!*build.files) return fputs("quickjs: name the script to compile after --, and then any further files\n", stderr), 1;
     program = open_program(FIXED_SEEDS);
-    for (int n = 1; n < argc; n++)
-        if (!front_load(program, argv[n])) return 1;
+    if (wit_world) component_attach(program->ctx, resume);
+    for (char **file = build.files; *file; file++)
+        if (!front_load(program, *file)) return 1;
     if (!compiler_check_imports()) return js_std_dump_error(program->ctx), 1;
+    if ((build.preinit || wit_world) && !preinitialize(build.adapter)) return 1;
     compiler_request_all();
     return 0;
 }
 
 int main(int argc, char **argv) {
     if (program) {
-        limit_stack(JS_GetRuntime(program->ctx));
-        compiler_refresh();
+        embedded_mount();
+        resume();
     } else {
         if (argc < 2) return front_usage();
         program = open_program(RANDOM_SEEDS);
@@ -65,7 +86,9 @@ int main(int argc, char **argv) {
         if (!front_load(program, *++argv)) return EXIT_FAILURE;
         argc--;
     }
-    int status = front_run(program, argc > 0 ? argc - 1 : 0, argv + 1);
+    int count = argc > 0 ? argc - 1 : 0;
+    int status = JS_IsUndefined(main_function) ? front_run(program, count, argv + 1)
+                                               : run_main(program, main_function, count, argv + 1);
 #ifndef NDEBUG
     compiler_detach();
     front_close(program);

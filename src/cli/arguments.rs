@@ -14,7 +14,7 @@ pub fn all() -> Vec<OsString> {
     let (at, mut flags) = match arguments.get(1).map(|first| first.to_str()) {
         None | Some(Some("run" | "serve" | "distill" | "header" | "completions")) => return arguments,
         Some(Some("weval")) => (2, from_file()),
-        Some(Some("check" | "explain")) => (2, Vec::new()),
+        Some(Some("build" | "check" | "explain")) => (2, Vec::new()),
         Some(_) => (1, Vec::new()),
     };
     if let Some(text) = std::env::var_os(VARIABLE) {

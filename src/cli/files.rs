@@ -122,7 +122,7 @@ fn follow_links(path: &Path) -> Result<PathBuf> {
     chain.find(|path| !path.is_symlink()).context("too many levels of symbolic links")
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

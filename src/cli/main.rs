@@ -1,6 +1,7 @@
 //! The `rufus` command.
 
 mod arguments;
+mod build;
 mod check;
 mod console;
 mod distill;
@@ -8,9 +9,11 @@ mod explain;
 mod files;
 mod findings;
 mod flags;
+mod outputs;
 mod pipeline;
 mod report;
 mod run;
+mod script;
 mod serve;
 mod snippet;
 mod specialize;
@@ -30,8 +33,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const EXAMPLES: &str = "\
 Examples:
-  rufus snapshot.wasm -o out.wasm
-  rufus -w lua.wasm --dir . -o app.wasm -- app.lua";
+  rufus build app.lua -o app.wasm
+  rufus -w interpreter.wasm --dir . -o out.wasm -- program";
 
 /// Turns a WebAssembly interpreter into a compiler
 #[derive(Parser)]
@@ -54,6 +57,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Build(build::Args),
     Run(run::Args),
     Serve(serve::Args),
     Check(check::Args),
@@ -80,6 +84,7 @@ fn dispatch(cli: Cli) -> Result<ExitCode> {
         Some(Command::Run(args)) => return run::main(args),
         Some(Command::Check(args)) => return check::main(args),
         None => specialize::main(cli.specialize)?,
+        Some(Command::Build(args)) => build::main(args)?,
         Some(Command::Serve(args)) => serve::main(args)?,
         Some(Command::Explain(args)) => explain::main(args)?,
         Some(Command::Weval(args)) => weval::main(args)?,

@@ -1,32 +1,22 @@
 //! From the input file to the output file: what `rufus` and `rufus weval` both do.
 
-use crate::console::{Console, counted, show_size};
+use crate::console::Console;
 use crate::files::{self, Destination};
 use crate::flags::{InitFlags, OptionFlags};
-use crate::report::{self, Build};
+use crate::outputs::{Outputs, ReportFlags};
 use crate::spidermonkey;
-use crate::stats::{self, Times};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use rufus::host::{CacheFolder, FunctionCache, Init, Initializer, Sandbox};
-use rufus::{Options, Outcome, Output, Profile, Report, Specializer};
+use rufus::{Options, Output, Profile, Report, Specializer};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 #[derive(clap::Args)]
 pub struct OutputFlags {
-    /// Fail, and write no output, if there is a warning
-    #[arg(long, hide_short_help = true)]
-    deny_warnings: bool,
     /// Write the snapshot as it is, with its intrinsics and its requests, to be specialized later
-    #[arg(long, requires = "wizen", hide_short_help = true)]
+    #[arg(long, requires = "wizen", conflicts_with = "report", hide_short_help = true)]
     snapshot_only: bool,
-    /// Write counts, sizes and times to this file, as JSON
-    #[arg(long, value_name = "FILE", hide_short_help = true)]
-    stats: Option<PathBuf>,
-    /// Write a page of HTML on what became of each request
-    #[arg(long, value_name = "FILE", conflicts_with = "snapshot_only")]
-    report: Option<PathBuf>,
     /// Record a profile of the warm-up calls, and optimize by it
     #[arg(long, requires = "warm_up", conflicts_with_all = ["instrument", "no_specialize", "snapshot_only"])]
     #[arg(hide_short_help = true)]
@@ -35,7 +25,7 @@ pub struct OutputFlags {
     #[arg(long, value_name = "FILE", requires = "train", hide_short_help = true)]
     record: Option<PathBuf>,
     #[command(flatten)]
-    console: Console,
+    reports: ReportFlags,
 }
 
 /// How an input becomes a snapshot, and that is specialized.
@@ -49,6 +39,11 @@ impl Recipe {
     pub fn new(options: &OptionFlags, init: &InitFlags, sandbox: Sandbox) -> Result<Self> {
         let (uses_preset, options) = (!options.no_preset, options.options()?);
         Ok(Self { init: init.init(sandbox, &options), options, uses_preset })
+    }
+
+    /// For a guest that has no preset.
+    pub fn plain(init: Init, options: Options) -> Self {
+        Self { init: Some(init), options, uses_preset: false }
     }
 
     /// Runs the init function, if there is one to run. If rufus knows the engine, the options then have its preset.
@@ -99,57 +94,31 @@ pub struct Pipeline<'a> {
 
 impl Pipeline<'_> {
     pub fn run(mut self) -> Result<Report> {
-        let (start, console) = (Instant::now(), self.flags.console);
-        let wasm = files::read_wasm(self.input)?;
-        let destination = self.output.map(Destination::for_binary).transpose()?;
-        let stats_destination = self.flags.stats.as_deref().map(Destination::new).transpose()?;
-        let page_destination = self.flags.report.as_deref().map(Destination::new).transpose()?;
+        let (console, wasm) = (self.flags.reports.console, files::read_wasm(self.input)?);
         let profile_destination = self.flags.record.as_deref().map(Destination::new).transpose()?;
-        let destinations = [&destination, &stats_destination, &page_destination, &profile_destination];
-        let to_stdout = destinations.into_iter().flatten().filter(|it| it.is_stdout());
-        let stdout_uses = to_stdout.count() + usize::from(self.prints);
-        if stdout_uses > 1 {
-            crate::usage_error("only one of -o, --stats, --report, --record and --emit can have standard output");
-        }
+        let records_to_stdout = profile_destination.as_ref().is_some_and(Destination::is_stdout);
+        let stdout_uses = usize::from(records_to_stdout) + usize::from(self.prints);
+        let outputs = Outputs::open(self.output, &self.flags.reports, stdout_uses)?;
         if let Some(init) = &mut self.recipe.init {
-            init.sandbox.stdout_to_stderr |= stdout_uses > 0;
+            init.sandbox.stdout_to_stderr |= outputs.uses_stdout();
         }
-        self.recipe.options.keep_details = page_destination.is_some();
+        self.recipe.options.keep_details = outputs.needs_details();
 
         let name = || files::input_name(self.input);
         let snapshot = self.recipe.snapshot(wasm, &self.cache, console).with_context(name)?;
         if self.flags.snapshot_only {
-            destination.map(|destination| destination.write(&snapshot)).transpose()?;
-            return Ok(Report::default());
+            return outputs.write_module(&snapshot).map(|()| Report::default());
         }
         if self.flags.train {
             let profile = self.recipe.train(&snapshot, &self.cache, console).with_context(name)?;
             profile_destination.map(|destination| destination.write_text(&profile.to_string())).transpose()?;
         }
-        let before_specializing = start.elapsed();
+        let snapshot_taken = Instant::now();
         let mut cache = FunctionCache::open(&self.cache);
         cache.also_read(&self.read_only_cache);
-        let Output { wasm, report, .. } =
-            specialize(&snapshot, self.recipe.options.clone(), cache, console).with_context(name)?;
-        let times = Times { snapshot: before_specializing, specialize: start.elapsed() - before_specializing };
-
-        console.report(&report);
-        if let Some(destination) = stats_destination {
-            destination.write_text(&stats::json(&report, wasm.len(), &times))?;
-        }
-        if let Some(destination) = page_destination {
-            let input = self.input.file_name().filter(|name| *name != "-");
-            let input = input.map_or_else(name, |name| name.to_string_lossy().into_owned());
-            let build = Build { input, output_size: wasm.len(), time: times.specialize };
-            destination.write_text(&report::html(&report, &build))?;
-        }
-        let warnings = report.warnings().count();
-        ensure!(warnings == 0 || !self.flags.deny_warnings, "{}, and --deny-warnings", counted(warnings, "warning"));
-        if let Some(destination) = destination {
-            destination.write(&wasm)?;
-        }
-        console.status(&summary(&report, &self.recipe.options, start.elapsed()));
-        Ok(report)
+        let output = specialize(&snapshot, self.recipe.options.clone(), cache, console).with_context(name)?;
+        outputs.write(self.input, &output, &self.recipe.options, snapshot_taken)?;
+        Ok(output.report)
     }
 }
 
@@ -163,29 +132,4 @@ pub fn specialize(snapshot: &[u8], options: Options, cache: FunctionCache, conso
     };
     let specializer = Specializer::new(options).progress(&progress);
     if cache.is_void() { specializer.run(snapshot) } else { specializer.cache(&cache).run(snapshot) }
-}
-
-fn summary(report: &Report, options: &Options, time: Duration) -> String {
-    let others = [
-        (report.requests.iter().filter(|request| request.cached).count(), "cached"),
-        (report.count(Outcome::FellBack), "fell back"),
-        (report.count(Outcome::Skipped), "skipped"),
-    ];
-    let others: Vec<_> = others.iter().filter(|(n, _)| *n > 0).map(|(n, what)| format!("{n} {what}")).collect();
-    let others = if others.is_empty() { String::new() } else { format!(" ({})", others.join(", ")) };
-    let rebuilt = match options.rebuild_all {
-        true => format!(", rebuilt {}", counted(report.rebuilt, "function")),
-        false => String::new(),
-    };
-    let optimized = match report.optimized {
-        0 => String::new(),
-        count => format!(", optimized {}", counted(count, "other function")),
-    };
-    format!(
-        "specialized {} of {}{others}{optimized}{rebuilt}: {} of code in {:.2} s",
-        report.count(Outcome::Specialized),
-        counted(report.requests.len(), "request"),
-        show_size(report.code_size),
-        time.as_secs_f64()
-    )
 }

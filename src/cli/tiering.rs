@@ -12,20 +12,20 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Tiering")]
 pub struct TierFlags {
-    /// Start in the interpreter, and specialize what gets hot while it runs
+    /// Start in the interpreter, and specialize what gets hot while it runs; a script always does
     #[arg(long, conflicts_with = "record")]
     tiered: bool,
     /// Calls and loop iterations before each tier [default: as many as repay it]
-    #[arg(long, value_name = "FIRST[,SECOND]", value_parser = parse_thresholds, requires = "tiered")]
+    #[arg(long, value_name = "FIRST[,SECOND]", value_parser = parse_thresholds)]
     hot: Option<(u32, Option<u32>)>,
     /// Past BYTES of machine code, new functions stay interpreted [default: 64M]
-    #[arg(long, value_name = "BYTES", value_parser = parse_size, requires = "tiered")]
+    #[arg(long, value_name = "BYTES", value_parser = parse_size)]
     code_budget: Option<usize>,
     /// Make the program wait while its code is compiled, so that runs repeat
-    #[arg(long, requires = "tiered")]
+    #[arg(long)]
     wait: bool,
     /// Write what was compiled to this file, as JSON
-    #[arg(long, value_name = "FILE", requires = "tiered")]
+    #[arg(long, value_name = "FILE")]
     pub stats: Option<PathBuf>,
 }
 
@@ -38,8 +38,12 @@ fn parse_thresholds(text: &str) -> Result<(u32, Option<u32>)> {
 }
 
 impl TierFlags {
-    /// `None` without `--tiered`.
-    pub fn settings(&self) -> Option<TierSettings> {
+    /// `None` if the program does not tier.
+    pub fn settings(&self, is_script: bool) -> Option<TierSettings> {
+        let tiers = self.tiered || is_script;
+        if !tiers && (self.hot.is_some() || self.code_budget.is_some() || self.wait || self.stats.is_some()) {
+            crate::usage_error("--hot, --code-budget, --wait and --stats need --tiered");
+        }
         let mut settings = TierSettings::default();
         if let Some((first, second)) = self.hot {
             (settings.first_threshold, settings.weigh_costs) = (first, false);
@@ -47,7 +51,7 @@ impl TierFlags {
         }
         settings.code_budget = self.code_budget.unwrap_or(settings.code_budget);
         settings.wait = self.wait;
-        self.tiered.then_some(settings)
+        tiers.then_some(settings)
     }
 }
 

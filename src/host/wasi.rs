@@ -20,6 +20,8 @@ pub struct Sandbox {
     pub env: Vec<(String, String)>,
     /// Its folders: where each is on the host, and what the guest calls it.
     pub dirs: Vec<(PathBuf, String)>,
+    /// Further folders, which it can only read.
+    pub read_only_dirs: Vec<(PathBuf, String)>,
     /// What it reads from standard input, in place of the host's.
     pub stdin: Option<Vec<u8>>,
     /// Send its standard output to standard error.
@@ -57,8 +59,10 @@ impl Sandbox {
         if self.stdout_to_stderr {
             wasi.stdout(std::io::stderr());
         }
-        for (host, guest) in &self.dirs {
-            wasi.preopened_dir(host, guest, FsPerms::ReadWrite)
+        // Of two folders with one name, wasi-libc takes the later.
+        let read_only = self.read_only_dirs.iter().map(|dir| (dir, FsPerms::ReadOnly));
+        for ((host, guest), permissions) in read_only.chain(self.dirs.iter().map(|dir| (dir, FsPerms::ReadWrite))) {
+            wasi.preopened_dir(host, guest, permissions)
                 .map_err(anyhow::Error::from)
                 .with_context(|| format!("cannot open the folder {}", host.display()))?;
         }

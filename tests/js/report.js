@@ -1,16 +1,15 @@
 // Uses a report as a reader would: node report.js FOLDER SCENARIO [ARGUMENT]. The folder has report.html and stats.json.
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { chromium } from 'playwright-core';
+import { launch } from './chromium.js';
 
 const [folder, scenario, argument] = process.argv.slice(2);
 const stats = JSON.parse(readFileSync(join(folder, 'stats.json'), 'utf8'));
 const address = pathToFileURL(join(folder, 'report.html')).href;
-const executablePath = process.env.PATH.split(delimiter).map((path) => join(path, 'chromium')).find(existsSync);
 
-const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+const browser = await launch();
 const page = await browser.newPage();
 page.setDefaultTimeout(300_000);
 const troubles = [];

@@ -243,7 +243,8 @@ pub fn run(args: &[&str]) -> Result<()> {
 
 pub fn demo() -> Result<()> {
     const SCRIPT: &str = "raytrace.lua";
-    build::all()?;
+    build::tool()?;
+    crate::lua::build(&crate::toolchain::Toolchain::find()?)?;
     let folder = root().join("benches");
     println!("Compiling benches/{SCRIPT}, a ray tracer, to target/bench/{SCRIPT}.wasm");
     let module = compile(&interpreter("lua.wasm"), &folder, SCRIPT, &[])?;

@@ -1,11 +1,12 @@
-//! `cargo xtask dist`: an archive for those who have neither Rust nor a C compiler, and the npm package.
+//! The ways to hand rufus out: an archive for those who have neither Rust nor a C compiler, the npm package, and
+//! installing it.
 
 use std::env::consts::{ARCH, OS};
-use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 
 use crate::shell::{self, root, target};
@@ -31,10 +32,8 @@ pub fn run() -> Result<()> {
     shell::write(&folder.join("LICENSE-QUICKJS"), &quickjs::licence()?)?;
     shell::write(&folder.join("LICENSE-CRATES"), &licences::of_crates()?)?;
     shell::write(&folder.join("LICENSE-WASI-LIBC"), &licences::of_c_library(&Toolchain::find()?)?)?;
-    let interpreters = ["lua", "quickjs", "som"].map(|name| target(&format!("interpreters/{name}.wasm")));
-    for path in [shell::rufus()].into_iter().chain(interpreters).chain(SOURCES.iter().map(|path| root().join(path))) {
-        copy_into(&folder, &path).with_context(|| format!("cannot copy {}", path.display()))?;
-    }
+    let ours = SOURCES.iter().map(|path| root().join(path));
+    copy_into(&folder, [shell::rufus()].into_iter().chain(build::runtimes()).chain(ours))?;
 
     let archive = format!("{name}.tar.gz");
     shell::run(Command::new("tar").current_dir(target("dist")).args(["-czf", &archive, &name]))?;
@@ -50,9 +49,7 @@ fn npm_package(folder: &Path, name: &str, version: &str) -> Result<()> {
     }
     fs::create_dir_all(&package)?;
     let from_archive = ["LICENSE-APACHE", "LICENSE-CRATES", "LICENSE-MIT"].map(|file| folder.join(file));
-    for path in shell::list(&root().join("npm"))?.into_iter().chain(from_archive).chain([shell::rufus()]) {
-        copy_into(&package, &path).with_context(|| format!("cannot copy {}", path.display()))?;
-    }
+    copy_into(&package, shell::list(&root().join("npm"))?.into_iter().chain(from_archive).chain([shell::rufus()]))?;
 
     let mut manifest: serde_json::Value = serde_json::from_str(&shell::read(&package.join("package.json"))?)?;
     let in_node = |word: &'static str| NODE_WORDS.iter().find(|(rust, _)| *rust == word).map_or(word, |(_, node)| node);
@@ -67,13 +64,24 @@ fn npm_package(folder: &Path, name: &str, version: &str) -> Result<()> {
     Ok(())
 }
 
-/// Copies a file or a folder.
-fn copy_into(folder: &Path, source: &Path) -> Result<()> {
-    let copy = folder.join(shell::name(source));
-    if source.is_dir() {
-        fs::create_dir(&copy)?;
-        shell::list(source)?.iter().try_for_each(|entry| copy_into(&copy, entry))
-    } else {
-        Ok(fs::copy(source, copy).map(drop)?)
-    }
+fn copy_into(folder: &Path, paths: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+    paths.into_iter().try_for_each(|path| shell::copy(&path, &folder.join(shell::name(&path))))
+}
+
+/// `cargo xtask install`.
+pub fn install(args: &[&str]) -> Result<()> {
+    let prefix = match args {
+        ["--root", folder] => PathBuf::from(folder),
+        [] => (env::var_os("CARGO_INSTALL_ROOT").or_else(|| env::var_os("CARGO_HOME")).map(PathBuf::from))
+            .or_else(|| Some(env::home_dir()?.join(".cargo")))
+            .context("there is no home folder: give --root FOLDER")?,
+        _ => bail!("usage: cargo xtask install [--root FOLDER]"),
+    };
+    build::all()?;
+    let (programs, runtimes) = (prefix.join("bin"), prefix.join("share/rufus"));
+    copy_into(&programs, [shell::rufus()])?;
+    // The build has said so if it left SOM out.
+    copy_into(&runtimes, build::runtimes().into_iter().filter(|path| path.exists()))?;
+    println!("Installed rufus in {}, and its runtimes in {}", programs.display(), runtimes.display());
+    Ok(())
 }

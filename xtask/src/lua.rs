@@ -1,10 +1,13 @@
 //! Builds Lua from the `lua-src` crate: as it is, for Wasm and for this machine, and with our patch and runtime.
 
+use std::collections::BTreeSet;
+use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::build::WARNINGS;
+use crate::common;
 use crate::shell::{self, target};
 use crate::third_party::ThirdParty;
 use crate::toolchain::{self, Toolchain};
@@ -37,8 +40,8 @@ pub fn licence() -> Result<String> {
     Ok(lines.map(|line| line.trim_start_matches(['*', ' ']).to_owned() + "\n").collect())
 }
 
-/// Compiles the C files of `folders`, the front end and `more` into `target/interpreters/OUTPUT`.
-fn compile(toolchain: &Toolchain, folders: &[PathBuf], more: &[PathBuf], extra: &[&str], output: &str) -> Result<()> {
+/// Compiles the C files of `folders`, the front end and `more`.
+fn compile(toolchain: &Toolchain, folders: &[PathBuf], more: &[PathBuf], extra: &[&str], output: &Path) -> Result<()> {
     let mut sources = [&[ours("front/front.c"), ours("front/setjmp.c"), ours("front/wasi.c")], more].concat();
     let mut paths = vec![format!("-include{}", ours("front/wasi.h").display())];
     paths.push(format!("-I{}", ours("front").display()));
@@ -47,25 +50,64 @@ fn compile(toolchain: &Toolchain, folders: &[PathBuf], more: &[PathBuf], extra: 
         paths.push(format!("-I{}", folder.display()));
     }
     let flags: Vec<&str> = FLAGS.split_whitespace().chain(paths.iter().map(String::as_str)).collect();
-    let output = target("interpreters").join(output);
-    toolchain.compile(&sources, &[&flags, WARNINGS, extra].concat(), &output)?;
-    toolchain::strip_dwarf(&output)
+    toolchain.compile(&sources, &[&flags, extra].concat(), output)?;
+    toolchain::strip_dwarf(output)
+}
+
+fn compile_annotated(toolchain: &Toolchain, more: &[PathBuf], extra: &[&str], output: &Path) -> Result<()> {
+    LUA.apply_patch(&LUA.published()?)?;
+    let paths = common::include_flags()?;
+    let flags = [ANNOTATED, &paths.each_ref().map(String::as_str), extra].concat();
+    compile(toolchain, &[LUA.patched(), ours("")], &[&common::sources()?, more].concat(), &flags, output)
 }
 
 /// The oracle for what `lua-stock.wasm` gets wrong by having 32-bit sizes.
-fn compile_native(published: &Path) -> Result<()> {
-    let sources = [vec![ours("front/front.c"), ours("front/stock.c")], shell::files(published, "c")?].concat();
+pub fn build_native() -> Result<()> {
+    if !cfg!(unix) {
+        return Ok(());
+    }
+    let published = LUA.published()?;
+    let sources = [vec![ours("front/front.c"), ours("front/stock.c")], shell::files(&published, "c")?].concat();
     let paths = [format!("-include{}", ours("front/native.h").display()), format!("-I{}", published.display())];
     let flags = [NATIVE, &paths.each_ref().map(String::as_str)].concat();
     Toolchain::native().compile(&sources, &flags, &target("interpreters/lua-native"))
 }
 
 pub fn build(toolchain: &Toolchain) -> Result<()> {
-    let published = LUA.published()?;
-    LUA.apply_patch(&published)?;
-    if cfg!(unix) {
-        compile_native(&published)?;
+    let stock = target("interpreters/lua-stock.wasm");
+    compile(toolchain, &[LUA.published()?], &[ours("front/stock.c")], WARNINGS, &stock)?;
+    compile_annotated(toolchain, &[], WARNINGS, &target("interpreters/lua.wasm"))
+}
+
+/// `cargo xtask lua-runtime`. The user's C is not held to our warnings.
+pub fn build_with_modules(args: &[&str]) -> Result<()> {
+    let ["-o", output, rest @ ..] = args else { bail!("usage: cargo xtask lua-runtime -o FILE SOURCE.c.. [-FLAG..]") };
+    let (mut flags, sources): (Vec<&str>, Vec<&str>) = rest.iter().partition(|word| word.starts_with('-'));
+    let mut modules = BTreeSet::new();
+    for source in &sources {
+        let text = fs::read(source).with_context(|| format!("cannot read {source}"))?;
+        modules.extend(modules_defined_in(&String::from_utf8_lossy(&text)).map(str::to_owned));
     }
-    compile(toolchain, &[published], &[ours("front/stock.c")], &[], "lua-stock.wasm")?;
-    compile(toolchain, &[LUA.patched(), ours("")], &[], ANNOTATED, "lua.wasm")
+    ensure!(!modules.is_empty(), "none of the sources defines a function `luaopen_NAME`");
+    ensure!(!modules.contains("lfs"), "every runtime has `lfs` already");
+    let define = format!("-DUSER_MODULES={}", String::from_iter(modules.iter().map(|name| format!("X({name})"))));
+    flags.push(&define);
+
+    // The user's headers may lie anywhere, so no earlier result is trusted.
+    let built = target("interpreters/lua-custom.wasm");
+    shell::write(&built.with_extension("stamp"), "")?;
+    let sources = sources.iter().map(std::path::absolute).collect::<Result<Vec<_>, _>>()?;
+    compile_annotated(&Toolchain::find()?, &sources, &flags, &built)?;
+    shell::copy(&built, Path::new(output))?;
+    println!("{output} has the modules {}", Vec::from_iter(modules).join(", "));
+    Ok(())
+}
+
+/// Each NAME in a definition such as `int luaopen_NAME (lua_State *L) {`.
+fn modules_defined_in(source: &str) -> impl Iterator<Item = &str> {
+    source.split("luaopen_").skip(1).filter_map(|rest| {
+        let (name, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_')?);
+        let (parameters, rest) = rest.trim_start().strip_prefix('(')?.split_once(')')?;
+        (parameters.contains("lua_State") && !rest.trim_start().starts_with(';')).then_some(name)
+    })
 }

@@ -4,6 +4,7 @@ mod baseline;
 mod bench;
 mod build;
 mod chart;
+mod common;
 mod dist;
 mod fuzz;
 #[cfg(unix)]
@@ -32,6 +33,8 @@ const USAGE: &str = "\
 Usage: cargo xtask TASK
 
   build [--interpreters]     Build rufus and the interpreters, or only the latter
+  install [--root FOLDER]    Put them in FOLDER/bin and FOLDER/share/rufus; by default in cargo's home
+  lua-runtime -o FILE C..    Build Lua with these C modules linked in; a word such as -Ipath goes to the compiler
   test [--all] [-- ARGS]     Run the tests; with --all, also those that need more than Rust and Python
   bless                      Write the IR that the pass tests expect, from what they give now
   fuzz                       Run the differential tests on new seeds, and shrink what fails
@@ -90,6 +93,8 @@ fn run(args: &[&str]) -> Result<()> {
         ["bench", rest @ ..] => bench::run(rest),
         ["chart"] => chart::run(),
         ["dist"] => dist::run(),
+        ["install", rest @ ..] => dist::install(rest),
+        ["lua-runtime", rest @ ..] => lua::build_with_modules(rest),
         #[cfg(unix)]
         ["engine-profile"] => js::engine_profile::run(),
         ["lua-patch"] => lua::LUA.save_patch(),

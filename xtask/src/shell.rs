@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::OnceLock;
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
@@ -29,11 +30,24 @@ pub fn cargo() -> Command {
 }
 
 /// What cargo knows of each package that a build for this machine may use.
-pub fn packages() -> Result<Vec<serde_json::Value>> {
+pub fn packages() -> Result<&'static [serde_json::Value]> {
+    static PACKAGES: OnceLock<Vec<serde_json::Value>> = OnceLock::new();
+    if let Some(packages) = PACKAGES.get() {
+        return Ok(packages);
+    }
     let args = ["metadata", "--format-version=1", "--filter-platform=host-tuple", "--features=xtask/sources"];
-    let metadata = output(cargo().args(args))?;
-    let mut metadata: serde_json::Value = serde_json::from_str(&metadata)?;
-    Ok(serde_json::from_value(metadata["packages"].take())?)
+    let mut metadata: serde_json::Value = serde_json::from_str(&output(cargo().args(args))?)?;
+    let packages = serde_json::from_value(metadata["packages"].take())?;
+    Ok(PACKAGES.get_or_init(|| packages))
+}
+
+/// Where cargo has unpacked a package.
+pub fn package_folder(name: &str) -> Result<PathBuf> {
+    let manifest = (packages()?.iter())
+        .find(|package| package["name"] == name)
+        .and_then(|package| package["manifest_path"].as_str())
+        .with_context(|| format!("cargo does not know the {name} crate"))?;
+    Ok(Path::new(manifest).with_file_name(""))
 }
 
 /// Finds a program on the `PATH`.
@@ -88,4 +102,17 @@ pub fn write(path: &Path, contents: &str) -> Result<()> {
         .map_or(Ok(()), fs::create_dir_all)
         .and_then(|()| fs::write(path, contents))
         .with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// Copies a file or a folder. A file is replaced and not overwritten, since it may be a program that is running.
+pub fn copy(from: &Path, to: &Path) -> Result<()> {
+    if from.is_dir() {
+        return list(from)?.iter().try_for_each(|entry| copy(entry, &to.join(name(entry))));
+    }
+    let partial = to.with_added_extension("partial");
+    to.parent()
+        .map_or(Ok(()), fs::create_dir_all)
+        .and_then(|()| fs::copy(from, &partial))
+        .and_then(|_| fs::rename(&partial, to))
+        .with_context(|| format!("cannot copy {} to {}", from.display(), to.display()))
 }

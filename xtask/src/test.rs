@@ -19,7 +19,11 @@ struct Need {
 
 const NEEDS: &[Need] = &[
     Need { name: "shared", what: "the folder ../shared", is_met: has_shared_data },
-    Need { name: "node", what: "Node.js and npm", is_met: || shell::which("node").and(shell::which("npm")).is_some() },
+    Need {
+        name: "node",
+        what: "Node.js 22.19 or later, and npm",
+        is_met: || shell::which("node").and(shell::which("npm")).is_some(),
+    },
     Need { name: "browser", what: "chromium", is_met: || shell::which("chromium").is_some() },
     Need { name: "c++", what: "a native C++ compiler", is_met: || shell::which("c++").is_some() },
     Need { name: "wasm-target", what: "Rust's wasm32-unknown-unknown target", is_met: has_rust_target },

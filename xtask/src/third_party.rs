@@ -21,12 +21,7 @@ impl ThirdParty {
 
     /// The files as cargo unpacked them.
     pub fn published(&self) -> Result<PathBuf> {
-        let packages = shell::packages()?;
-        let manifest = (packages.iter())
-            .find(|package| package["name"] == self.package)
-            .and_then(|package| package["manifest_path"].as_str())
-            .with_context(|| format!("cargo does not know the {} crate", self.package))?;
-        Ok(Path::new(manifest).with_file_name(self.folder))
+        Ok(shell::package_folder(self.package)?.join(self.folder))
     }
 
     /// The files with the patch applied. To change the patch, edit them and run `cargo xtask NAME-patch`.

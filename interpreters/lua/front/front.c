@@ -36,13 +36,16 @@ static void check(lua_State *L, int status) {
     if (status != LUA_OK) lua_error(L);
 }
 
-static void call(lua_State *L, int nargs, int nresults) {
+int front_call(lua_State *L, int nargs, int nresults) {
     int handler = lua_gettop(L) - nargs;
     lua_pushcfunction(L, add_traceback);
     lua_insert(L, handler);
-    check(L, lua_pcall(L, nargs, nresults, handler));
+    int status = lua_pcall(L, nargs, nresults, handler);
     lua_remove(L, handler);
+    return status;
 }
+
+static void call(lua_State *L, int nargs, int nresults) { check(L, front_call(L, nargs, nresults)); }
 
 static int has_operand(const char *option) { return option[1] == 'e' || option[1] == 'l'; }
 
@@ -109,25 +112,37 @@ static void run_script(lua_State *L, int arg, int count) {
     call(L, count, 0);
 }
 
-/* Lua's own seed changes only once a second, and a snapshot would keep it for ever. */
+/* Lua's own seed changes only once a second, and a snapshot would keep it for ever. A program may have removed `math`. */
 static void seed_random(lua_State *L) {
+    int top = lua_gettop(L);
     lua_Integer seed[2];
     if (getentropy(seed, sizeof seed)) luaL_error(L, "the host gives no random numbers");
-    lua_getglobal(L, LUA_MATHLIBNAME);
-    lua_getfield(L, -1, "randomseed");
-    lua_pushinteger(L, seed[0]);
-    lua_pushinteger(L, seed[1]);
-    lua_call(L, 2, 0);
-    lua_pop(L, 1);
+    luaL_getsubtable(L, LUA_REGISTRYINDEX, LUA_LOADED_TABLE);
+    if (lua_getfield(L, -1, LUA_MATHLIBNAME) == LUA_TTABLE && lua_getfield(L, -1, "randomseed") == LUA_TFUNCTION) {
+        lua_pushinteger(L, seed[0]);
+        lua_pushinteger(L, seed[1]);
+        lua_call(L, 2, 0);
+    }
+    lua_settop(L, top);
+}
+
+void front_start(lua_State *L) {
+    wasi_start_clock();
+    seed_random(L);
+    lua_gc(L, LUA_GCRESTART);
+    lua_gc(L, LUA_GCGEN, 0, 0);
+}
+
+void front_report(lua_State *L) {
+    const char *message = lua_tostring(L, -1);
+    fprintf(stderr, "lua: %s\n", message ? message : "(error message not a string)");
 }
 
 static int protected_run(lua_State *L) {
     char **argv = lua_touserdata(L, -1);
     int argc = (int)lua_tointeger(L, -2);
     lua_pop(L, 2);
-    seed_random(L);
-    lua_gc(L, LUA_GCRESTART);
-    lua_gc(L, LUA_GCGEN, 0, 0);
+    front_start(L);
 
     if (lua_isfunction(L, 1)) {
         set_arg(L, argc, argv, 0);
@@ -154,16 +169,12 @@ static int protected_run(lua_State *L) {
 }
 
 int front_run(lua_State *L, int argc, char **argv) {
-    wasi_start_clock();
     lua_pushcfunction(L, protected_run);
     lua_insert(L, 1);
     lua_pushinteger(L, argc);
     lua_pushlightuserdata(L, argv);
     int status = lua_pcall(L, lua_gettop(L) - 1, 0, 0);
-    if (status != LUA_OK) {
-        const char *message = lua_tostring(L, -1);
-        fprintf(stderr, "lua: %s\n", message ? message : "(error message not a string)");
-    }
+    if (status != LUA_OK) front_report(L);
     lua_close(L);
     return status == LUA_OK ? EXIT_SUCCESS : EXIT_FAILURE;
 }

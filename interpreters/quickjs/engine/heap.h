@@ -81,22 +81,7 @@ static void clear_free_memory(void) {
             }
         }
     }
-    /* malloc's free blocks are found by taking them, from large to small, until it has to grow the heap. */
-    enum { LARGEST = 1 << 16, SMALLEST = 1 << 7 };
-    const char *heap_end = sbrk(0);
-    void *volatile taken = NULL;
-    for (size_t size = LARGEST; size >= SMALLEST; size /= 2) {
-        for (void **block; (block = calloc(1, size));) {
-            *block = taken;
-            taken = block;
-            if ((char *)block + size > heap_end) break;
-        }
-    }
-    while (taken) {
-        void *next = *(void **)taken;
-        free(taken);
-        taken = next;
-    }
+    build_clear_free_memory();
 }
 
 /* ---- Freeing ---- */

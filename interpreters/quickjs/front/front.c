@@ -42,25 +42,30 @@ Program *front_open(Seeds seeds, void (*prepare)(JSContext *ctx)) {
     return program;
 }
 
-static void set_script_args(JSContext *ctx, const char *script, int argc, char **argv) {
+void front_set_arguments(Program *program, int argc, char **argv) {
+    JSContext *ctx = program->ctx;
+    const char *script = program->files->path;
     JSValue global = JS_GetGlobalObject(ctx), args = JS_NewArray(ctx);
     for (int n = 0; n <= argc; n++) JS_SetPropertyUint32(ctx, args, n, JS_NewString(ctx, n ? argv[n - 1] : script));
     JS_SetPropertyStr(ctx, global, "scriptArgs", args);
     JS_FreeValue(ctx, global);
 }
 
-/* A module gives a promise. If that is rejected, the loop reports it as it does any other that is not handled. */
 int front_run(Program *program, int argc, char **argv) {
     JSContext *ctx = program->ctx;
-    const File *file = program->files;
-    set_script_args(ctx, file->path, argc, argv);
-    bool is_module = JS_IsModule(file->code);
-    if (is_module) js_module_set_import_meta(ctx, file->code, false, true);
-    JSValue result = JS_EvalFunction(ctx, JS_DupValue(ctx, file->code));
+    JSValue code = program->files->code;
+    front_set_arguments(program, argc, argv);
+    if (JS_IsModule(code)) js_module_set_import_meta(ctx, code, false, true);
+    return front_finish(program, JS_EvalFunction(ctx, JS_DupValue(ctx, code)), JS_IsModule(code));
+}
+
+/* If a promise is rejected, the loop reports it as it does any other that is not handled. */
+int front_finish(Program *program, JSValue result, bool is_awaited) {
+    JSContext *ctx = program->ctx;
     bool has_failed = JS_IsException(result) || js_std_loop(ctx);
     if (has_failed) js_std_dump_error(ctx);
-    if (!has_failed && is_module && JS_PromiseState(ctx, result) == JS_PROMISE_PENDING) {
-        fprintf(stderr, "quickjs: %s awaits a promise that nothing will settle\n", file->path);
+    if (!has_failed && is_awaited && JS_PromiseState(ctx, result) == JS_PROMISE_PENDING) {
+        fprintf(stderr, "quickjs: %s awaits a promise that nothing will settle\n", program->files->path);
         has_failed = true;
     }
     JS_FreeValue(ctx, result);

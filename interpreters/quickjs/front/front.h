@@ -28,6 +28,10 @@ bool front_load(Program *program, const char *path);
 /* Runs the first file, and then jobs and timers until none is left. Returns the exit status. */
 int front_run(Program *program, int argc, char **argv);
 
+/* The parts of that: setting `scriptArgs`, and all that comes once the program has given its `result`. */
+void front_set_arguments(Program *program, int argc, char **argv);
+int front_finish(Program *program, JSValue result, bool is_awaited);
+
 /* Frees everything. In a build with assertions, that aborts if anything has leaked. */
 void front_close(Program *program);
 

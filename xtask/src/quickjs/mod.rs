@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use crate::build::WARNINGS;
+use crate::common;
 use crate::shell::{self, target};
 use crate::third_party::ThirdParty;
 use crate::toolchain::{self, Toolchain};
@@ -28,26 +29,29 @@ pub fn licence() -> Result<String> {
 }
 
 /// Compiles the front end and `files` into `target/interpreters/OUTPUT`. They include what they need of `engine`.
-fn compile(toolchain: &Toolchain, engine: &Path, files: &[&str], extra: &[&str], output: &str) -> Result<()> {
-    let mut sources: Vec<PathBuf> = files.iter().map(|file| QUICKJS.ours(file)).collect();
-    sources.extend(shell::files(&QUICKJS.ours("front"), "c")?);
+fn compile(toolchain: &Toolchain, engine: &Path, files: &[PathBuf], extra: &[&str], output: &str) -> Result<()> {
+    let sources = [files, &shell::files(&QUICKJS.ours("front"), "c")?].concat();
     let paths = [format!("-isystem{}", engine.display()), format!("-I{}", QUICKJS.ours("").display())];
+    let paths = [paths, common::include_flags()?].concat();
     let flags: Vec<&str> = FLAGS.split_whitespace().chain(paths.iter().map(String::as_str)).collect();
     let output = target("interpreters").join(output);
     toolchain.compile(&sources, &[&flags, WARNINGS, extra].concat(), &output)?;
     toolchain::strip_dwarf(&output)
 }
 
-const COMPILER: &[&str] = &["engine.c", "regexp.c", "main.c"];
+fn compiler() -> Result<Vec<PathBuf>> {
+    let ours = ["engine.c", "regexp.c", "main.c", "preinit.c", "component.c"].map(|file| QUICKJS.ours(file));
+    Ok([&ours[..], &common::sources()?].concat())
+}
 
 pub fn build(toolchain: &Toolchain) -> Result<()> {
     let published = QUICKJS.published()?;
     QUICKJS.apply_patch(&published)?;
-    compile(toolchain, &published, &["stock.c"], OPTIMIZED, "quickjs-stock.wasm")?;
-    compile(toolchain, &QUICKJS.patched(), COMPILER, OPTIMIZED, "quickjs.wasm")
+    compile(toolchain, &published, &[QUICKJS.ours("stock.c")], OPTIMIZED, "quickjs-stock.wasm")?;
+    compile(toolchain, &QUICKJS.patched(), &compiler()?, OPTIMIZED, "quickjs.wasm")
 }
 
 /// For the tests, after [`build`].
 pub fn build_checked(toolchain: &Toolchain) -> Result<()> {
-    compile(toolchain, &QUICKJS.patched(), COMPILER, CHECKED, "quickjs-checked.wasm")
+    compile(toolchain, &QUICKJS.patched(), &compiler()?, CHECKED, "quickjs-checked.wasm")
 }

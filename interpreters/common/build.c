@@ -1,0 +1,47 @@
+#include "build.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "embedded.h"
+
+Build build_start(char **arguments) {
+    Build build = {0};
+    for (; *arguments; arguments++) {
+        if (!strcmp(*arguments, "--preinit")) {
+            build.preinit = true;
+        } else if (!strcmp(*arguments, "--adapter") && arguments[1]) {
+            build.adapter = *++arguments;
+        } else if (!strcmp(*arguments, "--embed") && arguments[1]) {
+            if (!embedded_read(strtoul(*++arguments, NULL, 10))) {
+                fputs("cannot take in the files to embed: they are cut short, or too large\n", stderr);
+                exit(EXIT_FAILURE);
+            }
+        } else {
+            break;
+        }
+    }
+    build.files = arguments;
+    return build;
+}
+
+/* They are found by taking them, from large to small, until malloc has to grow the heap. */
+void build_clear_free_memory(void) {
+    enum { LARGEST = 1 << 16, SMALLEST = 1 << 7 };
+    const char *heap_end = sbrk(0);
+    void *volatile taken = NULL;
+    for (size_t size = LARGEST; size >= SMALLEST; size /= 2) {
+        for (void **block; (block = calloc(1, size));) {
+            *block = taken;
+            taken = block;
+            if ((char *)block + size > heap_end) break;
+        }
+    }
+    while (taken) {
+        void *next = *(void **)taken;
+        free(taken);
+        taken = next;
+    }
+}
