@@ -103,24 +103,28 @@ static inline const char *rufus_next_key(const char **cursor, uint32_t *size) {
 /* The calls and loop iterations after which to request a function at run time. 0 if the host does not tier. */
 RUFUS_API uint32_t rufus_tier_threshold(void) RUFUS_INTRINSIC("tier.threshold", return 0)
 
-/* The host takes the pending requests off the list, and fills the slots of those that are ready, now and only now. */
-RUFUS_API void rufus_tier_poll(void) RUFUS_INTRINSIC("tier.poll", (void)0)
+    /* The host takes the pending requests off the list, and fills the slots of those that are ready, now and only now.
+     */
+    RUFUS_API void rufus_tier_poll(void) RUFUS_INTRINSIC("tier.poll", (void)0)
 
-/* The request for this slot, which a poll has taken, was interpreted for so many more calls and loop iterations. The
- * host then compiles it only once that pays. A guest that calls this must do so for all its requests. */
-RUFUS_API void rufus_tier_count(const void *slot, uint32_t events) RUFUS_INTRINSIC("tier.count", (void)slot; (void)events)
+    /* The request for this slot, which a poll has taken, was interpreted for so many more calls and loop iterations.
+     * The host then compiles it only once that pays. A guest that calls this must do so for all its requests. */
+    RUFUS_API void rufus_tier_count(const void *slot, uint32_t events)
+        RUFUS_INTRINSIC("tier.count", (void)slot; (void)events)
 
-/* 0 while provisional code for this slot gains nothing by handing a loop back, since no other code is on its way. */
-RUFUS_API uint32_t rufus_tier_outdated(const void *slot) RUFUS_INTRINSIC("tier.outdated", (void)slot; return 0)
+    /* 0 while provisional code for this slot gains nothing by handing a loop back, since no other code is on its way.
+     */
+    RUFUS_API uint32_t rufus_tier_outdated(const void *slot) RUFUS_INTRINSIC("tier.outdated", (void)slot; return 0)
 
-/* The host never writes to this slot again, so that its memory can be freed. */
-RUFUS_API void rufus_tier_forget(const void *slot) RUFUS_INTRINSIC("tier.forget", (void)slot)
+    /* The host never writes to this slot again, so that its memory can be freed. */
+    RUFUS_API void rufus_tier_forget(const void *slot) RUFUS_INTRINSIC("tier.forget", (void)slot)
 
 /* ---- Registers: 256 for each activation, zero at first. The index must be constant in specialized code. ---- */
 
 #if RUFUS_ENABLED
-uint64_t rufus_read_reg(uint64_t index) RUFUS_INTRINSIC("read.reg", )
-void rufus_write_reg(uint64_t index, uint64_t value) RUFUS_INTRINSIC("write.reg", )
+        uint64_t rufus_read_reg(uint64_t index)
+            RUFUS_INTRINSIC("read.reg", ) void rufus_write_reg(uint64_t index, uint64_t value)
+                RUFUS_INTRINSIC("write.reg", )
 #define RUFUS_REGISTERS ((void)0)
 #else
 /* A function that uses registers starts with `RUFUS_REGISTERS;`. */
@@ -129,99 +133,105 @@ void rufus_write_reg(uint64_t index, uint64_t value) RUFUS_INTRINSIC("write.reg"
 #define rufus_write_reg(index, value) ((void)(rufus_registers_[index] = (value)))
 #endif
 
-/* ---- A virtual operand stack and locals. Call rufus_sync_stack before other code looks at their memory. ---- */
+    /* ---- A virtual operand stack and locals. Call rufus_sync_stack before other code looks at their memory. ---- */
 
-RUFUS_API void rufus_push_stack(uint64_t *at, uint64_t value) RUFUS_INTRINSIC("push.stack", *at = value)
-RUFUS_API uint64_t rufus_pop_stack(uint64_t *at) RUFUS_INTRINSIC("pop.stack", return *at)
-RUFUS_API uint64_t rufus_read_stack(uint64_t *at, uint32_t depth) RUFUS_INTRINSIC("read.stack", (void)depth; return *at)
-RUFUS_API void rufus_write_stack(uint64_t *at, uint32_t depth, uint64_t value)
-    RUFUS_INTRINSIC("write.stack", (void)depth; *at = value)
-RUFUS_API uint64_t rufus_read_local(uint64_t *at, uint32_t index) RUFUS_INTRINSIC("read.local", (void)index; return *at)
-RUFUS_API void rufus_write_local(uint64_t *at, uint32_t index, uint64_t value)
-    RUFUS_INTRINSIC("write.local", (void)index; *at = value)
-RUFUS_API void rufus_sync_stack(void) RUFUS_INTRINSIC("sync.stack", (void)0)
+    RUFUS_API void rufus_push_stack(uint64_t *at, uint64_t value)
+        RUFUS_INTRINSIC("push.stack", *at = value) RUFUS_API uint64_t rufus_pop_stack(uint64_t *at)
+            RUFUS_INTRINSIC("pop.stack", return *at) RUFUS_API uint64_t rufus_read_stack(uint64_t *at, uint32_t depth)
+                RUFUS_INTRINSIC("read.stack", (void)depth; return *at) RUFUS_API
+    void rufus_write_stack(uint64_t *at, uint32_t depth, uint64_t value)
+        RUFUS_INTRINSIC("write.stack", (void)depth; *at = value) RUFUS_API uint64_t
+    rufus_read_local(uint64_t *at, uint32_t index) RUFUS_INTRINSIC("read.local", (void)index; return *at) RUFUS_API
+    void rufus_write_local(uint64_t *at, uint32_t index, uint64_t value)
+        RUFUS_INTRINSIC("write.local", (void)index; *at = value) RUFUS_API void rufus_sync_stack(void)
+            RUFUS_INTRINSIC("sync.stack", (void)0)
 
-/* ---- A declared frame: plain loads and stores, which rufus keeps in Wasm locals. ---- */
+    /* ---- A declared frame: plain loads and stores, which rufus keeps in Wasm locals. ---- */
 
-/* Returns `base`. Until it declares another frame, this function touches these slots only through pointers computed
- * from the result. The functions that it calls may do anything to them. */
-RUFUS_API void *rufus_frame(void *base, uint32_t slots, uint32_t slot_size)
-    RUFUS_INTRINSIC("frame", (void)slots; (void)slot_size; return base)
+    /* Returns `base`. Until it declares another frame, this function touches these slots only through pointers computed
+     * from the result. The functions that it calls may do anything to them. */
+    RUFUS_API void *rufus_frame(void *base, uint32_t slots, uint32_t slot_size)
+        RUFUS_INTRINSIC("frame", (void)slots; (void)slot_size; return base)
 
-/* Stores what is delayed and forgets the rest, as a call does. Put it on both sides of an access by another pointer. */
-RUFUS_API void rufus_frame_sync(void) RUFUS_INTRINSIC("frame.sync", (void)0)
+    /* Stores what is delayed and forgets the rest, as a call does. Put it on both sides of an access by another
+       pointer. */
+    RUFUS_API void rufus_frame_sync(void) RUFUS_INTRINSIC("frame.sync", (void)0)
 
-/* From rufus_frame_private(1) to rufus_frame_private(0), callees do not read, write or move the frame, nor throw. */
-RUFUS_API void rufus_frame_private(int on) RUFUS_INTRINSIC("frame.private", (void)on)
+    /* From rufus_frame_private(1) to rufus_frame_private(0), callees do not read, write or move the frame, nor throw.
+     */
+    RUFUS_API void rufus_frame_private(int on) RUFUS_INTRINSIC("frame.private", (void)on)
 
-/* Here, between two instructions, only the frame's first `live` slots will be read before they are written. Only its
- * first `shared` are ever reached by a pointer in another function's specialized code, as captured variables are. */
-RUFUS_API void rufus_frame_live(uint32_t live, uint32_t shared) RUFUS_INTRINSIC("frame.live", (void)live; (void)shared)
+    /* Here, between two instructions, only the frame's first `live` slots will be read before they are written. Only
+     * its first `shared` are ever reached by a pointer in another function's specialized code, as captured variables
+     * are. */
+    RUFUS_API void rufus_frame_live(uint32_t live, uint32_t shared)
+        RUFUS_INTRINSIC("frame.live", (void)live; (void)shared)
 
-/* ---- Tags: rufus copies a loop for the types that it carries. ---- */
+    /* ---- Tags: rufus copies a loop for the types that it carries. ---- */
 
-/* A value has `size` bytes, and its type tag in the `bits` bits from bit `start` on. Tags go from `first` to `last`,
- * which may wrap around, and all other contents are one more type. Give constants. It promises nothing. */
-RUFUS_API void rufus_tag(uint32_t size, uint32_t start, uint32_t bits, uint32_t first, uint32_t last)
-    RUFUS_INTRINSIC("tag", (void)size; (void)start; (void)bits; (void)first; (void)last)
+    /* A value has `size` bytes, and its type tag in the `bits` bits from bit `start` on. Tags go from `first` to
+     * `last`, which may wrap around, and all other contents are one more type. Give constants. It promises nothing. */
+    RUFUS_API void rufus_tag(uint32_t size, uint32_t start, uint32_t bits, uint32_t first, uint32_t last)
+        RUFUS_INTRINSIC("tag", (void)size; (void)start; (void)bits; (void)first; (void)last)
 
 /* The same for a tag that is a member of a struct. */
 #define RUFUS_TAG_MEMBER(Type, member) \
     rufus_tag(sizeof(Type), 8 * offsetof(Type, member), 8 * sizeof(((Type *)0)->member), 0, UINT32_MAX)
 
-/* ---- Kinds of object: a store to one field leaves what rufus knows of the others. ---- */
+    /* ---- Kinds of object: a store to one field leaves what rufus knows of the others. ---- */
 
-/* Returns `object`. `kind` is a literal below 256. What lies at a constant offset from the result is a field of that
- * kind: it is in no frame, and is no field of another kind or at another offset. */
-RUFUS_API void *rufus_object(const void *object, uint32_t kind)
-    RUFUS_INTRINSIC("object", (void)kind; return (void *)(uintptr_t)object)
+    /* Returns `object`. `kind` is a literal below 256. What lies at a constant offset from the result is a field of
+     * that kind: it is in no frame, and is no field of another kind or at another offset. */
+    RUFUS_API void *rufus_object(const void *object, uint32_t kind)
+        RUFUS_INTRINSIC("object", (void)kind; return (void *)(uintptr_t)object)
 
-/* Nothing reads these fields of a declared object before it writes them, so their last stores need not happen. */
-RUFUS_API void rufus_discard(const void *start, uint32_t size) RUFUS_INTRINSIC("discard", (void)start; (void)size)
+    /* Nothing reads these fields of a declared object before it writes them, so their last stores need not happen. */
+    RUFUS_API void rufus_discard(const void *start, uint32_t size) RUFUS_INTRINSIC("discard", (void)start; (void)size)
 
-/* ---- Allocation and reference counts: an object that does not escape is never made, and counts cancel. ---- */
+    /* ---- Allocation and reference counts: an object that does not escape is never made, and counts cancel. ---- */
 
-/* Mark direct calls of the allocator, as in `rufus_allocation(allocate(heap, 16), 16)` and
- * `give_back(heap, rufus_deallocation(box))`. Each returns its pointer. Such a call may be put off or dropped. */
-RUFUS_API void *rufus_allocation(void *object, uint32_t size) RUFUS_INTRINSIC("allocation", (void)size; return object)
-RUFUS_API void *rufus_deallocation(void *object) RUFUS_INTRINSIC("deallocation", return object)
+    /* Mark direct calls of the allocator, as in `rufus_allocation(allocate(heap, 16), 16)` and
+     * `give_back(heap, rufus_deallocation(box))`. Each returns its pointer. Such a call may be put off or dropped. */
+    RUFUS_API void *rufus_allocation(void *object, uint32_t size)
+        RUFUS_INTRINSIC("allocation", (void)size; return object) RUFUS_API void *rufus_deallocation(void *object)
+            RUFUS_INTRINSIC("deallocation", return object)
 
-/* If `is_counted`, adds 1 to the count, which is at least 1; or subtracts 1, and returns whether that left 0. */
-RUFUS_API void rufus_retain(uint32_t *count, int is_counted) RUFUS_INTRINSIC("retain", if (is_counted) ++*count)
-RUFUS_API int rufus_release(uint32_t *count, int is_counted)
-    RUFUS_INTRINSIC("release", return is_counted && --*count == 0)
+    /* If `is_counted`, adds 1 to the count, which is at least 1; or subtracts 1, and returns whether that left 0. */
+    RUFUS_API void rufus_retain(uint32_t *count, int is_counted)
+        RUFUS_INTRINSIC("retain", if (is_counted)++ *count) RUFUS_API int rufus_release(uint32_t *count, int is_counted)
+            RUFUS_INTRINSIC("release", return is_counted && --*count == 0)
 
-/* ---- Calls with no profile ---- */
+    /* ---- Calls with no profile ---- */
 
-/* Returns `callee`, which is about to be called, and is likely to be what a request leaves in `*slot`. rufus may then
- * test for that, and inline it. `slot` is a constant, or NULL. It promises nothing. */
-RUFUS_API uintptr_t rufus_expect_callee(uintptr_t callee, const void *slot)
-    RUFUS_INTRINSIC("expect.callee", (void)slot; return callee)
+    /* Returns `callee`, which is about to be called, and is likely to be what a request leaves in `*slot`. rufus may
+     * then test for that, and inline it. `slot` is a constant, or NULL. It promises nothing. */
+    RUFUS_API uintptr_t rufus_expect_callee(uintptr_t callee, const void *slot)
+        RUFUS_INTRINSIC("expect.callee", (void)slot; return callee)
 
 /* The same with the type of a function pointer kept. */
 #define RUFUS_EXPECT(callee, slot) ((__typeof__(callee))rufus_expect_callee((uintptr_t)(callee), slot))
 
-/* ---- Diagnostics ---- */
+    /* ---- Diagnostics ---- */
 
-RUFUS_API void rufus_assert_const32(uint32_t value, uint32_t line)
-    RUFUS_INTRINSIC("assert.const32", (void)value; (void)line)
-RUFUS_API void rufus_trace_line(uint32_t line) RUFUS_INTRINSIC("trace.line", (void)line)
-RUFUS_API void rufus_abort_specialization(uint32_t line, uint32_t fatal)
-    RUFUS_INTRINSIC("abort.specialization", (void)line; (void)fatal)
-RUFUS_API void rufus_print(const char *message, uint32_t line, uint32_t value)
-    RUFUS_INTRINSIC("print", (void)message; (void)line; (void)value)
+    RUFUS_API void rufus_assert_const32(uint32_t value, uint32_t line)
+        RUFUS_INTRINSIC("assert.const32", (void)value; (void)line) RUFUS_API void rufus_trace_line(uint32_t line)
+            RUFUS_INTRINSIC("trace.line", (void)line) RUFUS_API
+    void rufus_abort_specialization(uint32_t line, uint32_t fatal)
+        RUFUS_INTRINSIC("abort.specialization", (void)line; (void)fatal) RUFUS_API
+    void rufus_print(const char *message, uint32_t line, uint32_t value)
+        RUFUS_INTRINSIC("print", (void)message; (void)line; (void)value)
 
-/* ---- Requests ----
- *
- *     static rufus_request_t request;
- *     static rufus_arg_t args[2];
- *     args[0] = rufus_arg_memory(code, size);
- *     args[1] = rufus_arg_runtime();
- *     rufus_request(&request, (rufus_func_t *)&compiled, (rufus_func_t)interpret, args, 2);
- *
- * The request, its arguments and the slot must stay in place until the snapshot, or until rufus_cancel. */
+    /* ---- Requests ----
+     *
+     *     static rufus_request_t request;
+     *     static rufus_arg_t args[2];
+     *     args[0] = rufus_arg_memory(code, size);
+     *     args[1] = rufus_arg_runtime();
+     *     rufus_request(&request, (rufus_func_t *)&compiled, (rufus_func_t)interpret, args, 2);
+     *
+     * The request, its arguments and the slot must stay in place until the snapshot, or until rufus_cancel. */
 
-typedef void (*rufus_func_t)(void);
+    typedef void (*rufus_func_t)(void);
 
 typedef struct rufus_request {
     struct rufus_request *next, *prev;

@@ -37,13 +37,16 @@ fn a_plug_in_in_each_language_is_called_through_jco() {
 #[test]
 fn a_command_runs_through_its_loader_in_node_and_in_chromium() {
     let lua = "
+        local heap = {}
+        for n = 1, 3e5 do heap[n] = ('x'):rep(200) .. os.clock() end
         io.stderr:write(select(2, pcall(string.rep)) and 'caught')
         print(arg[1] .. os.getenv 'WORD' .. io.read 'a' .. io.open('data'):read 'a' .. tostring(io.open 'real' ~= nil))
         os.exit(3)";
     let js = "
         std.err.puts('caught');
         await new Promise((resolve) => setTimeout(resolve, 2));
-        print(scriptArgs[1] + std.getenv('WORD') + std.in.readAsString() + std.loadFile('data') + !!std.open('real', 'r'));
+        const files = std.loadFile('data') + !!std.open('real', 'r');
+        print(scriptArgs[1] + std.getenv('WORD') + std.in.readAsString() + files);
         std.exit(3);";
     let folder = Folder::with(&[("app.lua", lua), ("app.js", js), ("data", "d"), ("real", ""), ("input", "c")]);
     std::fs::create_dir(folder.path("it's #1")).unwrap();

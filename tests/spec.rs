@@ -1,7 +1,7 @@
 //! The WebAssembly specification's tests, three ways: untouched, with every function rebuilt, and with each call
 //! specialized on its arguments. A file counts if wasmtime passes it untouched.
 //!
-//! Needs: shared
+//! Needs: spec
 
 #[path = "support/engine.rs"]
 mod engine;
@@ -250,8 +250,7 @@ fn expect_trap(outcome: wasmtime::Result<Vec<Val>>, message: &str) -> Result<()>
 
 #[test]
 fn every_file_passes_rebuilt_and_specialized() {
-    let shared = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/spec");
-    let folder = std::env::var_os("RUFUS_SPEC_DIR").map_or_else(shared, PathBuf::from);
+    let folder = PathBuf::from(std::env::var_os("RUFUS_SPEC_DIR").expect("RUFUS_SPEC_DIR names the test suite"));
     let entries = std::fs::read_dir(&folder).unwrap_or_else(|error| panic!("{}: {error}", folder.display()));
     let mut files: Vec<PathBuf> = entries.map(|entry| entry.unwrap().path()).collect();
     files.retain(|path| path.extension().is_some_and(|extension| extension == "wast"));

@@ -4,11 +4,13 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+#include <wasi/libc-environ.h>
 
 #include "embedded.h"
 
 Build build_start(char **arguments) {
     Build build = {0};
+    embedded_watch_host_files();
     for (; *arguments; arguments++) {
         if (!strcmp(*arguments, "--preinit")) {
             build.preinit = true;
@@ -27,8 +29,9 @@ Build build_start(char **arguments) {
     return build;
 }
 
-/* They are found by taking them, from large to small, until malloc has to grow the heap. */
-void build_clear_free_memory(void) {
+/* A snapshot holds all bytes that are not zero. malloc's free blocks are found by taking them, from large to small,
+ * until it has to grow the heap. */
+static void clear_free_memory(void) {
     enum { LARGEST = 1 << 16, SMALLEST = 1 << 7 };
     const char *heap_end = sbrk(0);
     void *volatile taken = NULL;
@@ -44,4 +47,16 @@ void build_clear_free_memory(void) {
         free(taken);
         taken = next;
     }
+}
+
+void build_finish(void) {
+    /* In a run, its descriptor would come to mean another file. */
+    const char *path = embedded_stop_watching();
+    if (path) {
+        fprintf(stderr, "the top level has left `%s` open, and a file cannot stay open beyond the build\n", path);
+        exit(EXIT_FAILURE);
+    }
+    chdir("/");
+    for (char **variable = __wasilibc_get_environ(); *variable; variable++) memset(*variable, 0, strlen(*variable));
+    clear_free_memory();
 }

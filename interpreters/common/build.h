@@ -16,7 +16,8 @@ typedef struct {
 /* Reads the arguments after the runtime's name, and takes in the files to embed. Exits if they are malformed. */
 Build build_start(char **arguments);
 
-/* Zeroes malloc's free blocks, since a snapshot holds all bytes that are not zero. */
-void build_clear_free_memory(void);
+/* Takes out of the snapshot what belongs to the build: its variables, its current folder, and the garbage in malloc's
+ * free blocks. Exits if a file is still open. */
+void build_finish(void);
 
 #endif

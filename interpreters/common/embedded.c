@@ -44,7 +44,9 @@ typedef struct {
     int unknown_folders;
 } Place;
 
-static bool is_dots(const char *name, size_t length, size_t dots) { return length == dots && !memcmp(name, "..", dots); }
+static bool is_dots(const char *name, size_t length, size_t dots) {
+    return length == dots && !memcmp(name, "..", dots);
+}
 
 static Node *child_of(Node *folder, const char *name, size_t length, bool creates) {
     Node **link = &folder->first_child;
@@ -111,7 +113,7 @@ bool embedded_read(size_t size) {
         if (end - (next += length + 1) < (ptrdiff_t)sizeof length) return false;
         memcpy(&length, next, sizeof length);
         next += sizeof length;
-        node->is_listed = true;
+        node->is_listed = node != &root;
         if (length == FOLDER) continue;
         if (length > (size_t)(end - next)) return false;
         node->bytes = next;
@@ -125,6 +127,40 @@ void embedded_mount(void) {
     const char *prefix, *rest;
     if (root.first_child && __wasilibc_find_abspath("", &prefix, &rest) < 0)
         if (__wasilibc_register_preopened_fd(FIRST_DESCRIPTOR, "")) abort();
+}
+
+/* ---- The host's files ---- */
+
+typedef struct HostFile {
+    struct HostFile *next;
+    int descriptor;
+    char path[];
+} HostFile;
+
+static bool is_watching;
+static HostFile *host_files;
+
+void embedded_watch_host_files(void) { is_watching = true; }
+
+const char *embedded_stop_watching(void) {
+    is_watching = false;
+    return host_files ? host_files->path : NULL;
+}
+
+static void note_opening(int descriptor, const char *path, size_t size) {
+    HostFile *file = calloc(1, sizeof *file + size + 1);
+    if (!file) abort();
+    *file = (HostFile){host_files, descriptor};
+    memcpy(file->path, path, size);
+    host_files = file;
+}
+
+static void note_closing(int descriptor) {
+    HostFile **link = &host_files;
+    while (*link && (*link)->descriptor != descriptor) link = &(*link)->next;
+    HostFile *file = *link;
+    if (file) *link = file->next;
+    free(file);
 }
 
 /* ---- WASI ---- */
@@ -152,6 +188,7 @@ OVERLAY(path_open, (int folder, int lookup, const char *path, size_t size, int h
         int error = __WASI_ERRNO_NOENT;
         if (!open_file(folder))
             error = host_path_open(folder, lookup, path, size, how, rights, inherited_rights, flags, descriptor);
+        if (!error && is_watching) note_opening(*descriptor, path, size);
         if (!error || !node) return error;
     }
     if (how & ~__WASI_OFLAGS_DIRECTORY || rights & __WASI_RIGHTS_FD_WRITE) return __WASI_ERRNO_ROFS;
@@ -165,8 +202,25 @@ OVERLAY(path_open, (int folder, int lookup, const char *path, size_t size, int h
     return __WASI_ERRNO_MFILE;
 }
 
+/* These would reach the real file that an embedded one hides. */
+static bool is_embedded(int folder, const char *path, size_t size) {
+    const Node *node = find(folder, path, size);
+    return node && node->is_listed;
+}
+
+OVERLAY(path_unlink_file, (int folder, const char *path, size_t size)) {
+    return is_embedded(folder, path, size) ? __WASI_ERRNO_ROFS : host_path_unlink_file(folder, path, size);
+}
+
+OVERLAY(path_rename,
+        (int folder, const char *path, size_t size, int new_folder, const char *new_path, size_t new_size)) {
+    if (is_embedded(folder, path, size) || is_embedded(new_folder, new_path, new_size)) return __WASI_ERRNO_ROFS;
+    return host_path_rename(folder, path, size, new_folder, new_path, new_size);
+}
+
 OVERLAY(fd_close, (int descriptor)) {
     OpenFile *file = open_file(descriptor);
+    note_closing(descriptor);
     if (!file) return host_fd_close(descriptor);
     file->node = NULL;
     return 0;
@@ -181,7 +235,8 @@ OVERLAY(fd_fdstat_get, (int descriptor, __wasi_fdstat_t *status)) {
     const OpenFile *file = open_file(descriptor);
     if (!file) return host_fd_fdstat_get(descriptor, status);
     __wasi_rights_t all = -1, to_read = all & ~__WASI_RIGHTS_FD_WRITE;
-    *status = (__wasi_fdstat_t){.fs_filetype = type_of(file->node), .fs_rights_base = to_read, .fs_rights_inheriting = all};
+    *status =
+        (__wasi_fdstat_t){.fs_filetype = type_of(file->node), .fs_rights_base = to_read, .fs_rights_inheriting = all};
     return 0;
 }
 

@@ -35,12 +35,16 @@ void value_release(uint32_t kept) { luaL_unref(with_room(), LUA_REGISTRYINDEX, k
 
 void value_push_none(void) { lua_pushnil(with_room()); }
 void value_push_boolean(bool value) { lua_pushboolean(with_room(), value); }
-void value_push_integer(int64_t value, int kind) { (void)kind, lua_pushinteger(with_room(), value); }
+void value_push_integer(int64_t value, UNUSED int kind) { lua_pushinteger(with_room(), value); }
 void value_push_float(double value) { lua_pushnumber(with_room(), value); }
 void value_push_string(const char *bytes, size_t size) { lua_pushlstring(with_room(), bytes, size); }
-void value_push_bytes(const char *bytes, size_t size) { value_push_string(bytes, size); }
 void value_push_object(void) { lua_newtable(with_room()); }
 void value_push_type_error(const char *message) { lua_pushstring(with_room(), message); }
+
+bool value_push_packed(const void *elements, size_t length, int kind) {
+    if (kind == WIT_TYPE_U8) value_push_string(elements, length);
+    return kind == WIT_TYPE_U8;
+}
 
 /* As in the result of `table.pack`, `n` is the length of a list that may have holes. */
 void value_push_list(size_t length, bool may_hold_none) {
@@ -81,10 +85,10 @@ bool value_is_true(int index) { return lua_toboolean(L, index + 1); }
 double value_to_float(int index) { return lua_tonumber(L, index + 1); }
 
 /* As everywhere in Lua, an unsigned integer from 2^63 up is a negative one. */
-bool value_to_integer(int index, int kind, int64_t *value) {
+bool value_to_integer(int index, UNUSED int kind, int64_t *value) {
     int is_integer = 0;
     if (lua_type(L, index + 1) == LUA_TNUMBER) *value = lua_tointegerx(L, index + 1, &is_integer);
-    return (void)kind, is_integer;
+    return is_integer;
 }
 
 char *value_to_bytes(int index, size_t *size) {
@@ -104,13 +108,29 @@ static Handle *to_handle(lua_State *thread, int index) {
 
 Handle *value_to_handle(int index) { return to_handle(with_room(), index + 1); }
 
+size_t value_field_count(int index) {
+    size_t count = 0;
+    if (lua_istable(L, index + 1))
+        for (lua_pushnil(with_room()); lua_next(L, index + 1); lua_pop(L, 1)) count++;
+    return count;
+}
+
+static int measure(lua_State *thread) { return lua_len(thread, 1), 1; }
+
+/* A table that has fields and no elements is no list. */
 int64_t value_length(int index) {
     if (!lua_istable(L, index + 1)) return -1;
     lua_pushliteral(with_room(), "n");
-    lua_rawget(L, index + 1);
-    int64_t length = lua_isinteger(L, -1) ? lua_tointeger(L, -1) : (int64_t)lua_rawlen(L, index + 1);
+    bool has_n = lua_rawget(L, index + 1) == LUA_TNUMBER;
+    if (!has_n) {
+        lua_pop(L, 1);
+        lua_pushcfunction(L, measure);
+        lua_pushvalue(L, index + 1);
+        lua_pcall(L, 1, 1, 0);
+    }
+    int64_t length = lua_isinteger(L, -1) ? lua_tointeger(L, -1) : -1;
     lua_pop(L, 1);
-    return length;
+    return length == 0 && value_field_count(index) > has_n ? -1 : length;
 }
 
 static int index_table(lua_State *thread) { return lua_gettable(thread, 1), 1; }
@@ -150,21 +170,24 @@ static int call_import(lua_State *thread) {
     return WIT_TYPE_KIND(function->result) != WIT_TYPE_EMPTY;
 }
 
-void language_push_import(const wit_import_func_t *function, Role role) {
-    (void)role, lua_pushlightuserdata(with_room(), (void *)function);
+void language_push_import(const wit_import_func_t *function, UNUSED Role role) {
+    lua_pushlightuserdata(with_room(), (void *)function);
     lua_pushcclosure(L, call_import, 1);
 }
 
 static int drop(lua_State *thread) {
     Handle *handle = to_handle(thread, 1);
     luaL_argexpected(thread, handle, 1, "resource");
+    lua_State *outer = L;
+    L = thread;
     wit_drop(handle);
+    L = outer;
     return 0;
 }
 
-void language_push_class(size_t resource, const wit_import_func_t *constructor) {
+void language_push_class(size_t resource, UNUSED const wit_import_func_t *constructor) {
     static const luaL_Reg CLASS[] = {{"drop", drop}, {0}}, METATABLE[] = {{"__gc", drop}, {"__close", drop}, {0}};
-    (void)constructor, luaL_newlibtable(with_room(), CLASS);
+    luaL_newlibtable(with_room(), CLASS);
     luaL_setfuncs(L, CLASS, 0);
     lua_newtable(L);
     luaL_setfuncs(L, METATABLE, 0);
@@ -186,12 +209,21 @@ void language_define_module(const char *name) {
 
 /* ---- Exports ---- */
 
+/* Whether the two values on top are a failure: nil or false, and then an error. Without an error, it is one if the
+ * first cannot be the value, and the type needs no error. */
+static bool is_failure(const wit_result_t *result) {
+    if (lua_toboolean(L, -2)) return false;
+    if (!lua_isnil(L, -1)) return true;
+    int kind = WIT_TYPE_KIND(wit_dealias(result->ok));
+    if (kind == WIT_TYPE_EMPTY) return lua_isboolean(L, -2);
+    return lua_isnil(L, -2) && kind != WIT_TYPE_OPTION && WIT_TYPE_KIND(result->err) == WIT_TYPE_EMPTY;
+}
+
 Outcome language_call(int function, Role role, const wit_result_t *result) {
     int first = function + 1;
     if (role != METHOD) lua_remove(L, first + 1);
     if (front_call(with_room(), lua_gettop(L) - first, 2) != LUA_OK) return THREW;
-    bool is_refusal = result && WIT_TYPE_KIND(result->ok) == WIT_TYPE_EMPTY && lua_isboolean(L, first);
-    bool has_failed = result && !lua_toboolean(L, first) && (is_refusal || !lua_isnil(L, first + 1));
+    bool has_failed = result && is_failure(result);
     lua_remove(L, has_failed ? first : first + 1);
     return has_failed ? FAILED : RETURNED;
 }

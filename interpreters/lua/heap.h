@@ -17,7 +17,7 @@ Block *luaR_refill(unsigned size_class);
 void luaR_page_counted_down(Page *page);
 void *luaR_resize(void *block, size_t old_size, size_t new_size);
 
-/* Comes once, before a snapshot. Zeroes the free blocks, whose links would take more room in it than all live objects. */
+/* Comes once, before a snapshot. Zeroes the free blocks, whose links would take more room than all live objects. */
 void luaR_pack_heap(void);
 
 /* For blocks of more than MAX_SMALL bytes. */

@@ -14,9 +14,6 @@ void luaR_offer_holes(Page *page);
 Block *luaR_fill_holes(unsigned size_class);
 
 /* Whether a block of a mixed page starts at this address. */
-INLINE int starts_block(void *address) {
-    unsigned grain = grain_of(address);
-    return page_of(address)->starts.words[grain / 64] >> grain % 64 & 1;
-}
+INLINE int starts_block(void *address) { return has_grain(&page_of(address)->starts, grain_of(address)); }
 
 #endif

@@ -1,7 +1,7 @@
 /* Finds what is hot, under a host that compiles while the program runs.
  *
  * A function counts down its calls, and the turns of its loops. When a count runs out, the host is asked for code and
- * told how hot that is. A loop that is long in one call is compiled alone, and the interpreter enters it at its head. */
+ * told how hot that is. A loop that is long in one call is compiled alone, and is entered at its head. */
 #ifndef LUAR_HOT_H
 #define LUAR_HOT_H
 

@@ -83,18 +83,32 @@ static int touch(lua_State *L) {
 
 /* ---- Folders ---- */
 
+/* A program starts in WASI's root. It goes by the name in PWD, if the host has opened it under that name too. */
+static const char *root_name(void) {
+    const char *name = getenv("PWD");
+    struct stat root, named;
+    if (*name != '/' || stat("/", &root) || stat(name, &named)) return "/";
+    return root.st_dev == named.st_dev && root.st_ino == named.st_ino ? name : "/";
+}
+
+static const char *current_folder(char buffer[PATH_MAX]) {
+    return !getcwd(buffer, PATH_MAX) ? NULL : strcmp(buffer, "/") ? buffer : root_name();
+}
+
 static int currentdir(lua_State *L) {
-    char path[PATH_MAX];
-    return getcwd(path, sizeof path) ? (lua_pushstring(L, path), 1) : result(L, false);
+    char buffer[PATH_MAX];
+    const char *current = current_folder(buffer);
+    return current ? (lua_pushstring(L, current), 1) : result(L, false);
 }
 
 /* wasi-libc would keep a `..` in the current folder's name. */
 static int change_folder(lua_State *L) {
-    const char *path = luaL_checkstring(L, 1);
-    char current[PATH_MAX] = "";
-    if (is_named(path) && (*path == '/' || getcwd(current, sizeof current))) {
+    char buffer[PATH_MAX];
+    const char *path = luaL_checkstring(L, 1), *current = *path == '/' ? "" : current_folder(buffer);
+    if (is_named(path) && current) {
         const char *normal = luaR_push_normal_path(L, lua_pushfstring(L, "%s/%s", current, path));
-        if (!chdir(lua_pushfstring(L, "/%s", normal))) return result(L, true);
+        const char *target = lua_pushfstring(L, "/%s", normal);
+        if (!chdir(strcmp(target, root_name()) ? target : "/")) return result(L, true);
     }
     const char *reason = strerror(errno);
     lua_pushnil(L);
@@ -133,7 +147,8 @@ static int dir(lua_State *L) {
     DIR **listing = lua_newuserdatauv(L, sizeof *listing, 0);
     *listing = NULL;
     luaL_setmetatable(L, DIRECTORY);
-    if (!is_named(path) || !(*listing = opendir(path))) return luaL_error(L, "cannot open %s: %s", path, strerror(errno));
+    if (!is_named(path) || !(*listing = opendir(path)))
+        return luaL_error(L, "cannot open %s: %s", path, strerror(errno));
     lua_pushnil(L);
     lua_pushvalue(L, -2);
     return 4;

@@ -101,13 +101,13 @@ __attribute__((export_name("wizer-initialize"))) void initialize(void) {
     if (lua_pcall(L, 1, LUA_MULTRET, 0) != LUA_OK) front_report(L), exit(EXIT_FAILURE);
     /* This is a full collection, which each run would otherwise start with. */
     lua_gc(L, LUA_GCGEN, 0, 0);
+    luaR_pack_heap();
+    build_finish();
     /* libc has the output, the variables and the folders of the build. */
     fflush(NULL);
     clearerr(stdin);
     __wasilibc_deinitialize_environ();
     __wasilibc_reset_preopens();
-    luaR_pack_heap();
-    build_clear_free_memory();
 }
 
 void _start(void);

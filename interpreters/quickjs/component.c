@@ -76,7 +76,6 @@ void value_push_none(void) { push(JS_UNDEFINED); }
 void value_push_boolean(bool value) { push(JS_NewBool(ctx, value)); }
 void value_push_float(double value) { push(JS_NewNumber(ctx, isnan(value) ? NAN : value)); }
 void value_push_string(const char *bytes, size_t size) { push_new(JS_NewStringLen(ctx, bytes, size)); }
-void value_push_bytes(const char *bytes, size_t size) { push_new(JS_NewUint8ArrayCopy(ctx, (uint8_t *)bytes, size)); }
 void value_push_object(void) { push_new(JS_NewObject(ctx)); }
 void value_push_list(size_t, bool) { push_new(JS_NewArray(ctx)); }
 void value_push_type_error(const char *message) { push(JS_ThrowTypeError(ctx, "%s", message)); }
@@ -87,6 +86,25 @@ static JSValue new_integer(int64_t value, int kind) {
 }
 
 void value_push_integer(int64_t value, int kind) { push_new(new_integer(value, kind)); }
+
+bool value_push_packed(const void *elements, size_t length, int kind) {
+    static const struct {
+        JSTypedArrayEnum type;
+        size_t size;
+    } ARRAYS[] = {
+        [WIT_TYPE_U8] = {JS_TYPED_ARRAY_UINT8, 1},       [WIT_TYPE_S8] = {JS_TYPED_ARRAY_INT8, 1},
+        [WIT_TYPE_U16] = {JS_TYPED_ARRAY_UINT16, 2},     [WIT_TYPE_S16] = {JS_TYPED_ARRAY_INT16, 2},
+        [WIT_TYPE_U32] = {JS_TYPED_ARRAY_UINT32, 4},     [WIT_TYPE_S32] = {JS_TYPED_ARRAY_INT32, 4},
+        [WIT_TYPE_U64] = {JS_TYPED_ARRAY_BIG_UINT64, 8}, [WIT_TYPE_S64] = {JS_TYPED_ARRAY_BIG_INT64, 8},
+        [WIT_TYPE_F32] = {JS_TYPED_ARRAY_FLOAT32, 4},    [WIT_TYPE_F64] = {JS_TYPED_ARRAY_FLOAT64, 8},
+    };
+    if (kind > WIT_TYPE_F64 || !ARRAYS[kind].size) return false;
+    push_new(JS_NewArrayBufferCopy(ctx, elements, length * ARRAYS[kind].size));
+    JSValue arguments[] = {pop(), JS_UNDEFINED, JS_UNDEFINED};
+    push_new(JS_NewTypedArray(ctx, 3, arguments, ARRAYS[kind].type));
+    JS_FreeValue(ctx, arguments[0]);
+    return true;
+}
 
 Handle *value_push_handle(size_t resource) {
     Handle *handle = or_abort(calloc(1, sizeof *handle));
@@ -154,6 +172,20 @@ char *value_to_bytes(int index, size_t *size) {
 
 Handle *value_to_handle(int index) { return JS_GetOpaque(at(index), handle_class); }
 
+size_t value_field_count(int index) {
+    JSPropertyEnum *keys;
+    uint32_t count, given = 0;
+    if (JS_GetOwnPropertyNames(ctx, &keys, &count, at(index), JS_GPN_STRING_MASK | JS_GPN_ENUM_ONLY))
+        return JS_FreeValue(ctx, JS_GetException(ctx)), SIZE_MAX;
+    for (uint32_t n = 0; n < count; n++) {
+        push(JS_GetProperty(ctx, at(index), keys[n].atom));
+        given += value_kind(stack.count - 1) != VALUE_NONE;
+        JS_FreeValue(ctx, pop());
+    }
+    JS_FreePropertyEnum(ctx, keys, count);
+    return given;
+}
+
 int64_t value_length(int index) {
     int64_t length = -1;
     bool is_list = JS_IsArray(at(index)) || JS_IsProxy(at(index)) || JS_GetTypedArrayType(at(index)) >= 0;
@@ -188,7 +220,8 @@ static JSValue call_import(JSContext *, JSValue receiver, int argc, JSValue *arg
 
 void language_push_import(const wit_import_func_t *function, Role role) {
     const char *name = wit_spell(wit_parse_name(function->name).member, CAMEL_CASE);
-    push_new(JS_NewCClosure(ctx, call_import, name, NULL, function->nparams - (role == METHOD), role, (void *)function));
+    push_new(
+        JS_NewCClosure(ctx, call_import, name, NULL, function->nparams - (role == METHOD), role, (void *)function));
 }
 
 static JSValue dispose(JSContext *, JSValue receiver, int, JSValue *) {
@@ -265,12 +298,14 @@ Outcome language_call(int function, Role role, const wit_result_t *result) {
                                         : JS_Call(ctx, at(function), at(function + 1), argc, argv);
     Outcome outcome = push(await_value(ctx, value)) ? RETURNED : result ? take_payload(result->err) : THREW;
     value_collapse(function);
+    report_rejections(ctx);
     return outcome;
 }
 
 bool language_dispose(int object) {
     if (!push(JS_GetProperty(ctx, at(object), dispose_key))) return false;
-    return value_kind(stack.count - 1) != VALUE_FUNCTION || push(JS_Call(ctx, at(stack.count - 1), at(object), 0, NULL));
+    return value_kind(stack.count - 1) != VALUE_FUNCTION ||
+           push(JS_Call(ctx, at(stack.count - 1), at(object), 0, NULL));
 }
 
 void language_report(void) {

@@ -1,6 +1,5 @@
 /* QuickJS with a compiler. It is one translation unit, since the compiler works on what quickjs.c keeps static.
  * docs/quickjs.md has the design. Each file uses only those above it. */
-#include "build.h"
 #include "engine/hooks.h"
 
 #include <quickjs.c>

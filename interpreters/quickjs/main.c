@@ -64,7 +64,8 @@ static bool preinitialize(const char *adapter) {
 
 int rufus_init(int argc, char **argv) {
     Build build = build_start(argv + (argc > 0));
-    if (!*build.files) return fputs("quickjs: name the script to compile after --, and then any further files\n", stderr), 1;
+    if (!*build.files)
+        return fputs("quickjs: name the script to compile after --, and then any further files\n", stderr), 1;
     program = open_program(FIXED_SEEDS);
     if (wit_world) component_attach(program->ctx, resume);
     for (char **file = build.files; *file; file++)
@@ -72,6 +73,7 @@ int rufus_init(int argc, char **argv) {
     if (!compiler_check_imports()) return js_std_dump_error(program->ctx), 1;
     if ((build.preinit || wit_world) && !preinitialize(build.adapter)) return 1;
     compiler_request_all();
+    build_finish();
     return 0;
 }
 

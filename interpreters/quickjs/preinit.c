@@ -8,6 +8,46 @@
 /* What js_std_loop_once gives in place of the milliseconds until there is more to do. */
 enum { LOOP_IS_IDLE = -1, LOOP_HAS_THROWN = -2 };
 
+/* The promises that are rejected and have no handler yet, the latest first. QuickJS's own list is emptied only by
+ * exiting. */
+typedef struct Rejection {
+    struct Rejection *next;
+    JSValue promise;
+} Rejection;
+
+static Rejection *rejections;
+
+/* Takes it off the list, and gives its promise. */
+static JSValue take_rejection(Rejection **link) {
+    Rejection taken = **link;
+    free(*link);
+    *link = taken.next;
+    return taken.promise;
+}
+
+static void track_rejection(JSContext *ctx, JSValue promise, JSValue, bool is_handled, void *) {
+    Rejection **link = &rejections;
+    if (is_handled) {
+        while (*link && JS_VALUE_GET_PTR((*link)->promise) != JS_VALUE_GET_PTR(promise)) link = &(*link)->next;
+        if (*link) JS_FreeValue(ctx, take_rejection(link));
+        return;
+    }
+    Rejection *rejection = malloc(sizeof *rejection);
+    if (!rejection) abort();
+    *rejection = (Rejection){rejections, JS_DupValue(ctx, promise)};
+    rejections = rejection;
+}
+
+void report_rejections(JSContext *ctx) {
+    while (rejections) {
+        JSValue promise = take_rejection(&rejections);
+        fputs("Unhandled promise rejection: ", stderr);
+        JS_Throw(ctx, JS_PromiseResult(ctx, promise));
+        js_std_dump_error(ctx);
+        JS_FreeValue(ctx, promise);
+    }
+}
+
 JSValue await_value(JSContext *ctx, JSValue value) {
     if (JS_IsException(value)) return value;
     if (!JS_IsPromise(value)) {
@@ -24,8 +64,8 @@ JSValue await_value(JSContext *ctx, JSValue value) {
     JSPromiseStateEnum state = JS_PromiseState(ctx, value);
     JSValue result = delay == LOOP_HAS_THROWN        ? JS_EXCEPTION
                      : state == JS_PROMISE_FULFILLED ? JS_PromiseResult(ctx, value)
-                     : state == JS_PROMISE_REJECTED  ? JS_Throw(ctx, JS_PromiseResult(ctx, value))
-                                                     : JS_ThrowPlainError(ctx, "nothing will settle an awaited promise");
+                     : state == JS_PROMISE_REJECTED ? JS_Throw(ctx, JS_PromiseResult(ctx, value))
+                                                    : JS_ThrowPlainError(ctx, "nothing will settle an awaited promise");
     JS_FreeValue(ctx, value);
     return result;
 }
@@ -37,12 +77,14 @@ static JSValue evaluate(JSContext *ctx, JSValue code) {
     JSValue result = await_value(ctx, JS_EvalFunction(ctx, code));
     if (JS_IsException(result)) return result;
     JS_FreeValue(ctx, result);
+    if (rejections) return JS_Throw(ctx, JS_PromiseResult(ctx, rejections->promise));
     return module ? JS_GetModuleNamespace(ctx, module) : JS_GetGlobalObject(ctx);
 }
 
 JSValue run_top_level(Program *program, const char *adapter) {
     JSContext *ctx = program->ctx;
     const File *file = program->files;
+    JS_SetHostPromiseRejectionTracker(JS_GetRuntime(ctx), track_rejection, NULL);
     front_set_arguments(program, 0, NULL);
     if (JS_IsModule(file->code)) js_module_set_import_meta(ctx, file->code, false, true);
     JSValue exports = evaluate(ctx, JS_DupValue(ctx, file->code));
@@ -64,11 +106,12 @@ JSValue find_main(JSContext *ctx, JSValue exports) {
     JS_FreeValue(ctx, exports);
     if (JS_IsFunction(ctx, main)) return main;
     JS_FreeValue(ctx, main);
-    return JS_ThrowTypeError(ctx, "with --preinit, the script must export the function to run, as its default or as `main`");
+    return JS_ThrowTypeError(ctx, "with --preinit, the script must export the function to run, as default or `main`");
 }
 
 int run_main(Program *program, JSValue main, int argc, char **argv) {
     JSContext *ctx = program->ctx;
+    JS_SetHostPromiseRejectionTracker(JS_GetRuntime(ctx), js_std_promise_rejection_tracker, NULL);
     front_set_arguments(program, argc, argv);
     JSValue arguments = JS_NewArray(ctx);
     for (int n = 0; n < argc; n++) JS_SetPropertyUint32(ctx, arguments, n, JS_NewString(ctx, argv[n]));

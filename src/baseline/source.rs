@@ -1,7 +1,7 @@
 //! The interpreter as the baseline compiler takes it.
 //!
-//! A *cut* is a block that follows calls of a context intrinsic. Each value that is live at a cut has a Wasm local of its
-//! own there, the same in every stencil. So one stencil can follow any other with no copies between them.
+//! A *cut* is a block that follows calls of a context intrinsic. Each value that is live at a cut has a Wasm local of
+//! its own there, the same in every stencil. So one stencil can follow any other with no copies between them.
 
 use super::unsupported;
 use crate::diagnostics::Attempt;

@@ -24,6 +24,12 @@ pub struct ReportFlags {
     pub console: Console,
 }
 
+impl ReportFlags {
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.stats.iter().chain(&self.report)
+    }
+}
+
 pub struct Outputs<'a> {
     flags: &'a ReportFlags,
     module: Option<Destination>,

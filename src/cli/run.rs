@@ -60,6 +60,12 @@ impl Args {
         let name = script.enter(&mut sandbox, &mut mounts)?;
         sandbox.args.insert(1, name);
         sandbox.dirs.insert(0, (".".into(), ".".to_owned()));
+        if let Some(absolute) = mounts.name_of_current() {
+            sandbox.dirs.insert(0, (".".into(), absolute.to_owned()));
+            sandbox
+                .env
+                .extend(sandbox.env.iter().all(|(name, _)| name != "PWD").then(|| ("PWD".into(), absolute.into())));
+        }
         sandbox.read_only_dirs = mounts.folders;
         Ok((script.runtime, sandbox, true))
     }

@@ -124,7 +124,7 @@ named_enum! {
         CallSites = "call-sites", "With a profile, specialize a stub for each site that inlines it";
         PrivateFrames = "private-frames", "With side exits, store to a shadow-stack frame only on the paths that need it";
         HotRuntime = "hot-runtime", "With a profile, optimize and inline the hot functions that no request covers";
-        Baseline = "baseline", "Use the baseline compiler: under --quick, in the first tier, and for what a profile has not seen";
+        Baseline = "baseline", "Use the baseline compiler for --quick, the first tier, and what a profile missed";
     }
 }
 

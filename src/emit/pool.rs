@@ -1,8 +1,8 @@
 //! What makes baseline code fit for a first tier. It uses fuel, so that its host learns how hot it is. And it is
 //! position-independent, so that its machine code serves every run, wherever the guest's objects then lie.
 //!
-//! Both take globals that the function has to itself, and which the host sets. A large hole, such as an address, is read
-//! from one of them: they are the function's *constant pool*.
+//! Both take globals that the function has to itself, and which the host sets. A large hole, such as an address, is
+//! read from one of them: they are the function's *constant pool*.
 
 use crate::wasm::{Added, Code, Helper, Symbol};
 use rustc_hash::FxHashMap;

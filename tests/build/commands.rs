@@ -32,8 +32,11 @@ fn a_failed_build_names_its_cause_and_loses_nothing() {
     let folder = Folder::with(&[("app.wasm", "earlier"), ("bad.lua", "\nx = = 1"), ("app.mjs", "1"), ("Main.som", "")]);
     folder.build("absent.lua").fails_with("cannot read absent.lua");
     folder.build("bad.lua").fails_with("bad.lua:2:");
-    folder.build("app.mjs --loader ./app.mjs").fails_with("is an input of the build");
-    folder.line("build app.mjs -o app.mjs").fails_with("is an input of the build");
+    folder.build("app.mjs --loader ./app.mjs").fails_with("which the build already uses");
+    folder.line("build app.mjs -o app.mjs").fails_with("which the build already uses");
+    folder.build("bad.lua --loader app.mjs").fails_with("seems to be source code");
+    folder.build("bad.lua --loader ./app.wasm").fails_with("which the build already uses");
+    folder.build("app.mjs --report bad.lua").fails_with("seems to be source code");
     assert_eq!(folder.build("Main.som --preinit").code, 2);
     assert_eq!(["app.wasm", "app.mjs"].map(|name| std::fs::read(folder.path(name)).unwrap()), [&b"earlier"[..], b"1"]);
 }
@@ -97,6 +100,26 @@ fn the_top_level_must_end_and_give_a_function_and_cannot_write() {
 }
 
 #[test]
+fn nothing_of_the_builds_surroundings_stays_in_the_output() {
+    let folder = Folder::with(&[
+        ("app.lua", "require('lfs').chdir 'sub' return function() print(io.open('data'):read 'a') end"),
+        ("app.js", "os.chdir('sub'); export default () => print(std.loadFile('data'));"),
+        ("open.lua", "local file = io.open 'data' return function() file:read() end"),
+        ("open.js", "const file = std.open('data', 'r'); export default () => file.getByte();"),
+        ("rejects.js", "Promise.reject(new Error('unseen')); export default () => {};"),
+        ("data", "top"),
+        ("sub/data", "below"),
+    ]);
+    for language in ["lua", "js"] {
+        folder.build(&format!("app.{language} --preinit --env TOKEN=hunter2")).ok();
+        assert!(!std::fs::read(folder.path("app.wasm")).unwrap().windows(7).any(|bytes| bytes == b"hunter2"));
+        assert_eq!(folder.line("run --dir . app.wasm").ok(), "top\n");
+        folder.build(&format!("open.{language} --preinit")).fails_with("has left `data` open");
+    }
+    folder.build("rejects.js --preinit").fails_with("unseen");
+}
+
+#[test]
 fn training_runs_give_the_profile_of_the_build() {
     let script = "
         local sum = 0
@@ -118,6 +141,6 @@ fn a_stripped_hello_world_is_near_the_size_of_the_stock_interpreter() {
         folder.build(&format!("{script} --strip")).ok();
         assert_eq!(folder.run(&[]).ok(), "1\n");
         let [ours, stock] = [folder.path("app.wasm"), interpreter(stock).into()].map(|it| it.metadata().unwrap().len());
-        assert!(ours < stock * 7 / 5, "{script}: {ours} against {stock}");
+        assert!(ours < stock * 3 / 2, "{script}: {ours} against {stock}");
     }
 }

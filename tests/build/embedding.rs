@@ -2,7 +2,8 @@
 
 use crate::support::Folder;
 
-const DATA: [(&str, &str); 3] = [("data/a b.txt", "one\0two"), ("data/deep/empty", ""), ("single.txt", "alone")];
+const DATA: [(&str, &str); 4] =
+    [("data/.hidden", ""), ("data/a b.txt", "one\0two"), ("data/deep/empty", ""), ("single.txt", "alone")];
 
 /// Builds it, and gives a folder that has only the module.
 fn built(script: (&str, &str)) -> Folder {
@@ -22,6 +23,7 @@ fn lua_reads_and_lists_embedded_files_beside_real_ones() {
         for _ = 1, 1000 do for line in io.lines '/single.txt' do assert(line == 'alone') end end
         assert(io.open('data/deep/empty'):read 'a' == '' and not io.open 'data/absent')
         assert(select(2, io.open('single.txt', 'w')):find 'Read%-only')
+        assert(select(2, os.remove 'single.txt'):find 'Read%-only')
         assert(lfs.attributes('data/a b.txt', 'size') == 7 and lfs.attributes('data/deep', 'mode') == 'directory')
         local count = 0
         for _ in lfs.dir 'data/deep' do count = count + 1 end

@@ -53,7 +53,12 @@ fn define_imports(linker: &mut Linker<State>) -> Result<()> {
     })?;
 
     let mut store = linker.instance("rufus:example/store@1.0.0")?;
-    store.resource("other", ResourceType::host::<()>(), |_, _| Ok(()))?;
+    store.resource("other", ResourceType::host::<()>(), |mut cx: Context, rep| {
+        Ok(cx.data_mut().buckets.delete(Resource::<()>::new_own(rep))?)
+    })?;
+    store.func_wrap("[method]bucket.child", |mut cx: Context, (bucket,): (Resource<Bucket>,)| {
+        Ok((cx.data_mut().buckets.push_child((), &bucket)?,))
+    })?;
     store.resource("bucket", ResourceType::host::<Bucket>(), |mut cx: Context, rep| {
         Ok(cx.data_mut().buckets.delete(Resource::<Bucket>::new_own(rep)).map(drop)?)
     })?;
@@ -97,12 +102,16 @@ impl Host {
         self.instance.get_func(&mut self.store, index).unwrap()
     }
 
+    pub fn stderr(&self) -> String {
+        String::from_utf8_lossy(&self.stderr.contents()).into_owned()
+    }
+
     /// A trap gives what the guest has printed.
     pub fn call(&mut self, name: &str, arguments: &[Val]) -> Result<Val, String> {
         let mut result = [Val::Bool(false)];
         match self.function(name).call(&mut self.store, arguments, &mut result) {
             Ok(()) => Ok(result[0].clone()),
-            Err(error) => Err(format!("{}{error:?}", String::from_utf8_lossy(&self.stderr.contents()))),
+            Err(error) => Err(format!("{}{error:?}", self.stderr())),
         }
     }
 

@@ -1,4 +1,4 @@
-//! C modules for Lua: our `lfs`, and a user's.
+//! What Lua programs expect of their system: `lfs`, other C modules, and a shell.
 
 use crate::support::{Folder, Ran, project};
 use std::process::Command;
@@ -6,9 +6,21 @@ use std::process::Command;
 #[test]
 fn lfs_works_interpreted_and_compiled() {
     let folder = Folder::with(&[("app.lua", include_str!("lfs.lua"))]);
-    assert_eq!(folder.line("run app.lua").ok(), "done\n");
+    let absolute = folder.path("").canonicalize().unwrap();
+    assert_eq!(folder.rufus(&["run", "app.lua", absolute.to_str().unwrap()]).ok(), "done\n");
     folder.build("app.lua").ok();
-    assert_eq!(folder.line("run --dir . app.wasm").ok(), "done\n");
+    assert_eq!(folder.line("run --dir . app.wasm /").ok(), "done\n");
+}
+
+#[test]
+fn a_program_that_asks_about_its_surroundings_goes_on() {
+    let script = "
+        local pipe = assert(io.popen 'uname -s')
+        print(os.getenv 'PWD', pipe:read 'l', pipe:close())
+        print((io.popen('cat', 'w')))";
+    let folder = Folder::with(&[("app.lua", script)]);
+    folder.build("app.lua").ok();
+    assert_eq!(folder.run(&[]).ok(), "/\tnil\tnil\texit\t127\nnil\n");
 }
 
 #[test]

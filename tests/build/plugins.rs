@@ -60,6 +60,13 @@ fn every_type_passes_in_both_directions_in_the_documented_form() {
             ["return last.bytes:byte(2)", "last.bytes.constructor.name", "255", "Uint8Array"],
             ["return last.holes.n .. last.nested[2].tag", "last.holes.length + last.nested[1].tag", "4some", "4some"],
             ["return last.outcomes[1].val.y", "last.outcomes[0].val.y", "4", "4"],
+            [
+                "last.access.raed = true mirror.echo(last)",
+                "mirror.echo({...last, access: ['read']})",
+                "no flag",
+                "no flag",
+            ],
+            ["return #last.holes[2]", "last.holes[1].constructor.name", "1", "Int16Array"],
             ["mirror.draw({'empty'})", "mirror.draw(['empty'])", "nil", "undefined"],
         ],
     );
@@ -93,9 +100,18 @@ fn a_wrong_argument_is_an_error_that_names_the_field() {
                 "inner",
                 "inner",
             ],
+            ["mirror.draw {a = 1}", "mirror.draw('')", "expected a list, got table", "expected a list, got string"],
             ["coroutine.wrap(wit.log_line)(1)", "new store.Other()", "a string, got number", "has no constructor"],
         ],
     );
+}
+
+#[test]
+fn a_rejection_that_nothing_handles_is_printed_once() {
+    let mut host = Host::new(&JS);
+    host.evaluate("Promise.reject('first'); Promise.reject('second').catch(() => {})");
+    host.evaluate("");
+    assert_eq!(host.stderr(), "Unhandled promise rejection: first\n");
 }
 
 #[test]
@@ -130,7 +146,10 @@ fn copy_bucket(host: &mut Host) {
     let source = source.try_into_resource_any(&mut host.store).unwrap();
     let copy = resource(host.call("copy-bucket", &[Val::Resource(source)]));
     assert_eq!(host.store.data().last_line, "copying b");
-    [source, copy].into_iter().for_each(|bucket| bucket.resource_drop(&mut host.store).unwrap());
+    for bucket in [source, copy] {
+        let bucket = bucket.try_into_resource::<Bucket>(&mut host.store).unwrap();
+        assert_eq!(host.store.data_mut().buckets.delete(bucket).unwrap().0, "b");
+    }
 }
 
 #[test]
@@ -168,6 +187,14 @@ fn resources_last_as_long_as_their_owner_says() {
                 "nil",
                 "undefined",
             ],
+            // The host's table refuses to drop a parent before its child.
+            [
+                "b = store.bucket.new(''):child() collectgarbage()",
+                "void (b = new store.Bucket('').child())",
+                "nil",
+                "undefined",
+            ],
+            ["b:drop()", "b[Symbol.dispose]()", "nil", "undefined"],
             ["store.bucket.new '' collectgarbage()", "void new store.Bucket('')", "nil", "undefined"],
         ],
     );

@@ -8,7 +8,9 @@ use std::process::{Child, Command, Stdio};
 const LUA: &str = "return function(request)
     if request.path == '/error' then error 'broken' end
     if request.path == '/wrong' then return { body = {} } end
-    if request.path == '/empty' then return {} end
+    if request.path == '/empty' then
+        return { headers = { ['content-length'] = 5, connection = request.headers.host } }
+    end
     return {
         status = 201,
         headers = { ['X-Seen'] = { request.method .. request.path, request.headers.accept } },
@@ -19,7 +21,7 @@ end";
 const JS: &str = "export default async function (request) {
     if (request.path === '/error') throw new Error('broken');
     if (request.path === '/wrong') return { body: {} };
-    if (request.path === '/empty') return {};
+    if (request.path === '/empty') return { headers: { 'content-length': 5, connection: request.headers.host } };
     await new Promise((resolve) => setTimeout(resolve, 2));
     return {
         status: 201,

@@ -4,7 +4,8 @@ import globals from 'globals';
 const languageOptions = { globals: { ...globals.node, ...globals.serviceworker } };
 
 // The report's scripts are joined into one, and each says what it takes from the others.
-const report = { files: ['src/**/*.js'], ignores: ['src/cli/build/**'], languageOptions: { sourceType: 'script', globals: globals.browser } };
+const scripts = ['src/cli/report/*.js', 'src/cli/spidermonkey/*.js'];
+const report = { files: scripts, languageOptions: { sourceType: 'script', globals: globals.browser } };
 
 // QuickJS's test programs do on purpose what these rules warn of.
 const odd = [
@@ -17,4 +18,4 @@ const quickjs = {
 };
 const sloppy = { files: ['tests/quickjs/programs/sloppy.js'], languageOptions: { sourceType: 'script' } };
 
-export default [js.configs.recommended, { ignores: ['src/cli/report/**', 'src/cli/spidermonkey/**'], languageOptions }, report, quickjs, sloppy];
+export default [js.configs.recommended, { ignores: scripts, languageOptions }, report, quickjs, sloppy];

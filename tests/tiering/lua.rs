@@ -87,7 +87,8 @@ fn a_function_whose_side_exits_are_hot_is_optimized_again_but_not_for_ever() {
     let code = "
         local function field(t) return t.x end
         local function sum(t) local s = 0 for _ = 1, 20 do s = s + field(t) end return s end
-        local all = { { x = 1 }, { x = 1.5 }, { x = '2' }, setmetatable({}, { __index = { x = 3 } }), { a = 1, b = 2, x = 4 } }
+        local all = { { x = 1 }, { x = 1.5 }, { x = '2' },
+            setmetatable({}, { __index = { x = 3 } }), { a = 1, b = 2, x = 4 } }
         for phase = 1, PHASES do
           local total = 0
           for _ = 1, 3000 do total = total + sum(all[phase]) end

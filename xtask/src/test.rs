@@ -1,7 +1,7 @@
 //! `cargo xtask test`.
 //!
 //! A test file that needs more than Rust and Python says so in its head comment, on a line like
-//! `//! Needs: shared, node`. It runs only with `--all`, and then a need that is not met is an error.
+//! `//! Needs: spec, node`. It runs only with `--all`, and then a need that is not met is an error.
 
 use std::process::Command;
 
@@ -18,7 +18,7 @@ struct Need {
 }
 
 const NEEDS: &[Need] = &[
-    Need { name: "shared", what: "the folder ../shared", is_met: has_shared_data },
+    Need { name: "spec", what: "WebAssembly's test suite, in $RUFUS_SPEC_DIR", is_met: has_spec },
     Need {
         name: "node",
         what: "Node.js 22.19 or later, and npm",
@@ -29,8 +29,8 @@ const NEEDS: &[Need] = &[
     Need { name: "wasm-target", what: "Rust's wasm32-unknown-unknown target", is_met: has_rust_target },
 ];
 
-fn has_shared_data() -> bool {
-    root().join("../shared").is_dir() || std::env::var_os("RUFUS_SPEC_DIR").is_some()
+fn has_spec() -> bool {
+    std::env::var_os("RUFUS_SPEC_DIR").is_some()
 }
 
 /// One of cargo's test targets: `tests/NAME.rs` or `tests/NAME/main.rs`.

@@ -28,8 +28,10 @@ typedef struct {
     size_t position;
     Vector blocks; /* From malloc. They last until the host has read them. */
 
+    int receiver; /* Of an imported method: its index on the stack. Else -1. */
+
     Vector lists;       /* Those that are being lifted, the innermost last. */
-    uint32_t last_case; /* Of the last variant that was lifted. */
+    uint32_t last_case; /* Of the last variant that was lifted, which at the end is the outermost. */
 
     /* The values of handles, kept alive: that the host has lent, that are given to it, and that are lent to it. */
     Vector borrowed, moved, lent;
@@ -50,16 +52,16 @@ bool wit_lower(Call *call, wit_type_t type, const Path *path);
 /* Pushes the object of a handle to an exported resource, which the host has given back. */
 void wit_reclaim(size_t resource, uint32_t handle);
 
-/* The cases of a variant, a result or an option. */
+/* The cases of an enum, a variant, a result or an option. */
 typedef struct {
     size_t count;
+    const char **names;
     const wit_case_t *many;
     wit_case_t two[2];
 } Cases;
 
-Cases wit_cases(wit_type_t type);
-
-static inline wit_case_t wit_case(const Cases *cases, size_t n) { return cases->many ? cases->many[n] : cases->two[n]; }
+Cases wit_cases(unsigned kind, size_t index);
+wit_case_t wit_case(const Cases *cases, size_t n);
 
 static inline bool wit_is(wit_type_t type, unsigned kind) { return WIT_TYPE_KIND(wit_dealias(type)) == kind; }
 

@@ -13,15 +13,15 @@ static bool is_instantiated;
 /* ---- Memory ---- */
 
 /* An empty block is not from malloc. */
-__attribute__((export_name("cabi_realloc"))) void *cabi_realloc(void *old, size_t old_size, size_t alignment, size_t size) {
+__attribute__((export_name("cabi_realloc"))) void *cabi_realloc(void *old, size_t old_size, size_t alignment,
+                                                                size_t size) {
     if (!size) return free(old_size ? old : NULL), (void *)alignment;
     void *block = realloc(old_size ? old : NULL, size);
     if (!block) abort();
     return block;
 }
 
-WIT_EXPORT(void, dealloc_bytes)(void *cx, void *block, size_t size, size_t alignment, bool defer) {
-    (void)size, (void)alignment;
+WIT_EXPORT(void, dealloc_bytes)(void *cx, void *block, UNUSED size_t size, UNUSED size_t alignment, bool defer) {
     if (defer) wit_append(&((Call *)cx)->blocks, (Item){.pointer = block});
     else free(block);
 }
@@ -44,15 +44,21 @@ static void free_memory(Call *call) {
 
 /* ---- Resources ---- */
 
-static void end_loan(Handle *handle) {
+static void release_parent(Handle *handle) {
+    if (handle->parent) value_release(handle->parent);
+    handle->parent = 0;
+}
+
+static void drop_handle(Handle *handle) {
     handle->state = GONE;
     wit_world->resources[handle->resource].drop(handle->number);
+    release_parent(handle);
 }
 
 static void take_back(Handle *handle) { handle->state = OWNED; }
 
 void wit_drop(Handle *handle) {
-    if (handle->state == OWNED) end_loan(handle);
+    if (handle->state == OWNED) drop_handle(handle);
 }
 
 /* `finish` may be NULL. */
@@ -83,9 +89,9 @@ void wit_reclaim(size_t resource, uint32_t handle) {
     reclaimed = 0;
 }
 
-WIT_EXPORT(void, resource_dtor)(size_t resource, size_t kept) {
+WIT_EXPORT(void, resource_dtor)(UNUSED size_t resource, size_t kept) {
     int object = value_count();
-    (void)resource, value_push_kept(kept);
+    value_push_kept(kept);
     value_release(kept);
     if (kept != reclaimed && !language_dispose(object)) fail();
     value_pop_to(object);
@@ -95,7 +101,7 @@ WIT_EXPORT(void, resource_dtor)(size_t resource, size_t kept) {
 /* ---- Imports ---- */
 
 static bool lower_arguments(Call *call, const wit_import_func_t *function, int first) {
-    bool has_receiver = wit_parse_name(function->name).role == METHOD;
+    bool has_receiver = call->receiver >= 0;
     for (size_t n = 0; n < function->nparams; n++) {
         if (first + (int)n < call->base) value_copy(first + n);
         else value_push_none();
@@ -108,7 +114,8 @@ static bool lower_arguments(Call *call, const wit_import_func_t *function, int f
 Outcome wit_call_import(const wit_import_func_t *function, int first) {
     if (!is_instantiated)
         return value_push_type_error("the top level runs in the build, where no import can be called"), THREW;
-    Call call = {.name = function->name, .base = value_count()};
+    bool is_method = wit_parse_name(function->name).role == METHOD;
+    Call call = {.name = function->name, .base = value_count(), .receiver = is_method ? first : -1};
     Outcome outcome = THREW;
     if (lower_arguments(&call, function, first)) {
         fflush(stdout);
@@ -118,7 +125,7 @@ Outcome wit_call_import(const wit_import_func_t *function, int first) {
         else if (wit_is(function->result, WIT_TYPE_EMPTY)) value_push_none();
     }
     value_collapse(call.base);
-    release_handles(&call.moved, outcome == THREW ? take_back : NULL);
+    release_handles(&call.moved, outcome == THREW ? take_back : release_parent);
     release_handles(&call.lent, NULL);
     free_memory(&call);
     return outcome;
@@ -135,7 +142,7 @@ WIT_EXPORT(void *, export_start)(size_t which) {
     }
     Call *call = malloc(sizeof *call);
     if (!call) abort();
-    *call = (Call){.name = wit_world->export_funcs[which].name, .base = value_count()};
+    *call = (Call){.name = wit_world->export_funcs[which].name, .base = value_count(), .receiver = -1};
     value_push_kept(wit_bindings[which].function);
     if (wit_parse_name(call->name).role != METHOD) value_push_kept(wit_bindings[which].owner);
     return call;
@@ -164,12 +171,12 @@ WIT_EXPORT(void, export_call)(void *cx, size_t which) {
     if (!wit_lower(call, type, &(Path){NULL, outcome == FAILED ? "error" : "result", 0})) fail();
 
     /* This cannot wait for `export_finish`, in which the host may not be called. */
-    release_handles(&call->moved, NULL);
-    release_handles(&call->borrowed, end_loan);
+    release_handles(&call->moved, release_parent);
+    release_handles(&call->borrowed, drop_handle);
     fflush(stdout);
 }
 
-WIT_EXPORT(void, export_finish)(void *cx, size_t which) {
-    (void)which, free_memory(cx);
+WIT_EXPORT(void, export_finish)(void *cx, UNUSED size_t which) {
+    free_memory(cx);
     free(cx);
 }

@@ -4,8 +4,9 @@
 
 #include "call.h"
 
-#define FOR_EACH_IMPORT(it) \
-    for (const wit_import_func_t *it = wit_world->import_funcs; it < wit_world->import_funcs + wit_world->num_import_funcs; it++)
+#define FOR_EACH_IMPORT(it)                                     \
+    for (const wit_import_func_t *it = wit_world->import_funcs; \
+         it < wit_world->import_funcs + wit_world->num_import_funcs; it++)
 
 /* The world's own items have no interface. */
 static bool is_same(const char *a, const char *b) { return a && b ? !strcmp(a, b) : a == b; }
@@ -25,7 +26,8 @@ static void add_function(int object, const wit_import_func_t *function) {
 static void add_class(int module, const wit_resource_t *resource) {
     const wit_import_func_t *constructor = NULL;
     FOR_EACH_IMPORT(function)
-        if (belongs_to(function, resource) && wit_parse_name(function->name).role == CONSTRUCTOR) constructor = function;
+        if (belongs_to(function, resource) && wit_parse_name(function->name).role == CONSTRUCTOR)
+            constructor = function;
     int class = value_count(), methods = class + 1;
     language_push_class(resource - wit_world->resources, constructor);
     if (!CONVENTIONS.methods) value_copy(class);
@@ -45,7 +47,8 @@ static void define_module(const char *interface) {
             add_function(module, function);
     for (const wit_resource_t *it = wit_world->resources; it < wit_world->resources + wit_world->num_resources; it++)
         if (!it->new && is_same(it->interface, interface)) add_class(module, it);
-    if (interface && strchr(interface, '@')) value_copy(module), language_define_module(wit_spell(interface, KEBAB_CASE));
+    if (interface && strchr(interface, '@'))
+        value_copy(module), language_define_module(wit_spell(interface, KEBAB_CASE));
     language_define_module(interface ? interface : "wit");
 }
 

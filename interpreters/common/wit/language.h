@@ -1,9 +1,11 @@
-/* What a language supplies to implement a WIT world: a stack of its values, and ways to call them. Indices count from 0,
- * at the bottom. A function that gives false has pushed an error in place of its result. */
+/* What a language supplies to implement a WIT world: a stack of its values, and ways to call them. Indices count from
+ * 0, at the bottom. A function that gives false has pushed an error in place of its result. */
 #ifndef WIT_LANGUAGE_H
 #define WIT_LANGUAGE_H
 
 #include "world.h"
+
+#define UNUSED __attribute__((unused))
 
 typedef struct {
     Style members, classes, cases;
@@ -41,7 +43,8 @@ void value_push_boolean(bool value);
 void value_push_integer(int64_t value, int kind);
 void value_push_float(double value);
 void value_push_string(const char *bytes, size_t size);
-void value_push_bytes(const char *bytes, size_t size);
+/* A list in the host's layout. Gives false, and pushes nothing, if the language has no such form for this kind. */
+bool value_push_packed(const void *elements, size_t length, int kind);
 void value_push_object(void);
 void value_push_list(size_t length, bool may_hold_none);
 void value_push_type_error(const char *message);
@@ -53,7 +56,15 @@ void value_set_element(int list, size_t index);
 
 /* ---- Reading values ---- */
 
-typedef enum { VALUE_NONE, VALUE_BOOLEAN, VALUE_NUMBER, VALUE_STRING, VALUE_FUNCTION, VALUE_OBJECT, VALUE_OTHER } ValueKind;
+typedef enum {
+    VALUE_NONE,
+    VALUE_BOOLEAN,
+    VALUE_NUMBER,
+    VALUE_STRING,
+    VALUE_FUNCTION,
+    VALUE_OBJECT,
+    VALUE_OTHER
+} ValueKind;
 
 ValueKind value_kind(int index);
 /* In the language's words. */
@@ -67,6 +78,8 @@ bool value_to_integer(int index, int kind, int64_t *value);
 char *value_to_bytes(int index, size_t *size);
 /* NULL if it is none. */
 Handle *value_to_handle(int index);
+/* How many fields of its own an object has that are not none. */
+size_t value_field_count(int index);
 /* -1 if it is no list. */
 int64_t value_length(int index);
 

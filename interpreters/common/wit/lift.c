@@ -4,7 +4,7 @@
 #include "call.h"
 
 #define PUSH_INTEGER(name, type, kind) \
-    WIT_EXPORT(void, push_##name)(void *cx, type value) { (void)cx, value_push_integer(value, WIT_TYPE_##kind); }
+    WIT_EXPORT(void, push_##name)(UNUSED void *cx, type value) { value_push_integer(value, WIT_TYPE_##kind); }
 
 PUSH_INTEGER(u8, uint8_t, U8)
 PUSH_INTEGER(u16, uint16_t, U16)
@@ -15,27 +15,27 @@ PUSH_INTEGER(s16, int16_t, S16)
 PUSH_INTEGER(s32, int32_t, S32)
 PUSH_INTEGER(s64, int64_t, S64)
 
-WIT_EXPORT(void, push_bool)(void *cx, bool value) { (void)cx, value_push_boolean(value); }
-WIT_EXPORT(void, push_f32)(void *cx, float value) { (void)cx, value_push_float(value); }
-WIT_EXPORT(void, push_f64)(void *cx, double value) { (void)cx, value_push_float(value); }
+WIT_EXPORT(void, push_bool)(UNUSED void *cx, bool value) { value_push_boolean(value); }
+WIT_EXPORT(void, push_f32)(UNUSED void *cx, float value) { value_push_float(value); }
+WIT_EXPORT(void, push_f64)(UNUSED void *cx, double value) { value_push_float(value); }
 
-WIT_EXPORT(void, push_char)(void *cx, uint32_t code) {
+WIT_EXPORT(void, push_char)(UNUSED void *cx, uint32_t code) {
     char bytes[4];
     size_t size = 1 + (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
     for (size_t n = size - 1; n > 0; n--, code >>= 6) bytes[n] = 0x80 | (code & 0x3f);
     bytes[0] = size == 1 ? code : 0xff00 >> size | code;
-    (void)cx, value_push_string(bytes, size);
+    value_push_string(bytes, size);
 }
 
-WIT_EXPORT(void, push_string)(void *cx, uint8_t *bytes, size_t size) {
-    (void)cx, value_push_string((char *)bytes, size);
+WIT_EXPORT(void, push_string)(UNUSED void *cx, uint8_t *bytes, size_t size) {
+    value_push_string((char *)bytes, size);
     if (size) free(bytes);
 }
 
-WIT_EXPORT(void, push_record)(void *cx, size_t index) {
+WIT_EXPORT(void, push_record)(UNUSED void *cx, size_t index) {
     const wit_record_t *record = &wit_world->records[index];
     int object = value_count(), first = object - record->nfields;
-    (void)cx, value_push_object();
+    value_push_object();
     for (size_t n = 0; n < record->nfields; n++) {
         value_copy(first + n);
         value_set_field(object, wit_spell(record->fields[n].name, CONVENTIONS.members));
@@ -43,18 +43,18 @@ WIT_EXPORT(void, push_record)(void *cx, size_t index) {
     value_collapse(first);
 }
 
-WIT_EXPORT(void, push_tuple)(void *cx, size_t index) {
+WIT_EXPORT(void, push_tuple)(UNUSED void *cx, size_t index) {
     size_t length = wit_world->tuples[index].ntypes;
     int list = value_count(), first = list - length;
-    (void)cx, value_push_list(length, false);
+    value_push_list(length, false);
     for (size_t n = 0; n < length; n++) value_copy(first + n), value_set_element(list, n);
     value_collapse(first);
 }
 
-WIT_EXPORT(void, push_flags)(void *cx, size_t index, uint32_t bits) {
+WIT_EXPORT(void, push_flags)(UNUSED void *cx, size_t index, uint32_t bits) {
     const wit_flags_t *flags = &wit_world->flags[index];
     int object = value_count();
-    (void)cx, value_push_object();
+    value_push_object();
     for (size_t n = 0; n < flags->nnames; n++) {
         value_push_boolean(bits >> n & 1);
         value_set_field(object, wit_spell(flags->names[n], CONVENTIONS.members));
@@ -66,10 +66,10 @@ static void push_tag(const char *name) {
     value_push_string(tag, __builtin_strlen(tag));
 }
 
-WIT_EXPORT(void, push_enum)(void *cx, size_t index, uint32_t n) { (void)cx, push_tag(wit_world->enums[index].names[n]); }
+WIT_EXPORT(void, push_enum)(UNUSED void *cx, size_t index, uint32_t n) { push_tag(wit_world->enums[index].names[n]); }
 
 static void push_case(Call *call, unsigned kind, size_t index, uint32_t n) {
-    Cases cases = wit_cases(index << 8 | kind);
+    Cases cases = wit_cases(kind, index);
     int object = value_count();
     call->last_case = n;
     value_push_object();
@@ -91,8 +91,7 @@ WIT_EXPORT(void, push_option)(void *cx, size_t index, uint32_t is_some) {
 
 WIT_EXPORT(bool, push_list)(void *cx, size_t index, uint8_t *bytes, size_t length) {
     wit_type_t element = wit_world->lists[index].ty;
-    if (wit_is(element, WIT_TYPE_U8)) {
-        value_push_bytes((char *)bytes, length);
+    if (value_push_packed(bytes, length, WIT_TYPE_KIND(wit_dealias(element)))) {
         if (length) free(bytes);
         return true;
     }
@@ -101,23 +100,29 @@ WIT_EXPORT(bool, push_list)(void *cx, size_t index, uint8_t *bytes, size_t lengt
     return false;
 }
 
-WIT_EXPORT(void, list_append)(void *cx, size_t index) {
+WIT_EXPORT(void, list_append)(void *cx, UNUSED size_t index) {
     Vector *lists = &((Call *)cx)->lists;
     Item *innermost = &lists->items[lists->count - 1];
-    (void)index, value_set_element(value_count() - 2, innermost->list.next);
+    value_set_element(value_count() - 2, innermost->list.next);
     if (++innermost->list.next == innermost->list.length) lists->count--;
 }
 
 WIT_EXPORT(void, push_own)(void *cx, size_t resource, uint32_t handle) {
-    (void)cx;
-    if (wit_world->resources[resource].rep) wit_reclaim(resource, handle);
-    else *value_push_handle(resource) = (Handle){resource, handle, OWNED};
+    if (wit_world->resources[resource].rep) return wit_reclaim(resource, handle);
+    /* A resource of the receiver's own type is its successor, as in a cursor, and must not keep a chain alive. */
+    int receiver = ((Call *)cx)->receiver;
+    uint32_t parent = 0;
+    if (receiver >= 0 && value_to_handle(receiver)->resource != resource) {
+        value_copy(receiver);
+        parent = value_keep();
+    }
+    *value_push_handle(resource) = (Handle){resource, handle, OWNED, parent};
 }
 
 /* An exported resource is lent as its representation. */
 WIT_EXPORT(void, push_borrow)(void *cx, size_t resource, uint32_t handle) {
     if (wit_world->resources[resource].rep) return value_push_kept(handle);
-    *value_push_handle(resource) = (Handle){resource, handle, BORROWED};
+    *value_push_handle(resource) = (Handle){resource, handle, BORROWED, 0};
     value_copy(value_count() - 1);
     wit_append(&((Call *)cx)->borrowed, (Item){value_keep()});
 }

@@ -1,7 +1,7 @@
 /* From the language's values to the host's.
  *
- * wit-dylib's code cannot be told of an error. So a value is first checked whole, and its numbers, lengths and cases are
- * written on a tape, in the order in which that code then asks for them. */
+ * wit-dylib's code cannot be told of an error. So a value is first checked whole, and its numbers, lengths and cases
+ * are written on a tape, in the order in which that code then asks for them. */
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -91,7 +91,9 @@ static const char *bytes_of(Call *call, int value, size_t *size) {
     return bytes;
 }
 
-static bool put_bytes(Call *call, const char *bytes, size_t size) { return put(call, (uintptr_t)bytes), put(call, size); }
+static bool put_bytes(Call *call, const char *bytes, size_t size) {
+    return put(call, (uintptr_t)bytes), put(call, size);
+}
 
 static bool lower_text(Call *call, int value, bool is_character, const Path *path) {
     const char *expected = is_character ? "one character" : "a string";
@@ -106,7 +108,8 @@ static bool lower_text(Call *call, int value, bool is_character, const Path *pat
 }
 
 static bool lower_field(Call *call, int object, const char *name, wit_type_t type, const Path *parent) {
-    return value_get_field(object, wit_spell(name, CONVENTIONS.members)) && wit_lower(call, type, &(Path){parent, name, 0});
+    return value_get_field(object, wit_spell(name, CONVENTIONS.members)) &&
+           wit_lower(call, type, &(Path){parent, name, 0});
 }
 
 static bool lower_element(Call *call, int list, size_t index, wit_type_t type, const Path *parent) {
@@ -122,20 +125,23 @@ static bool lower_record(Call *call, int value, const wit_record_t *record, cons
 
 static bool lower_flags(Call *call, int value, const wit_flags_t *flags, const Path *path) {
     if (value_kind(value) != VALUE_OBJECT) return mismatch(call, path, "flags", NULL);
-    uint32_t bits = 0;
+    uint32_t bits = 0, given = 0;
     for (size_t n = 0; n < flags->nnames; n++, value_pop_to(value + 1)) {
         if (!value_get_field(value, wit_spell(flags->names[n], CONVENTIONS.members))) return false;
         if (value_kind(value + 1) == VALUE_NONE) continue;
         if (value_kind(value + 1) != VALUE_BOOLEAN)
             return mismatch(call, &(Path){path, flags->names[n], 0}, "a boolean", NULL);
         bits |= (uint32_t)value_is_true(value + 1) << n;
+        given++;
     }
+    if (value_field_count(value) > given) return mismatch(call, path, "flags", "a key that is no flag");
     return put(call, bits);
 }
 
 static bool lower_tuple(Call *call, int value, const wit_tuple_t *tuple, const Path *path) {
     int64_t length = value_length(value);
-    if (length < 0 || length > tuple->ntypes) return mismatch(call, path, "a tuple", length < 0 ? NULL : "a longer one");
+    if (length < 0 || length > tuple->ntypes)
+        return mismatch(call, path, "a tuple", length < 0 ? NULL : "a longer one");
     for (size_t n = 0; n < tuple->ntypes; n++)
         if (!lower_element(call, value, n, tuple->types[n], path)) return false;
     return true;
@@ -153,33 +159,36 @@ static bool lower_list(Call *call, int value, wit_type_t element, const Path *pa
     return true;
 }
 
-/* Finds the tag that is on top among names that lie `stride` bytes apart, and puts its number. Gives -1 on an error. */
-static int lower_tag(Call *call, const char *const *first, size_t stride, size_t count, const Path *path) {
-    size_t size = 0;
-    const char *tag = value_kind(value_count() - 1) == VALUE_STRING ? bytes_of(call, value_count() - 1, &size) : NULL;
-    Message expected = {"one of"}, found = {0};
-    for (size_t n = 0; tag && n < count; n++) {
-        const char *name = *(const char *const *)((const char *)first + n * stride);
-        const char *spellings[] = {wit_spell(name, CONVENTIONS.cases), name};
-        for (int way = 0; way < 2; way++)
-            if (strlen(spellings[way]) == size && !memcmp(spellings[way], tag, size)) return put(call, n), n;
-    }
-    for (size_t n = 0; n < count && strlen(expected.text) < sizeof expected.text / 3; n++) {
-        const char *name = *(const char *const *)((const char *)first + n * stride);
-        append(&expected, "%s '%s'", n ? "," : "", wit_spell(name, CONVENTIONS.cases));
-    }
-    if (tag) append(&found, "'%.*s'", size < 40 ? (int)size : 40, tag);
-    return mismatch(call, path, expected.text, tag ? found.text : NULL), -1;
+static bool is_text(const char *text, size_t size, const char *name) {
+    return strlen(name) == size && !memcmp(name, text, size);
 }
 
-/* A case with no payload may be given as its tag alone. */
-static bool lower_variant(Call *call, int value, Cases cases, const Path *path) {
-    const wit_case_t *all = cases.many ? cases.many : cases.two;
-    bool is_object = value_kind(value) == VALUE_OBJECT;
+/* Puts and gives the number of the case whose name is on top, in the language's spelling or WIT's. -1 is an error. */
+static int lower_tag(Call *call, const Cases *cases, const Path *path) {
+    size_t size = 0;
+    const char *tag = value_kind(value_count() - 1) == VALUE_STRING ? bytes_of(call, value_count() - 1, &size) : NULL;
+    for (size_t n = 0; tag && n < cases->count; n++) {
+        const char *name = wit_case(cases, n).name;
+        if (is_text(tag, size, wit_spell(name, CONVENTIONS.cases)) || is_text(tag, size, name)) return put(call, n), n;
+    }
+    Message expected = {"one of"}, found = {0};
+    for (size_t n = 0; n < cases->count && strlen(expected.text) < sizeof expected.text / 3; n++)
+        append(&expected, "%s '%s'", n ? "," : "", wit_spell(wit_case(cases, n).name, CONVENTIONS.cases));
+    if (tag) append(&found, "'%.*s'", size < 40 ? (int)size : 40, tag);
+    mismatch(call, path, expected.text, tag ? found.text : NULL);
+    return -1;
+}
+
+/* A case with no payload may be given as its tag alone, and an enum's always is. */
+static bool lower_case(Call *call, int value, wit_type_t type, const Path *path) {
+    Cases cases = wit_cases(WIT_TYPE_KIND(type), WIT_TYPE_INDEX(type));
+    bool is_object = value_kind(value) == VALUE_OBJECT && !cases.names;
     if (is_object && !value_get_field(value, "tag")) return false;
-    int n = lower_tag(call, &all->name, sizeof *all, cases.count, is_object ? &(Path){path, "tag", 0} : path);
-    if (n < 0 || wit_is(all[n].ty, WIT_TYPE_EMPTY)) return n >= 0;
-    return is_object ? lower_field(call, value, "val", all[n].ty, path) : mismatch(call, path, "`tag` and `val`", NULL);
+    int n = lower_tag(call, &cases, is_object ? &(Path){path, "tag", 0} : path);
+    if (n < 0) return false;
+    wit_type_t payload = wit_case(&cases, n).ty;
+    if (wit_is(payload, WIT_TYPE_EMPTY)) return true;
+    return is_object ? lower_field(call, value, "val", payload, path) : mismatch(call, path, "`tag` and `val`", NULL);
 }
 
 static bool lower_handle(Call *call, int value, size_t index, bool is_given, const Path *path) {
@@ -212,7 +221,8 @@ static bool lower_value(Call *call, int value, wit_type_t type, const Path *path
     switch (WIT_TYPE_KIND(type)) {
     case WIT_TYPE_EMPTY: return true;
     case WIT_TYPE_BOOL:
-        return value_kind(value) == VALUE_BOOLEAN ? put(call, value_is_true(value)) : mismatch(call, path, "a boolean", NULL);
+        return value_kind(value) == VALUE_BOOLEAN ? put(call, value_is_true(value))
+                                                  : mismatch(call, path, "a boolean", NULL);
     case WIT_TYPE_F32:
     case WIT_TYPE_F64:
         if (value_kind(value) != VALUE_NUMBER) return mismatch(call, path, "a number", NULL);
@@ -223,14 +233,13 @@ static bool lower_value(Call *call, int value, wit_type_t type, const Path *path
     case WIT_TYPE_FLAGS: return lower_flags(call, value, &wit_world->flags[index], path);
     case WIT_TYPE_TUPLE: return lower_tuple(call, value, &wit_world->tuples[index], path);
     case WIT_TYPE_LIST: return lower_list(call, value, wit_world->lists[index].ty, path);
-    case WIT_TYPE_ENUM:
-        return lower_tag(call, wit_world->enums[index].names, sizeof(char *), wit_world->enums[index].nnames, path) >= 0;
     case WIT_TYPE_OPTION:
         if (value_kind(value) == VALUE_NONE) return put(call, 0);
-        if (wit_is(wit_world->options[index].ty, WIT_TYPE_OPTION)) return lower_variant(call, value, wit_cases(type), path);
+        if (wit_is(wit_world->options[index].ty, WIT_TYPE_OPTION)) return lower_case(call, value, type, path);
         return put(call, 1) && lower_value(call, value, wit_dealias(wit_world->options[index].ty), path);
+    case WIT_TYPE_ENUM:
     case WIT_TYPE_VARIANT:
-    case WIT_TYPE_RESULT: return lower_variant(call, value, wit_cases(type), path);
+    case WIT_TYPE_RESULT: return lower_case(call, value, type, path);
     case WIT_TYPE_OWN: return lower_handle(call, value, index, true, path);
     case WIT_TYPE_BORROW: return lower_handle(call, value, index, false, path);
     default: return lower_integer(call, value, WIT_TYPE_KIND(type), path);
@@ -251,9 +260,9 @@ static Item next(Call *call) { return call->tape.items[call->position++]; }
 #define POP_NUMBER(name, type, field) \
     WIT_EXPORT(type, pop_##name)(void *cx) { return next(cx).field; }
 #define POP_CASE(name) \
-    WIT_EXPORT(uint32_t, pop_##name)(void *cx, size_t index) { return (void)index, next(cx).integer; }
+    WIT_EXPORT(uint32_t, pop_##name)(void *cx, UNUSED size_t index) { return next(cx).integer; }
 #define POP_NOTHING(name) \
-    WIT_EXPORT(void, pop_##name)(void *cx, size_t index) { (void)cx, (void)index; }
+    WIT_EXPORT(void, pop_##name)(UNUSED void *cx, UNUSED size_t index) {}
 
 POP_NUMBER(u8, uint8_t, integer)
 POP_NUMBER(u16, uint16_t, integer)
@@ -285,6 +294,6 @@ WIT_EXPORT(size_t, pop_string)(void *cx, char **bytes) {
 }
 
 /* With no bytes, the elements follow. */
-WIT_EXPORT(size_t, pop_list)(void *cx, size_t index, void **bytes) {
-    return (void)index, wit_dylib_pop_string(cx, (char **)bytes);
+WIT_EXPORT(size_t, pop_list)(void *cx, UNUSED size_t index, void **bytes) {
+    return wit_dylib_pop_string(cx, (char **)bytes);
 }

@@ -21,14 +21,19 @@ const wit_result_t *wit_as_result(wit_type_t type) {
     return wit_is(type, WIT_TYPE_RESULT) ? &wit_world->results[WIT_TYPE_INDEX(wit_dealias(type))] : NULL;
 }
 
-Cases wit_cases(wit_type_t type) {
-    size_t index = WIT_TYPE_INDEX(type);
-    switch (WIT_TYPE_KIND(type)) {
+Cases wit_cases(unsigned kind, size_t index) {
+    switch (kind) {
+    case WIT_TYPE_ENUM: return (Cases){wit_world->enums[index].nnames, .names = wit_world->enums[index].names};
     case WIT_TYPE_OPTION: return (Cases){2, .two = {{"none", WIT_TYPE_EMPTY}, {"some", wit_world->options[index].ty}}};
     case WIT_TYPE_RESULT:
         return (Cases){2, .two = {{"ok", wit_world->results[index].ok}, {"err", wit_world->results[index].err}}};
     default: return (Cases){wit_world->variants[index].ncases, .many = wit_world->variants[index].cases};
     }
+}
+
+wit_case_t wit_case(const Cases *cases, size_t n) {
+    if (cases->names) return (wit_case_t){cases->names[n], WIT_TYPE_EMPTY};
+    return cases->many ? cases->many[n] : cases->two[n];
 }
 
 FunctionName wit_parse_name(const char *name) {

@@ -1,7 +1,7 @@
 /* Makes a script implement a WIT world.
  *
- * `rufus build` links the runtime with the code that wit-dylib generates for the world. That code has the canonical ABI,
- * and calls this folder's functions for each part of a value. They in turn work on the stack of language.h. */
+ * `rufus build` links the runtime with the code that wit-dylib generates for the world. That code has the canonical
+ * ABI, and calls this folder's functions for each part of a value. They in turn work on the stack of language.h. */
 #ifndef WIT_WORLD_H
 #define WIT_WORLD_H
 
@@ -21,6 +21,9 @@ typedef struct {
     size_t resource;
     uint32_t number;
     enum { GONE, OWNED, BORROWED } state;
+    /* The kept object whose method made it, or 0. A host may refuse to drop a stream before its pollable, so the
+     * collector must not. */
+    uint32_t parent;
 } Handle;
 
 /* ---- At build time ---- */

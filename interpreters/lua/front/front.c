@@ -112,7 +112,7 @@ static void run_script(lua_State *L, int arg, int count) {
     call(L, count, 0);
 }
 
-/* Lua's own seed changes only once a second, and a snapshot would keep it for ever. A program may have removed `math`. */
+/* Lua's own seed changes only once a second, and a snapshot would keep it for ever. `math` may be gone by now. */
 static void seed_random(lua_State *L) {
     int top = lua_gettop(L);
     lua_Integer seed[2];

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #undef fopen
+#undef getenv
 
 int wasi_tmpnam(char name[LUA_TMPNAMBUFSIZE]) {
     uint64_t random;
@@ -31,6 +32,23 @@ FILE *wasi_fopen(const char *path, const char *mode) {
     if (*path) return fopen(path, mode);
     errno = ENOENT;
     return NULL;
+}
+
+/* As on a system that has no such command: there is no output, and the status is 127. Programs allow for that when they
+ * ask a command such as `uname` about their surroundings, but not for a missing `popen`. Writing fails at once. */
+FILE *wasi_popen(const char *mode) {
+    if (*mode != 'r') return errno = ENOSYS, NULL;
+    FILE *stream = fmemopen("", 1, "r");
+    if (stream) fgetc(stream);
+    return stream;
+}
+
+int wasi_pclose(FILE *stream) { return fclose(stream), errno = 0, 127; }
+
+/* A shell would have set PWD, and it is plain Lua's only way to learn the current folder. */
+char *wasi_getenv(const char *name) {
+    char *value = getenv(name);
+    return !value && !strcmp(name, "PWD") ? "/" : value;
 }
 
 /* wasi-libc accepts every name, but has only this locale. */

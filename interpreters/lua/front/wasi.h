@@ -17,6 +17,9 @@
 #define LUA_TMPNAMBUFSIZE 32
 #define lua_tmpnam(name, failed) ((failed) = !wasi_tmpnam(name))
 #define l_system(command) ((command) ? (errno = ENOSYS, -1) : 0)
+#define l_popen(L, command, mode) ((void)(L), (void)(command), wasi_popen(mode))
+#define l_pclose(L, stream) ((void)(L), wasi_pclose(stream))
+#define getenv wasi_getenv
 #define tmpfile wasi_tmpfile
 #define fopen wasi_fopen
 #define setlocale wasi_setlocale
@@ -34,6 +37,9 @@ static inline void *wasi_realloc(void *old, size_t size) { return size > WASI_MA
 int wasi_tmpnam(char name[LUA_TMPNAMBUFSIZE]);
 FILE *wasi_tmpfile(void);
 FILE *wasi_fopen(const char *path, const char *mode);
+FILE *wasi_popen(const char *mode);
+int wasi_pclose(FILE *stream);
+char *wasi_getenv(const char *name);
 char *wasi_setlocale(int category, const char *locale);
 
 /* Starts `clock` at zero. */

@@ -81,7 +81,6 @@ static void clear_free_memory(void) {
             }
         }
     }
-    build_clear_free_memory();
 }
 
 /* ---- Freeing ---- */

@@ -34,7 +34,7 @@ impl Archive {
         Ok(())
     }
 
-    /// Of a folder, which it leaves open, it gives the contents in order.
+    /// Of a folder, which it leaves open, it gives the contents in order, but for hidden ones such as `.git`.
     fn add_entry(&mut self, path: &Path) -> Result<Option<Vec<PathBuf>>> {
         let (canonical, metadata) = (path.canonicalize()?, fs::metadata(path)?);
         if self.output.as_ref() == Some(&canonical) {
@@ -47,6 +47,7 @@ impl Archive {
             self.open_folders.push(canonical);
             self.bytes.extend(FOLDER.to_le_bytes());
             let mut children = fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+            children.retain(|child| !child.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b"."));
             children.sort();
             return Ok(Some(children));
         }

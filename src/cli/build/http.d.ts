@@ -3,11 +3,13 @@ declare module 'wasi:http/types' {
   export class Fields {
     entries(): [string, Uint8Array][];
     append(name: string, value: string): void;
+    delete(name: string): void;
     set(name: string, values: string[]): void;
   }
   export class IncomingRequest {
     method(): { tag: string; val?: string };
     pathWithQuery(): string | undefined;
+    authority(): string | undefined;
     headers(): Fields;
     consume(): Disposable & { stream(): Disposable & { blockingRead(size: number): Uint8Array } };
   }

@@ -2,7 +2,8 @@
 import { Fields, OutgoingBody, OutgoingResponse, ResponseOutparam } from 'wasi:http/types';
 
 /** @import { IncomingRequest } from 'wasi:http/types' */
-/** @typedef {{ method: string, path: string, headers: Record<string, string>, body: string, bytes: Uint8Array }} Request */
+/** @typedef {Record<string, string>} Headers */
+/** @typedef {{ method: string, path: string, headers: Headers, body: string, bytes: Uint8Array }} Request */
 
 const READ_SIZE = 1 << 16;
 // The most that one blocking write takes.
@@ -13,13 +14,14 @@ const tagOf = (error) => error?.payload?.tag;
 
 /** @param {IncomingRequest} incoming */
 function readHeaders(incoming) {
-  /** @type {Record<string, string>} */
+  /** @type {Headers} */
   const headers = Object.create(null);
   for (const [key, bytes] of incoming.headers().entries()) {
     const name = key.toLowerCase(), value = new TextDecoder().decode(bytes);
     headers[name] = name in headers ? headers[name] + (name === 'cookie' ? '; ' : ', ') + value : value;
   }
-  return { ...headers };
+  const host = incoming.authority();
+  return host ? { host, ...headers } : { ...headers };
 }
 
 /** @param {IncomingRequest} incoming */
@@ -51,8 +53,8 @@ function check(holds, field, expected, value) {
   if (!holds) throw new TypeError(`response${field}: expected ${expected}, got ${found}`);
 }
 
-/** @type {(headers: any, size: number) => Fields} */
-function makeHeaders(headers, size) {
+/** @type {(headers: any, size: number, isHead: boolean) => Fields} */
+function makeHeaders(headers, size, isHead) {
   check(typeof headers === 'object', '.headers', 'an object', headers);
   const fields = new Fields();
   for (const [name, values] of Symbol.iterator in headers ? headers : Object.entries(headers)) {
@@ -61,22 +63,24 @@ function makeHeaders(headers, size) {
       try {
         fields.append(name, String(value));
       } catch (error) {
-        throw new TypeError(`response.headers.${name}: the host refuses it (${tagOf(error)})`, { cause: error });
+        // The host forbids those that it sets itself, such as `connection`.
+        if (tagOf(error) !== 'forbidden') throw new TypeError(`response.headers.${name} is malformed`);
       }
     }
   }
   if (size > 0) fields.set('content-length', [String(size)]);
+  else if (!isHead) fields.delete('content-length');
   return fields;
 }
 
-/** @type {(response: any) => [OutgoingResponse, Uint8Array]} */
-function makeResponse(response) {
+/** @type {(response: any, isHead?: boolean) => [OutgoingResponse, Uint8Array]} */
+function makeResponse(response, isHead = false) {
   check(typeof response === 'object' && response !== null, '', 'an object', response);
   const status = response.status ?? 200, body = response.body ?? '';
   check(Number.isInteger(status) && status >= 200 && status <= 599, '.status', '200 to 599', status);
   check(typeof body === 'string' || body instanceof Uint8Array, '.body', 'a string or a Uint8Array', body);
   const bytes = typeof body === 'string' ? new TextEncoder().encode(body) : body;
-  const outgoing = new OutgoingResponse(makeHeaders(response.headers ?? {}, bytes.length));
+  const outgoing = new OutgoingResponse(makeHeaders(response.headers ?? {}, bytes.length, isHead));
   outgoing.setStatusCode(status);
   return [outgoing, bytes];
 }
@@ -104,7 +108,8 @@ export default function ({ default: handler }) {
   const handle = async (incoming, reply) => {
     let outgoing, bytes;
     try {
-      [outgoing, bytes] = makeResponse(await handler(readRequest(incoming)));
+      const request = readRequest(incoming);
+      [outgoing, bytes] = makeResponse(await handler(request), request.method === 'HEAD');
     } catch (error) {
       console.error(error instanceof Error ? `${error}\n${error.stack}` : error);
       [outgoing, bytes] = makeResponse({ status: 500, body: 'Internal Server Error\n' });

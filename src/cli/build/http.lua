@@ -17,6 +17,7 @@ local function read_headers(incoming)
     local name, value = entry[1]:lower(), entry[2]
     headers[name] = headers[name] and headers[name] .. (name == "cookie" and "; " or ", ") .. value or value
   end
+  headers.host = headers.host or incoming:authority()
   return headers
 end
 
@@ -43,10 +44,11 @@ end
 
 local function check(holds, field, expected, value)
   if holds then return end
-  error(("response%s: expected %s, got %s"):format(field, expected, type(value) == "number" and value or type(value)), 0)
+  local found = type(value) == "number" and value or type(value)
+  error(("response%s: expected %s, got %s"):format(field, expected, found), 0)
 end
 
-local function make_headers(headers, body)
+local function make_headers(headers, body, is_head)
   check(type(headers) == "table", ".headers", "a table", headers)
   local fields = types.fields.new()
   for name, values in pairs(headers) do
@@ -54,20 +56,26 @@ local function make_headers(headers, body)
     for _, value in ipairs(type(values) == "table" and values or { values }) do
       check(type(value) == "string" or type(value) == "number", ".headers." .. name, "a string", value)
       local _, problem = fields:append(name, tostring(value))
-      if problem then error(("response.headers.%s: the host refuses it (%s)"):format(name, problem.tag), 0) end
+      -- The host forbids those that it sets itself, such as `connection`.
+      if problem and problem.tag ~= "forbidden" then error(("response.headers.%s is malformed"):format(name), 0) end
     end
   end
-  if #body > 0 then fields:set("content-length", { tostring(#body) }) end
+  if #body > 0 then
+    fields:set("content-length", { tostring(#body) })
+  elseif not is_head then
+    fields:delete("content-length")
+  end
   return fields
 end
 
 -- Gives the outgoing response, and the bytes of its body.
-local function make_response(response)
+local function make_response(response, is_head)
   check(type(response) == "table", "", "a table", response)
   local status, body = response.status or 200, response.body or ""
-  check(type(status) == "number" and status % 1 == 0 and status >= 200 and status <= 599, ".status", "200 to 599", status)
+  local is_status = type(status) == "number" and status % 1 == 0 and status >= 200 and status <= 599
+  check(is_status, ".status", "200 to 599", status)
   check(type(body) == "string", ".body", "a string", body)
-  local outgoing = types.outgoing_response.new(make_headers(response.headers or {}, body))
+  local outgoing = types.outgoing_response.new(make_headers(response.headers or {}, body, is_head))
   outgoing:set_status_code(status)
   return outgoing, body
 end
@@ -84,9 +92,14 @@ local function describe(problem)
   return debug.traceback(tostring(problem), 2)
 end
 
+local function answer(incoming)
+  local request = read_request(incoming)
+  return make_response(handler(request), request.method == "HEAD")
+end
+
 local function handle(incoming, reply)
   local _ <close> = incoming
-  local ok, outgoing, bytes = xpcall(function() return make_response(handler(read_request(incoming))) end, describe)
+  local ok, outgoing, bytes = xpcall(answer, describe, incoming)
   if not ok then
     io.stderr:write("lua: " .. outgoing .. "\n")
     outgoing, bytes = make_response { status = 500, body = "Internal Server Error\n" }

@@ -256,6 +256,7 @@ impl Reencode for Linker<'_> {
     ) -> Reencoded {
         utils::parse_function_section(self, functions, section)?;
         let (types, imports) = (&self.library.function_types, self.library.function_imports().count());
+        // The init function has the type of a constructor, and the library always has one.
         let type_of_init = self.constructors().last().map(|constructor| &types[constructor as usize - imports]);
         types.iter().chain(type_of_init).for_each(|ty| _ = functions.function(self.runtime.types + ty));
         Ok(())

@@ -22,6 +22,9 @@ async function compile() {
   });
 }
 
+/** @type {(parts: Uint8Array[]) => number} */
+const sizeOf = (parts) => parts.reduce((size, part) => size + part.length, 0);
+
 class Exit {
   /** @param {number} status */
   constructor(status) {
@@ -47,7 +50,8 @@ function system(memory, args, env, input, outputs) {
   /** @type {(address: number, size: number) => Uint8Array<ArrayBuffer>} */
   const bytes = (address, size) => new Uint8Array(memory(), address >>> 0, size);
   /** @type {(list: number, count: number) => Uint8Array<ArrayBuffer>[]} */
-  const buffers = (list, count) => Array.from({ length: count }, (_, n) => bytes(load(list + 8 * n), load(list + 8 * n + 4)));
+  const buffers = (list, count) =>
+    Array.from({ length: count }, (_, n) => bytes(load(list + 8 * n), load(list + 8 * n + 4)));
   /** @type {(clock: number) => bigint} */
   const now = (clock) => BigInt(Math.round((clock ? performance.now() : Date.now()) * 1e3)) * 1000n;
 
@@ -55,9 +59,13 @@ function system(memory, args, env, input, outputs) {
   const strings = (kind, texts) => {
     const all = texts.map((text) => new TextEncoder().encode(`${text}\0`));
     return {
-      [`${kind}_sizes_get`]: (count, size) => store(count, all.length) | store(size, all.reduce((n, it) => n + it.length, 0)),
+      [`${kind}_sizes_get`]: (count, size) => store(count, all.length) | store(size, sizeOf(all)),
       [`${kind}_get`]: (pointers, next) => {
-        all.forEach((text, n) => (store(pointers + 4 * n, next), bytes(next, text.length).set(text), (next += text.length)));
+        for (const [n, text] of all.entries()) {
+          store(pointers + 4 * n, next);
+          bytes(next, text.length).set(text);
+          next += text.length;
+        }
         return SUCCESS;
       },
     };
@@ -83,7 +91,7 @@ function system(memory, args, env, input, outputs) {
       if (!outputs[descriptor]) return BAD_DESCRIPTOR;
       const parts = buffers(list, count).map((buffer) => buffer.slice());
       outputs[descriptor].push(...parts);
-      return store(total, parts.reduce((size, part) => size + part.length, 0));
+      return store(total, sizeOf(parts));
     },
     // Only a sleep. A page's main thread cannot block, so it spins.
     poll_oneoff(subscription, event, count, total) {
@@ -121,18 +129,21 @@ export async function run({ args = [], env = {}, stdin = '' } = {}) {
     if (!(error instanceof Exit)) throw error;
     status = error.status;
   }
-  const [bytes, errors] = await Promise.all([1, 2].map(async (n) => new Uint8Array(await new Blob(outputs[n]).arrayBuffer())));
-  return { status, stdout: new TextDecoder().decode(bytes), stderr: new TextDecoder().decode(errors), bytes };
+  const [out, errors] = [new Blob(outputs[1]), new Blob(outputs[2])];
+  const bytes = new Uint8Array(await out.arrayBuffer());
+  return { status, stdout: await out.text(), stderr: await errors.text(), bytes };
 }
 
 async function runAsCommand() {
   // Node warns that its WASI is experimental.
   process.removeAllListeners('warning');
   const { WASI } = await fromNode('wasi');
-  // The host's LUA_PATH would replace the path that leads to the bundled modules.
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('LUA_PATH')));
-  const wasi = new WASI({ version: 'preview1', args: process.argv.slice(1), env, preopens: { '.': '.' }, returnOnExit: true });
-  process.exitCode = wasi.start(await WebAssembly.instantiate(await compile(), wasi.getImportObject()));
+  // These name the host's folders, and LUA_PATH would replace the path that leads to the bundled modules.
+  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(PWD$|LUA_PATH)/.test(name)));
+  const wasi = new WASI({ version: 'preview1', args: process.argv.slice(1), env, preopens: { '.': '.' } });
+  // Called straight from Wasm, Node 22's functions crash once the memory has grown a few times.
+  const functions = new Proxy(wasi.wasiImport, { get: (all, name) => new Proxy(all[name], {}) });
+  process.exitCode = wasi.start(await WebAssembly.instantiate(await compile(), { wasi_snapshot_preview1: functions }));
 }
 
 if (url.protocol === 'file:' && globalThis.process?.argv[1]) {

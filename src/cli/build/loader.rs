@@ -8,6 +8,11 @@ use std::path::Path;
 const TEMPLATE: &str = include_str!("loader.js");
 const PLACEHOLDER: &str = "['app.wasm']";
 
+/// Whether an earlier build has written this file.
+pub fn is_one(path: &Path) -> bool {
+    std::fs::read_to_string(path).is_ok_and(|text| text.lines().next() == TEMPLATE.lines().next())
+}
+
 /// It finds the module by its path from the loader. Neither file need exist yet.
 pub fn text(loader: &Path, module: &Path) -> Result<String> {
     let name = module.file_name().context("the output has no name")?;

@@ -120,14 +120,28 @@ impl Args {
             crate::usage_error(format!("{flag} is for Lua and JavaScript"));
         } else if self.http && !self.train.is_empty() {
             crate::usage_error("to train a service, build it with --instrument and use `rufus serve --record`");
-        } else if self.loader.is_some() && (self.loader.as_ref() == Some(&self.output) || self.output == *"-") {
-            crate::usage_error("--loader needs the module in a file of its own");
+        } else if self.loader.is_some() && self.output == *"-" {
+            crate::usage_error("--loader needs the module in a file");
         }
-        let inputs = [&self.script, &script.runtime].into_iter().chain(&self.files).chain(&self.wit);
-        let inputs = Vec::from_iter(inputs.filter_map(|path| path.canonicalize().ok()));
-        for path in [&self.output].into_iter().chain(&self.loader).chain(&self.record) {
-            let is_input = path.canonicalize().is_ok_and(|path| inputs.contains(&path));
-            ensure!(!is_input, "will not write {}, which is an input of the build", path.display());
+        self.check_outputs(script)
+    }
+
+    /// Which modules a script imports is not known yet, so no output may replace what could be one.
+    fn check_outputs(&self, script: &Script) -> Result<()> {
+        let inputs = [&self.script, &script.runtime].into_iter().chain(&self.files).chain(&self.wit).chain(&self.embed);
+        let mut taken = Vec::from_iter(inputs.filter_map(|path| path.canonicalize().ok()));
+        for path in [&self.output].into_iter().chain(&self.loader).chain(&self.record).chain(self.reports.paths()) {
+            let in_folder = || Some(files::folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+            let Some(file) = path.canonicalize().ok().or_else(in_folder).filter(|_| path != "-") else { continue };
+            let is_stream = file.exists() && !file.is_file();
+            ensure!(
+                is_stream || !taken.contains(&file),
+                "will not write {}, which the build already uses",
+                path.display()
+            );
+            let is_source = file.is_file() && Language::of(&file).is_some() && !loader::is_one(&file);
+            ensure!(!is_source, "will not write {}, which seems to be source code", path.display());
+            taken.push(file);
         }
         Ok(())
     }
@@ -157,6 +171,7 @@ impl<'a> Builder<'a> {
         let mut init = Init::default();
         (init.sandbox, init.timeout) = (Self::sandbox(args, script)?, args.init_timeout);
         init.sandbox.stdout_to_stderr = stdout_is_taken;
+        init.description = Some("the runtime".to_owned());
         Ok(Self { args, runtime, world, init, cache: args.cache.folder() })
     }
 

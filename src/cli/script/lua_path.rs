@@ -1,4 +1,5 @@
-//! Works out `LUA_PATH` for a script: its project's LuaRocks tree, the user's path, its own folder, and the other trees.
+//! Works out `LUA_PATH` for a script: its project's LuaRocks tree, the user's path, its own folder, and the other
+//! trees.
 
 use super::Mounts;
 use anyhow::Result;

@@ -2,6 +2,13 @@
 //!
 //! WASI has no current folder: `x` and `/x` are one path, which lies in the open folder whose name is its longest
 //! start. So the current folder is opened as `.`, and any other under a name such as `../lib` or `/usr/share`.
+//!
+//! | From `/home/me/app` | The guest's name |
+//! |---|---|
+//! | `src/a.lua` | The same |
+//! | `/home/me/app/a.lua`, or a link to it | `./a.lua` |
+//! | `x/../../lib/a.lua` | `../lib/a.lua` |
+//! | `/opt/a.lua` | The same; but `../../../opt/a.lua` if there is a `/home/me/app/opt` |
 
 use anyhow::{Context, Result};
 use std::path::{Component, Path, PathBuf};
@@ -34,8 +41,8 @@ impl Mounts {
         &self.current
     }
 
-    /// Opens `folder`, which is canonical and holds `path`, and gives the guest's name for the path. That is as close to
-    /// the given one as WASI allows.
+    /// Opens `folder`, which is canonical and holds `path`, and gives the guest's name for the path. That is as close
+    /// to the given one as WASI allows.
     pub fn reach(&mut self, path: &Path, folder: &Path) -> Result<String> {
         let target = path.canonicalize().with_context(|| format!("cannot read {}", path.display()))?;
         if target.starts_with(&self.current) {
@@ -46,10 +53,7 @@ impl Mounts {
             }
             return guest_name(&if is_bare { name } else { Path::new(".").join(name) });
         }
-        // An absolute name would hide what has the same first part in the current folder.
-        let top = folder.ancestors().find(|it| it.parent() == Some(Path::new("/")));
-        let top =
-            top.filter(|top| path.is_absolute() && !self.current.join(relative_path(Path::new("/"), top)).exists());
+        let top = self.free_top_folder(folder).filter(|_| path.is_absolute());
         let Some(top) = top else {
             if !self.opens_surroundings {
                 self.open(folder, &relative_path(&self.current, folder))?;
@@ -61,10 +65,22 @@ impl Mounts {
         guest_name(&target)
     }
 
-    /// The same for a folder that the user has not named. It gets a relative name if that says less about this machine.
+    /// The same for a folder that the user has not named. It gets a relative name if it is near, as within one home.
     pub fn reach_folder(&mut self, folder: &Path) -> Result<String> {
         let is_near = folder.ancestors().any(|it| self.current.starts_with(it) && it.components().count() > 2);
         self.reach(&if is_near { relative_path(&self.current, folder) } else { folder.to_owned() }, folder)
+    }
+
+    /// The current folder's absolute name, if the guest can have that too. One of a single part is too likely to be a
+    /// name that the program will create.
+    pub fn name_of_current(&self) -> Option<&str> {
+        self.free_top_folder(&self.current).filter(|top| *top != self.current).and(self.current.to_str())
+    }
+
+    /// The first part of an absolute name, unless it would hide what has that name in the current folder.
+    fn free_top_folder<'a>(&self, folder: &'a Path) -> Option<&'a Path> {
+        let top = folder.ancestors().find(|it| it.parent() == Some(Path::new("/")))?;
+        (!self.current.join(top.file_name()?).exists()).then_some(top)
     }
 
     /// One that cannot be listed cannot be opened, and may well not be needed.

@@ -58,7 +58,7 @@ impl<'a> Guest<'a> {
             let instance = linked.instantiate_async(&mut store).await?;
             Ok((instance, self.call.make(&mut store, &instance).await?))
         };
-        let what = format!("the init function `{}`", self.function);
+        let what = init.describe(&self.function);
         let (instance, results) = init.supervise(engine, &what, run).await?;
         if let [error @ Val::Result(Err(_))] = results.as_slice() {
             bail!("{what} returned {}", crate::host::invoke::show_component(error));

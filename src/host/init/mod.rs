@@ -29,6 +29,8 @@ const DEFAULT_FUNCTIONS: [&str; 2] = ["wizer-initialize", "wizer.initialize"];
 pub struct Init {
     /// The export to call. By default `wizer-initialize`, or else `wizer.initialize`.
     pub function: Option<String>,
+    /// What errors call that function, in place of its name.
+    pub description: Option<String>,
     /// Keep that export in the snapshot.
     pub keep_function: bool,
     /// Calls to make after it, as in [`Program::run`](super::Program::run). Their effects stay in the snapshot.
@@ -87,6 +89,10 @@ impl Init {
             };
             anyhow!("no init function: there is no exported function `{}`; {advice}", wanted.join("` or `"))
         })
+    }
+
+    fn describe(&self, function: &str) -> String {
+        self.description.clone().unwrap_or_else(|| format!("the init function `{function}`"))
     }
 
     fn wizer(&self, function: &str) -> Wizer {

@@ -78,7 +78,7 @@ impl<'a> Guest<'a> {
             }
             Ok(instance)
         };
-        let instance = init.supervise(engine, &format!("the init function `{}`", self.function), run).await?;
+        let instance = init.supervise(engine, &init.describe(&self.function), run).await?;
         init.warm_up_module(&mut store, instance).await?;
 
         let (context, _) = self.wizer.instrument(&self.hollow)?;

@@ -11,8 +11,8 @@ const SHORT_RUN: Duration = Duration::from_millis(20);
 /// A program that has run for this long is likely to go on for much longer.
 const LONG_RUN: Duration = Duration::from_secs(1);
 
-/// An *advance* is compiling that has not been earned yet. It may cost this many times what it would have saved. Baseline
-/// code gets one if it is kept for later runs, and optimized code in a long run.
+/// An *advance* is compiling that has not been earned yet. It may cost this many times what it would have saved.
+/// Baseline code gets one if it is kept for later runs, and optimized code in a long run.
 const ADVANCE: f64 = 6.0;
 /// Advances are made only while all compiling has taken less than this share of the time: in a first run, in one that
 /// is to gain by the advances of an earlier one, and in a long run.
