@@ -56,7 +56,9 @@ void build_finish(void) {
         fprintf(stderr, "the top level has left `%s` open, and a file cannot stay open beyond the build\n", path);
         exit(EXIT_FAILURE);
     }
-    chdir("/");
+    /* This leaves the folder's times on the stack, so a build that has not moved does without it. */
+    char root[sizeof "/"];
+    if (!getcwd(root, sizeof root)) chdir("/");
     for (char **variable = __wasilibc_get_environ(); *variable; variable++) memset(*variable, 0, strlen(*variable));
     clear_free_memory();
 }

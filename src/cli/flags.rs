@@ -165,7 +165,7 @@ pub struct InitFlags {
     #[arg(long, hide_short_help = true)]
     pub keep_init_func: bool,
     /// Make this call after it, and keep its effects: 'NAME(1, "two")'
-    #[arg(long, value_name = "CALL")]
+    #[arg(long, value_name = "CALL", hide_short_help = true)]
     warm_up: Vec<String>,
     /// Time limit for the init function and each warm-up call (30, 500ms, 2m)
     #[arg(long, value_name = "TIME", value_parser = parse_time, hide_short_help = true)]

@@ -65,8 +65,7 @@ impl<'a> PgoPlan<'a> {
         requests: &[(&str, &'a Request)],
         place: impl FnMut(usize) -> Option<u32>,
     ) -> Self {
-        let fixed = module.table_entries().filter(|&(slot, _)| module.fixed_table_entry(0, slot.into()).is_some());
-        let entries: Vec<(u32, u32)> = fixed.collect();
+        let entries = Vec::from_iter(module.fixed_table_entries());
         // Such a record may stand for an entry of the table.
         let has_bare_record =
             profile.records.iter().any(|it| it.key.subject == Subject::Function && it.sites.is_empty());
@@ -183,6 +182,11 @@ impl<'a> PgoPlan<'a> {
     /// Whether a request has counts of its own, in the program's profile or in the engine's.
     pub fn has_counts(&self, request: usize) -> bool {
         self.record(request).is_some_and(|record| record.weight() > 0)
+    }
+
+    /// Whether a request with no counts could have got some. One for a key did not exist in the training run.
+    pub fn was_observed(&self, request: usize) -> bool {
+        self.profile.keys.is_empty() || self.record(request).is_some()
     }
 
     /// How much of the program's time was spent in a request.

@@ -18,6 +18,8 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+const NO_IR: &str = "; baseline code, which has no IR\n";
+
 /// The work that equal requests share.
 pub struct Job {
     pub unit: Unit,
@@ -127,14 +129,15 @@ impl Specializer<'_> {
         // A profile that fits nothing says nothing of what is cold.
         let knows_cold = self.options.profile.is_some()
             && plan.as_ref().is_some_and(|plan| distinct.wanted.iter().any(|&number| plan.weight(number) > 0));
-        let uses_baseline = (self.options.quick || knows_cold) && config.uses(Mechanism::Baseline);
+        let is_cold = |number| knows_cold && plan.as_ref().is_some_and(|plan| plan.was_observed(number));
+        let uses_baseline = |number| (self.options.quick || is_cold(number)) && config.uses(Mechanism::Baseline);
         let done = AtomicUsize::new(0);
         let run = |job: usize| {
             let weight = plan.as_ref().map_or(0, |plan| plan.weight(distinct.wanted[job]));
             let strategy = match &plan {
                 Some(plan) if plan.has_counts(distinct.wanted[job]) => Strategy::Guided(plan, distinct.wanted[job]),
                 _ if self.options.instrument => Strategy::Instrumented(Counters::Recorder(job as u32)),
-                _ if uses_baseline => Strategy::Baseline,
+                _ if uses_baseline(distinct.wanted[job]) => Strategy::Baseline,
                 _ => Strategy::Static,
             };
             let result = self.job(&compiler, cache.as_ref(), distinct.request(job), strategy);
@@ -175,7 +178,9 @@ impl Specializer<'_> {
         };
         let time = start.elapsed();
         let listing = unit.result.as_mut().ok().and_then(|compiled| compiled.listing.take());
+        let is_baseline = unit.result.as_ref().is_ok_and(|compiled| compiled.is_baseline);
         let ir = listing.as_ref().filter(|_| self.options.keep_ir).map(|listing| listing.function.to_string());
+        let ir = ir.or_else(|| (self.options.keep_ir && is_baseline).then(|| NO_IR.to_owned()));
         let details = listing.and_then(|Listing { function, survey }| Some(Draft::new(&function, &survey?)));
         Job { unit, ir, details, time, cached, over_budget: false, target_slot: None, weight: 0 }
     }

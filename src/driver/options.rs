@@ -26,7 +26,7 @@ pub struct Options {
     /// Run the IR verifier after every pass.
     pub verify: bool,
     /// Keep each specialized function's IR as text, in [`RequestReport::ir`](crate::RequestReport::ir). Baseline
-    /// code has none: to see that of a function which a profile never saw run, disable [`Mechanism::Baseline`].
+    /// code has only a comment: to see a function that a profile never saw run, disable [`Mechanism::Baseline`].
     pub keep_ir: bool,
     /// Keep each specialized function as WebAssembly text, in [`RequestReport::wat`](crate::RequestReport::wat).
     pub keep_wat: bool,

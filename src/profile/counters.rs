@@ -78,14 +78,14 @@ impl Layout {
         let handlers = self.handlers(&records);
         records.extend(reader.bytecodes.into_iter().chain(handlers));
 
+        // The next build has new requests for the keys. So it must be told which ones were there, and did not run.
+        let keys = self.keys().map_or(Some(Default::default()), |start| keys::saved(memory.get(start..)?))?;
+        let is_listed = |record: &Record| !keys.is_empty() && record.key.subject == Subject::Function;
         let mut all = Profile { records, ..Profile::default() };
         let mut is_named = all.named_records().into_iter();
-        all.retain(|record| is_named.next() == Some(true) || !record.sites.is_empty());
-        let mut profile = Profile::default();
+        all.retain(|record| is_named.next() == Some(true) || !record.sites.is_empty() || is_listed(record));
+        let mut profile = Profile { keys, ..Profile::default() };
         profile.add(&all);
-        if let Some(start) = self.keys() {
-            profile.keys = keys::saved(memory.get(start..)?)?;
-        }
         Some(profile)
     }
 

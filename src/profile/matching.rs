@@ -45,7 +45,8 @@ pub fn find_records(profile: &Profile, candidates: &[Candidate]) -> Vec<Option<u
     let find = |Candidate { name, codes }: &Candidate| {
         let exact = codes.iter().find_map(|&code| by_key.get(&(*name, code)));
         let found = exact.or_else(|| by_name.get(name)).or_else(|| codes.iter().find_map(|code| by_code.get(code)));
-        found.map(|numbers| numbers[0])
+        let has_run = |number: &&u32| !profile.records[**number as usize].sites.is_empty();
+        found.map(|numbers| *numbers.iter().find(has_run).unwrap_or(&numbers[0]))
     };
     let mut found: Vec<Option<u32>> = candidates.iter().map(find).collect();
 

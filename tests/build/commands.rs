@@ -123,6 +123,7 @@ fn nothing_of_the_builds_surroundings_stays_in_the_output() {
 fn training_runs_give_the_profile_of_the_build() {
     let script = "
         local sum = 0
+        local function unused() end
         for n = 1, 3000 do sum = sum + load('return function(x) return x * ' .. arg[2] .. ' end')()(n) end
         print(sum, io.open('input'):read 'a')";
     let folder = Folder::with(&[("app.lua", script), ("input", "read")]);
@@ -130,7 +131,10 @@ fn training_runs_give_the_profile_of_the_build() {
     assert_eq!(printed, "9003000\tread\n2250750.0\tread\n");
     assert_eq!(folder.line("run --dir . app.wasm -x 3").ok(), "13504500\tread\n");
     let trained = std::fs::read(folder.path("app.wasm")).unwrap();
-    folder.build("app.lua --profile app.profile").ok();
+    folder.build("app.lua --profile app.profile --stats stats.json").ok();
+    // The texts that were loaded have no counts either, and are not cold.
+    let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(folder.path("stats.json")).unwrap()).unwrap();
+    assert_eq!([&stats["requests"], &stats["baseline"]], [4, 1], "{stats}");
     assert!(trained == std::fs::read(folder.path("app.wasm")).unwrap());
 }
 

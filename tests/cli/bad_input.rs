@@ -70,7 +70,7 @@ fn bad_usage_is_status_2() {
     let folder = Folder::with("(module)");
     folder.rufus("").exits(2).says("Usage");
     folder.rufus("in.wat").exits(2).says("--output");
-    folder.rufus("run").exits(2).says("MODULE");
+    folder.rufus("run").exits(2).says("FILE");
     for (flags, words) in [
         ("--frobnicate", "unexpected argument"),
         ("--jobs 0", "--jobs"),

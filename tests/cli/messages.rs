@@ -131,7 +131,7 @@ fn the_chosen_wasm_is_printed_as_the_output_has_it() {
 #[test]
 fn each_help_fits_a_screen_and_has_an_example() {
     let folder = Folder::new();
-    for command in ["", "run", "serve", "check", "explain", "weval", "distill", "header", "completions"] {
+    for command in ["", "build", "run", "serve", "check", "explain", "weval", "distill", "header", "completions"] {
         let help = folder.rufus(&format!("{command} --help")).succeeds().stdout();
         assert!(help.lines().count() <= 40 && help.lines().all(|line| line.len() <= 100), "{help}");
         assert!(help.contains("Example") && help.contains(&format!("\n  rufus {command}")), "{help}");
@@ -141,12 +141,14 @@ fn each_help_fits_a_screen_and_has_an_example() {
 #[test]
 fn the_docs_have_every_flag() {
     let docs = [
+        include_str!("../../docs/build.md"),
         include_str!("../../docs/cli.md"),
+        include_str!("../../docs/components.md"),
         include_str!("../../docs/javascript.md"),
         include_str!("../../docs/tiering.md"),
     ]
     .concat();
-    for command in ["", "run", "serve", "check", "explain", "weval", "distill"] {
+    for command in ["", "build", "run", "serve", "check", "explain", "weval", "distill"] {
         let help = Folder::new().rufus(&format!("{command} --help-all")).succeeds().stdout();
         let flags = help.split([' ', '\n', ',', '`']).filter(|word| word.starts_with("--") && word.len() > 2);
         flags.for_each(|flag| assert!(docs.contains(flag), "{flag} of `rufus {command}`"));

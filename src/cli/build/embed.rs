@@ -9,7 +9,7 @@ const FOLDER: u32 = u32::MAX;
 /// The files lie in the guest's memory, which has 4 GiB at most.
 const MAX_SIZE: u64 = 1 << 30;
 
-struct Archive {
+struct Packer {
     bytes: Vec<u8>,
     /// An earlier build's output, which would otherwise make each build of `--embed .` larger than the last.
     output: Option<PathBuf>,
@@ -19,12 +19,12 @@ struct Archive {
 
 /// Each file keeps the path that it is given by.
 pub fn archive(paths: &[PathBuf], output: &Path) -> Result<Vec<u8>> {
-    let mut archive = Archive { bytes: Vec::new(), output: output.canonicalize().ok(), open_folders: Vec::new() };
-    paths.iter().try_for_each(|path| archive.add(path))?;
-    Ok(archive.bytes)
+    let mut packer = Packer { bytes: Vec::new(), output: output.canonicalize().ok(), open_folders: Vec::new() };
+    paths.iter().try_for_each(|path| packer.add(path))?;
+    Ok(packer.bytes)
 }
 
-impl Archive {
+impl Packer {
     fn add(&mut self, path: &Path) -> Result<()> {
         let children = self.add_entry(path).with_context(|| format!("cannot embed {}", path.display()))?;
         if let Some(children) = children {

@@ -26,9 +26,9 @@ type Reencoded<T = ()> = Result<T, reencode::Error<String>>;
 
 pub fn link(runtime: &[u8], library: &[u8]) -> Result<Vec<u8>> {
     let (outline, library) = (Outline::of(runtime)?, Library::read(library)?);
-    let mut linker = Linker::new(&outline, &library)?;
+    let mut merger = Merger::new(&outline, &library)?;
     let mut module = Module::new();
-    linker.parse_core_module(&mut module, Parser::new(0), runtime).map_err(|error| match error {
+    merger.parse_core_module(&mut module, Parser::new(0), runtime).map_err(|error| match error {
         reencode::Error::UserError(message) => anyhow!(message),
         error => anyhow!("{error}"),
     })?;
@@ -154,34 +154,34 @@ impl Reencode for Relocation {
 }
 
 /// Copies the runtime, and adds the library's part to each section.
-struct Linker<'a> {
+struct Merger<'a> {
     runtime: &'a Outline,
     library: &'a Library<'a>,
     relocation: Relocation,
     new_imports: u32,
 }
 
-impl<'a> Linker<'a> {
+impl<'a> Merger<'a> {
     fn new(runtime: &'a Outline, library: &'a Library<'a>) -> Result<Self> {
         let relocation = Relocation { functions: Vec::new(), globals: Vec::new(), first_type: runtime.types };
-        let mut linker = Self { runtime, library, relocation, new_imports: library.host_imports().count() as u32 };
+        let mut merger = Self { runtime, library, relocation, new_imports: library.host_imports().count() as u32 };
         let mut host_indices = runtime.imports..;
         for (import, _) in library.function_imports() {
-            let index = if is_from_runtime(import) { linker.exported(import.name) } else { host_indices.next() };
-            linker.relocation.functions.push(index.ok_or_else(|| format!("it does not export `{}`", import.name)));
+            let index = if is_from_runtime(import) { merger.exported(import.name) } else { host_indices.next() };
+            merger.relocation.functions.push(index.ok_or_else(|| format!("it does not export `{}`", import.name)));
         }
-        let own = runtime.functions + linker.new_imports..linker.new_init();
-        linker.relocation.functions.extend(own.map(Ok));
+        let own = runtime.functions + merger.new_imports..merger.new_init();
+        merger.relocation.functions.extend(own.map(Ok));
         for import in library.imports.iter().filter(|import| matches!(import.ty, TypeRef::Global(_))) {
             let known = [
                 ("__stack_pointer", STACK_POINTER),
-                ("__memory_base", linker.memory_base()),
-                ("__table_base", linker.memory_base() + 1),
+                ("__memory_base", merger.memory_base()),
+                ("__table_base", merger.memory_base() + 1),
             ];
             let (_, index) = known.into_iter().find(|(name, _)| *name == import.name).context("an unknown global")?;
-            linker.relocation.globals.push(index);
+            merger.relocation.globals.push(index);
         }
-        Ok(linker)
+        Ok(merger)
     }
 
     fn shifted(&self, function: u32) -> u32 {
@@ -225,7 +225,7 @@ impl<'a> Linker<'a> {
     }
 }
 
-impl Reencode for Linker<'_> {
+impl Reencode for Merger<'_> {
     type Error = String;
 
     fn function_index(&mut self, function: u32) -> Reencoded<u32> {

@@ -63,7 +63,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", requires = "train", hide_short_help = true)]
     record: Option<PathBuf>,
     /// Leave out the names of functions
-    #[arg(long)]
+    #[arg(long, conflicts_with = "instrument")]
     strip: bool,
     /// Also write a JavaScript module that runs the command in Node or a browser
     #[arg(long, value_name = "FILE", conflicts_with = "component")]
@@ -86,8 +86,9 @@ pub struct Args {
 
 pub fn main(args: Args) -> Result<()> {
     args.options.start_threads()?;
+    args.check_usage();
     let script = Script::new(&args.script, args.runtime.as_deref())?;
-    args.check(&script)?;
+    args.check_outputs(&script)?;
     let loader = args.loader.as_deref().map(Destination::new).transpose()?;
     let record = args.record.as_deref().map(Destination::new).transpose()?;
     let stdout_uses = [&loader, &record].into_iter().flatten().filter(|it| it.is_stdout()).count();
@@ -95,35 +96,36 @@ pub fn main(args: Args) -> Result<()> {
     let loader_text = args.loader.as_deref().map(|path| loader::text(path, &args.output)).transpose()?;
 
     let context = || format!("cannot build {}", args.script.display());
-    let builder = Builder::new(&args, &script, outputs.uses_stdout()).with_context(context)?;
+    let build = ScriptBuild::new(&args, &script, outputs.uses_stdout()).with_context(context)?;
     let mut options = args.options.options()?;
     if !args.train.is_empty() {
-        let profile = builder.train(&options).with_context(context)?;
+        let profile = build.train(&options).with_context(context)?;
         record.map(|destination| destination.write_text(&profile.to_string())).transpose()?;
         Arc::make_mut(options.profile.get_or_insert_default()).add(&profile);
     }
     options.keep_details = outputs.needs_details();
-    let (output, snapshot_taken) = builder.build(options.clone()).with_context(context)?;
+    let (output, snapshot_taken) = build.compile(options.clone()).with_context(context)?;
     outputs.write(&args.script, &output, &options, snapshot_taken)?;
     loader.zip(loader_text).map_or(Ok(()), |(destination, text)| destination.write_text(&text))
 }
 
 impl Args {
-    fn check(&self, script: &Script) -> Result<()> {
+    fn check_usage(&self) {
+        let is_som = Language::of(&self.script) == Some(Language::Som);
         let flags = [
             (self.wit.is_some(), "--wit"),
             (self.http, "--http"),
             (self.preinit, "--preinit"),
             (!self.embed.is_empty(), "--embed"),
+            (!self.files.is_empty(), "a further file"),
         ];
-        if let Some((_, flag)) = flags.iter().find(|(given, _)| *given && script.language == Some(Language::Som)) {
+        if let Some((_, flag)) = flags.iter().find(|(given, _)| *given && is_som) {
             crate::usage_error(format!("{flag} is for Lua and JavaScript"));
         } else if self.http && !self.train.is_empty() {
             crate::usage_error("to train a service, build it with --instrument and use `rufus serve --record`");
         } else if self.loader.is_some() && self.output == *"-" {
             crate::usage_error("--loader needs the module in a file");
         }
-        self.check_outputs(script)
     }
 
     /// Which modules a script imports is not known yet, so no output may replace what could be one.
@@ -148,7 +150,7 @@ impl Args {
 }
 
 /// What is the same in the build that trains and in the final one.
-struct Builder<'a> {
+struct ScriptBuild<'a> {
     args: &'a Args,
     /// With the world's code linked in.
     runtime: Vec<u8>,
@@ -157,7 +159,7 @@ struct Builder<'a> {
     cache: CacheFolder,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> ScriptBuild<'a> {
     fn new(args: &'a Args, script: &Script, stdout_is_taken: bool) -> Result<Self> {
         let world = match &args.wit {
             Some(path) => Some(World::read(path, args.world.as_deref())?),
@@ -202,7 +204,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Also tells when the snapshot was done.
-    fn build(&self, options: Options) -> Result<(Output, Instant)> {
+    fn compile(&self, options: Options) -> Result<(Output, Instant)> {
         let (mut init, is_instrumented) = (self.init.clone(), options.instrument);
         init.profile = options.profile.clone();
         let mut recipe = Recipe::plain(init, options);
@@ -223,7 +225,7 @@ impl<'a> Builder<'a> {
     fn train(&self, options: &Options) -> Result<Profile> {
         let mut options = options.clone();
         (options.instrument, options.quick, options.profile, options.size_budget) = (true, false, None, None);
-        let (instrumented, _) = self.build(options)?;
+        let (instrumented, _) = self.compile(options)?;
         let spinner = self.console().spinner("compiling, to train");
         let program = Program::for_recording(&instrumented.wasm, &RunSettings::default(), &self.cache)?;
         spinner.finish_and_clear();
