@@ -145,6 +145,6 @@ fn a_stripped_hello_world_is_near_the_size_of_the_stock_interpreter() {
         folder.build(&format!("{script} --strip")).ok();
         assert_eq!(folder.run(&[]).ok(), "1\n");
         let [ours, stock] = [folder.path("app.wasm"), interpreter(stock).into()].map(|it| it.metadata().unwrap().len());
-        assert!(ours < stock * 3 / 2, "{script}: {ours} against {stock}");
+        assert!(ours < stock * 7 / 5, "{script}: {ours} against {stock}");
     }
 }

@@ -9,13 +9,16 @@ use crate::shell::{self, root, target};
 /// The folder beside the interpreters from which `rufus build --http` reads its world.
 pub const WASI_WIT: &str = "wasi-wit";
 
+pub fn folder() -> PathBuf {
+    root().join("interpreters/common")
+}
+
 pub fn sources() -> Result<Vec<PathBuf>> {
-    let folder = root().join("interpreters/common");
-    Ok([shell::files(&folder, "c")?, shell::files(&folder.join("wit"), "c")?].concat())
+    Ok([shell::files(&folder(), "c")?, shell::files(&folder().join("wit"), "c")?].concat())
 }
 
 pub fn include_flags() -> Result<[String; 2]> {
-    let (ours, wit_dylib) = (root().join("interpreters/common"), shell::package_folder("wit-dylib")?);
+    let (ours, wit_dylib) = (folder(), shell::package_folder("wit-dylib")?);
     Ok([format!("-I{}", ours.display()), format!("-isystem{}", wit_dylib.display())])
 }
 

@@ -28,8 +28,18 @@ const ANNOTATED: &[&str] =
 /// For the native build. It only runs tests, so it need not be fast.
 const NATIVE: &[&str] = &["-O0", "-DLUA_COMPAT_5_3", "-DLUA_USE_POSIX", "-lm"];
 
+/// The files of `lua.wasm` in which programs spend little time. Every compiled program has them, so they are kept small.
+const COLD: &str = "lcode ldblib ldump liolib loadlib loslib lparser lundump \
+    bundle c_modules component lfs pattern_parser";
+
 fn ours(path: &str) -> PathBuf {
     LUA.ours(path)
+}
+
+fn is_cold(source: &Path) -> bool {
+    let is_listed = COLD.split_whitespace().any(|name| source.file_stem() == Some(name.as_ref()));
+    source.starts_with(common::folder())
+        || (is_listed && (source.starts_with(LUA.patched()) || source.starts_with(ours(""))))
 }
 
 /// Lua's licence, which is the last comment of `lua.h`.
@@ -50,7 +60,14 @@ fn compile(toolchain: &Toolchain, folders: &[PathBuf], more: &[PathBuf], extra: 
         paths.push(format!("-I{}", folder.display()));
     }
     let flags: Vec<&str> = FLAGS.split_whitespace().chain(paths.iter().map(String::as_str)).collect();
-    toolchain.compile(&sources, &[&flags, extra].concat(), output)?;
+    let flags = [&flags, extra].concat();
+    for source in sources.iter_mut().filter(|source| is_cold(source)) {
+        let object = target("lua/objects").join(shell::name(output)).join(shell::name(source)).with_extension("o");
+        let for_size = ["-Os", "-c", "-Wno-unused-command-line-argument"];
+        toolchain.compile(std::slice::from_ref(source), &[&flags[..], &for_size].concat(), &object)?;
+        *source = object;
+    }
+    toolchain.compile(&sources, &flags, output)?;
     toolchain::strip_dwarf(output)
 }
 
@@ -93,9 +110,7 @@ pub fn build_with_modules(args: &[&str]) -> Result<()> {
     let define = format!("-DUSER_MODULES={}", String::from_iter(modules.iter().map(|name| format!("X({name})"))));
     flags.push(&define);
 
-    // The user's headers may lie anywhere, so no earlier result is trusted.
     let built = target("interpreters/lua-custom.wasm");
-    shell::write(&built.with_extension("stamp"), "")?;
     let sources = sources.iter().map(std::path::absolute).collect::<Result<Vec<_>, _>>()?;
     compile_annotated(&Toolchain::find()?, &sources, &flags, &built)?;
     shell::copy(&built, Path::new(output))?;

@@ -57,7 +57,7 @@ impl Toolchain {
     }
 
     /// Compiles and links `sources` into `output`, unless nothing has changed: neither the command, nor a source,
-    /// nor a C file beside or below one, in a folder of system headers, or in `include/`.
+    /// nor a C file beside or below one, in a folder of headers, or in `include/`.
     pub fn compile(&self, sources: &[PathBuf], flags: &[&str], output: &Path) -> Result<()> {
         let stamp = output.with_extension("stamp");
         let fingerprint = self.fingerprint(sources, flags)?;
@@ -74,8 +74,9 @@ impl Toolchain {
     fn fingerprint(&self, sources: &[PathBuf], flags: &[&str]) -> Result<String> {
         let include = root().join("include");
         let mut folders: Vec<&Path> = sources.iter().filter_map(|source| source.parent()).chain([&*include]).collect();
-        folders.extend(flags.iter().filter_map(|flag| flag.strip_prefix("-isystem")).map(Path::new));
-        let mut inputs = Vec::new();
+        let searched = flags.iter().filter_map(|flag| flag.strip_prefix("-isystem").or(flag.strip_prefix("-I")));
+        folders.extend(searched.map(Path::new));
+        let mut inputs = sources.to_vec();
         for folder in folders.into_iter().collect::<BTreeSet<_>>() {
             add_c_files(folder, &mut inputs)?;
         }
@@ -83,7 +84,7 @@ impl Toolchain {
         let mut hasher = DefaultHasher::new();
         (&self.command, flags, sources, &inputs).hash(&mut hasher);
         for input in &inputs {
-            shell::read(input)?.hash(&mut hasher);
+            fs::read(input).with_context(|| format!("cannot read {}", input.display()))?.hash(&mut hasher);
         }
         Ok(format!("{:016x}\n", hasher.finish()))
     }
