@@ -69,9 +69,7 @@ impl Recipe {
     /// Takes a profile of the warm-up calls, and adds it to the options.
     fn train(&mut self, snapshot: &[u8], cache: &CacheFolder, console: Console) -> Result<Profile> {
         let init = self.init.as_ref().context("--train is for the warm-up calls, which are made only with -w")?;
-        let mut options = self.options.clone();
-        (options.instrument, options.profile, options.size_budget) = (true, None, None);
-        (options.keep_ir, options.keep_wat, options.keep_details) = (false, false, false);
+        let options = for_training(&self.options);
         let instrumented = specialize(snapshot, options, FunctionCache::open(&CacheFolder::none()), console)?.wasm;
         let _spinner = console.spinner("training");
         let profile = init.train(&instrumented, cache).context("cannot train")?;
@@ -120,6 +118,14 @@ impl Pipeline<'_> {
         outputs.write(self.input, &output, &self.recipe.options, snapshot_taken)?;
         Ok(output.report)
     }
+}
+
+/// The options of the build that records a profile for one with these.
+pub fn for_training(options: &Options) -> Options {
+    let mut options = options.clone();
+    (options.instrument, options.profile, options.size_budget) = (true, None, None);
+    (options.keep_ir, options.keep_wat, options.keep_details) = (false, false, false);
+    options
 }
 
 pub fn specialize(snapshot: &[u8], options: Options, cache: FunctionCache, console: Console) -> Result<Output> {

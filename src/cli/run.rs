@@ -62,9 +62,9 @@ impl Args {
         sandbox.dirs.insert(0, (".".into(), ".".to_owned()));
         if let Some(absolute) = mounts.name_of_current() {
             sandbox.dirs.insert(0, (".".into(), absolute.to_owned()));
-            sandbox
-                .env
-                .extend(sandbox.env.iter().all(|(name, _)| name != "PWD").then(|| ("PWD".into(), absolute.into())));
+            if sandbox.env.iter().all(|(name, _)| name != "PWD") {
+                sandbox.env.push(("PWD".to_owned(), absolute.to_owned()));
+            }
         }
         sandbox.read_only_dirs = mounts.folders;
         Ok((script.runtime, sandbox, true))

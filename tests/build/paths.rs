@@ -1,7 +1,6 @@
 //! Scripts and modules, wherever they lie.
 
 use crate::support::{Folder, Ran};
-use std::process::Command;
 
 const TOOL: &str = "
     package.path = arg[0]:match('(.*)/') .. '/../lib/?.lua;' .. package.path
@@ -19,12 +18,6 @@ fn project() -> Folder {
     ])
 }
 
-fn rufus_in(folder: &Folder, current: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_rufus"));
-    command.current_dir(folder.path(current)).env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
-    command
-}
-
 #[test]
 fn any_spelling_of_a_script_finds_its_modules_and_its_rocks() {
     let folder = project();
@@ -39,8 +32,8 @@ fn any_spelling_of_a_script_finds_its_modules_and_its_rocks() {
         ("elsewhere", "link.lua"),
     ] {
         let expected = |printed: String| assert!(printed.starts_with("l\ts\tr\t"), "{printed} {current} {script}");
-        expected(Ran::of(rufus_in(&folder, current).args(["run", script])).ok());
-        let mut build = rufus_in(&folder, current);
+        expected(Ran::of(folder.rufus_in(current).args(["run", script])).ok());
+        let mut build = folder.rufus_in(current);
         Ran::of(build.args(["build", "--deny-warnings", script, "-o"]).arg(folder.path("app.wasm"))).ok();
         expected(folder.run(&[]).ok());
     }
@@ -49,14 +42,14 @@ fn any_spelling_of_a_script_finds_its_modules_and_its_rocks() {
 #[test]
 fn a_build_follows_an_import_out_of_the_current_folder() {
     let folder = project();
-    Ran::of(rufus_in(&folder, "my project/bin").args(["build", "tool.js", "-o", "../../app.wasm"])).ok();
+    Ran::of(folder.rufus_in("my project/bin").args(["build", "tool.js", "-o", "../../app.wasm"])).ok();
     assert_eq!(folder.run(&[]).ok(), "o\n");
 }
 
 #[test]
 fn the_users_lua_path_counts() {
     let folder = Folder::with(&[("work/app.lua", "print((require 'far'))"), ("far/away/far.lua", "return 'f'")]);
-    let mut build = rufus_in(&folder, "work");
+    let mut build = folder.rufus_in("work");
     build.env("LUA_PATH", format!("{}/?.lua;;", folder.path("far/away").display()));
     Ran::of(build.args(["build", "--deny-warnings", "app.lua", "-o", "../app.wasm"])).ok();
     assert_eq!(folder.run(&[]).ok(), "f\n");
@@ -67,6 +60,6 @@ fn a_run_writes_only_to_the_current_folder() {
     let script = "for _, path in ipairs { 'here', '../tools/there', '../secret' } do
         print(io.open(path, 'w') ~= nil, io.open(path) ~= nil) end";
     let folder = Folder::with(&[("tools/app.lua", script), ("tools/there", ""), ("secret", ""), ("work/.keep", "")]);
-    let printed = Ran::of(rufus_in(&folder, "work").args(["run", "../tools/app.lua"])).ok();
+    let printed = Ran::of(folder.rufus_in("work").args(["run", "../tools/app.lua"])).ok();
     assert_eq!(printed, "true\ttrue\nfalse\ttrue\nfalse\tfalse\n");
 }

@@ -60,10 +60,15 @@ impl Folder {
         self.0.path().join(name)
     }
 
-    pub fn rufus(&self, args: &[&str]) -> Ran {
+    /// The tool, with this subfolder as its current one.
+    pub fn rufus_in(&self, current: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_rufus"));
-        command.current_dir(&self.0).env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
-        Ran::of(command.args(args))
+        command.current_dir(self.path(current)).env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
+        command
+    }
+
+    pub fn rufus(&self, args: &[&str]) -> Ran {
+        Ran::of(self.rufus_in("").args(args))
     }
 
     /// Compiles `files` into `app.wasm`. A fall-back is a failure.

@@ -28,7 +28,7 @@ const ANNOTATED: &[&str] =
 /// For the native build. It only runs tests, so it need not be fast.
 const NATIVE: &[&str] = &["-O0", "-DLUA_COMPAT_5_3", "-DLUA_USE_POSIX", "-lm"];
 
-/// The files of `lua.wasm` in which programs spend little time. Every compiled program has them, so they are kept small.
+/// The files of `lua.wasm` in which programs spend little time. Every output has them, so they are kept small.
 const COLD: &str = "lcode ldblib ldump liolib loadlib loslib lparser lundump \
     bundle c_modules component lfs pattern_parser";
 

@@ -1,5 +1,6 @@
 //! Packs the files of `--embed`, in the form that `interpreters/common/embedded.h` describes.
 
+use crate::script::guest_name;
 use anyhow::{Context, Result, ensure};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -40,8 +41,7 @@ impl Packer {
         if self.output.as_ref() == Some(&canonical) {
             return Ok(None);
         }
-        let name = path.to_str().context("its name is not Unicode")?.replace(std::path::MAIN_SEPARATOR, "/");
-        self.bytes.extend(name.bytes().chain([0]));
+        self.bytes.extend(guest_name(path)?.bytes().chain([0]));
         if metadata.is_dir() {
             ensure!(!self.open_folders.contains(&canonical), "it is a link to a folder that it is in");
             self.open_folders.push(canonical);

@@ -223,9 +223,7 @@ impl<'a> ScriptBuild<'a> {
     }
 
     fn train(&self, options: &Options) -> Result<Profile> {
-        let mut options = options.clone();
-        (options.instrument, options.quick, options.profile, options.size_budget) = (true, false, None, None);
-        let (instrumented, _) = self.compile(options)?;
+        let (instrumented, _) = self.compile(pipeline::for_training(options))?;
         let spinner = self.console().spinner("compiling, to train");
         let program = Program::for_recording(&instrumented.wasm, &RunSettings::default(), &self.cache)?;
         spinner.finish_and_clear();

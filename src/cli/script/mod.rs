@@ -4,7 +4,7 @@ mod lua_path;
 mod mounts;
 pub mod runtimes;
 
-pub use mounts::{Mounts, relative_path};
+pub use mounts::{Mounts, guest_name, relative_path};
 
 use anyhow::{Context, Result, ensure};
 use rufus::host::Sandbox;

@@ -93,7 +93,8 @@ impl Mounts {
     }
 }
 
-fn guest_name(path: &Path) -> Result<String> {
+/// A path as WASI spells it.
+pub fn guest_name(path: &Path) -> Result<String> {
     let text = path.to_str().with_context(|| format!("WASI's paths are Unicode, and {} is not", path.display()))?;
     Ok(text.replace(std::path::MAIN_SEPARATOR, "/"))
 }

@@ -237,6 +237,9 @@ impl<'a> Worker<'a> {
         let may_repeat = function.times_optimized + 1 < MAX_OPTIMIZATIONS;
         plan.exit_counter = may_repeat.then_some(self.free_counters);
         let optimized = self.accept(self.optimizing.compile(&function.request, Strategy::Guided(&plan, 0)), function);
+        if !function.ticket.is_wanted() {
+            return None;
+        }
         // Past a limit, it gets the code that it has now, without the probes.
         let may_repeat = may_repeat && optimized.is_some();
         let compiled = optimized.or_else(|| self.plain.compile(&function.request, Strategy::Static).result.ok())?;
